@@ -1,0 +1,1 @@
+"""The `lsl-emg` program. Nothing in this package is public API."""

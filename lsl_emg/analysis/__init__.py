@@ -1,0 +1,1 @@
+"""Causal analysis of EMG. Nothing here knows a clock, thread, file or socket."""

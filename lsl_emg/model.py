@@ -1,0 +1,137 @@
+"""Signals, their pieces and their sources: the words that all packages share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Bools: TypeAlias = NDArray[np.bool_]
+Clock: TypeAlias = Callable[[], float]
+
+# Key of `SignalInfo.metadata` under which an analyzer's streams name their source.
+DERIVED_FROM = "derived_from"
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column of a signal. `unit` is spelt as its source spells it; None is unknown."""
+
+    label: str
+    unit: str | None = None
+    type: str = "EMG"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalInfo:
+    """What a stream, or one signal of a file, holds.
+
+    `rate_hz` is 0 for an irregular signal. `sample_format` is one of LSL's: float32, double64,
+    int8, int16, int32, int64 or string. `metadata` travels in the stream's description.
+    """
+
+    name: str
+    rate_hz: float
+    channels: tuple[Channel, ...]
+    type: str = "EMG"
+    sample_format: str = "float32"
+    source_id: str = ""
+    metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(channel.label for channel in self.channels)
+
+    @property
+    def is_text(self) -> bool:
+        return self.sample_format == "string"
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Consecutive samples, shaped (n_samples, n_channels), and the time of each.
+
+    NaN is a value that is missing in that channel alone. A text signal's samples are `str`
+    objects.
+    """
+
+    samples: NDArray[Any]
+    times_s: Floats
+
+    def __len__(self) -> int:
+        return len(self.times_s)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Samples are missing from `time_s` on. `n_lost` is None if nobody can tell how many."""
+
+    time_s: float
+    n_lost: int | None
+
+
+@dataclass(frozen=True)
+class Marker:
+    """Something that happened at one instant."""
+
+    time_s: float
+    text: str
+
+
+Item: TypeAlias = Chunk | Gap | Marker
+
+
+class Source(ABC):
+    """Anything that can be put on LSL: a device, a simulator or a replayed file.
+
+    One thread calls `open`, then `read` again and again, then `close`.
+    """
+
+    @abstractmethod
+    def open(self, clock: Clock) -> Sequence[SignalInfo]:
+        """Connect and describe the signals, the main one first. Stamp samples with `clock`.
+
+        Raise `LslEmgError` with the cause and the remedy if that cannot be done.
+        """
+
+    @abstractmethod
+    def read(self, timeout_s: float) -> Sequence[tuple[int, Item]] | None:
+        """Return what is new, each item with its signal's index, or None after the end.
+
+        Wait at most `timeout_s`; an empty answer is fine. Markers, and the main signal's gaps,
+        go out on `<main signal>-Events`.
+        """
+
+    def status(self) -> str:
+        """A few words for the status line, such as the link's state."""
+        return ""
+
+    def close(self) -> None:  # noqa: B027 - not every source holds something
+        """Let go of the device. Also called after `open` or `read` has failed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One signal of a file.
+
+    Each call of `chunks` reads it anew from the start, in bounded memory, in the file's own
+    units and on its own time axis. Where samples are missing, the times jump.
+    """
+
+    info: SignalInfo
+    n_samples: int
+    chunks: Callable[[], Iterator[Chunk]]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """An opened file: its signals, EMG ones first, and what its reader has to warn of."""
+
+    path: Path
+    format: str
+    signals: tuple[Signal, ...]
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""LSL outlets, inlets, metadata and clocks. The only importer of pylsl."""

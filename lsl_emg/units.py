@@ -1,0 +1,24 @@
+"""Units of voltage, however files and streams spell them."""
+
+import re
+
+_MICROVOLTS_PER_PREFIX = {
+    **dict.fromkeys(("n", "nano"), 1e-3),
+    **dict.fromkeys(("u", "μ", "micro", "mikro"), 1.0),
+    **dict.fromkeys(("m", "milli"), 1e3),
+    "": 1e6,
+}
+_VOLTAGE = re.compile(r"(\w*?)[ -]?(?:v|volts?)")
+
+
+def microvolts_per(unit: str | None) -> float | None:
+    """The factor from `unit` to µV, or None if it is no known unit of voltage.
+
+    >>> microvolts_per("mV"), microvolts_per("µV"), microvolts_per("microvolts")
+    (1000.0, 1.0, 1.0)
+    >>> microvolts_per("kg") is None
+    True
+    """
+    # casefold also turns the micro sign into the Greek letter.
+    match = _VOLTAGE.fullmatch((unit or "").strip().casefold())
+    return _MICROVOLTS_PER_PREFIX.get(match[1]) if match else None
