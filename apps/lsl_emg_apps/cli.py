@@ -1,0 +1,93 @@
+"""The `lsl-emg` program. Only the chosen command is imported, so help comes at once."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+import textwrap
+from collections.abc import Sequence
+
+from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.version import __version__
+from lsl_emg_apps.console import complain
+
+COMMANDS = {
+    "demo": "watch a simulated subject tire; needs no hardware",
+    "run": "start and watch a whole experiment from one file",
+    "gforce": "publish a gForce armband",
+    "emg8x": "publish an EMG8x board",
+    "ergometer": "publish the NI hand ergometer",
+    "device": "publish a device that another package adds",
+    "simulate": "publish synthetic, tiring EMG",
+    "replay": "publish a file as live streams",
+    "analyze": "find bursts and fatigue in files or live streams",
+    "record": "record streams to an XDF file",
+    "view": "open the researcher's window, live or on a file",
+    "pacer": "open the subject's window",
+    "calibrate": "measure a maximal contraction, or calibrate the ergometer",
+    "streams": "list the streams on the network",
+    "info": "show what is in a file",
+    "export": "write a file as CSV, EDF+, BDF+ or BIDS",
+    "movie": "make movies of a file's bursts",
+    "repair": "make a whole copy of a damaged recording",
+    "doctor": "check this computer",
+}
+
+
+def build_parser(command: str | None) -> argparse.ArgumentParser:
+    """The program's parser, with the flags of `command` alone."""
+    parser = argparse.ArgumentParser(
+        prog="lsl-emg",
+        description="Surface EMG on LabStreamingLayer: outlets, analysis, viewer and recorder.",
+        epilog="example:\n  lsl-emg demo\n  lsl-emg analyze --help",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lsl-emg {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, job in COMMANDS.items():
+        # An abbreviated flag in someone's script would break when a new flag is added.
+        subparser = commands.add_parser(
+            name, help=job, formatter_class=parser.formatter_class, allow_abbrev=False
+        )
+        if name == command:
+            module = importlib.import_module(f"lsl_emg_apps.commands.{name}")
+            subparser.description = module.__doc__
+            example = textwrap.dedent(module.EXAMPLE).strip()
+            subparser.epilog = f"example:\n{textwrap.indent(example, '  ')}"
+            module.add_arguments(subparser)
+            subparser.set_defaults(run_command=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    _prepare_process()
+    args = build_parser(arguments[0]).parse_args(arguments)
+    try:
+        if getattr(args, "local", False):
+            from lsl_emg.streams.config import keep_local
+
+            keep_local()
+        return args.run_command(args) or 0
+    except LslEmgError as error:
+        complain(str(error))
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:
+        # Whoever read our output has gone; Python would complain again while it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        complain(f"{where}{error.strerror or error}. Check the path, its rights and free space.")
+    except KeyboardInterrupt:
+        complain("Interrupted before the end.")
+    return 1
+
+
+def _prepare_process() -> None:
+    # BLAS threads spin between our many small products, and take a core from the recorder.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows pipe lacks most of Unicode

@@ -1,0 +1,48 @@
+"""Flags that mean the same in every command."""
+
+import argparse
+import math
+
+
+def positive_number(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not (math.isfinite(number) and number > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0, such as 2.5")
+    return number
+
+
+def add_signal_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what the source does not say")
+    group.add_argument("--rate", type=positive_number, metavar="HZ", help="the sampling rate")
+    group.add_argument(
+        "--unit", type=_unit, choices=("V", "mV", "uV"), help="the unit of the EMG values"
+    )
+    group.add_argument(
+        "--channels",
+        type=_names,
+        metavar="A,B",
+        help="the EMG channels to use, by label or by number from 1",
+    )
+
+
+def add_live_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seconds", type=positive_number, metavar="N", help="stop after N seconds")
+    add_local_flag(parser)
+
+
+def add_local_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--local", action="store_true", help="keep LSL on this computer")
+
+
+def _unit(text: str) -> str:
+    return {"v": "V", "mv": "mV", "uv": "uV", "μv": "uV"}.get(text.casefold(), text)
+
+
+def _names(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(",") if name.strip())
+    if not names:
+        raise argparse.ArgumentTypeError("name at least one channel, as in 1,2 or biceps")
+    return names

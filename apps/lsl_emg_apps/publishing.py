@@ -1,0 +1,52 @@
+"""The loop of every outlet command."""
+
+import argparse
+import time
+
+from lsl_emg.model import Source
+from lsl_emg.streams.publisher import Publisher
+from lsl_emg_apps.console import StatusLine, say
+from lsl_emg_apps.stopping import Stop, stop_on_signals
+
+# After the first consumer, others need about this long to find the streams that it derives.
+_GATHERING_S = 2.0
+
+
+def publish_until_stopped(source: Source, args: argparse.Namespace, *, wait: bool = False) -> None:
+    """Publish `source` until it ends or we are stopped. `wait` holds it for a consumer."""
+    with stop_on_signals(args.seconds) as stop, Publisher(source) as publisher:
+        main = publisher.outlets[0].info
+        names = ", ".join(outlet.info.name for outlet in publisher.outlets)
+        say(f"Publishing {names}. Ctrl+C stops.")
+        stop.restart_clock()
+        if wait:
+            _wait_for_consumer(publisher, stop)
+        status = StatusLine()
+        first_status_s = time.monotonic() + 2.0
+        while not stop.requested and publisher.step():
+            if status.is_due and time.monotonic() > first_status_s:
+                status.show(_status(publisher, source))
+    say(f"{main.name}: {publisher.n_samples} samples sent, {_losses(publisher)}.")
+
+
+def _wait_for_consumer(publisher: Publisher, stop: Stop) -> None:
+    say("Waiting for a consumer...")
+    while not any(outlet.has_consumers for outlet in publisher.outlets):
+        if stop.wait(0.05):
+            return
+    stop.restart_clock()
+    time.sleep(_GATHERING_S)
+    stop.restart_clock()
+
+
+def _status(publisher: Publisher, source: Source) -> str:
+    main, rate_hz = publisher.outlets[0].info, publisher.true_rate_hz
+    rate = "measuring the rate" if rate_hz is None else f"{rate_hz:.1f} Hz"
+    parts = (f"{main.name}: {rate}", _losses(publisher), source.status())
+    return " | ".join(part for part in parts if part)
+
+
+def _losses(publisher: Publisher) -> str:
+    if not publisher.n_gaps:
+        return "0 lost"
+    return f"{publisher.n_lost} lost in {publisher.n_gaps} gap{'s' * (publisher.n_gaps > 1)}"

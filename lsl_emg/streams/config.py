@@ -1,0 +1,89 @@
+"""liblsl's configuration: the user's own, made quiet and, on request, local.
+
+liblsl reads its configuration once, so everything reaches pylsl through `load_pylsl`.
+"""
+
+import configparser
+import functools
+import os
+from pathlib import Path
+from types import ModuleType
+
+from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.settings_file import read_small_text
+
+# In the environment, so that the processes we start stay local too.
+_LOCAL_VARIABLE = "LSL_EMG_LOCAL"
+_QUIET = {"log": {"level": "-3"}}
+# Local streams are found by asking each port in turn, so all must fit into the range.
+_LOCAL_DEFAULTS = {"ports": {"PortRange": "96"}}
+_LOCAL = {
+    "ports": {"IPv6": "disable"},
+    "multicast": {
+        "ResolveScope": "machine",
+        "AddressesOverride": "{}",
+        "MachineAddresses": "{127.0.0.1}",
+        "Interfaces": "{127.0.0.1}",
+        "ListenAddress": "127.0.0.1",
+        "TTLOverride": "-1",
+    },
+    "lab": {"KnownPeers": "{127.0.0.1}"},
+}
+
+
+def keep_local() -> None:
+    """Neither look for streams on other computers nor answer their searches. Call it first."""
+    os.environ[_LOCAL_VARIABLE] = "1"
+
+
+def is_local() -> bool:
+    return os.environ.get(_LOCAL_VARIABLE) == "1"
+
+
+def user_config_path() -> Path | None:
+    """The file that liblsl would read by itself."""
+    if named := os.environ.get("LSLAPICFG"):
+        # liblsl would go on with its defaults, and so multicast where it was told not to.
+        if not Path(named).expanduser().is_file():
+            raise InputError(f"LSLAPICFG names {named}, which is no file. Correct or unset it.")
+        return Path(named).expanduser()
+    places = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+    paths = (Path(os.path.expanduser(place)) for place in places)  # noqa: PTH111 - never raises
+    return next((path for path in paths if os.access(path, os.R_OK)), None)
+
+
+def config_in_force() -> str:
+    """The text that liblsl is given."""
+    config = configparser.ConfigParser(interpolation=None, strict=False, delimiters=["="])
+    config.optionxform = str  # type: ignore[assignment,method-assign]
+    config.read_dict(_QUIET | (_LOCAL_DEFAULTS if is_local() else {}))
+    if path := user_config_path():
+        lines = [line.strip() for line in read_small_text(path).splitlines()]
+        try:
+            config.read_file(lines, source=str(path))
+        except configparser.Error as error:
+            raise InputError(
+                f"The LSL configuration cannot be read: {' '.join(str(error).split())}. "
+                "Each line must be a [section], key = value, or a comment that starts with ;"
+            ) from error
+    if is_local():
+        config.read_dict(_LOCAL)
+    return "".join(
+        f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in config[name].items())
+        for name in config.sections()
+    )
+
+
+@functools.cache
+def load_pylsl() -> ModuleType:
+    content = config_in_force()
+    try:
+        import pylsl
+
+        pylsl.set_config_content(content)
+    except (ImportError, OSError, RuntimeError) as error:
+        raise LslEmgError(
+            f"The LSL library did not load: {' '.join(str(error).split())} Run "
+            "`pip install --force-reinstall pylsl`, or set PYLSL_LIB to liblsl 1.17.7 or later."
+        ) from error
+    return pylsl

@@ -1,0 +1,74 @@
+"""Runs `lsl-emg` as a real process."""
+
+import os
+import subprocess
+import sys
+import threading
+
+from tests.support.lsl import TIMEOUT_S, wait_until
+
+PROGRAM = [sys.executable, "-m", "lsl_emg_apps"]
+
+
+class Running:
+    """`lsl-emg ARGUMENTS` in the background, killed on leaving `with`.
+
+    `stdout` and `stderr` hold what it has written so far.
+    """
+
+    def __init__(self, *arguments, env=None, cwd=None):
+        self.stdout = self.stderr = ""
+        self.process = subprocess.Popen(
+            [*PROGRAM, *map(str, arguments)],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONIOENCODING": "utf-8"} | (env or {}),
+            cwd=cwd,
+            encoding="utf-8",
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._readers = [
+            threading.Thread(target=self._read, args=(name,), daemon=True)
+            for name in ("stdout", "stderr")
+        ]
+        for reader in self._readers:
+            reader.start()
+
+    def _read(self, name):
+        with getattr(self.process, name) as pipe:
+            for line in pipe:
+                setattr(self, name, getattr(self, name) + line)
+
+    def wait_for(self, text, timeout_s=TIMEOUT_S):
+        """Wait until it has written `text` to either output."""
+
+        def has_written():
+            has_ended = not any(reader.is_alive() for reader in self._readers)
+            return text in self.stdout + self.stderr or has_ended
+
+        wait_until(has_written, timeout_s)
+        assert text in self.stdout + self.stderr, self.stderr
+
+    def wait(self, timeout_s=2 * TIMEOUT_S):
+        """Wait for its end, and return its exit code."""
+        exit_code = self.process.wait(timeout_s)
+        for reader in self._readers:
+            reader.join(5)
+        return exit_code
+
+    def stop(self):
+        """End it as a user would, and return its exit code."""
+        import signal
+
+        self.process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
+        return self.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, error_type, *_):
+        self.process.kill()
+        self.wait()
+        if error_type:
+            print(self.process.args[3:], self.stdout, self.stderr, sep="\n")
