@@ -1,0 +1,27 @@
+"""How force and displacement are read, and what counts as task failure."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from lsl_emg.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class MechanicsSettings:
+    """The `[mechanics]` table. What is None or "auto" is learnt from the first repetitions."""
+
+    closing: Literal["auto", "rising", "falling"] = "auto"  # displacement, as the grip closes
+    closed_cm: float | None = None  # the displacement at which the bars meet
+    tolerance_percent: float = 10.0  # of the full stroke; bars that come this near have met
+    pace_per_min: float | None = None
+    n_misses: int = 3  # in a row, for task failure
+
+    def __post_init__(self) -> None:
+        if not 0 < self.tolerance_percent <= 50:
+            raise InputError(
+                f"tolerance_percent is {self.tolerance_percent:g}. Set it above 0 and at most 50."
+            )
+        if self.pace_per_min is not None and not 1 <= self.pace_per_min <= 240:
+            raise InputError(f"pace_per_min is {self.pace_per_min:g}. Set it from 1 to 240.")
+        if not 1 <= self.n_misses <= 100:
+            raise InputError(f"n_misses is {self.n_misses}. Set it from 1 to 100.")
