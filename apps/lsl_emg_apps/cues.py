@@ -1,0 +1,67 @@
+"""Lets a simulated subject hear the pacer."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from lsl_emg.devices.subject import Subject
+from lsl_emg.errors import LslEmgError
+from lsl_emg.streams.discovery import Discovery, FoundStream
+from lsl_emg.streams.inlet import Inlet
+from lsl_emg_apps.console import say, warn
+
+PACER_NAME = "Pacer"
+
+_MAX_PHASE_S = 3600.0
+
+
+@contextmanager
+def following_cues(subject: Subject, pacer_name: str = PACER_NAME) -> Iterator[None]:
+    """While inside, `subject` squeezes when the pacer says so, whenever there is one."""
+    done = threading.Event()
+    arguments = (subject, Discovery(), pacer_name, done)
+    thread = threading.Thread(target=_follow, args=arguments, name="cues", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(timeout=5.0)
+
+
+def _follow(subject: Subject, discovery: Discovery, name: str, done: threading.Event) -> None:
+    tried_uid = None
+    while not done.wait(0.1):
+        pacers = [s for s in discovery.streams() if s.name == name and s.sample_format == "string"]
+        if pacers and pacers[-1].uid != tried_uid:
+            tried_uid = pacers[-1].uid
+            try:
+                _listen(subject, pacers[-1], discovery, done)
+            except LslEmgError as error:
+                warn(f"The simulated subject keeps their own pace. {error}")
+
+
+def _listen(
+    subject: Subject, pacer: FoundStream, discovery: Discovery, done: threading.Event
+) -> None:
+    """Return once the pacer is gone. One that restarts may have another pace."""
+    with Inlet(pacer) as inlet:
+        squeeze_s, release_s, rest_s = _phases_s(inlet.info.metadata)
+        say(f"The simulated subject follows {pacer.name}.")
+        while not done.is_set() and any(found.uid == pacer.uid for found in discovery.streams()):
+            for text in inlet.pull(0.1).samples[:, 0]:
+                kind = text.partition("/")[0]
+                if kind in ("count", "squeeze"):
+                    subject.attend(squeeze_s + release_s + rest_s + 1.5)
+                if kind == "squeeze":
+                    subject.squeeze(squeeze_s, release_s)
+
+
+def _phases_s(metadata: Mapping[str, str]) -> list[float]:
+    try:
+        phases_s = [float(metadata[key]) for key in ("squeeze_s", "release_s", "rest_s")]
+        if phases_s[0] > 0 and all(0 <= phase_s <= _MAX_PHASE_S for phase_s in phases_s):
+            return phases_s
+    except (KeyError, ValueError):
+        pass
+    raise LslEmgError("The cues do not say how long a squeeze lasts. Use `lsl-emg pacer`.")
