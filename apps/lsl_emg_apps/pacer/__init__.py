@@ -1,0 +1,1 @@
+"""The subject's window. Only `window` and `sound` load Qt."""

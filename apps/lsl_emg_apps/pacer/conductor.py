@@ -1,0 +1,73 @@
+"""Keeps the beat on the LSL clock, and publishes each cue once it has been shown."""
+
+import math
+from collections.abc import Callable
+from typing import Self
+
+from lsl_emg.model import Clock, Marker
+from lsl_emg.streams.clock import now_s
+from lsl_emg.streams.outlet import Outlet, marker_info
+from lsl_emg_apps.console import warn
+from lsl_emg_apps.pacer.schedule import END, Cue, PacerSettings, cue_at
+
+# After the first consumer, the others need about this long to connect.
+_GATHERING_S = 2.0
+_LATE_S = 0.25
+
+
+class Conductor:
+    """Call `step` often. With `wait`, the start is held until the stream has a consumer."""
+
+    def __init__(
+        self, settings: PacerSettings, name: str, *, wait: bool = False, clock: Clock = now_s
+    ) -> None:
+        self.settings = settings
+        self.cue: Cue | None = None
+        self._clock = clock
+        self._waits = wait
+        self._start_s = math.inf
+        lengths_s = {f"{phase}_s": value for phase, value in settings.phase_lengths_s.items()}
+        metadata = {"pace_per_min": settings.pace_per_min, **lengths_s}
+        texts = {key: f"{value:.10g}" for key, value in metadata.items()}
+        self._outlet = Outlet(marker_info(name, metadata=texts))
+
+    @property
+    def elapsed_s(self) -> float:
+        return self._clock() - self._start_s
+
+    @property
+    def has_ended(self) -> bool:
+        return self.cue is not None and self.cue.phase == END
+
+    @property
+    def until_next_s(self) -> float:
+        return max(0.0, self.cue.stop_s - self.elapsed_s) if self.cue else math.inf
+
+    def step(self, show: Callable[[Cue], None]) -> None:
+        """If a new cue is due, `show` it, then publish it with the time of that moment."""
+        if self._start_s == math.inf:
+            if self._waits and not self._outlet.has_consumers:
+                return
+            self._start_s = self._clock() + _GATHERING_S * self._waits
+        elapsed_s = self.elapsed_s
+        if elapsed_s < 0 or (cue := cue_at(self.settings, elapsed_s)) == self.cue:
+            return
+        due_s = self.cue.stop_s if self.cue else 0.0
+        self.cue = cue
+        show(cue)
+        self._outlet.push_markers([Marker(self._clock(), cue.text)])
+        if (late_s := self.elapsed_s - due_s) > _LATE_S:
+            warn(
+                f"The cues stood still for {late_s:.1f} s before {cue.text}: the computer is busy."
+            )
+
+    def close(self) -> None:
+        if self.cue is not None and not self.has_ended:
+            self._outlet.push_markers([Marker(self._clock(), END)])
+        self._outlet.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

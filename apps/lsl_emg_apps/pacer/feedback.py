@@ -1,0 +1,172 @@
+"""The subject's own effort: finds its stream, and keeps its value, target band and scale."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lsl_emg.model import DERIVED_FROM, Channel, Chunk, SignalInfo
+from lsl_emg.streams.discovery import Discovery, FoundStream
+from lsl_emg_apps.following import Follower
+
+# In the order of preference. Against a gas cylinder the force is given, and the travel tells.
+_TITLES = {"displacement": "Displacement", "force": "Force", "mvc": "Effort"}
+_CHANNEL_TYPES = {"position": "displacement", "force": "force"}
+_STALE_S = 1.5
+_SEARCH_INTERVAL_S = 0.5
+_SMOOTHING_S = 0.02
+_N_MODEL_REPETITIONS = 3
+_BAND_SHARE = 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """What to draw. `value` is None while the stream is silent; `peak` is the repetition's."""
+
+    title: str
+    source: str
+    unit: str
+    value: float | None
+    peak: float
+    target: tuple[float, float] | None
+    full_scale: float
+
+
+class _Gauge:
+    """One channel's latest value, written by its stream's thread."""
+
+    def __init__(self, kind: str, info: SignalInfo, index: int) -> None:
+        self.kind, self.info, self.index = kind, info, index
+        self.value = self.peak = 0.0
+        self._heard_s = -math.inf
+
+    @property
+    def is_live(self) -> bool:
+        return time.monotonic() - self._heard_s < _STALE_S
+
+    def take(self, chunk: Chunk) -> None:
+        values = chunk.samples[:, self.index].astype(float)
+        latest = values[-max(1, round(_SMOOTHING_S * self.info.rate_hz)) :]
+        if np.isfinite(latest).all():
+            self.value, self._heard_s = float(latest.mean()), time.monotonic()
+            self.peak = max(self.peak, self.value)
+
+
+class Feedback:
+    """`kind` is auto, force, displacement or mvc.
+
+    With no `target`, the band is set around the peaks of the first repetitions.
+    """
+
+    def __init__(
+        self,
+        kind: str = "auto",
+        *,
+        stream: str | None = None,
+        channel: str | None = None,
+        target: tuple[float, float] | None = None,
+    ) -> None:
+        self.kind = kind
+        self._stream, self._channel, self._target = stream, channel, target
+        self._discovery = Discovery()
+        self._searched_s = -math.inf
+        self._followers: dict[Hashable, Follower] = {}
+        self._gauges: list[_Gauge] = []
+        self._shown: _Gauge | None = None
+        self._peaks: list[float] | None = None  # None until a repetition is seen from its start
+        self._largest = 0.0
+        self._warnings: list[str] = []
+
+    def read(self) -> Reading | None:
+        """None until a stream with that kind of channel has sent something."""
+        self._search()
+        # Once a band has been learnt, another source would be held against the wrong one.
+        if self._shown is None or not (self._peaks or self._shown.is_live):
+            live = [gauge for gauge in self._gauges if gauge.is_live]
+            order = list(_TITLES)
+            self._shown = min(live, key=lambda each: order.index(each.kind), default=self._shown)
+        if (gauge := self._shown) is None:
+            return None
+        channel, target = gauge.info.channels[gauge.index], self._band()
+        self._largest = max(self._largest, gauge.peak)
+        return Reading(
+            title=_TITLES[gauge.kind],
+            source=f"{gauge.info.name} / {channel.label}",
+            unit=channel.unit or "",
+            value=gauge.value if gauge.is_live else None,
+            peak=gauge.peak,
+            target=target,
+            full_scale=1.2 * (target[1] if target else self._largest or 1.0),
+        )
+
+    def start_repetition(self) -> None:
+        if (gauge := self._shown) is None:
+            return
+        if self._peaks is None:
+            self._peaks = []
+        elif len(self._peaks) < _N_MODEL_REPETITIONS and gauge.peak > 0:
+            self._peaks.append(gauge.peak)
+        gauge.peak = 0.0
+
+    def take_warnings(self) -> list[str]:
+        own = [self._warnings.pop(0) for _ in range(len(self._warnings))]
+        return own + [text for each in self._followers.values() for text in each.take_warnings()]
+
+    def close(self) -> None:
+        self._discovery.close()
+        for follower in self._followers.values():
+            follower.stop()
+
+    def _band(self) -> tuple[float, float] | None:
+        if self._target or not self._peaks or len(self._peaks) < _N_MODEL_REPETITIONS:
+            return self._target
+        peak = statistics.median(self._peaks)
+        return (1 - _BAND_SHARE) * peak, (1 + _BAND_SHARE) * peak
+
+    def _search(self) -> None:
+        if time.monotonic() - self._searched_s < _SEARCH_INTERVAL_S:
+            return
+        self._searched_s = time.monotonic()
+        for found in self._discovery.streams():
+            if found.key not in self._followers and self._may_serve(found):
+                self._followers[found.key] = Follower(found, partial(self._open, found), 0.01)
+
+    def _may_serve(self, found: FoundStream) -> bool:
+        is_named = self._stream is None or self._stream in (
+            found.name,
+            found.name.removesuffix("-Mechanics").removesuffix("-Envelope"),
+        )
+        has_kind = found.type.casefold() in (*_CHANNEL_TYPES, "envelope")
+        return found.sample_format != "string" and (
+            found.name == self._stream or (is_named and has_kind)
+        )
+
+    def _open(self, found: FoundStream, info: SignalInfo) -> Callable[[Chunk], None] | None:
+        gauges = [
+            _Gauge(kind, info, index)
+            for index, channel in enumerate(info.channels)
+            if (kind := _kind_of(channel)) and self.kind in ("auto", kind)
+            if self._channel in (None, channel.label, str(index + 1))
+        ]
+        if not gauges:
+            if found.name == self._stream or (self.kind == "mvc" and DERIVED_FROM in info.metadata):
+                self._warnings.append(
+                    f"{info.name!r} has no channel for this feedback. Check --channel and "
+                    "--feedback; % MVC needs `lsl-emg analyze --mvc FILE`."
+                )
+            return None
+        gauge = min(gauges, key=lambda each: list(_TITLES).index(each.kind))
+        self._gauges.append(gauge)
+        return gauge.take
+
+
+def _kind_of(channel: Channel) -> str | None:
+    if "mvc" in (channel.unit or "").casefold():
+        return "mvc"
+    if (label := channel.label.casefold()) in ("force", "displacement"):
+        return label
+    return _CHANNEL_TYPES.get(channel.type.casefold())

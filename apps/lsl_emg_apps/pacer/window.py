@@ -1,0 +1,169 @@
+"""The subject's window: one word, a bar that fills and empties, and their own effort."""
+
+import math
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from lsl_emg_apps import windows
+from lsl_emg_apps.console import warn
+from lsl_emg_apps.pacer.conductor import Conductor
+from lsl_emg_apps.pacer.feedback import Feedback, Reading
+from lsl_emg_apps.pacer.schedule import COUNT, END, RELEASE, REST, SQUEEZE, Cue
+from lsl_emg_apps.pacer.sound import Tones
+from lsl_emg_apps.windows import colour
+
+_FRAME_S = 1 / 50
+_END_SHOWN_MS = 1500
+_WORDS = {SQUEEZE: "SQUEEZE", RELEASE: "RELEASE", REST: "REST", END: "DONE"}
+_COLOURS = {SQUEEZE: windows.ORANGE, RELEASE: windows.SKY, REST: windows.MUTED}
+_CENTRED = QtCore.Qt.AlignmentFlag.AlignCenter
+# Shares of the window's height.
+_BAR_TOP, _BAR_BOTTOM = 0.26, 0.84
+
+
+class PacerWindow(QtWidgets.QWidget):
+    def __init__(
+        self, conductor: Conductor, feedback: Feedback | None, tones: Tones | None
+    ) -> None:
+        super().__init__()
+        self.reading: Reading | None = None
+        self._conductor, self._feedback, self._tones = conductor, feedback, tones
+        self._fill = 0.0
+        self.setWindowTitle("lsl-emg pacer")
+        self.setMinimumSize(320, 320)
+        self.resize(560, 680)
+        self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
+        self._timer = QtCore.QTimer(self)
+        self._timer.setTimerType(QtCore.Qt.TimerType.PreciseTimer)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._tick)
+
+    @property
+    def headline(self) -> str:
+        if (cue := self._conductor.cue) is None:
+            return "WAIT"
+        return str(cue.number) if cue.phase == COUNT else _WORDS[cue.phase]
+
+    @property
+    def subline(self) -> str:
+        cue, settings = self._conductor.cue, self._conductor.settings
+        if cue is None or cue.phase == COUNT:
+            return "Get ready" if cue else "The count-in starts by itself"
+        total = f" of {settings.repetitions}" if settings.repetitions else ""
+        return f"Repetition {cue.number}{total}"
+
+    def showEvent(self, _event: QtGui.QShowEvent) -> None:
+        self._timer.start(200)  # the first cue must find the window on the screen
+
+    def hideEvent(self, event: QtGui.QHideEvent) -> None:
+        if not event.spontaneous():  # a minimised window keeps the beat
+            self._timer.stop()
+
+    def keyPressEvent(self, event: QtGui.QKeyEvent) -> None:
+        keys = QtCore.Qt.Key
+        if event.key() in (keys.Key_F, keys.Key_F11):
+            self.setWindowState(self.windowState() ^ QtCore.Qt.WindowState.WindowFullScreen)
+        elif event.key() == keys.Key_Escape:
+            self.showNormal()
+
+    def paintEvent(self, event: QtGui.QPaintEvent) -> None:
+        cue = self._conductor.cue
+        tint = _COLOURS.get(cue.phase if cue else "", windows.TEXT)
+        with QtGui.QPainter(self) as painter:
+            painter.fillRect(event.rect(), colour(windows.BACKGROUND))
+            self._write(painter, self._box(0, 1, 0.03, 0.18), self.headline, tint, bold=True)
+            self._write(painter, self._box(0, 1, 0.18, 0.23), self.subline, windows.MUTED)
+            has_gauge = self.reading or (self._feedback and self._feedback.kind != "auto")
+            left, right = (0.1, 0.46) if has_gauge else (0.28, 0.72)
+            self._draw_bar(painter, self._box(left, right), self._fill, tint)
+            pace = f"{self._conductor.settings.pace_per_min:g} a minute"
+            self._caption(painter, left, right, "Pace", pace)
+            if has_gauge:
+                self._draw_effort(painter, 0.54, 0.9)
+
+    def _tick(self) -> None:
+        conductor = self._conductor
+        conductor.step(self._show)
+        if conductor.has_ended:
+            QtCore.QTimer.singleShot(_END_SHOWN_MS, self.close)
+            return
+        if self._feedback:
+            self.reading = self._feedback.read()
+            for warning in self._feedback.take_warnings():
+                warn(warning)
+        if conductor.cue:
+            self._fill = conductor.cue.fill(conductor.elapsed_s)
+        self.update(self._box(0, 1, _BAR_TOP - 0.01, 1).toRect())
+        self._timer.start(math.ceil(1000 * min(_FRAME_S, conductor.until_next_s)))
+
+    def _show(self, cue: Cue) -> None:
+        if self._feedback and cue.phase == SQUEEZE:
+            self._feedback.start_repetition()
+        if self._tones:
+            # With no release, the rest is the sign to let go.
+            lets_go = cue.phase == REST and not self._conductor.settings.phases[1]
+            self._tones.play(RELEASE if lets_go else cue.phase)
+        self._fill = cue.fill(cue.start_s)
+        self.repaint()  # at once, because the marker is stamped when this returns
+
+    def _draw_effort(self, painter: QtGui.QPainter, left: float, right: float) -> None:
+        box, reading = self._box(left, right), self.reading
+        if reading is None or reading.value is None:
+            self._draw_bar(painter, box, 0.0, windows.TEXT)
+            self._write(painter, self._box(left, right, 0.52, 0.58), "no signal", windows.VERMILION)
+            self._caption(painter, left, right, "You", reading.source if reading else "")
+            return
+
+        def height_of(value: float) -> float:
+            return box.bottom() - box.height() * min(1.0, max(0.0, value / reading.full_scale))
+
+        low, high = reading.target or (math.inf, math.inf)
+        tint = windows.GREEN if low <= reading.value <= high else "#aeb9c9"
+        self._draw_bar(painter, box, reading.value / reading.full_scale, tint)
+        if reading.target:
+            top, bottom, reach = height_of(high), height_of(low), 0.05 * box.width()
+            band = QtCore.QRectF(box.left() - reach, top, box.width() + 2 * reach, bottom - top)
+            painter.setPen(QtGui.QPen(colour(windows.GREEN), max(2, self.height() // 220)))
+            painter.setBrush(colour(windows.GREEN, 60))
+            painter.drawRect(band)
+            line = 0.04 * self.height()
+            above = QtCore.QRectF(box.left(), top - line, box.width(), line)
+            self._write(painter, above, f"target {low:.3g} to {high:.3g}", windows.TEXT)
+        peak = QtCore.QRectF(box.left(), height_of(reading.peak) - 2, box.width(), 3)
+        painter.fillRect(peak, colour(windows.TEXT))
+        amount = f"{round(reading.value, 1) + 0.0:.1f} {reading.unit}"
+        self._caption(painter, left, right, reading.title, amount, reading.source)
+
+    def _draw_bar(
+        self, painter: QtGui.QPainter, box: QtCore.QRectF, fill: float, tint: str
+    ) -> None:
+        painter.fillRect(box, colour(windows.RAISED))
+        empty = box.height() * (1 - min(1.0, max(0.0, fill)))
+        painter.fillRect(box.adjusted(0, empty, 0, 0), colour(tint))
+
+    def _caption(self, painter: QtGui.QPainter, left: float, right: float, *lines: str) -> None:
+        rows = ((0.85, 0.9, windows.TEXT), (0.9, 0.945, windows.MUTED), (0.95, 0.98, windows.MUTED))
+        for line, (top, bottom, tint) in zip(lines, rows, strict=False):
+            self._write(painter, self._box(left - 0.03, right + 0.03, top, bottom), line, tint)
+
+    def _write(
+        self, painter: QtGui.QPainter, box: QtCore.QRectF, text: str, tint: str, bold: bool = False
+    ) -> None:
+        """As large as fits into `box`."""
+        font = QtGui.QFont(self.font())
+        font.setBold(bold)
+        font.setPixelSize(max(9, int(0.66 * box.height())))
+        excess = QtGui.QFontMetrics(font).horizontalAdvance(text) / (0.94 * box.width())
+        font.setPixelSize(max(9, int(font.pixelSize() / max(1.0, excess))))
+        painter.setFont(font)
+        painter.setPen(colour(tint))
+        painter.drawText(box, _CENTRED, text)
+
+    def _box(
+        self, left: float, right: float, top: float = _BAR_TOP, bottom: float = _BAR_BOTTOM
+    ) -> QtCore.QRectF:
+        """Shares of a centred stage that is never much wider than high."""
+        height = self.height()
+        width = min(self.width(), 1.2 * height)
+        x = (self.width() - width) / 2 + left * width
+        return QtCore.QRectF(x, top * height, (right - left) * width, (bottom - top) * height)

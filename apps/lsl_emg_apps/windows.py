@@ -1,0 +1,77 @@
+"""What both windows share: their colours and their event loop."""
+
+import sys
+from pathlib import Path
+from types import TracebackType
+
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from lsl_emg.errors import LslEmgError
+from lsl_emg_apps.stopping import Stop
+
+BACKGROUND, PANEL, RAISED, LINE = "#11151c", "#191f29", "#262f3d", "#3a4556"
+TEXT, MUTED = "#e8ecf2", "#9ba7b8"
+# Okabe and Ito's colours, which stay apart in every common kind of colour blindness.
+SKY, ORANGE, GREEN, YELLOW = "#56b4e9", "#e69f00", "#1fbf92", "#f0e442"
+VERMILION, PINK = "#f0712c", "#cc79a7"
+
+_STOP_POLL_MS = 50
+
+
+def colour(name: str, alpha: int = 255) -> QtGui.QColor:
+    result = QtGui.QColor(name)
+    result.setAlpha(alpha)
+    return result
+
+
+def application() -> QtWidgets.QApplication:
+    """The application, made if need be, with one look on every system."""
+    app = pg.mkQApp("lsl-emg")
+    if app.property("is_styled"):
+        return app
+    app.setProperty("is_styled", True)
+    app.setStyle("Fusion")
+    roles = QtGui.QPalette.ColorRole
+    palette = QtGui.QPalette(colour(RAISED), colour(PANEL))
+    for role in (roles.WindowText, roles.Text, roles.ButtonText, roles.HighlightedText):
+        palette.setColor(role, colour(TEXT))
+        palette.setColor(QtGui.QPalette.ColorGroup.Disabled, role, colour("#667184"))
+    palette.setColor(roles.Base, colour(BACKGROUND))
+    palette.setColor(roles.Highlight, colour("#2b5f87"))
+    palette.setColor(roles.PlaceholderText, colour(MUTED))
+    app.setPalette(palette)
+    pg.setConfigOptions(background=BACKGROUND, foreground=MUTED)
+    return app
+
+
+def run_window(window: QtWidgets.QWidget, stop: Stop, screenshot: Path | None) -> None:
+    """Show `window` until it is closed or `stop` is requested. A failure in a slot is raised."""
+    app = application()
+    failures: list[BaseException] = []
+
+    def on_failure(_kind: type, error: BaseException, _trace: TracebackType | None) -> None:
+        failures.append(error)  # PyQt would abort, and leave a recording without its end
+        stop.request()
+
+    def leave_if_asked() -> None:
+        if stop.requested:
+            app.exit()  # not `quit`, which Qt 6 lets a window refuse
+
+    timer = QtCore.QTimer()
+    timer.timeout.connect(leave_if_asked)  # also lets Python run its signal handlers
+    timer.start(_STOP_POLL_MS)
+    previous_hook, sys.excepthook = sys.excepthook, on_failure
+    try:
+        window.show()
+        stop.restart_clock()
+        app.exec()
+    finally:
+        sys.excepthook = previous_hook
+        timer.stop()
+    is_saved = screenshot is None or window.grab().save(str(screenshot), "PNG")
+    window.hide()
+    if failures:
+        raise failures[0]
+    if not is_saved:
+        raise LslEmgError(f"Cannot write {screenshot}. Check its folder's rights and free space.")
