@@ -1,0 +1,34 @@
+"""Flags that every device's command takes."""
+
+import argparse
+import math
+
+from lsl_emg_apps.flags import add_live_flags
+
+MAX_LATENCY_MS = 1000
+
+
+def add_device_flags(parser: argparse.ArgumentParser, default_name: str) -> None:
+    """Add --name, --simulate, --latency-ms, --seconds and --local."""
+    parser.add_argument(
+        "--name", default=default_name, metavar="S", help="the stream's name (default: %(default)s)"
+    )
+    parser.add_argument("--simulate", action="store_true", help="use a simulated device")
+    parser.add_argument(
+        "--latency-ms",
+        type=_latency_ms,
+        default=0.0,
+        metavar="MS",
+        help="a fixed delay that you have measured, to take off every timestamp",
+    )
+    add_live_flags(parser)
+
+
+def _latency_ms(text: str) -> float:
+    try:
+        latency_ms = float(text)
+    except ValueError:
+        latency_ms = math.nan
+    if not 0 <= latency_ms <= MAX_LATENCY_MS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to {MAX_LATENCY_MS}")
+    return latency_ms
