@@ -1,6 +1,6 @@
 """What an analysis finds. Channels are counted from 0, and times are on the input's axis."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 
 from lsl_emg.model import Bools, Chunk, Floats, Gap, Marker
@@ -16,6 +16,7 @@ BURST_COLUMNS = (
     "complete",
     "artifact",
 )
+TREND_RATE_HZ = 2.0
 # What trend.csv and S-Trend hold for each time and channel.
 TREND_COLUMNS = (
     "active",
@@ -52,6 +53,15 @@ class Burst:
     @property
     def duration_s(self) -> float:
         return self.offset_s - self.onset_s
+
+
+def burst_values(burst: Burst, parameter_names: Sequence[str]) -> list[float]:
+    """The numbers under BURST_COLUMNS and then `parameter_names`, with the channel from 1."""
+    return [
+        burst.channel + 1,
+        *(getattr(burst, column) for column in BURST_COLUMNS[1:]),
+        *(burst.parameters[name] for name in parameter_names),
+    ]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

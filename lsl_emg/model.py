@@ -15,6 +15,9 @@ Clock: TypeAlias = Callable[[], float]
 
 # Key of `SignalInfo.metadata` under which an analyzer's streams name their source.
 DERIVED_FROM = "derived_from"
+# After a source's name, the names of the streams that go with it.
+MECHANICS_SUFFIX = "-Mechanics"
+EVENTS_SUFFIX = "-Events"
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import sys
 import textwrap
 from collections.abc import Sequence
 
-from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.errors import LslEmgError
 from lsl_emg.version import __version__
 from lsl_emg_apps.console import complain
+from lsl_emg_apps.failures import explain
 
 COMMANDS = {
     "demo": "watch a simulated subject tire; needs no hardware",
@@ -71,15 +72,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             keep_local()
         return args.run_command(args) or 0
-    except LslEmgError as error:
-        complain(str(error))
-        return 2 if isinstance(error, InputError) else 1
     except BrokenPipeError:
         # Whoever read our output has gone; Python would complain again while it flushes.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        complain(f"{where}{error.strerror or error}. Check the path, its rights and free space.")
+    except (LslEmgError, OSError) as error:
+        message, exit_code = explain(error)
+        complain(message)
+        return exit_code
     except KeyboardInterrupt:
         complain("Interrupted before the end.")
     return 1

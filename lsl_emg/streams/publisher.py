@@ -6,7 +6,7 @@ from collections import deque
 from contextlib import ExitStack
 from typing import Self
 
-from lsl_emg.model import Chunk, Gap, Marker, Source
+from lsl_emg.model import EVENTS_SUFFIX, Chunk, Gap, Marker, Source
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet, marker_info, stable_source_id
 
@@ -27,7 +27,7 @@ class Publisher:
             try:
                 infos = list(source.open(now_s))
                 main = infos[0]
-                events = marker_info(f"{main.name}-Events")
+                events = marker_info(main.name + EVENTS_SUFFIX)
                 if main.source_id:
                     events_id = stable_source_id(main.source_id, events.name)
                     events = dataclasses.replace(events, source_id=events_id)

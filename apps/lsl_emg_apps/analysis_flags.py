@@ -1,0 +1,59 @@
+"""The flags that set up an analysis, for every command that runs one."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from lsl_emg.analysis.settings import PRESETS, load_settings
+
+
+def add_analysis_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("analysis")
+    group.add_argument("--preset", choices=PRESETS, help="a published method in place of ours")
+    group.add_argument(
+        "--mains", choices=("50", "60", "auto", "off"), help="the hum to remove (default: auto)"
+    )
+    group.add_argument(
+        "--config", type=Path, metavar="FILE.toml", help="settings; flags override them"
+    )
+    group.add_argument(
+        "--no-filter",
+        action="store_true",
+        help="the signal is already conditioned: take its parameters as it is",
+    )
+    group.add_argument(
+        "--together", action="store_true", help="one burst for all channels, as for an armband"
+    )
+    group.add_argument(
+        "--mvc",
+        type=Path,
+        metavar="FILE",
+        help="a file from `calibrate mvc`, or a recording of a maximal contraction",
+    )
+    group.add_argument(
+        "--reference",
+        type=Path,
+        metavar="DIR",
+        help="the results of this person's earlier run to failure, for the forecast",
+    )
+
+
+def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The analyzer's keyword arguments. `args` also holds the signal flags."""
+    from lsl_emg.calibration import load_mvc
+
+    from lsl_emg.reference import load_reference
+
+    settings = load_settings(
+        args.config,
+        preset=args.preset,
+        mains=args.mains,
+        filter=False if args.no_filter else None,
+        together=args.together or None,
+    )
+    described = {"rate_hz": args.rate, "unit": args.unit, "channels": args.channels}
+    return {
+        "settings": settings,
+        "mvc": args.mvc and load_mvc(args.mvc, settings, **described),
+        "reference": args.reference and load_reference(args.reference),
+    }

@@ -1,0 +1,1 @@
+"""`analyze`: the analyzer on files and on live streams."""

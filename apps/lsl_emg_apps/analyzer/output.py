@@ -1,0 +1,47 @@
+"""What one analysis leaves behind: its results folder, and its finding in words."""
+
+from pathlib import Path
+from typing import Any
+
+from lsl_emg.reports.finding import describe_channel
+from lsl_emg.reports.report import ReportBuilder
+
+from lsl_emg.analysis.analyzer import Analyzer
+from lsl_emg.files.results import REPORT_FILE, ResultsWriter
+from lsl_emg.findings import Findings
+from lsl_emg_apps.console import show_result
+
+_CHANNELS_SHOWN = 16
+
+
+class Output:
+    """The tables, the summary and the report of one analyzer."""
+
+    def __init__(self, folder: Path, analyzer: Analyzer, *, with_report: bool) -> None:
+        self.folder = folder
+        self._tables = ResultsWriter(folder, analyzer.info.labels, analyzer.parameter_names)
+        self._report = ReportBuilder(analyzer.info) if with_report else None
+
+    def add(self, findings: Findings) -> None:
+        self._tables.add(findings)
+        if self._report is not None:
+            self._report.add(findings)
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        self._tables.write_summary(summary)
+        if self._report is not None:
+            self._report.write(self.folder / REPORT_FILE, summary)
+
+    def close(self) -> None:
+        self._tables.close()
+
+
+def show_summary(title: str, summary: dict[str, Any], folder: Path | None) -> None:
+    channels = summary["channels"]
+    n_bursts = sum(channel["n_bursts"] for channel in channels)
+    where = f" Results are in {folder}" if folder else ""
+    show_result(f"{title}: {n_bursts} burst{'s' * (n_bursts != 1)}.{where}")
+    for channel in channels[:_CHANNELS_SHOWN]:
+        show_result(f"  {channel['label']}: {describe_channel(channel)}")
+    if len(channels) > _CHANNELS_SHOWN:
+        show_result(f"  and {len(channels) - _CHANNELS_SHOWN} more channels")

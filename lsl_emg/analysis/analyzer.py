@@ -1,0 +1,259 @@
+"""The one analyzer, for live streams and files alike. It knows no clock, thread or file."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsl_emg.analysis.burst_finder import BurstFinder
+from lsl_emg.analysis.forecast import Reference
+from lsl_emg.analysis.mechanics import MechanicsJoin
+from lsl_emg.analysis.mvc import Mvc
+from lsl_emg.analysis.settings import Settings
+from lsl_emg.analysis.timeline import Timeline
+from lsl_emg.analysis.trend import Trend
+from lsl_emg.errors import InputError
+from lsl_emg.findings import Findings
+from lsl_emg.model import Chunk, Gap, SignalInfo
+from lsl_emg.units import microvolts_per
+from lsl_emg.version import __version__
+
+SUMMARY_FORMAT_VERSION = 1
+MAX_CHANNELS = 4096
+MAX_RATE_HZ = 200_000.0
+
+_MAX_LISTED = 10_000  # gaps and warnings in the summary
+_GAPS_WARNED_OF = 5
+_RATE_TOLERANCE = 0.02
+_RATE_KNOWN_AFTER_S = 10.0
+
+
+class Analyzer:
+    """Finds bursts, their parameters and the fatigue trend in the EMG that `info` describes.
+
+    Feed it samples in pieces of any size, then call `finish`. The findings do not depend on the
+    pieces, and memory does not grow. `mechanics` describes force and displacement, if there are
+    any: they give each burst its work and power.
+    """
+
+    def __init__(
+        self,
+        info: SignalInfo,
+        settings: Settings | None = None,
+        *,
+        mvc: Mvc | None = None,
+        reference: Reference | None = None,
+        mechanics: SignalInfo | None = None,
+    ) -> None:
+        _check(info)
+        self.info = info
+        self.settings = settings or Settings()
+        self._timeline = Timeline(info.rate_hz)
+        self._finder = BurstFinder(info.labels, info.rate_hz, self.settings, mvc)
+        self._trend = Trend(info.labels, info.rate_hz, self.settings, reference)
+        self._join: MechanicsJoin | None = None
+        self._n_mechanics_channels = 0
+        self._untold: list[str] = []
+        self._warnings: list[str] = []
+        self._gaps: list[Gap] = []
+        self._n_gaps = self._n_samples = 0
+        self._counts = np.zeros((len(info.channels), 3), dtype=int)  # all, complete, artifact
+        self._first_s = self._latest_s = math.nan
+        self._has_warned_of_rate = self._is_finished = False
+        factors = [microvolts_per(channel.unit) for channel in info.channels]
+        self._to_uv = np.array([factor or 1.0 for factor in factors])
+        self._is_arbitrary = None in factors
+        if self._is_arbitrary:
+            self._untold.append(
+                "The unit of the EMG is unknown, so amplitudes are in arbitrary units. Times and "
+                "frequencies are not affected. If you know it, give --unit V, mV or uV."
+            )
+        if mechanics is not None:
+            self.add_mechanics(mechanics)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The keys of each burst's `parameters`, in the order of bursts.csv."""
+        return tuple(self._finder.parameter_names)
+
+    @property
+    def envelope_rate_hz(self) -> float:
+        return self._finder.envelope_rate_hz
+
+    @property
+    def envelope_unit(self) -> str | None:
+        """None if it is arbitrary."""
+        unit = self._finder.envelope_unit
+        return None if self._is_arbitrary and microvolts_per(unit) else unit
+
+    def feed(self, samples: ArrayLike, times_s: ArrayLike | None = None) -> Findings:
+        """Analyse the next samples, shaped (n_samples, n_channels), in the channels' own units.
+
+        Without `times_s`, samples are evenly spaced from 0. A lasting jump in the times is a
+        gap; NaN is a gap in its channel alone.
+        """
+        if self._is_finished:
+            raise InputError("This analyzer has finished. Make a new one for more samples.")
+        values = _as_table(samples, len(self.info.channels))
+        if times_s is None:
+            times_s = (self._n_samples + np.arange(len(values))) / self.info.rate_hz
+        chunk = _with_times(np.multiply(values, self._to_uv, dtype=np.float64), times_s)
+        self._n_samples += len(chunk)
+        findings = self._find(self._timeline.feed(chunk))
+        findings.trend = self._trend.feed(findings)
+        return self._account_for(findings)
+
+    def add_mechanics(self, info: SignalInfo) -> None:
+        """Take force and displacement from now on, for a stream that was not there at first."""
+        self._join = MechanicsJoin(info, self.settings.mechanics)
+        self._n_mechanics_channels = len(info.channels)
+        self._untold += self._join.warnings
+
+    def feed_mechanics(self, samples: ArrayLike, times_s: ArrayLike) -> None:
+        """Take force and displacement, at any rate, with times on the EMG's clock."""
+        if self._join is None:
+            raise InputError("This analyzer has no mechanics. Describe them with mechanics=.")
+        values = _as_table(samples, self._n_mechanics_channels)
+        self._join.feed(_with_times(values.astype(np.float64), times_s))
+
+    def finish(self) -> Findings:
+        """What is still held back. A burst that the end cuts is marked as not complete."""
+        if self._is_finished:
+            return Findings()
+        self._is_finished = True
+        findings = self._find(self._timeline.finish())
+        findings.extend(self._joined(self._finder.finish()))
+        if self._join is not None:
+            findings.extend(self._join.finish())
+        self._trend.finish(findings)
+        return self._account_for(findings)
+
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json, for all that was fed so far."""
+        units = {channel.unit for channel in self.info.channels}
+        duration_s = self._timeline.span_s + 1 / self.info.rate_hz if self._n_samples else 0.0
+        channels = zip(
+            self.info.labels,
+            self._counts.tolist(),
+            self._finder.quality(),
+            self._trend.summary(),
+            strict=True,
+        )
+        return {
+            "format_version": SUMMARY_FORMAT_VERSION,
+            "version": __version__,
+            "source": {
+                "name": self.info.name,
+                "file": None,
+                "rate_hz": self.info.rate_hz,
+                "true_rate_hz": self._timeline.true_rate_hz,
+                "unit": units.pop() if len(units) == 1 else "mixed",
+                "arbitrary_units": self._is_arbitrary,
+                "n_samples": self._n_samples,
+                "start_s": None if math.isnan(self._first_s) else self._first_s,
+                "duration_s": duration_s,
+            },
+            "settings": dataclasses.asdict(self.settings),
+            "mains_hz": self._finder.mains_hz,
+            "n_gaps": self._n_gaps,
+            "gaps": [dataclasses.asdict(gap) for gap in self._gaps],
+            "warnings": list(self._warnings),
+            "mechanics": None if self._join is None else self._join.summary(),
+            "channels": [
+                {"label": label}
+                | dict(zip(("n_bursts", "n_complete", "n_artifact"), counts, strict=True))
+                | {"quality": quality}
+                | trend
+                for label, counts, quality, trend in channels
+            ],
+        }
+
+    def _find(self, items: list[Chunk | Gap]) -> Findings:
+        findings = Findings()
+        for item in items:
+            if isinstance(item, Gap):
+                findings.extend(self._finder.interrupt())
+                findings.gaps.append(item)
+                findings.warnings += self._note_gap(item)
+            else:
+                findings.extend(self._finder.feed(item.samples, item.times_s))
+                if math.isnan(self._first_s):
+                    self._first_s = float(item.times_s[0])
+                self._latest_s = float(item.times_s[-1])
+        return self._joined(findings) if items else findings
+
+    def _joined(self, findings: Findings) -> Findings:
+        return findings if self._join is None else self._join.join(findings, self._latest_s)
+
+    def _note_gap(self, gap: Gap) -> list[str]:
+        self._n_gaps += 1
+        if len(self._gaps) < _MAX_LISTED:
+            self._gaps.append(gap)
+        if self._n_gaps > _GAPS_WARNED_OF:
+            is_first_untold = self._n_gaps == _GAPS_WARNED_OF + 1
+            return ["There are more gaps; summary.json lists them."] * is_first_untold
+        if gap.n_lost is None:
+            return [f"The timestamps jump back at {gap.time_s:.3f} s. A new segment starts there."]
+        return [f"There is a gap at {gap.time_s:.3f} s. Samples missing: {gap.n_lost}."]
+
+    def _account_for(self, findings: Findings) -> Findings:
+        for burst in findings.bursts:
+            self._counts[burst.channel] += (1, burst.complete, burst.artifact)
+        findings.warnings = [*self._untold, *findings.warnings, *self._doubt_rate()]
+        self._untold = []
+        self._warnings += findings.warnings[: _MAX_LISTED - len(self._warnings)]
+        return findings
+
+    def _doubt_rate(self) -> list[str]:
+        is_known = self._is_finished or self._timeline.span_s > _RATE_KNOWN_AFTER_S
+        true_rate_hz = self._timeline.true_rate_hz
+        if self._has_warned_of_rate or not is_known or true_rate_hz is None:
+            return []
+        if abs(true_rate_hz / self.info.rate_hz - 1) < _RATE_TOLERANCE:
+            return []
+        self._has_warned_of_rate = True
+        return [
+            f"The timestamps show {true_rate_hz:.1f} samples a second, but the rate is said to be "
+            f"{self.info.rate_hz:g} Hz. Frequencies follow the stated rate. If that is wrong, "
+            f"give --rate {true_rate_hz:.0f}."
+        ]
+
+
+def _check(info: SignalInfo) -> None:
+    if info.is_text:
+        raise InputError(f"{info.name!r} holds text, not EMG. Choose a signal of numbers.")
+    if not info.rate_hz > 0:
+        raise InputError(f"{info.name!r} has no sampling rate. Give it with --rate HZ.")
+    if info.rate_hz > MAX_RATE_HZ:
+        raise InputError(
+            f"{info.name!r} has a rate of {info.rate_hz:g} Hz, and the limit is "
+            f"{MAX_RATE_HZ:g} Hz. If the rate is wrong, give --rate HZ."
+        )
+    if not 1 <= len(info.channels) <= MAX_CHANNELS:
+        raise InputError(
+            f"{info.name!r} has {len(info.channels)} channels, and one analyzer takes 1 to "
+            f"{MAX_CHANNELS}. Choose some with --channels."
+        )
+
+
+def _as_table(samples: ArrayLike, n_channels: int) -> np.ndarray:
+    values = np.asarray(samples)
+    if values.size == 0:
+        return np.empty((0, n_channels))
+    if values.ndim == 1 and n_channels == 1:
+        values = values[:, None]
+    if values.ndim != 2 or values.shape[1] != n_channels or values.dtype.kind not in "iuf":
+        raise InputError(
+            f"The samples are {values.dtype}, shaped {values.shape}. They must be numbers, "
+            f"shaped (n_samples, {n_channels})."
+        )
+    return values
+
+
+def _with_times(samples: np.ndarray, times_s: ArrayLike) -> Chunk:
+    times = np.array(times_s, dtype=np.float64)
+    if times.shape != (len(samples),) or not np.isfinite(times).all():
+        raise InputError(f"{len(samples)} samples need as many timestamps, each a finite number.")
+    return Chunk(samples, times)
