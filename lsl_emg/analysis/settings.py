@@ -81,6 +81,12 @@ class Settings:
             raise InputError(f"There is no preset {self.preset!r}. {remedy}")
         if self.mains not in get_args(Mains):
             raise InputError(f"mains is {self.mains!r}, but must be 'auto', 'off', 50 or 60.")
+        for name in ("filter", "together"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name} is {value!r}, but must be True or False.")
+        for name in ("bands", "kuehl", "mechanics"):
+            if not dataclasses.is_dataclass(getattr(self, name)):
+                raise InputError(f"Give {name} through load_settings({name}={{...}}).")
 
 
 def load_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) -> Settings:
