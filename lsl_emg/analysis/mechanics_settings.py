@@ -8,8 +8,10 @@ from lsl_emg.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class MechanicsSettings:
-    """The `[mechanics]` table. What is None or "auto" is learnt from the first repetitions."""
+    """The `[mechanics]` table. What is None or "auto" is taken from the signal."""
 
+    force_unit: Literal["kg", "N", "lb"] | None = None  # for a source that names none
+    displacement_unit: Literal["cm", "mm", "m", "in"] | None = None
     closing: Literal["auto", "rising", "falling"] = "auto"  # displacement, as the grip closes
     closed_cm: float | None = None  # the displacement at which the bars meet
     tolerance_percent: float = 10.0  # of the full stroke; bars that come this near have met

@@ -1,0 +1,191 @@
+"""Joins force and displacement to bursts by their times, whatever their rate and origin."""
+
+import dataclasses
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from lsl_emg.analysis.mechanics_channels import MechanicsChannels
+from lsl_emg.analysis.mechanics_settings import MechanicsSettings
+from lsl_emg.analysis.task_failure import TaskFailure, TaskFailureDetector
+from lsl_emg.analysis.work import closing_sign, closing_work
+from lsl_emg.errors import InputError
+from lsl_emg.findings import Burst, Findings
+from lsl_emg.model import Chunk, Floats, SignalInfo
+
+# A muscle pulls on for about this long after its EMG has ended.
+RELAXATION_S = 0.1
+PATIENCE_S = 3.0
+
+_HISTORY_S = 300.0
+_MAX_ROWS = 1 << 22
+_CONTEXT_S = 10.0
+_CLOCK_RESET_S = 1.0
+_MAX_FAILURES = 1000
+
+
+class MechanicsJoin:
+    """Fills in each burst's work and power, and finds task failure.
+
+    A burst waits until the mechanics cover it, or until the EMG is PATIENCE_S past its end.
+    """
+
+    def __init__(self, info: SignalInfo, settings: MechanicsSettings) -> None:
+        self._name = info.name
+        self._channels = MechanicsChannels(info, settings)
+        self.warnings = self._channels.warnings
+        self._interval_s = 1 / info.rate_hz if info.rate_hz else 0.1
+        # Timestamps that come in clumps jump by tens of milliseconds with nothing lost.
+        self._max_hole_s = max(0.15, 2.5 * self._interval_s)
+        self._detector = TaskFailureDetector(
+            settings, is_in_cm=self._channels.is_in_cm, max_hole_s=self._max_hole_s
+        )
+        self._is_sign_set = settings.closing != "auto"
+        self._history = _History()
+        self._waiting: deque[Burst] = deque()
+        self._untold: deque[TaskFailure] = deque(maxlen=_MAX_FAILURES)
+        self._failures: deque[TaskFailure] = deque(maxlen=_MAX_FAILURES)
+        self._emg_s = -math.inf
+        self._n_uncovered = 0
+
+    def feed(self, chunk: Chunk) -> None:
+        if len(chunk) == 0:
+            return
+        values = self._channels.convert(chunk.samples)
+        if len(values) != len(chunk):
+            raise InputError(
+                f"{self._name!r} has {len(values)} samples and {len(chunk)} times. "
+                "Give one time for each sample."
+            )
+        rows = np.column_stack([chunk.times_s, values])
+        rows = rows[np.isfinite(rows[:, 0])]
+        resets = np.flatnonzero(np.diff(rows[:, 0]) < -_CLOCK_RESET_S) + 1
+        for stretch in np.split(rows, resets) if len(rows) else ():
+            if stretch[0, 0] < self._history.last_s - _CLOCK_RESET_S:
+                self._history = _History()
+            # Overlapping chunks step back a little, but their samples are in order.
+            stretch[:, 0] = np.maximum.accumulate(np.maximum(stretch[:, 0], self._history.last_s))
+            self._history.append(stretch, keep_from_s=self._emg_s - _HISTORY_S)
+            self._untold.extend(self._detector.feed(stretch))
+
+    def join(self, findings: Findings, now_s: float) -> Findings:
+        """`findings` with the bursts that are ready. `now_s` is the EMG's latest time."""
+        # By the time of the call before, so that a long chunk's mechanics may follow its EMG.
+        overdue_s, self._emg_s = self._emg_s - PATIENCE_S, now_s
+        self._waiting.extend(findings.bursts)
+        joined = Findings()
+        joined.extend(dataclasses.replace(findings, bursts=[]))
+        covered_s = max(self._history.last_s - RELAXATION_S, overdue_s)
+        # A burst that lies ahead of the EMG is from before a reset of its clock.
+        while self._waiting and not covered_s <= self._waiting[0].offset_s <= now_s + PATIENCE_S:
+            self._release(joined)
+        self._tell_failures(joined, now_s)
+        return joined
+
+    def finish(self) -> Findings:
+        """All that is still held back."""
+        findings = Findings()
+        while self._waiting:
+            self._release(findings)
+        self._tell_failures(findings, math.inf)
+        return findings
+
+    def summary(self) -> dict[str, Any]:
+        period_s = self._detector.period_s
+        return {
+            "name": self._name,
+            "n_repetitions": self._detector.n_repetitions,
+            "stroke_cm": self._detector.full_stroke if self._channels.is_in_cm else None,
+            "pace_per_min": 60 / period_s if period_s else None,
+            "n_bursts_uncovered": self._n_uncovered,
+            "failures": [
+                {"time_s": failure.time_s, "reason": failure.text.partition("/")[2]}
+                for failure in self._failures
+            ],
+            "failure_s": self._failures[-1].time_s if self._failures else None,
+        }
+
+    def _tell_failures(self, findings: Findings, now_s: float) -> None:
+        while self._untold and self._untold[0].known_s <= now_s:
+            self._failures.append(self._untold.popleft())
+            findings.failures.append(self._failures[-1])
+
+    def _release(self, findings: Findings) -> None:
+        burst = self._waiting.popleft()
+        work_j = travel_cm = math.nan
+        if self._channels.gives_work and (rows := self._rows_of(burst)) is not None:
+            times_s, force_kg, displacement_cm = rows.T
+            sign = self._closing_sign(burst)
+            work_j, travel_cm = closing_work(times_s, force_kg, sign * displacement_cm)
+        elif self._channels.gives_work:
+            self._n_uncovered += 1
+            if self._n_uncovered == 1:
+                findings.warnings.append(
+                    f"{self._name!r} does not cover the burst at {burst.onset_s:.1f} s. Such "
+                    "bursts get no work and power. Check that it is sent throughout, and on the "
+                    "EMG's clock."
+                )
+        power_w = work_j / burst.duration_s if burst.duration_s > 0 else math.nan
+        added = {"work_j": work_j, "power_w": power_w, "travel_cm": travel_cm}
+        findings.bursts.append(dataclasses.replace(burst, parameters={**burst.parameters, **added}))
+
+    def _rows_of(self, burst: Burst) -> Floats | None:
+        """The mechanics from the burst's onset until it has relaxed, or None if some are lost."""
+        end_s = burst.offset_s + RELAXATION_S
+        rows = self._history.around(burst.onset_s, end_s)
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if len(rows) < 2:
+            return None
+        times_s = rows[:, 0]
+        slack_s = 1.5 * self._interval_s
+        if times_s[0] > burst.onset_s + slack_s or times_s[-1] < burst.offset_s - slack_s:
+            return None
+        if np.diff(times_s).max() > self._max_hole_s:
+            return None
+        # At a low rate, the samples around the window lie well outside it.
+        inner_s = np.clip(times_s, burst.onset_s, end_s)
+        for row, inward in ((0, 1), (-1, -2)):
+            if span_s := times_s[inward] - times_s[row]:
+                rows[row] += (rows[inward] - rows[row]) * (inner_s[row] - times_s[row]) / span_s
+        return rows
+
+    def _closing_sign(self, burst: Burst) -> int:
+        strokes = self._detector.strokes
+        if self._is_sign_set:
+            return strokes.sign
+        rows = self._history.around(burst.onset_s - _CONTEXT_S, burst.offset_s)
+        rows = rows[:: max(1, round(0.02 / self._interval_s))]
+        if sign := closing_sign(rows[:, 1], rows[:, 2]):
+            return sign
+        # From rest, the bars can only close.
+        if strokes.first_move and strokes.first_move[0] <= burst.offset_s:
+            return strokes.first_move[1]
+        return -1 if rows[-1, 2] < rows[0, 2] else 1
+
+
+class _History:
+    """Rows of time, force and displacement, in time order."""
+
+    def __init__(self) -> None:
+        self.last_s = -math.inf
+        self._columns = np.empty((3, 0))
+        self._n_rows = 0
+
+    def append(self, rows: Floats, *, keep_from_s: float) -> None:
+        if self._n_rows + len(rows) > self._columns.shape[1]:
+            kept = self.around(keep_from_s, math.inf)[-_MAX_ROWS:]
+            self._n_rows = len(kept)
+            self._columns = np.empty((3, (len(kept) + len(rows)) * 5 // 4 + 1024))
+            self._columns[:, : len(kept)] = kept.T
+        self._columns[:, self._n_rows : self._n_rows + len(rows)] = rows.T
+        self._n_rows += len(rows)
+        self.last_s = float(rows[-1, 0])
+
+    def around(self, first_s: float, last_s: float) -> Floats:
+        """The fewest rows that span both times, or as far as there are any."""
+        times_s = self._columns[0, : self._n_rows]
+        first = max(0, int(times_s.searchsorted(first_s, "right")) - 1)
+        stop = min(self._n_rows, int(times_s.searchsorted(last_s)) + 1)
+        return self._columns[:, first:stop].T

@@ -1,0 +1,23 @@
+"""Force and displacement with a known answer."""
+
+import numpy as np
+
+from lsl_emg.model import Channel, SignalInfo
+
+
+def mechanics_info(rate_hz=1000.0, force_unit="kg", displacement_unit="cm"):
+    channels = (
+        Channel("force", force_unit, "Force"),
+        Channel("displacement", displacement_unit, "Position"),
+    )
+    return SignalInfo(name="M", type="Force", rate_hz=rate_hz, channels=channels)
+
+
+def squeezes(times_s, starts_s, strokes_cm=4.0, force_kg=20.0):
+    """From each start, the bars close evenly for 1 s, stay for 0.5 s and open in 0.5 s."""
+    samples = np.zeros((len(times_s), 2))
+    for start_s, stroke_cm in np.broadcast(starts_s, strokes_cm):
+        since_s = times_s - start_s
+        samples[:, 0] += force_kg * np.interp(since_s, [-0.2, -0.1, 1.5, 2], [0, 1, 1, 0])
+        samples[:, 1] += stroke_cm * np.interp(since_s, [0, 1, 1.5, 2], [0, 1, 1, 0])
+    return samples
