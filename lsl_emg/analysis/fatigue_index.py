@@ -1,0 +1,115 @@
+"""Follows how far each channel's spectrum has fallen from the fresh muscle's.
+
+One window's spectrum scatters by some 5 %, as much as early fatigue moves it. Averaging would lag,
+and a fresh value that is averaged over the first seconds would hide the fall within them. So
+Kalman filters estimate the fresh value, the change since and its rate, all in log frequency. Each
+expects another course, and each counts by how well it has foretold the recent windows.
+"""
+
+import numpy as np
+
+from lsl_emg.model import Bools, Floats
+
+# Standard deviations, as multiples of one window's scatter: of the rate at the start (per s),
+# of the rate's drift (per s^1.5) and of the level's drift (per s^0.5). Last, the rate's decay per s.
+_COURSES = np.array(
+    [
+        (0.0, 0.0, 0.01, 0.0),  # no change
+        (0.08, 0.0005, 0.0, 0.0),  # a straight line
+        (0.08, 0.004, 0.0, 0.0),  # a gentle curve
+        (0.25, 0.004, 0.0, 0.04),  # a quick fall that levels off
+        (0.0, 0.025, 0.0, 0.06),  # falls that come and go
+        (0.0, 0.0, 0.15, 0.0),  # small steps
+        (0.0, 0.0, 0.45, 0.0),  # large steps
+    ]
+)
+_START_RATE_VARIANCE, _RATE_DRIFT, _LEVEL_DRIFT = (_COURSES.T[:3] ** 2)[:, :, None]
+_RATE_DECAY = _COURSES[:, 3:]
+_USUAL_SCATTER = 0.06
+_OUTLIER_Z2 = 6.0  # further out, a window counts for less and less
+_MEMORY_WINDOWS = 200  # of the courses' records, and of the scatter
+_STEADY_WINDOWS = 6  # no step is believed this early, so one odd window cannot be the fresh value
+_FRESH_WINDOWS = 240  # later ones say nothing more about the start
+_LONGEST_STRIDE_S = 5.0  # a fall is not carried on through a longer rest
+_RECOVERY_REST_S = 10.0
+_RECOVERY_VARIANCE = 4.0
+
+
+class FatigueIndex:
+    """`percent` and its standard `error` are NaN until a channel's first activity.
+
+    `centre_hz` is the present spectrum's centre, and `n_windows` the weight taken in so far.
+    """
+
+    def __init__(self, n_channels: int) -> None:
+        shape = (len(_COURSES), n_channels)
+        self._state = np.zeros((3, *shape))  # fresh value, change since, rate
+        self._covariance = np.zeros((3, 3, *shape))  # in units of the scatter's variance
+        self._covariance[0, 0] = 1e6
+        self._covariance[2, 2] = _START_RATE_VARIANCE
+        self._record = np.zeros(shape)
+        self._trust = np.full(shape, 1 / len(_COURSES))
+        self._variance = np.full(n_channels, _USUAL_SCATTER**2)
+        self._fresh = np.zeros(n_channels)
+        self._last_s = np.full(n_channels, np.inf)
+        self.n_windows = np.zeros(n_channels)
+        self.centre_hz = np.full(n_channels, np.nan)
+        self.percent = np.full(n_channels, np.nan)
+        self.error = np.full(n_channels, np.nan)
+
+    def update(self, time_s: float, centre_hz: Floats, weight: Floats) -> None:
+        """Take in one window. `weight` is 1 for a whole one, and 0 leaves a channel as it is."""
+        seen = weight > 0
+        self._advance(np.maximum(time_s - self._last_s, 0.0) * seen)
+        self._last_s[seen] = time_s
+        self._correct(np.log(centre_hz, where=seen, out=np.zeros(len(seen))), weight, seen)
+        self.n_windows += weight
+
+        change = self._state[1]
+        mean_fresh, mean_change = (self._trust * self._state[:2]).sum(axis=1)
+        np.copyto(self._fresh, mean_fresh, where=self.n_windows <= _FRESH_WINDOWS)
+        level = mean_fresh + mean_change
+        left = np.exp(level - self._fresh)
+        variance = self._covariance[1, 1] * self._variance + (change - mean_change) ** 2
+        np.exp(level, out=self.centre_hz, where=seen)
+        np.multiply(100, 1 - left, out=self.percent, where=seen)
+        deviation = np.sqrt((self._trust * variance).sum(axis=0))
+        np.multiply(100 * left, deviation, out=self.error, where=seen)
+
+    def _advance(self, pause_s: Floats) -> None:
+        stride_s = np.minimum(pause_s, _LONGEST_STRIDE_S)
+        state, covariance = self._state, self._covariance
+        state[1] += stride_s * state[2]
+        covariance[1] += stride_s * covariance[2]
+        covariance[:, 1] += stride_s * covariance[:, 2]
+        rate_kept = 1 - _RATE_DECAY * stride_s
+        state[2] *= rate_kept
+        covariance[2] *= rate_kept
+        covariance[:, 2] *= rate_kept
+        covariance[1, 1] += _LEVEL_DRIFT * (stride_s * (self.n_windows > _STEADY_WINDOWS))
+        covariance[2, 2] += _RATE_DRIFT * stride_s
+        if (has_rested := pause_s > _RECOVERY_REST_S).any():
+            covariance[1, 1] += _RECOVERY_VARIANCE * has_rested
+
+    def _correct(self, log_hz: Floats, weight: Floats, seen: Bools) -> None:
+        state, covariance = self._state, self._covariance
+        shared = covariance[0] + covariance[1]
+        doubt = shared[0] + shared[1]
+        surprise = log_hz - state[0] - state[1]
+        widening = weight * doubt + 1
+        z2 = surprise**2 / widening * (weight / self._variance)
+        robust_weight = weight * _OUTLIER_Z2 / np.maximum(z2, _OUTLIER_Z2)
+        gain = shared * (robust_weight / (robust_weight * doubt + 1))
+        state += gain * surprise
+        covariance -= gain[:, None] * shared
+
+        typical_z2 = np.minimum((self._trust * z2).sum(axis=0), 9.0)
+        pace = weight / (np.minimum(self.n_windows, _MEMORY_WINDOWS) + 6)
+        self._variance *= 1 + pace * (typical_z2 - 1)
+        np.maximum(self._variance, 1e-5, out=self._variance)  # a test tone has no scatter
+
+        # The log likelihood under Student's t with 7 degrees of freedom.
+        self._record *= 1 - seen / _MEMORY_WINDOWS
+        self._record -= 4 * np.log1p(z2 / 7) + 0.5 * np.log(widening)
+        trust = np.exp(self._record - self._record.max(axis=0))
+        self._trust = trust / trust.sum(axis=0)

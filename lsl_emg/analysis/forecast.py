@@ -1,0 +1,102 @@
+"""Forecasts the time left until task failure. Experimental: see docs/fatigue.md for its errors.
+
+A distribution over the time left starts from the person's earlier run or, without one, from the
+time so far alone. The fall of the spectrum and the decay of the mechanics then reweigh it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lsl_emg.analysis.fatigue_index import FatigueIndex
+from lsl_emg.model import Bools, Floats
+
+QUANTILES = (0.5, 0.1, 0.9)  # in the order of trend.csv's columns
+
+# The time left, as a multiple of the time so far, in cells that grow by 12 %.
+_EDGES = np.geomspace(0.005, 500.0, 101)
+_LOG_EDGES = np.log(_EDGES)
+_RATIOS = np.sqrt(_EDGES[1:] * _EDGES[:-1])
+_PROGRESS = 1 / (1 + _RATIOS)
+# Knowing nothing, we are as likely to be at one part of the run as at any other.
+_UNINFORMED = -np.diff(1 / (1 + _EDGES))
+_MECHANICS_LOG_SPREAD = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reference:
+    """An earlier run to failure: how long it lasted, and each channel's index at its end."""
+
+    duration_s: float
+    fatigue_index: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Population:
+    """How runs to failure vary. `python -m tests.benchmarks.forecast` fits these to real sets."""
+
+    index_at_failure: float = 20.0
+    index_spread: float = 20.0
+    log_duration_spread: float = 0.1  # logistic scale of a run's length over its reference's
+    reference_index_share: float = 0.0  # how far a reference's last index replaces the usual one
+
+    def expected_index(self, reference_index: float | None) -> float:
+        if reference_index is None:
+            return self.index_at_failure
+        difference = reference_index - self.index_at_failure
+        return self.index_at_failure + self.reference_index_share * difference
+
+
+def shows_fatigue(index: FatigueIndex, showed_before: Bools) -> Bools:
+    """Whether the fall is clear. The bar is high, as this is asked twice a second."""
+    # It takes less to go on than to begin, so that a forecast does not flicker.
+    bar = np.maximum(6.0, 3.5 * index.error) * np.where(showed_before, 0.5, 1.0)
+    return index.percent > bar
+
+
+def forecast_failure(
+    *,
+    elapsed_s: Floats,
+    index: Floats,
+    index_error: Floats,
+    expected_index: Floats,
+    mechanics_left_s: Floats,
+    reference_s: float | None,
+    population: Population,
+) -> Floats:
+    """The QUANTILES of the seconds left, as (n, 3), for n cases.
+
+    `mechanics_left_s` is where the decay of the mechanics points, NaN if there is none.
+    """
+    if reference_s is None:
+        mass = _UNINFORMED
+    else:
+        # A log-logistic length, given that the run has lasted until now.
+        lengths = np.log(elapsed_s / reference_s)[:, None] + np.log1p(_EDGES)
+        lasting = -np.logaddexp(0, lengths / population.log_duration_spread)
+        mass = -np.diff(np.exp(lasting - lasting[:, :1]))
+    # The index is taken to grow evenly toward a value at failure that varies widely.
+    variance = (population.index_spread * _PROGRESS) ** 2 + (index_error**2 + 4.0)[:, None]
+    miss = index[:, None] - expected_index[:, None] * _PROGRESS
+    mass = mass * _heavy_tailed(miss**2 / variance) / np.sqrt(variance)
+    if (decays := np.isfinite(mechanics_left_s)).any():
+        pointed = np.log(np.maximum(mechanics_left_s[decays] / elapsed_s[decays], 0.02))
+        miss = (np.log(_RATIOS) - pointed[:, None]) / _MECHANICS_LOG_SPREAD
+        mass[decays] *= _heavy_tailed(miss**2)
+    running = mass.cumsum(axis=1)
+    rows = np.arange(len(mass))
+    left_s = np.empty((len(mass), len(QUANTILES)))
+    for column, quantile in enumerate(QUANTILES):
+        wanted = quantile * running[:, -1]
+        cell = (running >= wanted[:, None]).argmax(axis=1)
+        beyond = (running[rows, cell] - wanted) / mass[rows, cell]
+        log_ratio = _LOG_EDGES[cell + 1] - beyond * (_LOG_EDGES[1] - _LOG_EDGES[0])
+        left_s[:, column] = elapsed_s * np.exp(log_ratio)
+    return left_s
+
+
+def _heavy_tailed(z2: Floats) -> Floats:
+    """Student's t with 5 degrees of freedom, unscaled, so that no one sign overrules the rest."""
+    base = 1 + z2 / 5
+    return 1 / (base * base * base)

@@ -1,0 +1,197 @@
+"""The fatigue trend: a row twice a second from the past alone, and a summary of the whole run."""
+
+import dataclasses
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lsl_emg.analysis.fatigue_index import FatigueIndex
+from lsl_emg.analysis.forecast import Population, Reference, forecast_failure, shows_fatigue
+from lsl_emg.analysis.settings import Settings
+from lsl_emg.analysis.slopes import History, joint_reading
+from lsl_emg.analysis.task_progress import SET_ENDING_REST_S, MechanicsDecay, WorkSet
+from lsl_emg.analysis.trend_windows import WINDOW_S, WindowMeter, Windows
+from lsl_emg.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
+from lsl_emg.model import Bools, Floats
+
+# A stroke counts only this long after its end, when it is known however the input was cut up.
+_STROKE_DELAY_S = 3.0
+_MAX_WAITING_STROKES = 65536
+_LOWEST_MUSCLE_HZ = 20.0  # a median frequency under this is motion
+_USUAL_RMS_WINDOWS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralPoint(TrendPoint):
+    """A point with its window's power, (n_channels, n_frequencies), for the report."""
+
+    frequencies_hz: Floats = field(repr=False)
+    power: Floats = field(repr=False)
+
+
+class Trend:
+    """Its points do not depend on how the input was cut into pieces, or on where it ends."""
+
+    def __init__(
+        self,
+        labels: Sequence[str],
+        rate_hz: float,
+        settings: Settings,
+        reference: Reference | None = None,
+    ) -> None:
+        n_channels = self._n_channels = len(labels)
+        self._settings = settings
+        self._meter = WindowMeter(n_channels, rate_hz, settings.bands.full_hz)
+        self._index = FatigueIndex(n_channels)
+        self._history = History(n_channels)
+        self._usual_rms_uv = np.zeros(n_channels)
+        self._active_s = np.zeros(n_channels)
+        self._first_active_s = np.full(n_channels, np.nan)
+        self._last_active_s = np.full(n_channels, np.nan)
+        self._is_tiring = np.zeros(n_channels, dtype=bool)
+        self._population = Population()
+        self._reference_s = reference.duration_s if reference else None
+        earlier_index = reference.fatigue_index if reference else {}
+        self._expected_index = np.array(
+            [self._population.expected_index(earlier_index.get(label)) for label in labels]
+        )
+        self._set: WorkSet | None = None
+        self._main_earlier_set: WorkSet | None = None
+        self._strokes: deque[Burst] = deque(maxlen=_MAX_WAITING_STROKES)
+        self._decays: dict[int, MechanicsDecay] = {}
+        self._decay_ends_s = np.full(n_channels, np.nan)
+
+    def feed(self, findings: Findings) -> list[TrendPoint]:
+        strokes = [
+            dataclasses.replace(burst, samples_uv=np.empty(0))
+            for burst in findings.bursts
+            if burst.complete and burst.parameters.get("power_w", math.nan) > 0
+        ]
+        if strokes:
+            waiting = sorted([*self._strokes, *strokes], key=lambda burst: burst.offset_s)
+            self._strokes = deque(waiting, maxlen=_MAX_WAITING_STROKES)
+        points: list[TrendPoint] = []
+        for piece in findings.conditioned:
+            for windows in self._meter.feed(piece):
+                points += self._points(windows)
+        self._note_failures(findings)
+        return points
+
+    def finish(self, findings: Findings) -> None:
+        """Take in what the end flushed out.
+
+        That gives no rows: a longer recording might have judged its last second otherwise.
+        """
+        self._note_failures(findings)
+
+    def summary(self) -> list[dict[str, Any]]:
+        sets = [each for each in (self._main_earlier_set, self._set) if each]
+        main_set = max(sets, key=lambda each: each.rank, default=None)
+        return [self._summarise(channel, main_set) for channel in range(self._n_channels)]
+
+    def _points(self, windows: Windows) -> list[TrendPoint]:
+        measures = np.stack([windows.rms_uv, windows.mnf_hz, windows.mdf_hz], axis=2)
+        active = windows.mdf_hz >= min(_LOWEST_MUSCLE_HZ, self._settings.bands.full_hz[1] / 4)
+        measures[~active] = np.nan
+        index, error, decay_ends_s = np.empty((3, *active.shape))
+        elapsed_s = np.full(len(active), np.nan)
+        is_tiring = np.empty_like(active)
+        for row, time_s in enumerate(windows.times_s.tolist()):
+            if active[row].any():
+                weight = self._weigh(windows.rms_uv[row], windows.share[row] * active[row])
+                self._index.update(time_s, windows.centre_hz[row], weight)
+                self._history.add(time_s - WINDOW_S / 2, weight, measures[row])
+                self._is_tiring = shows_fatigue(self._index, self._is_tiring)
+                self._continue_set(time_s)
+            if self._set and time_s - self._set.end_s < SET_ENDING_REST_S:
+                elapsed_s[row] = time_s - self._set.start_s
+            self._follow_mechanics(time_s)
+            index[row], error[row] = self._index.percent, self._index.error
+            is_tiring[row], decay_ends_s[row] = self._is_tiring, self._decay_ends_s
+        self._count_activity(windows, active)
+
+        values = np.full((*active.shape, len(TREND_COLUMNS)), np.nan)
+        values[..., 0], values[..., 1:4], values[..., 4] = active, measures, index
+        has_grounds = is_tiring | np.isfinite(decay_ends_s) | (self._reference_s is not None)
+        rows, channels = (has_grounds & np.isfinite(index + elapsed_s[:, None])).nonzero()
+        if len(rows):
+            values[rows, channels, 5:] = forecast_failure(
+                elapsed_s=elapsed_s[rows],
+                index=index[rows, channels],
+                index_error=error[rows, channels],
+                expected_index=self._expected_index[channels],
+                mechanics_left_s=decay_ends_s[rows, channels] - windows.times_s[rows],
+                reference_s=self._reference_s,
+                population=self._population,
+            )
+        return [
+            SpectralPoint(time_s, values[row], self._meter.frequencies_hz, windows.power[row])
+            for row, time_s in enumerate(windows.times_s.tolist())
+        ]
+
+    def _weigh(self, rms_uv: Floats, share: Floats) -> Floats:
+        """The faint edges of a contraction hold more noise than its middle, and count less."""
+        rms_uv = np.where(share > 0, rms_uv, self._usual_rms_uv)
+        usual_uv = np.where(self._usual_rms_uv > 0, self._usual_rms_uv, rms_uv)
+        ratio = np.divide(rms_uv, usual_uv, out=np.ones(len(share)), where=usual_uv > 0)
+        pace = share / np.minimum(self._index.n_windows + 1, _USUAL_RMS_WINDOWS)
+        self._usual_rms_uv = usual_uv * (1 + pace * (np.minimum(ratio, 3.0) - 1))
+        return share * np.minimum(2 * ratio, 1.0) ** 2
+
+    def _continue_set(self, time_s: float) -> None:
+        if self._set is None or not 0 < time_s - self._set.end_s <= SET_ENDING_REST_S:
+            earlier = self._main_earlier_set
+            if self._set and (earlier is None or self._set.rank > earlier.rank):
+                self._main_earlier_set = self._set
+            self._set = WorkSet(time_s - WINDOW_S, time_s, self._index.percent.copy())
+            self._decays.clear()
+            self._decay_ends_s[:] = np.nan
+        self._set.end_s = time_s
+        self._set.index[:] = self._index.percent
+
+    def _follow_mechanics(self, time_s: float) -> None:
+        while self._strokes and self._strokes[0].offset_s + _STROKE_DELAY_S <= time_s:
+            stroke = self._strokes.popleft()
+            if stroke.channel not in self._decays:
+                tolerance_percent = self._settings.mechanics.tolerance_percent
+                self._decays[stroke.channel] = MechanicsDecay(tolerance_percent)
+            self._decay_ends_s[stroke.channel] = self._decays[stroke.channel].add(stroke)
+
+    def _note_failures(self, findings: Findings) -> None:
+        for failure in findings.failures:
+            for each in (self._main_earlier_set, self._set):
+                if each and each.start_s < failure.time_s < each.end_s + SET_ENDING_REST_S:
+                    each.failure_s = failure.time_s
+
+    def _count_activity(self, windows: Windows, active: Bools) -> None:
+        self._active_s += (windows.share * active).sum(axis=0) * WINDOW_S
+        ends_s = np.where(active, windows.times_s[:, None], np.nan)
+        self._first_active_s = np.fmin(self._first_active_s, np.fmin.reduce(ends_s) - WINDOW_S)
+        self._last_active_s = np.fmax(self._last_active_s, np.fmax.reduce(ends_s))
+
+    def _summarise(self, channel: int, main_set: WorkSet | None) -> dict[str, Any]:
+        first_s, last_s = self._first_active_s[channel], self._last_active_s[channel]
+        slopes = self._history.slopes(channel, first_s)
+        task = main_set and {
+            "start_s": main_set.start_s,
+            "end_s": main_set.end_s if main_set.failure_s is None else main_set.failure_s,
+            "failed": main_set.failure_s is not None,
+            "fatigue_index": _number(main_set.index[channel]),
+        }
+        return {
+            "active_s": _number(self._active_s[channel]),
+            "first_active_s": _number(first_s),
+            "last_active_s": _number(last_s),
+            "fatigue_index": _number(self._index.percent[channel]),
+            "reading": joint_reading(slopes, last_s - first_s, has_fallen=self._is_tiring[channel]),
+            "slopes": {name: slope and dataclasses.asdict(slope) for name, slope in slopes.items()},
+            "task": task,
+        }
+
+
+def _number(value: float) -> float | None:
+    return round(float(value), 6) if math.isfinite(value) else None

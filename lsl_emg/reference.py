@@ -1,0 +1,59 @@
+"""Loads the same person's earlier run to failure, for the forecast."""
+
+import itertools
+import math
+import os
+from pathlib import Path
+
+from lsl_emg.analysis.forecast import Reference
+from lsl_emg.errors import InputError
+from lsl_emg.files.summaries import SUMMARY_NAME, read_summary
+
+_SHORTEST_RUN_S = 5.0
+_LONGEST_RUN_S = 1e6
+
+
+def load_reference(folder: str | os.PathLike[str]) -> Reference:
+    """The run whose results are in `folder`, or in its only sub-folder.
+
+    It is taken to have failed at its marker of task failure, or else when its activity ended.
+    """
+    folder = _results_folder(Path(folder))
+    summary = read_summary(folder)
+    try:
+        tasks = {each["label"]: each["task"] for each in summary["channels"] if each["task"]}
+        duration_s = max((float(t["end_s"] - t["start_s"]) for t in tasks.values()), default=0.0)
+        index = {
+            label: float(task["fatigue_index"])
+            for label, task in tasks.items()
+            if task["fatigue_index"] is not None and math.isfinite(task["fatigue_index"])
+        }
+    except (KeyError, TypeError, OverflowError) as error:
+        raise InputError(
+            f"{folder / SUMMARY_NAME} is damaged. Make it anew with `lsl-emg analyze`."
+        ) from error
+    if not _SHORTEST_RUN_S <= duration_s <= _LONGEST_RUN_S:
+        raise InputError(
+            f"The run in {folder} holds {duration_s:g} s of work, which is no run to failure. "
+            f"Give --reference the results of one that lasted {_SHORTEST_RUN_S:g} s or more."
+        )
+    return Reference(duration_s=duration_s, fatigue_index=index)
+
+
+def _results_folder(path: Path) -> Path:
+    if path.name == SUMMARY_NAME and path.is_file():
+        return path.parent
+    if (path / SUMMARY_NAME).is_file():
+        return path
+    found = list(itertools.islice(path.glob(f"*/{SUMMARY_NAME}"), 2)) if path.is_dir() else []
+    if len(found) == 1:
+        return found[0].parent
+    if found:
+        raise InputError(
+            f"{path} holds the results of several runs. Give --reference one of them, "
+            f"such as {found[0].parent}."
+        )
+    raise InputError(
+        f"{path} is not a folder of results: it has no {SUMMARY_NAME}. Run `lsl-emg analyze` on "
+        "the earlier recording, and give --reference the folder that it writes."
+    )

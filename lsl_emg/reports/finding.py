@@ -1,0 +1,69 @@
+"""A summary's result in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lsl_emg.reports.page import number
+
+_VERDICTS = {
+    "fatigue": "is tiring",
+    "recovery": "is recovering",
+    "more force": "reads as more force, not as fatigue",
+    "less force": "reads as less force",
+    "no clear change": "shows no clear change",
+}
+
+
+def describe_run(channels: Sequence[Mapping[str, Any]]) -> str:
+    """One sentence on all channels."""
+    if len(channels) == 1:
+        return describe_channel(channels[0])
+    judged = [channel for channel in channels if channel["slopes"]["mdf"]]
+    if not judged:
+        return "No channel has enough activity for a trend."
+    tiring = [channel for channel in judged if channel["reading"] == "fatigue"]
+    steepest = min(tiring or judged, key=lambda each: each["slopes"]["mdf"]["percent_per_min"])
+    if not tiring:
+        return (
+            f"None of the {len(channels)} channels reads as fatigue; the one whose spectrum has "
+            f"the lowest slope, {steepest['label']}, {_describe_change(steepest)}."
+        )
+    count = f"{len(tiring)} of {len(channels)} channels {'is' if len(tiring) == 1 else 'are'}"
+    which = "" if len(tiring) == 1 else "fastest "
+    return f"{count} tiring, {which}{steepest['label']}: {_describe_slopes(steepest)}."
+
+
+def describe_channel(channel: Mapping[str, Any]) -> str:
+    """One sentence on one entry of the summary's `channels`."""
+    if not channel["slopes"]["mdf"]:
+        return f"{channel['label']} has too little activity for a trend."
+    return f"{channel['label']} {_describe_change(channel)}."
+
+
+def slope_text(slope: Mapping[str, float] | None) -> str:
+    """
+    >>> slope_text({"percent_per_min": -12.34, "low": -15.0, "high": 0.2})
+    '−12.3 (−15.0 to 0.2)'
+    """
+    if slope is None:
+        return number(None)
+    value, low, high = (number(slope[key], 1) for key in ("percent_per_min", "low", "high"))
+    return f"{value} ({low} to {high})"
+
+
+def _describe_change(channel: Mapping[str, Any]) -> str:
+    return f"{_VERDICTS[channel['reading']]}: {_describe_slopes(channel)}"
+
+
+def _describe_slopes(channel: Mapping[str, Any]) -> str:
+    mdf, rms = channel["slopes"]["mdf"], channel["slopes"]["rms"]
+    limits = f"{number(mdf['low'], 1)} to {number(mdf['high'], 1)}"
+    text = (
+        f"its median frequency changed by {_signed(mdf['percent_per_min'])} % a minute "
+        f"(95 % confidence interval {limits})"
+    )
+    return f"{text} and its RMS by {_signed(rms['percent_per_min'])} % a minute" if rms else text
+
+
+def _signed(value: float) -> str:
+    return f"{'+' if value >= 0.05 else ''}{number(value, 1)}"

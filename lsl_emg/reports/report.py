@@ -1,0 +1,147 @@
+"""report.html: one self-contained, printable page on an analysis."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lsl_emg.findings import Findings
+from lsl_emg.model import SignalInfo
+from lsl_emg.reports.digest import Digest
+from lsl_emg.reports.figures import ChannelFigures
+from lsl_emg.reports.finding import describe_channel, describe_run, slope_text
+from lsl_emg.reports.methods import describe_methods
+from lsl_emg.reports.page import Html, join, note, number, table, tag, write_page
+from lsl_emg.reports.plot import sparkline
+
+MOST_PLOTTED_CHANNELS = 16
+_MOST_LISTED = 20  # gaps or warnings
+
+
+class ReportBuilder:
+    """Give it all findings of an analysis, in order, and then the summary."""
+
+    def __init__(self, info: SignalInfo) -> None:
+        self._digest = Digest(len(info.channels))
+
+    def add(self, findings: Findings) -> None:
+        self._digest.add(findings)
+
+    def write(self, path: Path, summary: Mapping[str, Any]) -> None:
+        channels = summary["channels"]
+        write_page(
+            path,
+            f"EMG report: {summary['source']['name']}",
+            note(_describe_source(summary)),
+            tag("p", describe_run(channels), self._describe_failure(channels), class_="finding"),
+            self._overview(channels),
+            self._channel_sections(summary),
+            tag("h2", "Quality and gaps"),
+            _quality_table(summary),
+            self._gaps(summary["gaps"]),
+            _warnings(summary["warnings"]),
+            tag("section", tag("h2", "Methods"), tag("p", describe_methods(summary))),
+        )
+
+    def _since_start(self, time_s: float) -> float:
+        return time_s - (self._digest.start_s or 0.0)
+
+    def _describe_failure(self, channels: Sequence[Mapping[str, Any]]) -> str:
+        task = channels[0]["task"]
+        if not (task and task["failed"]):
+            return ""
+        return (
+            f" The task failed at {self._since_start(task['end_s']):.0f} s, after "
+            f"{task['end_s'] - task['start_s']:.0f} s of work."
+        )
+
+    def _overview(self, channels: Sequence[Mapping[str, Any]]) -> Html:
+        courses = []
+        for channel in range(len(channels)):
+            times_s, index = self._digest.trend(channel, "fatigue_index")
+            courses.append(index[: max(1, np.searchsorted(times_s, self._digest.duration_s) - 1)])
+        index_range = (-5.0, float(np.fmax.reduce(np.concatenate(courses), initial=20.0)))
+        header = ["Channel", "Reading", "Bursts", "Fatigue index (%)", "Its course"]
+        header += [f"{name} (% a minute)" for name in ("MDF", "MNF", "RMS")]
+        rows = [
+            [
+                channel["label"],
+                channel["reading"],
+                str(channel["n_bursts"]),
+                number(channel["fatigue_index"], 0),
+                sparkline(course, index_range),
+                *(slope_text(channel["slopes"][name]) for name in ("mdf", "mnf", "rms")),
+            ]
+            for channel, course in zip(channels, courses, strict=True)
+        ]
+        explanation = note(
+            "Slopes come with 95 % confidence intervals. The fatigue index is the spectrum's fall "
+            "from the fresh muscle's, at the last activity. A reading supposes one task "
+            "throughout: a change of posture moves the spectrum too, and a maximal effort that "
+            "fades reads as less force."
+        )
+        return join([table(header, rows), explanation])
+
+    def _channel_sections(self, summary: Mapping[str, Any]) -> Html:
+        channels = summary["channels"]
+        plotted = list(range(len(channels)))
+        parts = []
+        if len(channels) > MOST_PLOTTED_CHANNELS:
+            plotted = np.linspace(0, len(channels) - 1, 8).round().astype(int).tolist()
+            parts.append(
+                note(
+                    f"{len(plotted)} evenly spaced channels of the {len(channels)} are plotted. To "
+                    f"see others, analyse up to {MOST_PLOTTED_CHANNELS} of them with --channels."
+                )
+            )
+        for channel in plotted:
+            heading = tag("h2", channels[channel]["label"])
+            sentence = tag("p", describe_channel(channels[channel])) if len(channels) > 1 else ""
+            figures = ChannelFigures(self._digest, channel, summary).draw()
+            parts.append(tag("section", heading, sentence, figures))
+        return join(parts)
+
+    def _gaps(self, gaps: Sequence[Mapping[str, Any]]) -> Html:
+        if not gaps:
+            return tag("p", "The recording has no gaps.")
+        listed = [
+            f"{self._since_start(gap['time_s']):.2f} s "
+            f"({'an unknown number of' if gap['n_lost'] is None else gap['n_lost']} samples)"
+            for gap in gaps[:_MOST_LISTED]
+        ]
+        count = "One gap" if len(gaps) == 1 else f"{len(gaps)} gaps"
+        return tag("p", f"{count}, at {', '.join([*listed, *_the_rest(gaps)])}.")
+
+
+def _describe_source(summary: Mapping[str, Any]) -> str:
+    source, n_channels = summary["source"], len(summary["channels"])
+    facts = [
+        source["file"] or "Live stream",
+        f"{n_channels} channel{'s' * (n_channels != 1)} at {source['rate_hz']:g} Hz",
+        f"{number(source['duration_s'], 1)} s",
+    ]
+    if source["start_s"]:
+        facts.append(f"starts at {source['start_s']:.3f} s on the tables' time axis")
+    if source["arbitrary_units"]:
+        facts.append("the unit is unknown, so amplitudes are in arbitrary units")
+    return " · ".join(facts)
+
+
+def _quality_table(summary: Mapping[str, Any]) -> Html:
+    channels = summary["channels"]
+    keys = list(channels[0]["quality"])
+    rows = [
+        [channel["label"], *(str(channel["quality"][key]) for key in keys)] for channel in channels
+    ]
+    return table(["Channel", *keys], rows)
+
+
+def _warnings(warnings: Sequence[str]) -> Html:
+    items = [tag("li", text) for text in [*warnings[:_MOST_LISTED], *_the_rest(warnings)]]
+    return tag("ul", *items) if items else Html()
+
+
+def _the_rest(entries: Sequence[object]) -> list[str]:
+    n_more = len(entries) - _MOST_LISTED
+    return [f"and {n_more} more in summary.json"] if n_more > 0 else []

@@ -1,0 +1,86 @@
+"""Runs whose spectrum falls by a known amount, and their trend with a perfect detector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsl_emg.analysis.settings import Settings
+from lsl_emg.analysis.trend import Trend
+from lsl_emg.findings import TREND_COLUMNS, Conditioned, Findings
+
+_FRAME_S = 0.5
+
+
+@dataclass
+class Run:
+    rate_hz: float
+    times_s: np.ndarray
+    samples_uv: np.ndarray
+    active: np.ndarray
+    artifact: np.ndarray
+
+    @property
+    def labels(self):
+        return [f"m{number + 1}" for number in range(self.samples_uv.shape[1])]
+
+    def piece(self, start=0, stop=None):
+        part = slice(start, stop)
+        conditioned = Conditioned(
+            start_sample=start,
+            times_s=self.times_s[part],
+            samples_uv=self.samples_uv[part],
+            active=self.active[part],
+            artifact=self.artifact[part],
+        )
+        return Findings(conditioned=[conditioned])
+
+
+def tiring_run(
+    fall_percent=20.0,
+    *,
+    duration_s=90.0,
+    rise_percent=0.0,
+    course=lambda progress: progress,
+    hold=False,
+    n_channels=1,
+    rate_hz=1000.0,
+    noise_uv=5.0,
+    seed=0,
+):
+    """Work of 100 µV from 2 s until 2 s before the end: one hold, or 2 s in every 3.
+
+    The whole spectrum is compressed by `fall_percent` times `course(progress)`, and the amplitude
+    grows by `rise_percent` likewise. The channels are independent.
+    """
+    rng = np.random.default_rng(seed)
+    times_s = np.arange(round(duration_s * rate_hz)) / rate_hz
+    share = course(np.clip((times_s - 2) / (duration_s - 4), 0, 1))
+    hop = round(_FRAME_S * rate_hz / 2)
+    taper = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))[:, None]
+    emg = np.zeros((len(times_s) + 3 * hop, n_channels))
+    for start in range(0, len(times_s) + hop, hop):
+        scale = 1 - fall_percent / 100 * share[min(start, len(share) - 1)]
+        f_hz = np.fft.rfftfreq(2 * hop, 1 / rate_hz) / scale
+        gain = f_hz**2 / (f_hz**2 + 50**2) / np.sqrt(1 + (f_hz / 130) ** 6)
+        gain /= np.sqrt(np.mean(gain**2))
+        white = np.fft.rfft(rng.normal(size=(2 * hop, n_channels)), axis=0)
+        emg[start : start + 2 * hop] += taper * np.fft.irfft(white * gain[:, None], axis=0)
+    active = (times_s >= 2) & (times_s < duration_s - 2) & (hold | ((times_s - 2) % 3 < 2))
+    amplitude_uv = 100 * (1 + rise_percent / 100 * share) * active
+    samples_uv = emg[hop : hop + len(times_s)] * amplitude_uv[:, None]
+    samples_uv += rng.normal(scale=noise_uv, size=samples_uv.shape)
+    active = np.repeat(active[:, None], n_channels, axis=1)
+    return Run(rate_hz, times_s, samples_uv, active, np.zeros_like(active))
+
+
+def columns_of(points):
+    """trend.csv's columns by name, each (n_times, n_channels), and `time_s`."""
+    values = np.array([point.values for point in points])
+    columns = {name: values[:, :, number] for number, name in enumerate(TREND_COLUMNS)}
+    return columns | {"time_s": np.array([point.time_s for point in points])}
+
+
+def trend_of(run, reference=None):
+    """The columns and the summary, where the run's own flags stand for the detector."""
+    trend = Trend(run.labels, run.rate_hz, Settings(), reference)
+    return columns_of(trend.feed(run.piece())), trend.summary()
