@@ -8,6 +8,7 @@ from tests.support.lsl import confine
 
 confine()
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["LSL_EMG_LAYOUT"] = os.devnull
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)

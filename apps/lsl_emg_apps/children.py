@@ -1,6 +1,7 @@
 """Another `lsl-emg` command, run as a process that can be ended cleanly on every system."""
 
 import contextlib
+import functools
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO
 
+from lsl_emg_apps.console import STATUS_TAG, STATUS_VARIABLE
 from lsl_emg_apps.stopping import FREE, SUPERVISED_VARIABLE, TIED
 
 _MAX_LINE_CHARACTERS = 1 << 16
@@ -19,7 +21,8 @@ class Child:
 
     A `tied` child ends cleanly when we end, however that happens. `on_line` is given each line
     of its standard error, in a thread; `on_result` each line of its standard output, which
-    otherwise goes to `on_line` too. With neither, the child writes where we do.
+    otherwise goes to `on_line` too. With neither, the child writes where we do. `on_status`
+    takes its status lines off `on_line`.
     """
 
     def __init__(
@@ -29,6 +32,7 @@ class Child:
         tied: bool = True,
         on_line: Callable[[str], None] | None = None,
         on_result: Callable[[str], None] | None = None,
+        on_status: Callable[[str], None] | None = None,
     ) -> None:
         on_result = on_result or on_line
         environment = {
@@ -36,6 +40,9 @@ class Child:
             "PYTHONIOENCODING": "utf-8",
             "PYTHONUNBUFFERED": "1",
         }
+        if on_line and on_status:
+            environment[STATUS_VARIABLE] = "1"
+            on_line = functools.partial(_sort_line, on_line, on_status)
         # Ctrl+C must reach the parent alone, which then stops its children in a safe order.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "lsl_emg_apps", *map(str, arguments)],
@@ -89,3 +96,7 @@ def _forward(pipe: IO[str], listener: Callable[[str], None]) -> None:
     with pipe:
         while line := pipe.readline(_MAX_LINE_CHARACTERS):
             listener(line.rstrip("\n"))
+
+
+def _sort_line(on_line: Callable[[str], None], on_status: Callable[[str], None], line: str) -> None:
+    (on_status if line.startswith(STATUS_TAG) else on_line)(line.removeprefix(STATUS_TAG))

@@ -7,6 +7,7 @@ import os
 import sys
 import textwrap
 from collections.abc import Sequence
+from types import ModuleType
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.version import __version__
@@ -36,6 +37,10 @@ COMMANDS = {
 }
 
 
+def load_command(name: str) -> ModuleType:
+    return importlib.import_module(f"lsl_emg_apps.commands.{name}")
+
+
 def build_parser(command: str | None) -> argparse.ArgumentParser:
     """The program's parser, with the flags of `command` alone."""
     parser = argparse.ArgumentParser(
@@ -53,7 +58,7 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
             name, help=job, formatter_class=parser.formatter_class, allow_abbrev=False
         )
         if name == command:
-            module = importlib.import_module(f"lsl_emg_apps.commands.{name}")
+            module = load_command(name)
             subparser.description = module.__doc__
             example = textwrap.dedent(module.EXAMPLE).strip()
             subparser.epilog = f"example:\n{textwrap.indent(example, '  ')}"

@@ -2,17 +2,24 @@
 
 import contextlib
 import math
+import os
 import re
 import shutil
 import sys
 import threading
 import time
 
+# A parent that sets this gets status lines more often, and can tell them by their tag.
+STATUS_VARIABLE = "LSL_EMG_TAGGED_STATUS"
+STATUS_TAG = "status: "
+
 _LOG_INTERVAL_S = 5.0
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 _lock = threading.RLock()
 _status_width = 0
+_table_height = 0
+_tag = STATUS_TAG if os.environ.pop(STATUS_VARIABLE, None) else ""
 
 
 def printable(text: str) -> str:
@@ -51,7 +58,7 @@ class StatusLine:
     @property
     def is_due(self) -> bool:
         """Whether `show` would write, for callers whose text is costly to make."""
-        interval_s = 0.25 if self._is_terminal else _LOG_INTERVAL_S
+        interval_s = 0.25 if self._is_terminal else 1.0 if _tag else _LOG_INTERVAL_S
         return time.monotonic() - self._shown_s >= interval_s
 
     def show(self, text: str) -> None:
@@ -60,14 +67,34 @@ class StatusLine:
         self._shown_s = time.monotonic()
         if self._is_terminal:
             with _lock:
-                line = " ".join(printable(text).splitlines())
-                _draw_status(line[: shutil.get_terminal_size().columns - 1])
+                self._draw(printable(text).splitlines(), shutil.get_terminal_size().columns - 1)
         else:
-            say(text)
+            say(_tag + text)
+
+    def _draw(self, lines: list[str], width: int) -> None:
+        _draw_status(" ".join(lines)[:width])
+
+
+class StatusTable(StatusLine):
+    """A status of several lines."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        if self._is_terminal and sys.platform == "win32":
+            os.system("")  # makes the older Windows console obey cursor codes
+
+    def _draw(self, lines: list[str], width: int) -> None:
+        global _table_height
+        _draw_status("")
+        _write("".join(f"{line[:width]}\n" for line in lines))
+        _table_height = len(lines)
 
 
 def _draw_status(text: str) -> None:
-    global _status_width
+    global _status_width, _table_height
+    if _table_height:
+        _write(f"\x1b[{_table_height}F\x1b[J")  # up, then erase to the end
+        _table_height = 0
     if text or _status_width:
         _write(f"\r{text.ljust(_status_width)}\r")
     _status_width = len(text)

@@ -39,10 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_analysis_flags(parser)
 
 
+def check(args: argparse.Namespace) -> None:
+    _check_name(args)
+    analysis_options(args)
+
+
 def run(args: argparse.Namespace) -> int:
     if not args.paths:
-        if args.name and len(args.stream or ()) != 1:
-            raise InputError("--name renames the findings of one stream. Give one --stream too.")
+        _check_name(args)
         from lsl_emg_apps.stopping import stop_on_signals
 
         with stop_on_signals(args.seconds) as stop:
@@ -55,3 +59,8 @@ def run(args: argparse.Namespace) -> int:
     from lsl_emg_apps.analyzer.batch import analyze_paths
 
     return analyze_paths(args, analysis_options(args))
+
+
+def _check_name(args: argparse.Namespace) -> None:
+    if args.name and len(args.stream or ()) != 1:
+        raise InputError("--name renames the findings of one stream. Give one --stream too.")

@@ -28,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_live_flags(parser)
 
 
+def check(args: argparse.Namespace) -> None:
+    from lsl_emg_apps.opening import open_recording
+
+    open_recording(args.file, args)
+
+
 def run(args: argparse.Namespace) -> None:
     from lsl_emg.replay import Replay
     from lsl_emg_apps.opening import open_recording

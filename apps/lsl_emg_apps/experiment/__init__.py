@@ -1,0 +1,1 @@
+"""`run` and `demo`: a whole set-up, started and watched as processes."""

@@ -1,0 +1,246 @@
+"""Starts an experiment's parts in order, watches them, and stops them in a safe order."""
+
+import json
+import math
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from lsl_emg_apps.console import StatusTable, say, show_result
+from lsl_emg_apps.experiment.parts import Part
+from lsl_emg_apps.experiment.plan import Experiment
+from lsl_emg_apps.experiment.tables import CommandLine
+from lsl_emg_apps.qt import why_no_windows
+from lsl_emg_apps.stopping import Stop
+
+# However short --seconds is, the parts get this long to start.
+_START_UP_S = 60.0
+_ANALYZER_PATIENCE_S = 10.0
+_REPORT_TIMEOUT_S = 150.0
+_LOG_TABLE_EVERY_S = 60.0
+_PRESSURE_FLAG = "--drive-pressure"
+
+
+class Supervisor:
+    """Records to `recording` and writes results under `results`.
+
+    `log` is given every line that is shown, and more, from several threads. In a demo, bursts are
+    shown as they come, and closing the viewer is the end.
+    """
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        *,
+        recording: Path,
+        results: Path,
+        log: Callable[[str], None],
+        is_demo: bool = False,
+    ) -> None:
+        self._experiment, self._log, self._is_demo = experiment, log, is_demo
+        self._recording, self._results = recording, results
+        self._recorded: set[str] = set()
+        self._recorded_since_s = math.inf
+        self._begun_s: float | None = None
+        self._recorder = self._part("recorder", self._record, on_result=self._hear_recorder)
+        self._devices = [self._device(name, line) for name, line in experiment.devices.items()]
+        self._analyzers = [self._analyzer(line) for line in experiment.analyzers]
+        self._viewers, self._pacers = self._windows()
+        self.parts = [
+            self._recorder,
+            *self._analyzers,
+            *self._devices,
+            *self._viewers,
+            *self._pacers,
+        ]
+
+    def run(self, stop: Stop, seconds: float | None) -> int:
+        """Count `seconds` from when all is recording. Return the exit status."""
+        try:
+            exit_code = self._watch(stop, seconds or math.inf)
+        finally:
+            stop_code = self._stop_all()
+        return exit_code or stop_code
+
+    def _watch(self, stop: Stop, seconds: float) -> int:
+        for part in self.parts:
+            if part not in self._pacers:
+                self._note_start(part, part.start())
+        table = StatusTable()
+        deadline_s = time.monotonic() + max(seconds, _START_UP_S)
+        log_table_s = time.monotonic() + _LOG_TABLE_EVERY_S
+        while not stop.wait(0.1) and time.monotonic() < deadline_s and not self._is_over():
+            for part in self.parts:
+                if exit_code := self._look_after(part):
+                    return exit_code
+            if self._begun_s is None and not self._awaited():
+                self._begin()
+                deadline_s = time.monotonic() + seconds
+            if table.is_due:
+                table.show(self._table())
+            if time.monotonic() > log_table_s:
+                self._log(self._table())
+                log_table_s += _LOG_TABLE_EVERY_S
+        if self._begun_s is None and not stop.requested and not self._is_over():
+            self._tell(f"error: Waited in vain for {self._awaited()}. See `lsl-emg streams`.")
+            return 1
+        return 0
+
+    def _look_after(self, part: Part) -> int:
+        """Return an exit status if the run cannot begin."""
+        if exit_code := part.take_crash():
+            # A window is not worth the run, and a part that was killed may start well.
+            if self._begun_s is None and part not in self._viewers and exit_code in (1, 2):
+                self._tell(f"error: The run cannot begin, because {part.name} failed; see above.")
+                return exit_code
+            self._tell(f"warning: {part.name} crashed (exit status {exit_code}). Restarting it.")
+            if _PRESSURE_FLAG in part.arguments(part.n_restarts):
+                self._tell(
+                    "warning: THE PRESSURE MAY STILL BE ON: release it at the manual control box. "
+                    "It will not be driven again in this run."
+                )
+        if pid := part.restart_if_due():
+            self._note_start(part, pid)
+        return 0
+
+    def _awaited(self) -> str:
+        required = self._experiment.required_streams
+        if missing := [name for name in required if name not in self._recorded]:
+            return ", ".join(missing)
+        self._recorded_since_s = min(self._recorded_since_s, time.monotonic())
+        # An analyzer may have nothing to analyse; the recording is what must not be missed.
+        if time.monotonic() - self._recorded_since_s > _ANALYZER_PATIENCE_S:
+            return ""
+        return ", ".join(part.name for part in self._analyzers if not part.is_ready)
+
+    def _begin(self) -> None:
+        self._begun_s = time.monotonic()
+        self._tell(f"Recording {', '.join(self._experiment.required_streams)}. Ctrl+C stops.")
+        for part in self._pacers:
+            self._note_start(part, part.start())
+
+    def _is_over(self) -> bool:
+        if self._is_demo and any(part.has_ended for part in self._viewers):
+            return True
+        has_own_streams_only = self._devices and not self._experiment.settings.require
+        return bool(has_own_streams_only) and all(part.has_ended for part in self._devices)
+
+    def _stop_all(self) -> int:
+        """The subject is let go first, and the recorder last, so that it misses nothing."""
+        self._tell("Stopping...")
+        exit_code = 0
+        for group in (
+            [*self._devices, *self._pacers],
+            self._analyzers,
+            [self._recorder, *self._viewers],
+        ):
+            for part in group:
+                part.request_stop()
+            for part in group:
+                if (code := part.stop()) and part not in self._viewers:
+                    self._log(f"{part.name} ended with exit status {code}.")
+                    exit_code = 1
+        if any(part.n_restarts for part in self._analyzers):
+            self._tell(
+                "warning: An analyzer was restarted, so its results are in pieces. For whole "
+                f"ones, run `lsl-emg analyze` on {self._recording}."
+            )
+        return exit_code
+
+    def _table(self) -> str:
+        if self._begun_s is None:
+            heading = f"Waiting for {self._awaited()}"
+        else:
+            heading = "Running for {}:{:02}".format(
+                *divmod(int(time.monotonic() - self._begun_s), 60)
+            )
+        width = max(len(part.name) for part in self.parts)
+        rows = [
+            f"  {part.name:{width}}  {part.state:10}  "
+            + (f"restarts: {part.n_restarts} | " if part.n_restarts else "")
+            + part.status
+            for part in self.parts
+        ]
+        return "\n".join([heading, *(row.rstrip(" |") for row in rows)])
+
+    def _part(
+        self,
+        name: str,
+        arguments: Callable[[int], Sequence[str]],
+        *,
+        on_result: Callable[[str], None] | None = None,
+    ) -> Part:
+        def on_message(line: str) -> None:
+            # The table shows the rest.
+            is_urgent = line.startswith(("warning:", "error:", "Traceback"))
+            (self._tell if is_urgent else self._log)(f"[{name}] {line}")
+
+        return Part(
+            name=name,
+            arguments=arguments,
+            on_message=on_message,
+            on_result=on_result or (lambda line: self._log(f"[{name}] {line}")),
+        )
+
+    def _record(self, n_restarts: int) -> Sequence[str]:
+        self._recorded = set()
+        piece = f"_part-{n_restarts + 1}" if n_restarts else ""
+        path = self._recording.with_stem(self._recording.stem + piece)
+        return ("record", "--json", str(path.absolute()))
+
+    def _hear_recorder(self, line: str) -> None:
+        try:
+            streams = json.loads(line)["streams"]
+        except (ValueError, KeyError, TypeError):
+            self._log(f"[recorder] {line}")
+            return
+        self._recorded = {stream["name"] for stream in streams if _is_recorded(stream)}
+
+    def _device(self, name: str, line: CommandLine) -> Part:
+        # Nobody may expect the pressure to come back while they deal with a crash.
+        unpowered = tuple(each for each in line.arguments if each != _PRESSURE_FLAG)
+        part = self._part(name, lambda n_restarts: unpowered if n_restarts else line.arguments)
+        part.ready_text = "Publishing"
+        return part
+
+    def _analyzer(self, line: CommandLine) -> Part:
+        name = " ".join(["analyzer", line.args.name or ",".join(line.args.stream or ())]).strip()
+        arguments = line.with_flags(f"--out={self._results}")
+
+        def on_result(line: str) -> None:
+            is_burst = " burst at " in line
+            if not is_burst:
+                self._log(f"[{name}] {line}")
+            if self._is_demo or not is_burst:
+                show_result(line)
+
+        part = self._part(name, lambda _: arguments, on_result=on_result)
+        part.ready_text, part.stop_timeout_s = "Analysing", _REPORT_TIMEOUT_S
+        return part
+
+    def _windows(self) -> tuple[list[Part], list[Part]]:
+        viewer, pacer = self._experiment.viewer, self._experiment.pacer
+        has_windows = viewer is not None or (pacer is not None and not pacer.args.headless)
+        if reason := has_windows and why_no_windows():
+            cues = " The cues are sent as markers, but nobody sees them." if pacer else ""
+            self._tell(f"warning: {reason} Going on with no windows.{cues}")
+        viewers, pacers = [], []
+        if viewer is not None and not reason:
+            flags = (f"--out={self._recording.parent}", f"--recording={self._recording}")
+            viewers.append(self._part("viewer", lambda _: viewer.with_flags(*flags)))
+        if pacer is not None:
+            arguments = pacer.with_flags("--wait", *["--headless"] * bool(reason))
+            pacers.append(self._part("pacer", lambda _: arguments))
+        return viewers, pacers
+
+    def _note_start(self, part: Part, pid: int) -> None:
+        arguments = " ".join(part.arguments(part.n_restarts))
+        self._log(f"Started {part.name} as process {pid}: lsl-emg {arguments}")
+
+    def _tell(self, line: str) -> None:
+        say(line)
+        self._log(line)
+
+
+def _is_recorded(stream: dict) -> bool:
+    return True
