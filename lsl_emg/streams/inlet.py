@@ -1,6 +1,7 @@
 """A stream on this computer's clock, followed through its sender's restarts."""
 
 import socket
+import statistics
 import time
 from collections import deque
 from typing import Self
@@ -10,54 +11,102 @@ import numpy as np
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model import Chunk
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg.streams.raw_inlet import RawInlet, StreamLostError
+from lsl_emg.streams.raw_inlet import (
+    OFFSET_PATIENCE_S,
+    RawInlet,
+    StreamLostError,
+    join_chunks,
+    no_offset_warning,
+    silence_warning,
+    still_answers,
+)
 
-_SILENCE_S = 3.0
-_OFFSET_PATIENCE_S = 4.0
 _SAME_CLOCK_S = 0.002
 _MAX_SLEW = 500e-6
 _OFFSET_STEP_S = 0.05
+_SEARCH_AFTER_S = 1.0
+_SEARCH_INTERVAL_S = 0.1
+
+
+class SmoothOffset:
+    """Turns measures of a clock offset, each a little off, into times that never step.
+
+    A step would look like a lost sample. With `is_same_host`, an offset near 0 is taken as 0.
+    """
+
+    def __init__(self, *, is_same_host: bool) -> None:
+        self._is_same_host = is_same_host
+        self._is_same_clock = False
+        self._measures_s: deque[float] = deque(maxlen=3)
+        self._offset_s: float | None = None
+        self._last_time_s = 0.0
+
+    @property
+    def is_known(self) -> bool:
+        return bool(self._measures_s)
+
+    def add(self, measure_s: float | None) -> None:
+        """liblsl repeats its last measure until it has a new one."""
+        if measure_s is not None and (not self._measures_s or measure_s != self._measures_s[-1]):
+            self._measures_s.append(measure_s)
+            self._is_same_clock |= self._is_same_host and abs(measure_s) < _SAME_CLOCK_S
+
+    def apply(self, chunk: Chunk) -> Chunk:
+        if self._is_same_clock or not self._measures_s:
+            target_s = 0.0
+        else:
+            has_three = len(self._measures_s) == self._measures_s.maxlen
+            target_s = statistics.median(self._measures_s) if has_three else self._measures_s[0]
+        if self._offset_s is None or abs(target_s - self._offset_s) > _OFFSET_STEP_S:
+            self._offset_s = target_s
+        times_s = chunk.times_s + self._offset_s
+        if target_s != self._offset_s:
+            reach_s = _MAX_SLEW * np.nan_to_num(np.abs(chunk.times_s - self._last_time_s))
+            slews_s = np.clip(target_s - self._offset_s, -reach_s, reach_s)
+            times_s += slews_s
+            self._offset_s += float(slews_s[-1])
+        self._last_time_s = float(chunk.times_s[-1])
+        return Chunk(chunk.samples, times_s)
 
 
 class Inlet:
     """Reads one stream. `info` describes it. Use it from one thread."""
 
     def __init__(self, found: FoundStream, timeout_s: float = 3.0) -> None:
-        self._found = found
-        self._raw: RawInlet | None = RawInlet(found, timeout_s)
+        self._start(RawInlet(found, timeout_s))
         self.info = self._raw.info
-        self._discovery: Discovery | None = None
         self._warnings: deque[str] = deque(maxlen=100)
-        self._held: deque[Chunk] = deque()
-        self._offset_s: float | None = None
-        self._awaits_offset = True
-        self._waiting_since_s = self._last_data_s = time.monotonic()
-        self._last_sent_s: float | None = None
+        self._passed_uids: deque[str] = deque(maxlen=100)
+        self._searched_s = 0.0
         self._is_silent = False
+        self._is_closed = False
 
     def pull(self, timeout_s: float = 0.1) -> Chunk:
         """What has come, waiting up to `timeout_s` for the first sample. It may be empty."""
-        chunk = self._receive(0.0 if self._held and not self._awaits_offset else timeout_s)
-        self._watch_silence(len(chunk) > 0)
-        if self._raw is not None and self._raw.was_restarted():
-            self._expect_new_clock()
-            n_old = self._count_before_jump(chunk)
-            self._held.append(Chunk(chunk.samples[n_old:], chunk.times_s[n_old:]))
-            old = Chunk(chunk.samples[:n_old], chunk.times_s[:n_old])
-            return self._corrected(old, self._offset_s or 0.0)
-        if len(chunk):
-            self._held.append(chunk)
-        offset_s = self._measured_offset_s()
-        if offset_s is None or not self._held:
-            return self._nothing()
-        return self._corrected(self._held.popleft(), offset_s)
+        if self._is_closed:
+            raise LslEmgError(f"The inlet of {self.info.name!r} is closed. Open a new one.")
+        if self._is_lost:
+            if not self._search():
+                time.sleep(timeout_s)
+            chunk = self._nothing()
+        else:
+            chunk = self._receive(timeout_s)
+        if not self._is_silent and self._raw.is_silent:
+            self._is_silent = True
+            self._warnings.append(silence_warning(self._raw.found))
+        elif self._is_silent and len(chunk):
+            self._is_silent = False
+            self._warnings.append(f"{self.info.name!r} is sending again.")
+        return chunk
 
     def take_warnings(self) -> list[str]:
         """What the user should be told, each once."""
         return [self._warnings.popleft() for _ in range(len(self._warnings))]
 
     def close(self) -> None:
-        self._raw = self._discovery = None
+        self._is_closed = True
+        self._discovery = None
+        self._raw.close()
 
     def __enter__(self) -> Self:
         return self
@@ -65,84 +114,85 @@ class Inlet:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _start(self, raw: RawInlet) -> None:
+        self._raw = raw
+        self._is_lost = False
+        self._discovery: Discovery | None = None
+        self._offset = SmoothOffset(is_same_host=raw.found.hostname == socket.gethostname())
+        # Samples are held back until the first offset comes, for no longer than this.
+        self._patient_until_s: float | None = time.monotonic() + OFFSET_PATIENCE_S
+        self._held: list[Chunk] = []
+
     def _receive(self, timeout_s: float) -> Chunk:
-        if self._raw is None:
-            self._reconnect(timeout_s)
-        elif self._raw is not None:
-            try:
-                return self._raw.pull(timeout_s)
-            except StreamLostError:
-                self._raw, self._discovery = None, Discovery()
-        return self._nothing()
-
-    def _reconnect(self, timeout_s: float) -> None:
-        streams = self._discovery.streams() if self._discovery else []
-        if same := [found for found in streams if found.key == self._found.key]:
-            try:
-                self._raw = RawInlet(same[-1], timeout_s=1.0)
-            except LslEmgError:
-                pass  # a sender that has just gone is still listed
-            else:
+        # Read before the pull, which alone can tell that the sender is still the same.
+        measure_s = self._raw.clock_offset()
+        try:
+            if chunk := self._raw.pull(timeout_s):
+                self._held.append(chunk)
+        except StreamLostError:
+            self._is_lost, self._discovery = True, Discovery()
+        else:
+            self._offset.add(measure_s)
+            if chunk:
                 self._discovery = None
-                self._expect_new_clock()
-                return
-        time.sleep(timeout_s)
+            elif self._may_have_restarted():
+                self._search()
+        if self._patient_until_s is not None and not self._offset.is_known:
+            if time.monotonic() < self._patient_until_s and not self._is_lost:
+                return self._nothing()
+            self._patient_until_s = None
+            if self._held or not self._is_lost:
+                self._warnings.append(no_offset_warning(self._raw.found))
+        return self._release()
 
-    def _expect_new_clock(self) -> None:
-        self._awaits_offset = True
-        self._waiting_since_s = time.monotonic()
+    def _may_have_restarted(self) -> bool:
+        """A computer that loses its power closes no connection, so only silence tells."""
+        is_watched_by_liblsl = self._raw.recovers and not self.info.rate_hz
+        return self._raw.quiet_s > _SEARCH_AFTER_S and not is_watched_by_liblsl
 
-    def _count_before_jump(self, chunk: Chunk) -> int:
-        if len(chunk) == 0 or self._last_sent_s is None:
-            return 0
-        return int(np.argmax(np.abs(np.diff(chunk.times_s, prepend=self._last_sent_s))))
+    def _search(self) -> bool:
+        """Look for the sender's next run. Return whether we are connected to it."""
+        if time.monotonic() - self._searched_s < _SEARCH_INTERVAL_S:
+            return False
+        self._searched_s = time.monotonic()
+        self._discovery = self._discovery or Discovery()
+        old = self._raw.found
+        for found in reversed(self._discovery.streams()):
+            if found.key != old.key or found.uid in self._passed_uids:
+                continue
+            if self._is_lost:
+                return self._connect(found)
+            if found.uid != old.uid:
+                if still_answers(old):
+                    self._passed_uids.append(found.uid)  # a second sender, not ours again
+                else:
+                    self._raw.end()
+                break
+        return False
 
-    def _measured_offset_s(self) -> float | None:
-        """None while samples are to be held back for the first measure."""
-        offset_s = self._raw.clock_offset() if self._raw else None
-        if offset_s is not None:
-            self._awaits_offset = False
-            is_here = self._found.hostname == socket.gethostname()
-            return 0.0 if is_here and abs(offset_s) < _SAME_CLOCK_S else offset_s
-        if self._awaits_offset:
-            if time.monotonic() - self._waiting_since_s < _OFFSET_PATIENCE_S:
-                return None
-            self._awaits_offset = False
+    def _connect(self, found: FoundStream) -> bool:
+        try:
+            raw = RawInlet(found, timeout_s=1.0)
+        except LslEmgError:
+            self._discovery = Discovery()  # the old one lists a sender that has just gone
+            return False
+        if raw.info.channels != self.info.channels:
+            self._passed_uids.append(found.uid)
             self._warnings.append(
-                f"No clock offset comes from {self.info.name!r} on {self._found.hostname}, so its "
-                "times may be wrong. Let UDP ports 16571 to 16604 through the firewall."
+                f"{found.name!r} is back with other channel labels or units, so it is not read "
+                "as the same signal. Start this program again to use it."
             )
-        return self._offset_s or 0.0
+            return False
+        self._start(raw)
+        return True
 
-    def _corrected(self, chunk: Chunk, measured_s: float) -> Chunk:
-        if len(chunk) == 0:
-            return chunk
-        if self._offset_s is None or abs(measured_s - self._offset_s) > _OFFSET_STEP_S:
-            self._offset_s = measured_s
-        offsets_s = np.full(len(chunk), self._offset_s)
-        if measured_s != self._offset_s and self._last_sent_s is not None:
-            # Each measure is a little off; a step would look like a lost sample.
-            reach_s = _MAX_SLEW * np.abs(chunk.times_s - self._last_sent_s)
-            offsets_s += np.clip(measured_s - self._offset_s, -reach_s, reach_s)
-        self._offset_s, self._last_sent_s = float(offsets_s[-1]), float(chunk.times_s[-1])
-        samples = chunk.samples
+    def _release(self) -> Chunk:
+        if not self._held:
+            return self._nothing()
+        chunk, self._held = join_chunks(self._held), []
         if self.info.is_text:
-            samples = np.vectorize(_decode, otypes=[object])(samples)
-        return Chunk(samples, chunk.times_s + offsets_s)
-
-    def _watch_silence(self, has_data: bool) -> None:
-        now_s = time.monotonic()
-        if has_data:
-            if self._is_silent:
-                self._warnings.append(f"{self.info.name!r} is sending again.")
-            self._last_data_s, self._is_silent = now_s, False
-        elif self.info.rate_hz and not self._is_silent:
-            self._is_silent = now_s - self._last_data_s > _SILENCE_S + 1 / self.info.rate_hz
-            if self._is_silent:
-                self._warnings.append(
-                    f"{self.info.name!r} has sent nothing for {_SILENCE_S:g} s. Check its program, "
-                    "its device and the firewall. Waiting for it."
-                )
+            chunk = Chunk(np.frompyfunc(_decode, 1, 1)(chunk.samples), chunk.times_s)
+        return self._offset.apply(chunk)
 
     def _nothing(self) -> Chunk:
         return Chunk(np.empty((0, len(self.info.channels))), np.empty(0))

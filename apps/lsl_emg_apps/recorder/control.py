@@ -1,0 +1,131 @@
+"""Starts and stops recordings: one from now until the end, or as many as a script asks for."""
+
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.streams.discovery import Discovery
+from lsl_emg_apps.console import complain, say, warn
+from lsl_emg_apps.recorder.file_names import FileNames
+from lsl_emg_apps.recorder.remote import RemoteControl
+from lsl_emg_apps.recorder.session import Session
+from lsl_emg_apps.recorder.status import StatusDisplay
+from lsl_emg_apps.stopping import Stop
+
+_POLL_S = 0.1
+_FIRST_SEARCH_S = 0.8  # by then, the streams that are there have answered
+_JOIN_PATIENCE_S = 2.5
+
+
+class Recorder:
+    """Records the streams called `names`, or all, to one file at a time."""
+
+    def __init__(self, names: Sequence[str], display: StatusDisplay) -> None:
+        self._names = names
+        self._display = display
+        self._discovery = Discovery()
+        self._searched_s = time.monotonic() + _FIRST_SEARCH_S
+        self._session: Session | None = None
+
+    @property
+    def is_recording(self) -> bool:
+        return self._session is not None
+
+    def start(self, path: Path) -> None:
+        """Returns once the streams in sight are connected, so the next marker is recorded."""
+        self._session = session = Session(path, self._names, self._discovery)
+        say(f"Recording to {path}. Ctrl+C stops.")
+        until_s = time.monotonic() + _JOIN_PATIENCE_S
+        while time.monotonic() < until_s:
+            session.poll()
+            if session.has_joined_all and time.monotonic() > self._searched_s:
+                break
+            time.sleep(0.02)
+
+    def poll(self) -> None:
+        if self._session:
+            self._session.poll()
+            if self._display.is_due:
+                self._display.show(self._session.status())
+
+    def stop(self) -> list[str]:
+        """Close the file, if one is open. Return the required streams that it lacks."""
+        session, self._session = self._session, None
+        if session is None:
+            return []
+        try:
+            session.close()
+        finally:
+            self._display.show_end(session.status())
+        return session.never_seen
+
+    def close(self) -> None:
+        try:
+            self.stop()
+        finally:
+            self._discovery.close()
+
+
+def record(recorder: Recorder, path: Path, stop: Stop) -> None:
+    recorder.start(path)
+    stop.restart_clock()
+    while not stop.wait(_POLL_S):
+        recorder.poll()
+    if lacking := recorder.stop():
+        raise LslEmgError(_lack_message(lacking))
+
+
+def record_remotely(recorder: Recorder, target: Path, address: tuple[str, int], stop: Stop) -> None:
+    file_names = FileNames(target)
+    try:
+        file_names.folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot record to the folder {file_names.folder}: {error.strerror}. Choose another."
+        ) from error
+
+    def obey(command: str) -> bool:
+        if command == "start":
+            return _start(recorder, file_names)
+        if command == "stop":
+            if lacking := recorder.stop():
+                warn(_lack_message(lacking))
+        elif command.startswith("filename"):
+            file_names.update(command)
+        # We always search, and LabRecorder too selects every stream at a remote `start`.
+        elif command not in ("", "update", "select all", "select none"):
+            warn(f"Remote control: {command[:80]!r} is no command, and is ignored.")
+        return True
+
+    with closing(RemoteControl(*address, obey)) as remote:
+        say(
+            f"Remote control is listening on {address[0]}:{remote.port}. Nothing is recorded until "
+            f"it gets `start`. Files go to {file_names.folder}."
+        )
+        while not stop.requested:
+            remote.serve(_POLL_S)
+            recorder.poll()
+        obey("stop")
+
+
+def _start(recorder: Recorder, file_names: FileNames) -> bool:
+    if recorder.is_recording:
+        return True
+    # The subject is already at work, so a bad name must not cost the run.
+    for choose_path in (file_names.next_path, file_names.fallback_path):
+        try:
+            recorder.start(choose_path())
+        except InputError as error:
+            complain(str(error))
+        else:
+            return True
+    return False
+
+
+def _lack_message(names: Sequence[str]) -> str:
+    return (
+        f"The recording lacks the required stream {', '.join(map(repr, names))}. Check the name "
+        "with `lsl-emg streams`."
+    )
