@@ -1,7 +1,6 @@
 """Loads the same person's earlier run to failure, for the forecast."""
 
 import itertools
-import math
 import os
 from pathlib import Path
 
@@ -21,14 +20,9 @@ def load_reference(folder: str | os.PathLike[str]) -> Reference:
     folder = _results_folder(Path(folder))
     summary = read_summary(folder)
     try:
-        tasks = {each["label"]: each["task"] for each in summary["channels"] if each["task"]}
-        duration_s = max((float(t["end_s"] - t["start_s"]) for t in tasks.values()), default=0.0)
-        index = {
-            label: float(task["fatigue_index"])
-            for label, task in tasks.items()
-            if task["fatigue_index"] is not None and math.isfinite(task["fatigue_index"])
-        }
-    except (KeyError, TypeError, OverflowError) as error:
+        task = summary["channels"][0]["task"]  # the same in every channel
+        duration_s = float(task["end_s"] - task["start_s"]) if task else 0.0
+    except (LookupError, TypeError, OverflowError) as error:
         raise InputError(
             f"{folder / SUMMARY_NAME} is damaged. Make it anew with `lsl-emg analyze`."
         ) from error
@@ -37,7 +31,7 @@ def load_reference(folder: str | os.PathLike[str]) -> Reference:
             f"The run in {folder} holds {duration_s:g} s of work, which is no run to failure. "
             f"Give --reference the results of one that lasted {_SHORTEST_RUN_S:g} s or more."
         )
-    return Reference(duration_s=duration_s, fatigue_index=index)
+    return Reference(duration_s=duration_s)
 
 
 def _results_folder(path: Path) -> Path:

@@ -11,12 +11,13 @@ import numpy as np
 from lsl_emg.model import Bools, Floats
 
 # Standard deviations, as multiples of one window's scatter: of the rate at the start (per s),
-# of the rate's drift (per s^1.5) and of the level's drift (per s^0.5). Last, the rate's decay per s.
+# of the rate's drift (per s^1.5) and of the level's drift (per s^0.5). Last, the rate's decay.
 _COURSES = np.array(
     [
         (0.0, 0.0, 0.01, 0.0),  # no change
         (0.08, 0.0005, 0.0, 0.0),  # a straight line
         (0.08, 0.004, 0.0, 0.0),  # a gentle curve
+        (0.02, 0.01, 0.0, 0.0),  # a fall that gathers pace
         (0.25, 0.004, 0.0, 0.04),  # a quick fall that levels off
         (0.0, 0.025, 0.0, 0.06),  # falls that come and go
         (0.0, 0.0, 0.15, 0.0),  # small steps
@@ -24,7 +25,7 @@ _COURSES = np.array(
     ]
 )
 _START_RATE_VARIANCE, _RATE_DRIFT, _LEVEL_DRIFT = (_COURSES.T[:3] ** 2)[:, :, None]
-_RATE_DECAY = _COURSES[:, 3:]
+_RATE_DECAY_PER_S = _COURSES[:, 3:]
 _USUAL_SCATTER = 0.06
 _OUTLIER_Z2 = 6.0  # further out, a window counts for less and less
 _MEMORY_WINDOWS = 200  # of the courses' records, and of the scatter
@@ -82,7 +83,7 @@ class FatigueIndex:
         state[1] += stride_s * state[2]
         covariance[1] += stride_s * covariance[2]
         covariance[:, 1] += stride_s * covariance[:, 2]
-        rate_kept = 1 - _RATE_DECAY * stride_s
+        rate_kept = 1 - _RATE_DECAY_PER_S * stride_s
         state[2] *= rate_kept
         covariance[2] *= rate_kept
         covariance[:, 2] *= rate_kept

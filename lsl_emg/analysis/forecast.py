@@ -4,8 +4,7 @@ A distribution over the time left starts from the person's earlier run or, witho
 time so far alone. The fall of the spectrum and the decay of the mechanics then reweigh it.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,26 +25,18 @@ _MECHANICS_LOG_SPREAD = 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class Reference:
-    """An earlier run to failure: how long it lasted, and each channel's index at its end."""
+    """An earlier run to failure. In real sets, its last fatigue index foretold nothing."""
 
     duration_s: float
-    fatigue_index: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Population:
     """How runs to failure vary. `python -m tests.benchmarks.forecast` fits these to real sets."""
 
-    index_at_failure: float = 20.0
-    index_spread: float = 20.0
-    log_duration_spread: float = 0.1  # logistic scale of a run's length over its reference's
-    reference_index_share: float = 0.0  # how far a reference's last index replaces the usual one
-
-    def expected_index(self, reference_index: float | None) -> float:
-        if reference_index is None:
-            return self.index_at_failure
-        difference = reference_index - self.index_at_failure
-        return self.index_at_failure + self.reference_index_share * difference
+    index_at_failure: float = 22.0
+    index_spread: float = 24.0
+    log_duration_spread: float = 0.09  # logistic scale of a run's length over its reference's
 
 
 def shows_fatigue(index: FatigueIndex, showed_before: Bools) -> Bools:
@@ -60,7 +51,6 @@ def forecast_failure(
     elapsed_s: Floats,
     index: Floats,
     index_error: Floats,
-    expected_index: Floats,
     mechanics_left_s: Floats,
     reference_s: float | None,
     population: Population,
@@ -72,13 +62,14 @@ def forecast_failure(
     if reference_s is None:
         mass = _UNINFORMED
     else:
+        elapsed_s = np.maximum(elapsed_s, reference_s / 100)  # or the cells would end too soon
         # A log-logistic length, given that the run has lasted until now.
         lengths = np.log(elapsed_s / reference_s)[:, None] + np.log1p(_EDGES)
         lasting = -np.logaddexp(0, lengths / population.log_duration_spread)
         mass = -np.diff(np.exp(lasting - lasting[:, :1]))
     # The index is taken to grow evenly toward a value at failure that varies widely.
     variance = (population.index_spread * _PROGRESS) ** 2 + (index_error**2 + 4.0)[:, None]
-    miss = index[:, None] - expected_index[:, None] * _PROGRESS
+    miss = index[:, None] - population.index_at_failure * _PROGRESS
     mass = mass * _heavy_tailed(miss**2 / variance) / np.sqrt(variance)
     if (decays := np.isfinite(mechanics_left_s)).any():
         pointed = np.log(np.maximum(mechanics_left_s[decays] / elapsed_s[decays], 0.02))

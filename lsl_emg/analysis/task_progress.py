@@ -8,7 +8,6 @@ import numpy as np
 
 from lsl_emg.analysis.slopes import fit_slope
 from lsl_emg.findings import Burst
-from lsl_emg.model import Floats
 
 SET_ENDING_REST_S = 20.0
 
@@ -20,11 +19,10 @@ _LEAST_FALLS = (0.03, 0.15)  # of travel and of power; less is the scatter of a 
 
 @dataclass
 class WorkSet:
-    """Activity in any channel, without a long rest. `index` is each channel's at its end."""
+    """Activity in any channel, without a long rest."""
 
     start_s: float
     end_s: float
-    index: Floats
     failure_s: float | None = None
 
     @property

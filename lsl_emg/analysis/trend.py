@@ -14,9 +14,9 @@ from lsl_emg.analysis.forecast import Population, Reference, forecast_failure, s
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.slopes import History, joint_reading
 from lsl_emg.analysis.task_progress import SET_ENDING_REST_S, MechanicsDecay, WorkSet
-from lsl_emg.analysis.trend_windows import WINDOW_S, WindowMeter, Windows
+from lsl_emg.analysis.trend_windows import WINDOW_S, ForwardClock, WindowMeter, Windows
 from lsl_emg.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model import Floats
 
 # A stroke counts only this long after its end, when it is known however the input was cut up.
 _STROKE_DELAY_S = 3.0
@@ -53,21 +53,19 @@ class Trend:
         self._first_active_s = np.full(n_channels, np.nan)
         self._last_active_s = np.full(n_channels, np.nan)
         self._is_tiring = np.zeros(n_channels, dtype=bool)
-        self._population = Population()
         self._reference_s = reference.duration_s if reference else None
-        earlier_index = reference.fatigue_index if reference else {}
-        self._expected_index = np.array(
-            [self._population.expected_index(earlier_index.get(label)) for label in labels]
-        )
         self._set: WorkSet | None = None
         self._main_earlier_set: WorkSet | None = None
         self._strokes: deque[Burst] = deque(maxlen=_MAX_WAITING_STROKES)
         self._decays: dict[int, MechanicsDecay] = {}
         self._decay_ends_s = np.full(n_channels, np.nan)
+        self._clock = ForwardClock(WINDOW_S)
 
     def feed(self, findings: Findings) -> list[TrendPoint]:
         strokes = [
-            dataclasses.replace(burst, samples_uv=np.empty(0))
+            dataclasses.replace(
+                burst, offset_s=burst.offset_s + self._clock.shift_s, samples_uv=np.empty(0)
+            )
             for burst in findings.bursts
             if burst.complete and burst.parameters.get("power_w", math.nan) > 0
         ]
@@ -100,7 +98,8 @@ class Trend:
         index, error, decay_ends_s = np.empty((3, *active.shape))
         elapsed_s = np.full(len(active), np.nan)
         is_tiring = np.empty_like(active)
-        for row, time_s in enumerate(windows.times_s.tolist()):
+        times_s = np.array([self._clock.advance(time_s) for time_s in windows.times_s])
+        for row, time_s in enumerate(times_s.tolist()):
             if active[row].any():
                 weight = self._weigh(windows.rms_uv[row], windows.share[row] * active[row])
                 self._index.update(time_s, windows.centre_hz[row], weight)
@@ -112,7 +111,7 @@ class Trend:
             self._follow_mechanics(time_s)
             index[row], error[row] = self._index.percent, self._index.error
             is_tiring[row], decay_ends_s[row] = self._is_tiring, self._decay_ends_s
-        self._count_activity(windows, active)
+        self._count_activity(times_s, windows.share * active)
 
         values = np.full((*active.shape, len(TREND_COLUMNS)), np.nan)
         values[..., 0], values[..., 1:4], values[..., 4] = active, measures, index
@@ -123,10 +122,9 @@ class Trend:
                 elapsed_s=elapsed_s[rows],
                 index=index[rows, channels],
                 index_error=error[rows, channels],
-                expected_index=self._expected_index[channels],
-                mechanics_left_s=decay_ends_s[rows, channels] - windows.times_s[rows],
+                mechanics_left_s=decay_ends_s[rows, channels] - times_s[rows],
                 reference_s=self._reference_s,
-                population=self._population,
+                population=Population(),
             )
         return [
             SpectralPoint(time_s, values[row], self._meter.frequencies_hz, windows.power[row])
@@ -143,15 +141,14 @@ class Trend:
         return share * np.minimum(2 * ratio, 1.0) ** 2
 
     def _continue_set(self, time_s: float) -> None:
-        if self._set is None or not 0 < time_s - self._set.end_s <= SET_ENDING_REST_S:
+        if self._set is None or time_s - self._set.end_s > SET_ENDING_REST_S:
             earlier = self._main_earlier_set
             if self._set and (earlier is None or self._set.rank > earlier.rank):
                 self._main_earlier_set = self._set
-            self._set = WorkSet(time_s - WINDOW_S, time_s, self._index.percent.copy())
+            self._set = WorkSet(time_s - WINDOW_S, time_s)
             self._decays.clear()
             self._decay_ends_s[:] = np.nan
         self._set.end_s = time_s
-        self._set.index[:] = self._index.percent
 
     def _follow_mechanics(self, time_s: float) -> None:
         while self._strokes and self._strokes[0].offset_s + _STROKE_DELAY_S <= time_s:
@@ -163,13 +160,14 @@ class Trend:
 
     def _note_failures(self, findings: Findings) -> None:
         for failure in findings.failures:
+            time_s = failure.time_s + self._clock.shift_s
             for each in (self._main_earlier_set, self._set):
-                if each and each.start_s < failure.time_s < each.end_s + SET_ENDING_REST_S:
-                    each.failure_s = failure.time_s
+                if each and each.start_s < time_s < each.end_s + SET_ENDING_REST_S:
+                    each.failure_s = time_s
 
-    def _count_activity(self, windows: Windows, active: Bools) -> None:
-        self._active_s += (windows.share * active).sum(axis=0) * WINDOW_S
-        ends_s = np.where(active, windows.times_s[:, None], np.nan)
+    def _count_activity(self, times_s: Floats, share: Floats) -> None:
+        self._active_s += share.sum(axis=0) * WINDOW_S
+        ends_s = np.where(share > 0, times_s[:, None], np.nan)
         self._first_active_s = np.fmin(self._first_active_s, np.fmin.reduce(ends_s) - WINDOW_S)
         self._last_active_s = np.fmax(self._last_active_s, np.fmax.reduce(ends_s))
 
@@ -180,7 +178,6 @@ class Trend:
             "start_s": main_set.start_s,
             "end_s": main_set.end_s if main_set.failure_s is None else main_set.failure_s,
             "failed": main_set.failure_s is not None,
-            "fatigue_index": _number(main_set.index[channel]),
         }
         return {
             "active_s": _number(self._active_s[channel]),

@@ -34,6 +34,21 @@ class Windows:
     power: Floats
 
 
+class ForwardClock:
+    """Times that go on rising by `step_s` where a sender's clock was set back."""
+
+    def __init__(self, step_s: float) -> None:
+        self.shift_s = 0.0
+        self._step_s = step_s
+        self._latest_s = -np.inf
+
+    def advance(self, time_s: float) -> float:
+        if time_s + self.shift_s <= self._latest_s:
+            self.shift_s = self._latest_s + self._step_s - time_s
+        self._latest_s = time_s + self.shift_s
+        return self._latest_s
+
+
 class WindowMeter:
     """Windows lie on one grid from the first sample. One that holds no sample is left out."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsl_emg.analysis.trend import SpectralPoint
-from lsl_emg.analysis.trend_windows import WINDOW_S
+from lsl_emg.analysis.trend_windows import WINDOW_S, ForwardClock
 from lsl_emg.findings import TREND_COLUMNS, Burst, Conditioned, Findings
 from lsl_emg.model import Floats
 
@@ -52,6 +52,7 @@ class Digest:
     def __init__(self, n_channels: int) -> None:
         self.start_s: float | None = None
         self.duration_s = 0.0
+        self._clock = ForwardClock(0.0)
         self.highest_uv = TimeBins(1200, 0.004, (n_channels,), np.fmax, np.nan)
         self.lowest_uv = TimeBins(1200, 0.004, (n_channels,), np.fmin, np.nan)
         self.active = TimeBins(1200, 0.004, (n_channels,), np.maximum, False)
@@ -70,12 +71,13 @@ class Digest:
                 self._add_signal(piece)
         if self.start_s is None:
             return
+        origin_s = self.start_s - self._clock.shift_s
         for burst in findings.bursts:
-            self._add_burst(burst, burst.onset_s - self.start_s)
+            self._add_burst(burst, burst.onset_s - origin_s)
         if findings.trend:
             times_s = np.array([point.time_s for point in findings.trend])
             values = np.array([point.values for point in findings.trend])
-            self._trend.add(times_s - self.start_s - WINDOW_S / 2, _with_counts(values))
+            self._trend.add(times_s - origin_s - WINDOW_S / 2, _with_counts(values))
         for point in findings.trend:
             if isinstance(point, SpectralPoint):
                 self._add_spectrum(point)
@@ -95,8 +97,9 @@ class Digest:
     def _add_signal(self, piece: Conditioned) -> None:
         if self.start_s is None:
             self.start_s = float(piece.times_s[0])
-        times_s = piece.times_s - self.start_s
-        self.duration_s = max(self.duration_s, float(times_s[-1]))
+        self._clock.advance(piece.times_s[0])
+        self.duration_s = float(self._clock.advance(piece.times_s[-1]) - self.start_s)
+        times_s = piece.times_s + (self._clock.shift_s - self.start_s)
         self.highest_uv.add(times_s, piece.samples_uv)
         self.lowest_uv.add(times_s, piece.samples_uv)
         self.active.add(times_s, piece.active)  # type: ignore[arg-type]
