@@ -1,0 +1,64 @@
+"""Excel's .xlsx. Each sheet is written out as text, so headers mean the same in both."""
+
+import datetime
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from lsl_emg.errors import InputError, import_optional
+from lsl_emg.files.tables.table import Contents
+from lsl_emg.files.text.layout import no_numbers
+from lsl_emg.files.text.preamble import stated_rate_hz
+from lsl_emg.files.text.reader import read_text
+
+_MAX_NOTE_ROWS = 50  # a sheet this short, beside a longer one, holds notes and no samples
+
+
+def read_workbook(path: Path) -> Contents:
+    openpyxl = import_optional("openpyxl", extra="formats", purpose="Reading .xlsx")
+    sheets: dict[str, Contents] = {}
+    failures: dict[str, InputError] = {}
+    notes: list[str] = []
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions
+        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()  # some programs state them wrongly
+            with tempfile.SpooledTemporaryFile(8 << 20) as text:
+                n_rows, first_lines = 0, []
+                for n_rows, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                    line = "\t".join(map(_cell_text, row)) + "\t\n"
+                    first_lines += [line] if n_rows <= _MAX_NOTE_ROWS else []
+                    text.write(line.encode())
+                n_bytes = text.tell()
+                text.seek(0)
+                notes += first_lines if n_rows <= _MAX_NOTE_ROWS else []
+                try:
+                    sheets[sheet.title] = read_text(text, n_bytes)
+                except InputError as error:
+                    if n_rows > _MAX_NOTE_ROWS:
+                        failures[sheet.title] = error
+    if not sheets:
+        raise next(iter(failures.values()), no_numbers())
+    long = {name: s for name, s in sheets.items() if s.tables[0].n_rows > _MAX_NOTE_ROWS}
+    contents = Contents("Excel", [])
+    contents.warnings += [
+        f"The sheet {name!r} is not read: {why}" for name, why in failures.items()
+    ]
+    noted_hz = stated_rate_hz(notes) if long else None
+    for name, found in (long or sheets).items():
+        columns = [replace(c, rate_hz=c.rate_hz or noted_hz) for c in found.tables[0].columns]
+        contents.tables.append(replace(found.tables[0], name=name, columns=columns))
+        contents.warnings += found.warnings
+    return contents
+
+
+def _cell_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, datetime.timedelta):
+        value = datetime.datetime(2000, 1, 1) + value
+    if isinstance(value, datetime.datetime | datetime.time):
+        return value.isoformat(timespec="microseconds")
+    return " ".join(str(value).split())

@@ -1,0 +1,60 @@
+"""Applies the user's flags to a file of LSL streams."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from lsl_emg.files.tables.signals import Flags
+from lsl_emg.model import DERIVED_FROM, Chunk, Recording, Signal
+from lsl_emg.selection import find_channel, find_channels, select_channels
+
+
+def choose_streams(recording: Recording, flags: Flags) -> Recording:
+    """The recording with its EMG streams first, each cut down to its EMG channels.
+
+    If no stream has the type EMG, --channels makes EMG of the sampled streams that have them.
+    """
+    numeric = [
+        signal
+        for signal in recording.signals
+        if not signal.info.is_text and DERIVED_FROM not in signal.info.metadata
+    ]
+    emg = [signal for signal in numeric if signal.info.type.strip().casefold() == "emg"]
+    names = [flags.channels] if isinstance(flags.channels, str) else flags.channels
+    if names:
+        sampled = [signal for signal in numeric if signal.info.rate_hz or flags.rate_hz]
+        labelled = [s for s in sampled if set(map(str, names)) & set(s.info.labels)]
+        candidates = emg + [s for s in labelled if s not in emg] if emg or labelled else sampled
+        emg = [signal for signal in candidates if _own(names, signal)]
+        for name in names:
+            if not any(_own([name], signal) for signal in emg):
+                labels = [label for signal in candidates for label in signal.info.labels]
+                find_channels(labels, [name], str(recording.path))
+                emg = emg or candidates[:1]
+    chosen, others, warnings = [], [], list(recording.warnings)
+    for signal in recording.signals:
+        if signal in emg and (signal.info.rate_hz or flags.rate_hz):
+            chosen.append(_selected(signal, flags, names and (_own(names, signal) or names)))
+        elif signal in emg:
+            warnings.append(f"{signal.info.name} states no sampling rate. Give it with --rate HZ.")
+            chosen.append(signal)
+        elif signal in numeric and signal.info.type.casefold() == "emg":
+            others.append(replace(signal, info=replace(signal.info, type="Misc")))
+        else:
+            others.append(signal)
+    return replace(recording, signals=(*chosen, *others), warnings=tuple(warnings))
+
+
+def _own(names: Sequence[str | int], signal: Signal) -> list[str | int]:
+    return [name for name in names if find_channel(signal.info.labels, name) is not None]
+
+
+def _selected(signal: Signal, flags: Flags, names: Sequence[str | int] | None) -> Signal:
+    info, indices = select_channels(
+        signal.info, rate_hz=flags.rate_hz, unit=flags.unit, channels=names
+    )
+
+    def chunks() -> Iterator[Chunk]:
+        for chunk in signal.chunks():
+            yield Chunk(chunk.samples[:, indices], chunk.times_s)
+
+    return Signal(replace(info, type="EMG"), signal.n_samples, chunks)

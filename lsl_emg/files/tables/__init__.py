@@ -1,0 +1,1 @@
+"""What every reader but that of XDF makes: columns of numbers, and the signals in them."""

@@ -1,0 +1,236 @@
+"""Turns a file's tables into signals: one for each kind of content and time axis."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lsl_emg.channel_kinds import seconds_per
+from lsl_emg.errors import InputError
+from lsl_emg.files.tables.roles import Role, choose_emg, find_roles
+from lsl_emg.files.tables.table import Table
+from lsl_emg.files.tables.time_axis import TimeAxis, settle_axis
+from lsl_emg.model import Channel, Chunk, Signal, SignalInfo
+from lsl_emg.selection import distinct_labels, find_channels
+from lsl_emg.units import microvolts_per
+
+_MAX_RATE_HZ = 1e7
+_MECHANICS = ("Force", "Position", "Pressure")
+_AXES = ("Time", "Counter")
+_THESIS_UNITS = {"Force": "kg", "Position": "cm", "EMG": "uV"}
+_THESIS_RATE_HZ = 1000.0
+
+
+@dataclass(frozen=True)
+class Flags:
+    """What the user says of a file."""
+
+    rate_hz: float | None = None
+    unit: str | None = None
+    channels: Sequence[str | int] | None = None
+
+
+@dataclass
+class _Group:
+    type: str
+    axis: TimeAxis
+    roles: list[Role]
+
+
+def make_signals(
+    tables: Sequence[Table], name: str, flags: Flags, warnings: list[str]
+) -> list[Signal]:
+    """The signals, EMG ones first. Doubts are added to `warnings`."""
+    roles_by_table = [find_roles(table) for table in tables if table.columns]
+    for roles in roles_by_table:
+        _label(roles)
+    channels = [role for roles in roles_by_table for role in roles if role.type not in _AXES]
+    if not channels:
+        raise InputError("it holds no samples. Check that the export or the recording finished.")
+    doubts = choose_emg(channels)
+    if flags.channels:
+        _apply_choice(roles_by_table, channels, flags.channels)
+    elif any(role.type == "EMG" for role in channels):
+        warnings += doubts
+    else:
+        labels = ", ".join(role.label for role in channels[:12])
+        warnings.append(f"No channel looks like EMG. Choose with --channels from: {labels}.")
+    groups = [group for roles in roles_by_table for group in _group(roles, flags, warnings)]
+    if not groups:
+        raise _unknown_rate()
+    groups.sort(key=lambda group: (group.type != "EMG", group.type != "Force"))
+    n_emg = sum(group.type == "EMG" for group in groups)
+    names = distinct_labels([_name(name, group, n_emg) for group in groups])
+    return [_signal(*pair, flags, warnings) for pair in zip(groups, names, strict=True)]
+
+
+def _label(roles: list[Role]) -> None:
+    channels = [role for role in roles if role.type not in _AXES]
+    counts = Counter(role.label for role in channels)
+    labels = [
+        f"{role.column.group}: {role.label}"
+        if role.label and role.column.group and counts[role.label] > 1
+        else role.label
+        for role in channels
+    ]
+    for role, label in zip(channels, distinct_labels(labels), strict=True):
+        role.label = label
+
+
+def _apply_choice(
+    roles_by_table: list[list[Role]], channels: list[Role], names: Sequence[str | int]
+) -> None:
+    """Make EMG of the named channels alone, in every table that has their labels."""
+    if any(role.column.label for role in channels):
+        channels = sorted(channels, key=lambda role: role.type != "EMG")
+    named_axes = [r for roles in roles_by_table for r in roles if r.type in _AXES and r.label]
+    labels = list(dict.fromkeys(role.label for role in channels + named_axes))
+    chosen = [labels[index] for index in find_channels(labels, names, "it")]
+    for roles in roles_by_table:
+        for role in roles:
+            if role.label in chosen:
+                role.type = "EMG"
+            elif role.type == "EMG":
+                role.type = "Misc"
+        roles.sort(key=lambda role: chosen.index(role.label) if role.label in chosen else -1)
+
+
+def _group(roles: list[Role], flags: Flags, warnings: list[str]) -> list[_Group]:
+    times = sorted((r for r in roles if r.type == "Time" and _can_time(r)), key=lambda r: r.index)
+    for time in times:
+        _trim_padding(time, roles, times)
+    counter = next((r for r in roles if r.type == "Counter" and r.counts_samples()), None)
+    channels = [role for role in roles if role.type not in _AXES]
+    assumed_hz = _assume_thesis_file(channels, bool(times), flags, warnings)
+    sources = {r: (_time_of(r, times), r.column.rate_hz or assumed_hz) for r in channels}
+    emg_sources = [sources[role] for role in channels if role.type == "EMG"]
+    axes: dict[tuple[Role | None, float | None], TimeAxis | None] = {}
+    groups: list[_Group] = []
+    for role, source in sources.items():
+        if source not in axes:
+            time, stated_hz = source
+            # --rate speaks of the EMG, and not of a slower sensor with a clock of its own.
+            follows_flag = source in emg_sources or not (time or stated_hz)
+            axes[source] = settle_axis(
+                time,
+                counter,
+                stated_hz=stated_hz if stated_hz and 0 < stated_hz < _MAX_RATE_HZ else None,
+                flag_hz=flags.rate_hz if follows_flag else None,
+                start_s=role.table.start_s,
+                warnings=warnings,
+            )
+        if (axis := axes[source]) is None:
+            if role.type == "EMG":
+                raise _unknown_rate()
+            continue
+        kind = "EMG" if role.type == "EMG" else "Force" if role.type in _MECHANICS else "Misc"
+        group = next((g for g in groups if g.type == kind and g.axis.matches(axis)), None)
+        if group is None:
+            groups.append(_Group(kind, axis, [role]))
+        else:
+            group.roles.append(role)
+    return groups
+
+
+def _can_time(role: Role) -> bool:
+    steps = role.steps()
+    return not len(steps) or np.count_nonzero(steps < 0) <= 0.4 * np.count_nonzero(steps > 0) + 1
+
+
+def _time_of(role: Role, times: list[Role]) -> Role | None:
+    """The best of the time columns that stand together before it or, if none does, after it."""
+    before = [time for time in times if time.index < role.index]
+    if before:
+        last = before[-1].index
+        times = [time for back, time in enumerate(before[::-1]) if time.index == last - back][::-1]
+    return max(
+        times,
+        key=lambda time: (
+            round(float(np.mean(time.steps() > 0)), 1) if time.n_rows > 1 and len(times) > 1 else 0,
+            bool(seconds_per(time.column.unit)),
+        ),
+        default=None,
+    )
+
+
+def _trim_padding(time: Role, roles: list[Role], times: list[Role]) -> None:
+    """Where sensors differ in rate, some exports fill the shorter columns up with zeros."""
+    if len(times) < 2 or time.read(time.n_rows - 1, time.n_rows)[0] != 0:
+        return
+    for start, stop in reversed(list(time.table.spans(time.n_rows))):
+        if len(filled := np.flatnonzero(np.nan_to_num(time.read(start, stop)))):
+            time.n_rows = start + int(filled[-1]) + 1
+            break
+    for role in roles:
+        if role.type not in _AXES and _time_of(role, times) is time:
+            role.n_rows = min(role.n_rows, time.n_rows)
+
+
+def _assume_thesis_file(
+    channels: list[Role], has_time: bool, flags: Flags, warnings: list[str]
+) -> float | None:
+    """The hand ergometer's raw file has fixed units and, if it has no times, a fixed rate."""
+    in_order = sorted(channels, key=lambda role: role.index)
+    if [role.type for role in in_order] != list(_THESIS_UNITS):
+        return None
+    if not in_order[1].label.casefold().startswith("displacement"):
+        return None
+    if not any(role.column.unit for role in channels):
+        warnings.append(
+            "The columns are those of the hand ergometer's raw file, so its units are assumed: "
+            f"kg, cm and {flags.unit or 'µV'}. To change that, add units to the header."
+        )
+        columns = list(channels[0].table.columns)
+        for role in channels:
+            unit = flags.unit if role.type == "EMG" else None
+            columns[role.index] = replace(role.column, unit=unit or _THESIS_UNITS[str(role.type)])
+        table = replace(channels[0].table, columns=columns)
+        for role in channels:
+            role.table = table
+    if has_time or flags.rate_hz or channels[0].column.rate_hz:
+        return None
+    warnings.append(
+        "The hand ergometer's raw files without times are at 1000 Hz, which is assumed. "
+        "If that is wrong, use --rate."
+    )
+    return _THESIS_RATE_HZ
+
+
+def _name(file_name: str, group: _Group, n_emg: int) -> str:
+    if group.type == "EMG":
+        part = group.roles[0].table.name if n_emg > 1 else ""
+    else:
+        part = "Mechanics" if group.type == "Force" else "Other"
+    return f"{file_name}-{part}" if part else file_name
+
+
+def _signal(group: _Group, name: str, flags: Flags, warnings: list[str]) -> Signal:
+    unit = flags.unit if group.type == "EMG" else None
+    for stated in dict.fromkeys(role.column.unit for role in group.roles):
+        if unit and microvolts_per(stated) not in (None, microvolts_per(unit)):
+            warnings.append(f"The file states the unit {stated}; --unit {unit} is used instead.")
+    channels = tuple(
+        Channel(role.label, unit or role.column.unit or None, str(role.type))
+        for role in group.roles
+    )
+    table, axis = group.roles[0].table, group.axis
+    indices = [role.index for role in group.roles]
+    lengths = np.array([role.n_rows for role in group.roles])
+    n_samples = int(lengths.max())
+
+    def chunks() -> Iterator[Chunk]:
+        for start, stop in table.spans(n_samples):
+            samples = table.read(start, stop).take(indices, axis=1)
+            if stop > lengths.min():
+                samples[np.arange(start, stop)[:, None] >= lengths] = np.nan
+            yield Chunk(samples, axis.times_s(start, stop))
+
+    info = SignalInfo(name=name, type=group.type, rate_hz=axis.rate_hz, channels=channels)
+    return Signal(info, n_samples, chunks)
+
+
+def _unknown_rate() -> InputError:
+    return InputError(
+        "it states no sampling rate and has no usable time column. Give the rate with --rate HZ."
+    )

@@ -1,0 +1,144 @@
+"""Finds how a file's lines are cut into cells."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from lsl_emg.errors import InputError
+from lsl_emg.files.text.cells import any_number, is_missing, parse_clock
+
+SPACES = " "
+
+_SNIFF_CHARACTERS = 4000
+_DATE_THEN_TIME = re.compile(r"(\d[-/.]\w{1,3}[-/.]\d{1,4}) +(?=\d\d?:\d)")
+# What Python's print and a serial monitor put around the numbers of a line.
+_WRAPPED = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'|[\[(]+([^()\[\]]*)[\])]+,?")
+_NAMED_VALUE = re.compile(r">?([^\W\d][\w ()\[\]]{0,40}?) ?[:=] *(?=[-+.\d])")
+_COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+_SURELY_DECIMAL = re.compile(r"-0,\d|,0\d|,\d+[eE]")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`is_decorated` says that lines hold more than cells, as in `12:00:01.5 -> emg:512`."""
+
+    separator: str
+    is_decorated: bool = False
+
+    def split(self, line: str) -> list[str]:
+        if self.is_decorated:
+            line = _undecorated(line, self.separator)
+        if self.separator == SPACES and ":" in line:
+            line = _DATE_THEN_TIME.sub(r"\1T", line)
+        if '"' in line:
+            quoted = line.strip().replace("\t", " ") if self.separator == SPACES else line
+            try:
+                cells = next(csv.reader([quoted], delimiter=self.separator, skipinitialspace=True))
+            except csv.Error:
+                cells = [line]
+            return [cell.strip() for cell in cells]
+        if self.separator == SPACES:
+            return re.findall(r"[^ \t]+", line)
+        return [cell.strip() for cell in line.split(self.separator)]
+
+
+def is_value(cell: str) -> bool:
+    return any_number(cell) is not None or parse_clock(cell) is not None
+
+
+def names_in(line: str) -> list[str]:
+    """The names of a line such as `emg:512,envelope:40`."""
+    return [name.strip() for name in _NAMED_VALUE.findall(line.rpartition("->")[2])]
+
+
+def find_dialect(lines: Sequence[str], first_lines: Sequence[str]) -> Dialect:
+    """The dialect under which most of `lines`, a sample of the file's body, become numbers."""
+    lines = [line[:_SNIFF_CHARACTERS] for line in lines]
+    n_decorated = sum(_undecorated(line, ",") != line for line in lines)
+    dialects = [Dialect(mark, n_decorated > 0.6 * len(lines)) for mark in "\t;|,"]
+    if _commas_are_decimal(lines, first_lines):
+        dialects.pop()
+    dialects.append(Dialect(SPACES, dialects[0].is_decorated))
+    scores = [_score(dialect, lines) for dialect in dialects]
+    for dialect, score in zip(dialects, scores, strict=True):
+        if score > 0.6 * max(scores) or (score > 0.3 * max(scores) and dialect.separator in "\t;"):
+            if dialect.separator == ",":
+                _check_commas(lines, first_lines)
+            return dialect
+    return Dialect("\t", dialects[0].is_decorated)
+
+
+def _score(dialect: Dialect, lines: Sequence[str]) -> float:
+    """How many numbers the separator sets apart, less the cells that it leaves as a jumble."""
+    score = 0.0
+    for line in lines:
+        cells = dialect.split(line)
+        if len(cells) > 1 or dialect.separator == SPACES:
+            n_values = sum(map(is_value, cells))
+            n_jumbled = sum(
+                not is_value(cell)
+                and len(parts := re.split(r"[\s,;]+", cell)) > 1
+                and all(is_value(part) or is_missing(part) for part in parts)
+                for cell in cells
+            )
+            score += max(n_values - 2 * n_jumbled, 0)
+    return score
+
+
+def _commas_are_decimal(lines: Sequence[str], first_lines: Sequence[str]) -> bool:
+    """Whether `0,5` is one number rather than two."""
+    cells = [cell for line in lines for cell in line.split() if "," in cell]
+    if not cells or sum(bool(_COMMA_NUMBER.fullmatch(cell)) for cell in cells) < 0.8 * len(cells):
+        return False
+    if sum(len(line.split()) > 1 for line in lines) > 0.8 * len(lines):
+        return True
+    if any(_SURELY_DECIMAL.search(cell) for cell in cells):
+        return True
+    heading = _heading(first_lines)
+    is_one_name = bool(heading) and "," not in heading and len(heading) < 25
+    return (
+        (is_one_name
+        and len({cell.partition(",")[2] for cell in cells}) > 5
+        and not all("," in line for line in lines))
+        or (is_one_name and all(len(cell.partition(",")[2]) == 1 for cell in cells))
+    )
+
+
+def _check_commas(lines: Sequence[str], first_lines: Sequence[str]) -> None:
+    if any("." in line or '"' in line for line in lines[len(lines) // 2 :]):
+        return
+    n_names = len(_heading(first_lines).split(","))
+    n_halved = sum(line.count(",") + 1 == 2 * n_names for line in lines)
+    n_telling = sum(bool(re.search(r"(^|,)-0,\d", line)) for line in lines)
+    if (n_names > 1 and n_halved > 0.8 * len(lines)) or n_telling > 0.1 * len(lines) + 2:
+        raise InputError(
+            f"commas seem to mark both decimals and columns, as in {lines[-1][:40]!r}. "
+            "Save it with semicolons or tabs between the columns."
+        )
+
+
+def _heading(first_lines: Sequence[str]) -> str:
+    """The last line of text above the first numbers."""
+    heading = ""
+    for line in first_lines:
+        if re.match(r"\s*[-+]?\d", line):
+            break
+        heading = line.strip() or heading
+    return heading
+
+
+def _undecorated(line: str, separator: str) -> str:
+    stamp, arrow, rest = line.rpartition(" -> ")
+    if match := _WRAPPED.fullmatch(rest.strip()):
+        rest = match[1] or match[2] or ""
+    if ":" in rest or "=" in rest:
+        rest = (
+            separator.join(
+                _NAMED_VALUE.sub("", cell) if parse_clock(cell.strip()) is None else cell
+                for cell in rest.split(separator)
+            )
+            if separator != SPACES
+            else _NAMED_VALUE.sub(" ", rest)
+        )
+    return f"{stamp}{separator}{rest}" if arrow else rest

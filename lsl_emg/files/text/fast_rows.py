@@ -1,0 +1,111 @@
+"""Parses a block of well-formed rows at once. Anything irregular is left to `rows`."""
+
+import importlib
+import io
+import re
+from types import ModuleType
+
+import numpy as np
+
+from lsl_emg.files.text.dialect import SPACES
+from lsl_emg.files.text.layout import Layout
+from lsl_emg.model import Floats
+
+_ARROW_FROM_BYTES = 4 << 20  # below this, loading pyarrow takes longer than it saves
+
+
+class FastParser:
+    def __init__(self, layout: Layout, n_bytes: int) -> None:
+        self._layout = layout
+        self._numeric = [i for i, kind in enumerate(layout.kinds) if kind in ".,"]
+        self._marks = {layout.kinds[index] for index in self._numeric}
+        self._arrow: ModuleType | None = None
+        if n_bytes > _ARROW_FROM_BYTES:
+            try:
+                importlib.import_module("pyarrow.csv")
+                self._arrow = importlib.import_module("pyarrow")
+            except ImportError:
+                pass  # NumPy gives the same numbers, more slowly
+
+    def parse(self, block: bytes) -> Floats | None:
+        """A value for each cell, NaN in columns that are not numbers; None if it is irregular."""
+        layout = self._layout
+        if layout.dialect.is_decorated or len(self._marks) != 1 or not block.strip():
+            return None
+        separator = layout.dialect.separator
+        if "," in self._marks:
+            if separator == "," or (b"." in block and len(self._numeric) == len(layout.kinds)):
+                return None
+            block = block.replace(b".", b"'").replace(b",", b".")
+        if len(layout.kinds) == 1 and b'""' in block:
+            block = block.replace(b'""', b"nan")
+        try:
+            if self._arrow:
+                return self._by_arrow(self._arrow, block, separator)
+            return self._by_numpy(block, separator)
+        except ValueError:
+            return None
+
+    def _by_arrow(self, arrow: ModuleType, block: bytes, separator: str) -> Floats:
+        names = [str(index) for index in range(len(self._layout.kinds))]
+        wanted = [names[index] for index in self._numeric]
+        if separator == SPACES and len(names) > 1:
+            block = _single_spaced(block)
+        table = arrow.csv.read_csv(
+            arrow.BufferReader(block),
+            arrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+            arrow.csv.ParseOptions(delimiter="\t" if len(names) == 1 else separator),
+            arrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(wanted, arrow.float64()),
+                include_columns=wanted,
+                null_values=["", " "],
+            ),
+        )
+        columns = np.full((len(names), table.num_rows), np.nan)
+        for index, column in zip(self._numeric, table.columns, strict=True):
+            columns[index] = _values(column.combine_chunks())
+        return columns.T
+
+    def _by_numpy(self, block: bytes, separator: str) -> Floats:
+        width = len(self._layout.kinds)
+        if b"\r" in block:
+            block = block.replace(b"\r", b"\n").replace(b"\n\n", b"\n")
+        mark = separator.encode()
+        if separator != SPACES:
+            for empty in (mark + mark, mark + mark, mark + b"\n", b"\n" + mark):
+                block = block.replace(empty, empty[:1] + b"nan" + empty[1:])
+            block = b"nan" + block if block.startswith(mark) else block
+        others = {i: lambda _: np.nan for i in range(width) if i not in self._numeric}
+        rows = np.loadtxt(
+            io.StringIO(block.decode("latin-1")),
+            delimiter=None if separator == SPACES else separator,
+            comments=None,
+            quotechar='"',
+            converters=others or None,  # type: ignore[arg-type]
+            ndmin=2,
+        )
+        if rows.shape[1] != width:
+            raise ValueError
+        return rows
+
+
+def _values(array: "np.typing.ArrayLike") -> Floats:
+    """An Arrow array's numbers, without `to_numpy`, which loads pandas if it is installed."""
+    validity, data = array.buffers()  # type: ignore[union-attr]
+    values = np.frombuffer(data, np.float64, len(array))  # type: ignore[arg-type]
+    if validity is None:
+        return values
+    is_valid = np.unpackbits(
+        np.frombuffer(validity, np.uint8), count=len(values), bitorder="little"
+    )
+    return np.where(is_valid, values, np.nan)
+
+
+def _single_spaced(block: bytes) -> bytes:
+    if not re.search(rb"^ |  |\t| [\r\n]|\n ", block[:4096]):
+        return block
+    codes = np.frombuffer(block.replace(b"\t", b" "), np.uint8)
+    # A space stays only if it follows a cell...
+    codes = codes[(codes != 32) | np.r_[False, codes[:-1] > 32]]
+    # ...and a cell follows it.
+    return codes[(codes != 32) | np.r_[codes[1:] > 32, False]].tobytes()

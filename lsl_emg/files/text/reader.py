@@ -1,0 +1,152 @@
+"""Reads a text file in one pass: preamble, header, then rows."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import IO
+
+from lsl_emg.channel_kinds import kind_of
+from lsl_emg.errors import InputError
+from lsl_emg.files.tables.roles import find_roles
+from lsl_emg.files.tables.table import Column, Contents, Spool, Table, array_table, check_width
+from lsl_emg.files.text.decoding import decode_lines, read_blocks
+from lsl_emg.files.text.dialect import find_dialect
+from lsl_emg.files.text.header import read_header
+from lsl_emg.files.text.layout import MAX_HEADER_LINES, Layout, find_layout
+from lsl_emg.files.text.preamble import read_preamble
+from lsl_emg.files.text.rows import VICON_SECTION, RowParser, is_cut_short
+
+_MAX_ROW_WISE_BYTES = 64 << 20
+_MIN_ROW_WISE_SAMPLES = 300
+_PROGRAMS = {
+    "OpenSignals": "OpenSignals text",
+    "%OpenBCI": "OpenBCI text",
+    "LabVIEW Measurement": "LabVIEW text",
+    "Sub Frame": "Vicon Nexus text",
+    "Trigno": "Delsys text",
+    "X[s]": "Delsys text",
+    "engineering units": "Biometrics text",
+    "begin_time": "Noraxon text",
+}
+
+
+def read_text(file: IO[bytes], n_bytes: int) -> Contents:
+    blocks = read_blocks(file)
+    head = b"".join(itertools.islice(blocks, 2))
+    lines = decode_lines(head)
+    if VICON_SECTION.fullmatch(next((line for line in lines if line.strip()), "")):
+        head = _from_vicon_devices(head, blocks)
+        lines = decode_lines(head)
+    if _is_row_wise(lines):
+        return _read_row_wise(head, blocks, n_bytes)
+    return _read_columns(head, lines, blocks, n_bytes)
+
+
+def _read_columns(head: bytes, lines: list[str], blocks: Iterator[bytes], n_bytes: int) -> Contents:
+    """`lines` are those of `head`, and `blocks` follow it."""
+    warnings: list[str] = []
+    layout = find_layout(_first_section(lines), warnings)
+    check_width(len(layout.kinds))
+    header_lines = lines[: layout.first_row]
+    columns = read_header(header_lines, layout, warnings)
+    if _numbers_its_columns(lines, layout):
+        layout = replace(layout, first_row=layout.first_row + 1)
+    columns = read_preamble(header_lines, columns, layout.dialect)
+
+    has_times = _has_times(lines[layout.first_row :][:3000], layout, columns)
+    parser = RowParser(layout, header_lines, n_bytes, has_times=has_times)
+    spool = Spool(len(columns))
+    body = "\n".join(lines[layout.first_row :]).encode()
+    body += b"\n" if head.endswith((b"\n", b"\r")) else b""
+    for block in _without_cut_line(itertools.chain([body], blocks), layout, warnings):
+        spool.append(parser.parse(block))
+        if parser.has_ended:
+            break
+    warnings += parser.warnings()
+    header = "\n".join(header_lines)
+    name = next((name for sign, name in _PROGRAMS.items() if sign in header), "text")
+    return Contents(name, [Table(columns, spool.n_rows, spool.fetch)], warnings)
+
+
+def _from_vicon_devices(head: bytes, blocks: Iterator[bytes]) -> bytes:
+    """Nexus writes sections in any order; analogue signals are in the one called Devices."""
+    for block in itertools.chain([head], blocks):
+        if (start := (b"\n" + block).replace(b"\r", b"\n").find(b"\nDevices")) >= 0:
+            return block[start:] + next(blocks, b"")
+    raise InputError("this Vicon export has no Devices section. Export it again with the devices.")
+
+
+def _first_section(lines: list[str]) -> list[str]:
+    if lines[0].startswith("Devices"):
+        for index, line in enumerate(lines[1:], 1):
+            if VICON_SECTION.fullmatch(line):
+                return lines[:index]
+    return lines
+
+
+def _numbers_its_columns(lines: list[str], layout: Layout) -> bool:
+    """Whether the first row is the header `0,1,2` that pandas gives to unnamed columns."""
+    if layout.first_row or len(lines) < 3:
+        return False
+    first, second = (layout.dialect.split(line) for line in lines[:2])
+    numbers = first[1:] if first[0] == "" else first
+    if numbers != [str(number) for number in range(len(numbers))]:
+        return False
+    if len(first) > 2 or first[0] == "":
+        return True
+    # A short row 0,1 may be a sample, unless every other number has its decimals.
+    return all("." in cell for cell in second) and all(
+        line.count(".") == len(first) for line in lines[1:200]
+    )
+
+
+def _has_times(lines: list[str], layout: Layout, columns: list[Column]) -> bool:
+    """If so, an empty row is no sample, since the times tell what is missing."""
+    if any(c.is_clock or kind_of(c.label, c.unit) == "Time" for c in columns):
+        return True
+    rows = RowParser(layout, (), 0, has_times=True).parse("\n".join(lines).encode())
+    return any(role.type == "Time" for role in find_roles(array_table(rows, columns)))
+
+
+def _without_cut_line(
+    blocks: Iterator[bytes], layout: Layout, warnings: list[str]
+) -> Iterator[bytes]:
+    previous = b""
+    for block in blocks:
+        if not block.endswith((b"\n", b"\r")):
+            start = max(block.rfind(b"\n"), block.rfind(b"\r")) + 1
+            *earlier, last = decode_lines((previous[-50_000:] + block)[-50_000:])
+            if is_cut_short(last, earlier[1:][-300:], layout):
+                warnings.append(f"The last line, {last[-40:]!r}, is cut short and is left out.")
+                block = block[:start]
+            else:
+                block += b"\n"
+        yield block
+        previous = block
+
+
+def _is_row_wise(lines: list[str]) -> bool:
+    """Whether each line is a channel rather than a sample."""
+    filled = [line for line in lines[:MAX_HEADER_LINES] if line.strip()]
+    if not filled or len(longest := max(filled, key=len)) < 2 * _MIN_ROW_WISE_SAMPLES:
+        return False
+    n_cells = max(len(longest.split()), *(longest.count(mark) for mark in ",;"))
+    n_letters = sum(map(str.isalpha, longest[:4000].replace("e", "")))
+    return n_cells >= max(_MIN_ROW_WISE_SAMPLES, 10 * len(filled)) and n_letters < 100
+
+
+def _read_row_wise(head: bytes, blocks: Iterator[bytes], n_bytes: int) -> Contents:
+    if n_bytes > _MAX_ROW_WISE_BYTES:
+        raise InputError(
+            "it has a line a channel and is over 64 MiB. Save it with a line a sample."
+        )
+    lines = [line for line in decode_lines(head + b"".join(blocks)) if line.strip()]
+    preamble = [line for line in lines if len(line) < _MIN_ROW_WISE_SAMPLES]
+    lines = [line.strip("[] ") for line in lines if len(line) >= _MIN_ROW_WISE_SAMPLES]
+    dialect = find_dialect(lines, ())
+    rows = [dialect.split(line) for line in lines]
+    if [cell for cell in rows[0][:9] if cell][:5] == list("01234") and len(rows) > 1:
+        del rows[0]  # the column numbers that pandas writes
+    turned = ("\t".join(cells) for cells in itertools.zip_longest(*rows, fillvalue=""))
+    text = "\n".join([*preamble, *turned, ""]).encode()
+    return _read_columns(text, decode_lines(text), iter(()), len(text))
