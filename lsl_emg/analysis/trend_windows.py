@@ -82,7 +82,7 @@ class WindowMeter:
             # The first sample, or a clock that was set back.
             self._origin_s, self._open_index = float(times_s[0]), 0
             self._open, self._n_open = [], 0
-        usable = piece.active & ~piece.artifact
+        usable = piece.active & ~piece.artifact & np.isfinite(piece.samples_uv)
         start = 0
         while start < len(times_s):
             if not self._open:
@@ -105,17 +105,15 @@ class WindowMeter:
 
     def _measure(self, batch: list[tuple[float, list[tuple[Floats, Bools]]]]) -> Windows:
         shape = (len(batch), self._n_channels)
-        samples_uv = np.zeros((*shape, self._size))
+        samples_uv = np.empty((*shape, self._size))
         usable = np.zeros(samples_uv.shape, dtype=bool)
         for window, (_, parts) in enumerate(batch):
-            start = 0
+            stop = 0
             for part_uv, part_usable in parts:
-                stop = start + len(part_uv)
-                samples_uv[window, :, start:stop] = part_uv.T
+                start, stop = stop, stop + len(part_uv)
                 usable[window, :, start:stop] = part_usable.T
-                start = stop
-        usable &= np.isfinite(samples_uv)
-        n_usable = usable.view(np.uint8).sum(axis=2, dtype=np.int32)
+                samples_uv[window, :, start:stop] = part_uv.T
+        n_usable = np.bitwise_count(np.packbits(usable, axis=2)).sum(axis=2)
         chosen = n_usable >= _MIN_USABLE_S * self._rate_hz
         measures = np.full((4, *shape), np.nan)
         power = np.zeros((*shape, len(self.frequencies_hz)))
