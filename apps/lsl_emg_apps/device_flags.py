@@ -8,10 +8,13 @@ from lsl_emg_apps.flags import add_live_flags
 MAX_LATENCY_MS = 1000
 
 
-def add_device_flags(parser: argparse.ArgumentParser, default_name: str) -> None:
+def add_device_flags(parser: argparse.ArgumentParser, default_name: str | None) -> None:
     """Add --name, --simulate, --latency-ms, --seconds and --local."""
     parser.add_argument(
-        "--name", default=default_name, metavar="S", help="the stream's name (default: %(default)s)"
+        "--name",
+        default=default_name,
+        metavar="S",
+        help=f"the stream's name (default: {default_name or 'NAME'})",
     )
     parser.add_argument("--simulate", action="store_true", help="use a simulated device")
     parser.add_argument(
@@ -22,6 +25,21 @@ def add_device_flags(parser: argparse.ArgumentParser, default_name: str) -> None
         help="a fixed delay that you have measured, to take off every timestamp",
     )
     add_live_flags(parser)
+
+
+def add_channels_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--channels",
+        type=comma_list,
+        metavar="A,B",
+        help="the channels to publish, by label or by number from 1 (default: all)",
+    )
+
+
+def comma_list(text: str) -> tuple[str, ...]:
+    if not (parts := tuple(part.strip() for part in text.split(",") if part.strip())):
+        raise argparse.ArgumentTypeError("give at least one value, with commas between several")
+    return parts
 
 
 def _latency_ms(text: str) -> float:

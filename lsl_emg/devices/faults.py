@@ -2,6 +2,8 @@
 
 import math
 import os
+import random
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -41,3 +43,25 @@ class Faults:
         [False, True, False, True]
         """
         return elapsed_s % (self.cut_every_s + self.cut_length_s) >= self.cut_every_s
+
+
+class PacketSchedule:
+    """When each packet of a simulated device leaves, in order, and whether it gets through."""
+
+    def __init__(self, faults: Faults, packet_s: float, start_s: float = 0.0) -> None:
+        self._faults = faults
+        self._random = random.Random(faults.seed)
+        self._packet_s = packet_s / (1 + faults.clock_error_ppm * 1e-6)
+        self._ready_s = self.next_s = start_s
+        self._plan_next()
+
+    def take_due(self, elapsed_s: float) -> Iterator[bool]:
+        """For each packet that is due by now: True, or False if it is dropped."""
+        while self.next_s <= elapsed_s:
+            self._plan_next()
+            yield self._random.random() >= self._faults.drop_share
+
+    def _plan_next(self) -> None:
+        self._ready_s += self._packet_s
+        delay_s = self._faults.mean_delay_s * self._random.expovariate(1.0)
+        self.next_s = max(self.next_s, self._ready_s + delay_s)

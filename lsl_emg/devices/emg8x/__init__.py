@@ -1,0 +1,1 @@
+"""The RF-Lab EMG8x board, over TCP."""

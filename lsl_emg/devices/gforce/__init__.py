@@ -1,0 +1,1 @@
+"""The OYMotion gForce armband, over Bluetooth LE."""

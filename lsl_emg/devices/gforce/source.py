@@ -1,0 +1,168 @@
+"""An armband as a source: EMG in µV, motion, gestures and status."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lsl_emg.devices.channels import emg_channels
+from lsl_emg.devices.gforce import protocol
+from lsl_emg.devices.gforce.dialogue import Dialogue
+from lsl_emg.devices.gforce.link import Link, Notification
+from lsl_emg.devices.gforce.protocol import Command, EmgFormat
+from lsl_emg.devices.gforce.settings import GForceSettings
+from lsl_emg.devices.reconnecting import LinkLostError
+from lsl_emg.devices.sample_clock import SampleClock
+from lsl_emg.errors import LslEmgError
+from lsl_emg.gforce_scale import codes_to_uv
+from lsl_emg.model import Channel, Chunk, Clock, Item, Marker, SignalInfo, Source
+
+_SILENCE_S = 5.0
+_BATTERY_EVERY_S = 60.0
+_RATE_TOLERANCE = 0.02
+_MOTION_STEP_S = 1e-6
+
+
+class GForce(Source):
+    """It can be opened again after a lost link, and goes on from where it was."""
+
+    def __init__(
+        self, link: Link, settings: GForceSettings, warn: Callable[[str], None] = lambda _: None
+    ) -> None:
+        self._link, self._settings, self._warn = link, settings, warn
+        self._signals: list[SignalInfo] = []
+        self._unread: list[tuple[int, Item]] = []
+        self._last_motion_s = dict.fromkeys(settings.motion, -math.inf)
+        self._battery_percent: int | None = None
+        self._is_sending = False
+
+    def open(self, clock: Clock) -> Sequence[SignalInfo]:
+        is_first = not self._signals
+        self._now_s = clock
+        self._link.connect(clock)
+        dialogue = Dialogue(self._link, self._settings, self._warn if is_first else lambda _: None)
+        dialogue.stop_data()
+        identity = dialogue.identify() if is_first else {}
+        emg = dialogue.set_emg()
+        if is_first:
+            self._emg = emg
+            latency_s = self._settings.latency_s
+            self._clock = SampleClock(emg.rate_hz, latency_s=latency_s, unnumbered=True)
+        elif emg != self._emg:
+            raise LslEmgError(
+                "The armband came back with another EMG format, which does not fit the open "
+                "stream. Switch it off and on, or start this command again."
+            )
+        self._replies = protocol.ReplyDecoder()
+        self._data = protocol.DataDecoder(emg, self._settings.motion)
+        self._n_lost = 0
+        self._is_sending = True
+        dialogue.start_data()
+        self._last_emg_s = self._battery_due_s = self._now_s()
+        if is_first:
+            self._signals = self._describe(emg, self._measure_rate_hz(), identity)
+        return self._signals
+
+    def read(self, timeout_s: float) -> Sequence[tuple[int, Item]]:
+        items, self._unread = self._unread, []
+        try:
+            return items + self._receive(0.0 if items else timeout_s)
+        except LinkLostError as loss:
+            self._is_sending = False
+            loss.last_items = [*items, *((0, item) for item in self._clock.restart())]
+            raise
+
+    def status(self) -> str:
+        return "" if self._battery_percent is None else f"battery {self._battery_percent} %"
+
+    def close(self) -> None:
+        if self._is_sending:
+            self._is_sending = False
+            self._link.send(bytes([Command.CHOOSE_DATA, 0, 0, 0, 0]))
+        self._link.disconnect()
+
+    def _measure_rate_hz(self) -> float:
+        """The rate to announce: the stated one, unless another really arrives."""
+        items: list[tuple[int, Item]] = []
+        while not any(index == 0 and isinstance(item, Chunk) for index, item in items):
+            items += self._receive(0.1)
+        self._unread = items
+        stated_hz, true_hz = self._emg.rate_hz, self._clock.rate_hz
+        if abs(true_hz / stated_hz - 1) <= _RATE_TOLERANCE:
+            return float(stated_hz)
+        self._warn(
+            f"The armband states {stated_hz} Hz, but {true_hz:.0f} Hz arrive, so that is the "
+            "stream's rate. If the radio link is poor, bring it nearer or lower --rate."
+        )
+        return float(round(true_hz))
+
+    def _receive(self, timeout_s: float) -> list[tuple[int, Item]]:
+        if self._now_s() >= self._battery_due_s:
+            self._battery_due_s = self._now_s() + _BATTERY_EVERY_S
+            self._link.send(bytes([Command.BATTERY]))
+        items = []
+        for notification in self._link.receive(timeout_s):
+            if notification.is_reply:
+                self._note_battery(notification.content)
+            else:
+                items += self._decode(notification)
+        if self._now_s() - self._last_emg_s > _SILENCE_S:
+            raise LinkLostError(
+                f"The armband has sent no EMG for {_SILENCE_S:g} s. Check its battery, bring it "
+                "nearer, or switch it off and on."
+            )
+        return items
+
+    def _note_battery(self, notification: bytes) -> None:
+        for reply in self._replies.feed(notification):
+            if (reply.result, reply.command) == (protocol.Result.DONE, Command.BATTERY):
+                self._battery_percent = reply.content[0] if reply.content else None
+
+    def _decode(self, notification: Notification) -> list[tuple[int, Item]]:
+        items: list[tuple[int, Item]] = []
+        time_s = notification.arrival_s - self._settings.latency_s
+        for found in self._data.feed(notification.content):
+            if isinstance(found, protocol.Emg):
+                samples_uv = codes_to_uv(found.codes, bits=self._emg.bits, gain=self._settings.gain)
+                stamped = self._clock.feed(
+                    samples_uv.astype(np.float32), notification.arrival_s, n_lost=self._n_lost
+                )
+                items += [(0, item) for item in stamped]
+                self._n_lost, self._last_emg_s = 0, self._now_s()
+            elif isinstance(found, protocol.LostEmg):
+                self._n_lost += self._emg.samples_per_packet
+            elif isinstance(found, protocol.Motion):
+                rising_s = max(time_s, self._last_motion_s[found.kind] + _MOTION_STEP_S)
+                self._last_motion_s[found.kind] = rising_s
+                chunk = Chunk(np.array([found.values]), np.array([rising_s]))
+                items.append((1 + self._settings.motion.index(found.kind), chunk))
+            else:
+                items.append((0, Marker(time_s, found.text)))
+        return items
+
+    def _describe(
+        self, emg: EmgFormat, rate_hz: float, identity: dict[str, str]
+    ) -> list[SignalInfo]:
+        settings = self._settings
+        metadata = identity | {
+            "device": "gForce",
+            "address": self._link.address,
+            "bits": str(emg.bits),
+            "gain": f"{settings.gain:g}",
+            "stated_rate_hz": str(emg.rate_hz),
+            "latency_ms": f"{settings.latency_s * 1000:g}",
+        }
+        channels = emg_channels(emg.channels)
+        main = SignalInfo(name=settings.name, rate_hz=rate_hz, channels=channels, metadata=metadata)
+        return [main, *(_motion_info(settings.name, name) for name in settings.motion)]
+
+
+def _motion_info(main_name: str, name: str) -> SignalInfo:
+    kind = protocol.MOTION_KINDS[name]
+    return SignalInfo(
+        name=f"{main_name}-{name.capitalize()}",
+        type=kind.stream_type,
+        rate_hz=0.0,
+        channels=tuple(Channel(label, kind.unit, kind.stream_type) for label in kind.labels),
+        sample_format="double64",
+    )
