@@ -1,0 +1,1 @@
+"""The guided measurements of `lsl-emg calibrate`."""

@@ -1,0 +1,44 @@
+"""What `ergometer` and `calibrate ergometer` share: their flags, settings and board."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from lsl_emg.devices.ergometer.board import Board
+    from lsl_emg.devices.ergometer.settings import ErgometerSettings
+
+
+def add_board_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device", metavar="NAME", help="the board's name in NI MAX (default: the file's, or Dev1)"
+    )
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE.toml", help="the rig's wiring and calibration"
+    )
+
+
+def choose_settings(args: argparse.Namespace) -> ErgometerSettings:
+    from lsl_emg.devices.ergometer.settings import default_settings, load_ergometer_settings
+    from lsl_emg.devices.ergometer.simulator import DEVICE_NAME, simulated_settings
+
+    if args.config:
+        settings = load_ergometer_settings(args.config)
+    else:
+        settings = simulated_settings() if args.simulate else default_settings()
+    device = DEVICE_NAME if args.simulate else args.device or settings.device
+    return dataclasses.replace(settings, device=device)
+
+
+def make_board(settings: ErgometerSettings, *, simulate: bool) -> Board:
+    if simulate:
+        from lsl_emg.devices.ergometer.simulator import SimulatedBoard
+        from lsl_emg.devices.faults import Faults
+
+        return SimulatedBoard(settings, Faults.from_environment())
+    from lsl_emg.devices.ergometer.link import NiBoard
+
+    return NiBoard(settings)

@@ -1,0 +1,195 @@
+"""The pressure output. A person grips the cylinder, and the board keeps its last voltage.
+
+One thread does all the writing, so no late step of a ramp can follow the safe level. It does
+not depend on acquisition, and so can act when that hangs.
+"""
+
+import atexit
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from lsl_emg.devices.ergometer.board import Board, BoardError
+from lsl_emg.devices.ergometer.settings import PressureSettings
+from lsl_emg.errors import LslEmgError
+from lsl_emg.model import Clock, Floats, Marker
+
+TICK_S = 0.05
+
+_SAFE_INTERVAL_S = 0.5
+_N_LAST_TRIES = 3
+_CLOSE_PATIENCE_S = 8.0
+_N_REMEMBERED_LEVELS = 1200
+_UNSAFE = "THE PRESSURE MAY STILL BE ON. Release it at the manual control box."
+
+
+def next_level_kpa(
+    settings: PressureSettings, present_kpa: float, *, elapsed_s: float, step_s: float
+) -> float:
+    """The level after one more step, `elapsed_s` from the start, within the limits."""
+    slope = settings.max_slope_kpa_per_s
+    ramping_s = max(0.0, elapsed_s - (settings.level_kpa - settings.safe_kpa) / slope)
+    wanted_kpa = settings.level_kpa + settings.ramp_kpa_per_min * ramping_s / 60
+    # After a late tick, the pressure must not jump to catch up.
+    return min(wanted_kpa, settings.max_kpa, present_kpa + slope * min(step_s, 2 * TICK_S))
+
+
+class PressureOutput:
+    """Rises from the first `keep_alive`, and falls to the safe level for good at any `release`.
+
+    It releases itself when `keep_alive` stays away for `stall_s`. Any thread may call any method.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        settings: PressureSettings,
+        *,
+        stall_s: float,
+        notify: Callable[[str], None],
+    ) -> None:
+        self._board, self._settings, self._stall_s, self._notify = board, settings, stall_s, notify
+        self._clock: Clock = time.monotonic
+        self._thread: threading.Thread | None = None
+        self._wake = threading.Event()
+        self._levels: deque[tuple[float, float]] = deque(
+            [(-math.inf, math.nan)], _N_REMEMBERED_LEVELS
+        )
+        self._markers: deque[Marker] = deque()
+        self._alive_s: float | None = None
+        self._reason: str | None = None
+        self._is_closing = False
+        self._is_safe = False
+        self._failure: BaseException | None = None
+
+    def start(self, clock: Clock) -> None:
+        """Write the safe level, or raise."""
+        self._clock = clock
+        self._write(self._settings.safe_kpa)
+        self._thread = threading.Thread(target=self._run, name="pressure", daemon=True)
+        self._thread.start()
+        atexit.register(self.close)
+
+    def keep_alive(self) -> None:
+        """Say that samples are flowing."""
+        # After the whole process was frozen, this may come before the next tick.
+        self._watch_for_stall()
+        self._alive_s = self._clock()
+
+    def release(self, reason: str) -> None:
+        """Have the safe level written at once, without waiting for it."""
+        self._reason = self._reason or reason
+        self._wake.set()
+
+    def close(self) -> None:
+        """Return once the safe level is written, or raise."""
+        atexit.unregister(self.close)
+        self.release("stopped")
+        self._is_closing = True
+        self._wake.set()
+        if self._thread is not None:
+            self._thread.join(_CLOSE_PATIENCE_S)
+            if not self._is_safe:
+                raise LslEmgError(f"The safe level could not be written. {_UNSAFE}")
+
+    def take_markers(self) -> list[Marker]:
+        """What has happened since the last call. Also passes on a failure of the thread."""
+        if self._failure is not None:
+            raise self._failure
+        return [self._markers.popleft() for _ in range(len(self._markers))]
+
+    def commanded_kpa(self, times_s: Floats) -> Floats | float:
+        """The level that the output had at each time, NaN where that is not known."""
+        changed_s, level_kpa = self._levels[-1]
+        if changed_s <= times_s[0]:
+            return level_kpa
+        changes = [(-math.inf, math.nan)]
+        for change in reversed(self._levels.copy()):
+            changes.insert(1, change)
+            if change[0] <= times_s[0]:
+                break
+        changes_s, levels_kpa = np.array(changes).T
+        return levels_kpa[changes_s.searchsorted(times_s, "right") - 1]
+
+    def status(self) -> str:
+        level_kpa = self._levels[-1][1]
+        level = "UNKNOWN" if math.isnan(level_kpa) else f"{level_kpa:.0f} kPa"
+        return f"pressure {level}" + (f", released ({self._reason})" if self._reason else "")
+
+    def _run(self) -> None:
+        try:
+            self._drive()
+        except BoardError:
+            self.release("error")
+        except BaseException as failure:
+            self._failure = failure
+            self.release("error")
+        try:
+            self._keep_safe()
+        except BaseException as failure:
+            self._failure = self._failure or failure
+        finally:
+            self._board.close_output()
+
+    def _drive(self) -> None:
+        started_s = last_s = None
+        level_kpa = self._settings.safe_kpa
+        while not self._wake.wait(TICK_S):
+            self._watch_for_stall()
+            if self._alive_s is None or self._reason:
+                continue
+            now_s = self._clock()
+            if started_s is None or last_s is None:
+                started_s = last_s = now_s
+                self._markers.append(Marker(now_s, "pressure/on"))
+            level_kpa = next_level_kpa(
+                self._settings, level_kpa, elapsed_s=now_s - started_s, step_s=now_s - last_s
+            )
+            last_s = now_s
+            self._write(level_kpa)
+
+    def _keep_safe(self) -> None:
+        """Write the safe level again and again, since a board that is plugged back in has 0 V."""
+        told = None
+        n_last_tries = 0
+        while True:
+            self._wake.clear()
+            n_last_tries += self._is_closing
+            try:
+                self._write(self._settings.safe_kpa)
+            except BoardError as error:
+                news = f"{error} {_UNSAFE}"
+            else:
+                news = (
+                    f"The pressure is at its safe level ({self._reason}), and stays there until "
+                    "this command is started again."
+                )
+            if n_last_tries and (self._is_safe or n_last_tries == _N_LAST_TRIES):
+                return
+            if told != self._is_safe:
+                told = self._is_safe
+                text = f"pressure/safe/{self._reason}" if told else "pressure/unknown"
+                self._markers.append(Marker(self._clock(), text))
+                if not told or self._reason not in ("stopped", "requested"):
+                    self._notify(news)
+            self._wake.wait(_SAFE_INTERVAL_S)
+
+    def _watch_for_stall(self) -> None:
+        if (alive_s := self._alive_s) is not None and self._clock() - alive_s > self._stall_s:
+            self.release("stall")
+
+    def _write(self, level_kpa: float) -> None:
+        self._is_safe = False
+        try:
+            self._board.write(self._settings.to_volts(level_kpa))
+        except BaseException:
+            if not math.isnan(self._levels[-1][1]):
+                self._levels.append((self._clock(), math.nan))
+            raise
+        self._is_safe = level_kpa == self._settings.safe_kpa
+        if level_kpa != self._levels[-1][1]:
+            self._levels.append((self._clock(), level_kpa))

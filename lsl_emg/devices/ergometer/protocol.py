@@ -1,0 +1,71 @@
+"""From the board's volts to the ergometer's two signals. No I/O."""
+
+import numpy as np
+
+from lsl_emg.devices.ergometer.settings import ErgometerSettings, Input, along_line, to_toml
+from lsl_emg.model import Channel, Chunk, Floats, SignalInfo
+
+# Plain volts would be taken for the skin's, and give amplitudes too large by the gain.
+_UNCALIBRATED_EMG_UNIT = "amplified volts"
+
+
+def scale_and_offset(sensor: Input) -> tuple[float, float]:
+    """The line from volts to the sensor's unit. Uncalibrated volts stay as they are."""
+    if not (sensor.volts and sensor.values):
+        return 1.0, 0.0
+    offset = along_line(0.0, sensor.volts, sensor.values)
+    return along_line(1.0, sensor.volts, sensor.values) - offset, offset
+
+
+class Converter:
+    def __init__(self, settings: ErgometerSettings) -> None:
+        self._settings = settings
+        self._labels = ("force", "displacement", *settings.emg_labels)
+        self._scales, self._offsets = np.array([scale_and_offset(s) for s in settings.inputs]).T
+        self._ranges_v = np.array([sensor.range_v for sensor in settings.inputs])
+
+    def signals(self, name: str, rate_hz: float) -> list[SignalInfo]:
+        """The EMG and the mechanics."""
+        settings = self._settings
+        emg = tuple(
+            Channel(label, sensor.unit if sensor.volts else _UNCALIBRATED_EMG_UNIT)
+            for label, sensor in zip(settings.emg_labels, settings.emg, strict=True)
+        )
+        mechanics = (
+            Channel("force", "kg" if settings.force.volts else "V", "Force"),
+            Channel("displacement", "cm" if settings.displacement.volts else "V", "Position"),
+            Channel("pressure", "kPa", "Pressure"),
+        )
+        metadata = {"device": settings.device, "block_samples": str(settings.n_block)}
+        return [
+            SignalInfo(name=name, rate_hz=rate_hz, channels=emg, metadata=metadata),
+            SignalInfo(
+                name=f"{name}-Mechanics",
+                type="Force",
+                rate_hz=rate_hz,
+                channels=mechanics,
+                metadata={"ergometer_settings": to_toml(settings)},
+            ),
+        ]
+
+    def warnings(self) -> list[str]:
+        pairs = zip(self._labels, self._settings.inputs, strict=True)
+        return [
+            f"{label} on {sensor.input} is not calibrated and goes out in volts, so "
+            f"{'its amplitudes are arbitrary' if column > 1 else 'work and power stay empty'}. "
+            "Run `lsl-emg calibrate ergometer`, and pass its file with --config."
+            for column, (label, sensor) in enumerate(pairs)
+            if not sensor.volts
+        ]
+
+    def convert(self, volts: Chunk, pressure_kpa: Floats | float) -> tuple[Chunk, Chunk]:
+        """The EMG and the mechanics, with the same times."""
+        values = (volts.samples * self._scales + self._offsets).astype(np.float32, order="C")
+        mechanics = values[:, :3].copy()
+        mechanics[:, 2] = pressure_kpa
+        return Chunk(values[:, 2:].copy(), volts.times_s), Chunk(mechanics, volts.times_s)
+
+    def railed_labels(self, volts: Floats) -> set[str]:
+        """The signals that have reached an end of their range."""
+        is_railed = np.abs(volts).max(axis=0) >= 0.999 * self._ranges_v
+        return {label for label, railed in zip(self._labels, is_railed, strict=True) if railed}

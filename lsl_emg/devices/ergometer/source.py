@@ -1,0 +1,154 @@
+"""The ergometer as a source: EMG and mechanics on one sample clock, and the pressure output."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Literal
+
+from lsl_emg.devices.ergometer.board import Board, BoardError, OverrunError
+from lsl_emg.devices.ergometer.pressure import PressureOutput
+from lsl_emg.devices.ergometer.protocol import Converter
+from lsl_emg.devices.ergometer.settings import ErgometerSettings
+from lsl_emg.devices.reconnecting import LinkLostError, Reconnecting
+from lsl_emg.devices.sample_clock import SampleClock
+from lsl_emg.errors import InputError
+from lsl_emg.model import Chunk, Clock, Item, Marker, SignalInfo, Source
+
+STALL_S = 1.0
+
+_RAILED_INTERVAL_S = 1.0
+
+
+class Ergometer(Source):
+    """The output is not touched unless `pressure` is "drive", or "release" for its safe level.
+
+    `notify` is given warnings for the user, from any thread.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        settings: ErgometerSettings,
+        *,
+        name: str = "Ergometer",
+        latency_s: float = 0.0,
+        pressure: Literal["drive", "release"] | None = None,
+        notify: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self._notify = notify
+        self._converter = Converter(settings)
+        self._railed_s: dict[str, float] = {}
+        self._pressure: PressureOutput | None = None
+        if pressure is not None:
+            if settings.pressure is None:
+                raise InputError(
+                    "The settings name no pressure output. Give --config a file whose [pressure] "
+                    "table has the output, its calibration, a maximum and a level."
+                )
+            stall_s = STALL_S + settings.n_block / settings.rate_hz
+            self._pressure = PressureOutput(
+                board, settings.pressure, stall_s=stall_s, notify=notify
+            )
+            if pressure == "release":
+                self._pressure.release("requested")
+        acquisition = _Acquisition(
+            board,
+            lambda rate_hz: self._converter.signals(name, rate_hz),
+            latency_s=latency_s,
+            on_break=self._pressure.release if self._pressure else lambda _: None,
+            notify=notify,
+        )
+        self._acquisition = Reconnecting(acquisition, notify=notify)
+
+    def open(self, clock: Clock) -> Sequence[SignalInfo]:
+        if self._pressure:
+            self._pressure.start(clock)
+        signals = self._acquisition.open(clock)
+        for warning in self._converter.warnings():
+            self._notify(warning)
+        return signals
+
+    def read(self, timeout_s: float) -> Sequence[tuple[int, Item]] | None:
+        if (acquired := self._acquisition.read(timeout_s)) is None:
+            return None
+        items: list[tuple[int, Item]] = []
+        for _, item in acquired:
+            items += self._convert(item) if isinstance(item, Chunk) else [(0, item)]
+        if self._pressure:
+            items += [(0, marker) for marker in self._pressure.take_markers()]
+        return items
+
+    def status(self) -> str:
+        parts = [self._acquisition, *filter(None, [self._pressure])]
+        return " | ".join(part.status() for part in parts)
+
+    def make_safe(self) -> None:
+        """Bring the pressure to its safe level for good, or raise. Any thread may call it."""
+        if self._pressure:
+            self._pressure.close()
+
+    def close(self) -> None:
+        try:
+            self.make_safe()
+        finally:
+            self._acquisition.close()
+
+    def _convert(self, volts: Chunk) -> list[tuple[int, Item]]:
+        pressure_kpa = self._pressure.commanded_kpa(volts.times_s) if self._pressure else math.nan
+        if self._pressure:
+            # Here, and not where samples are acquired, so that a hung publisher counts too.
+            self._pressure.keep_alive()
+        items: list[tuple[int, Item]] = [*enumerate(self._converter.convert(volts, pressure_kpa))]
+        time_s = float(volts.times_s[0])
+        for label in sorted(self._converter.railed_labels(volts.samples)):
+            if label not in self._railed_s:
+                self._notify(f"{label} is at the end of its range. Check its wiring and range_v.")
+            if time_s - self._railed_s.get(label, -math.inf) >= _RAILED_INTERVAL_S:
+                self._railed_s[label] = time_s
+                items.append((0, Marker(time_s, f"railed/{label}")))
+        return items
+
+
+class _Acquisition(Source):
+    """Stamps the board's volts, all inputs together. `on_break` is told why they stopped."""
+
+    def __init__(
+        self,
+        board: Board,
+        describe: Callable[[float], list[SignalInfo]],
+        *,
+        latency_s: float,
+        on_break: Callable[[str], None],
+        notify: Callable[[str], None],
+    ) -> None:
+        self._board, self._describe, self._latency_s = board, describe, latency_s
+        self._on_break, self._notify = on_break, notify
+        self._clock: Clock = time.monotonic
+        self._sample_clock: SampleClock | None = None
+
+    def open(self, clock: Clock) -> Sequence[SignalInfo]:
+        self._clock = clock
+        rate_hz = self._board.start()
+        self._sample_clock = self._sample_clock or SampleClock(rate_hz, latency_s=self._latency_s)
+        return self._describe(rate_hz)
+
+    def read(self, timeout_s: float) -> Sequence[tuple[int, Item]]:
+        assert self._sample_clock is not None
+        try:
+            try:
+                volts = self._board.read()
+            except OverrunError as error:
+                self._on_break("overrun")
+                self._board.stop()
+                self._board.start()
+                self._notify(str(error))
+                return [(0, item) for item in self._sample_clock.restart()]
+        except BoardError as error:
+            self._on_break("disconnected")
+            last_items = [(0, item) for item in self._sample_clock.restart()]
+            raise LinkLostError(str(error), last_items) from error
+        return [(0, item) for item in self._sample_clock.feed(volts, self._clock())]
+
+    def close(self) -> None:
+        self._on_break("error")  # an orderly end has released the pressure before
+        self._board.stop()
