@@ -5,7 +5,8 @@ An entry point names a class or function that takes keyword arguments and return
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -24,10 +25,10 @@ def find_plugins() -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in sorted(entry_points(group=GROUP), key=lambda e: e.name)}
 
 
-def make_device(
+def prepare_device(
     plugin: str, settings: Mapping[str, str], *, name: str, simulate: bool, latency_s: float
-) -> Source:
-    """Call the plugin with those arguments that it takes, and refuse any that it does not."""
+) -> Callable[[], Source]:
+    """Bind the plugin to those arguments that it takes, and refuse any that it does not."""
     factory = _load(plugin)
     parameters = {
         key: parameter
@@ -49,6 +50,10 @@ def make_device(
     for key in known:
         if key not in arguments and parameters[key].default is inspect.Parameter.empty:
             raise InputError(f"The device {plugin!r} needs a setting. Add --set {key}=VALUE.")
+    return partial(_make, plugin, factory, arguments)
+
+
+def _make(plugin: str, factory: Callable[..., object], arguments: Mapping[str, Any]) -> Source:
     device = factory(**arguments)
     if not isinstance(device, Source):
         raise LslEmgError(

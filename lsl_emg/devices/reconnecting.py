@@ -4,7 +4,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model import Clock, Item, Marker, SignalInfo, Source
@@ -32,7 +32,8 @@ class Reconnecting(Source):
     A failure of the first `open` is passed on. After a `LinkLostError`, `close` and `open` are
     tried for ever, between the markers `disconnected` and `connected`. The gap is the device's to
     report; its `SampleClock` does that. `notify` is given news for the user, in that thread.
-    `cancel` is called from the closing thread, to cut a slow `open` short.
+    `cancel` is called from the closing thread, to cut a slow `open` short. The first `open` gives
+    up once `is_unwanted` says so.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Reconnecting(Source):
         notify: Callable[[str], None] = lambda _: None,
         cancel: Callable[[], None] = lambda: None,
     ) -> None:
+        self.is_unwanted: Callable[[], bool] = lambda: False
         self._device, self._notify, self._cancel = device, notify, cancel
         self._queue: queue.Queue[_Items] = queue.Queue(_MAX_QUEUED_READS)
         self._signals: Future[Sequence[SignalInfo]] = Future()
@@ -53,12 +55,15 @@ class Reconnecting(Source):
     def open(self, clock: Clock) -> Sequence[SignalInfo]:
         self._thread = threading.Thread(target=self._run, args=(clock,), name="device", daemon=True)
         self._thread.start()
-        try:
-            return self._signals.result(_OPEN_PATIENCE_S)
-        except TimeoutError as error:
-            raise LslEmgError(
-                "The device did not answer in time. Switch it off and on, and try again."
-            ) from error
+        deadline_s = time.monotonic() + _OPEN_PATIENCE_S
+        while not wait([self._signals], _READ_S).done:
+            if self.is_unwanted():
+                raise KeyboardInterrupt
+            if time.monotonic() > deadline_s:
+                raise LslEmgError(
+                    "The device does not answer. Switch it off and on, and try again."
+                )
+        return self._signals.result()
 
     def read(self, timeout_s: float) -> _Items | None:
         has_ended = self._thread is None or not self._thread.is_alive()
@@ -110,6 +115,8 @@ class Reconnecting(Source):
             try:
                 items = self._device.read(_READ_S)
             except LinkLostError as loss:
+                if self._closing.is_set():
+                    return
                 self._lost_since_s = time.monotonic()
                 self._put([*loss.last_items, (0, Marker(clock(), "disconnected"))])
                 self._reopen(clock, str(loss))

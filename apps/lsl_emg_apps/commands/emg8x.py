@@ -2,11 +2,15 @@
 
 import argparse
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from lsl_emg.errors import InputError
 from lsl_emg_apps.console import say, warn
 from lsl_emg_apps.device_flags import add_channels_flag, add_device_flags, comma_list
 from lsl_emg_apps.flags import positive_number
+
+if TYPE_CHECKING:
+    from lsl_emg.devices.emg8x.settings import Emg8xSettings
 
 EXAMPLE = """
     lsl-emg emg8x 192.0.2.17 --gain 8,6,6,1,6,12,6,6
@@ -42,13 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_device_flags(parser, "EMG8x")
 
 
-def run(args: argparse.Namespace) -> None:
+def check(args: argparse.Namespace) -> "Emg8xSettings":
+    """Refuse bad flags, and open nothing."""
     from lsl_emg.devices.channels import parse_channel_numbers
-    from lsl_emg.devices.emg8x.link import TcpLink, parse_address
+    from lsl_emg.devices.emg8x.link import parse_address
     from lsl_emg.devices.emg8x.settings import Emg8xSettings
-    from lsl_emg.devices.emg8x.source import Emg8x
-    from lsl_emg.devices.reconnecting import Reconnecting
-    from lsl_emg_apps.publishing import publish_until_stopped
 
     settings = Emg8xSettings(
         name=args.name,
@@ -64,6 +66,18 @@ def run(args: argparse.Namespace) -> None:
             "Give either the board's address, which your router lists, or --simulate to try "
             "without a board."
         )
+    if args.address is not None:
+        parse_address(args.address)
+    return settings
+
+
+def run(args: argparse.Namespace) -> None:
+    from lsl_emg.devices.emg8x.link import TcpLink, parse_address
+    from lsl_emg.devices.emg8x.source import Emg8x
+    from lsl_emg.devices.reconnecting import Reconnecting
+    from lsl_emg_apps.publishing import publish_until_stopped
+
+    settings = check(args)
     with ExitStack() as stack:
         if args.simulate:
             from lsl_emg.devices.emg8x.simulator import DEFAULT_RATE_HZ, SimulatedBoard
@@ -79,4 +93,5 @@ def run(args: argparse.Namespace) -> None:
         else:
             link = TcpLink(*parse_address(args.address))
         say(f"Connecting to {link.address} and measuring its rate...")
-        publish_until_stopped(Reconnecting(Emg8x(link, settings, warn), notify=say), args)
+        source = Reconnecting(Emg8x(link, settings, warn), notify=say, cancel=link.cancel)
+        publish_until_stopped(source, args)

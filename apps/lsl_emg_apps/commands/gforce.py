@@ -48,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_device_flags(parser, "gForce")
 
 
-def run(args: argparse.Namespace) -> None:
+def check(args: argparse.Namespace) -> "GForceSettings":
+    """Refuse bad flags, and open nothing."""
     from lsl_emg.devices.channels import parse_channel_numbers
     from lsl_emg.devices.gforce.settings import GForceSettings
 
@@ -63,6 +64,11 @@ def run(args: argparse.Namespace) -> None:
     )
     if args.simulate and (args.address or args.list):
         raise InputError("--simulate uses no armband. Leave out --address and --list.")
+    return settings
+
+
+def run(args: argparse.Namespace) -> None:
+    settings = check(args)
     if args.simulate:
         _publish_simulated(settings, args)
     elif args.list:

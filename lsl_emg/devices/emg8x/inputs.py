@@ -9,7 +9,7 @@ from lsl_emg.devices.emg8x.protocol import FULL_SCALE
 from lsl_emg.model import Bools, Floats, Marker
 
 _RAILED_CODE = 0.99 * FULL_SCALE
-# A fault must stay away this long to be over, or hum on a loose lead would make 100 events a second.
+# A fault is over once it stays away this long: hum rails a loose lead 100 times a second.
 _CLEAR_S = 0.5
 
 

@@ -33,6 +33,7 @@ class TcpLink:
         self.address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         self._host, self._port = host, port
         self._socket: socket.socket | None = None
+        self._is_cancelled = False
 
     def connect(self) -> None:
         try:
@@ -46,6 +47,8 @@ class TcpLink:
     def receive(self, timeout_s: float) -> bytes:
         """What has come, or nothing after `timeout_s`."""
         assert self._socket is not None
+        if self._is_cancelled:
+            raise LinkLostError(f"The connection to {self.address} was closed from this end.")
         self._socket.settimeout(timeout_s)
         try:
             if data := self._socket.recv(_READ_BYTES):
@@ -58,6 +61,10 @@ class TcpLink:
         raise LinkLostError(
             f"The connection to {self.address} is lost: {reason}. Check its power and Wi-Fi."
         )
+
+    def cancel(self) -> None:
+        """Make every later `receive` fail. Any thread may call this."""
+        self._is_cancelled = True
 
     def disconnect(self) -> None:
         if self._socket is not None:
