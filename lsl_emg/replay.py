@@ -82,7 +82,7 @@ class Replay(Source):
         if not any(signal.n_samples for signal in self._signals):
             raise InputError(f"{recording.path} has no samples to replay. See `lsl-emg info`.")
         self._speed = speed
-        self._names = _stream_names(self._signals, name, is_xdf=recording.format == "xdf")
+        self._names = _stream_names(self._signals, name, is_xdf=recording.format == "XDF")
         self._to_uv = [_factors_to_uv(signal.info) for signal in self._signals]
         self._start_s: float | None = None
         self._position_s = 0.0

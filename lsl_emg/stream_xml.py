@@ -23,7 +23,7 @@ def parse_stream_xml(xml: str) -> SignalInfo:
     try:
         if "<!DOCTYPE" in xml:
             raise ValueError("it declares a document type")
-        root = ElementTree.fromstring(_FORBIDDEN_IN_XML.sub("\ufffd", xml.strip()))
+        root = ElementTree.fromstring(well_formed(xml.strip()))
         n_channels = int(_text(root, "channel_count"))
         rate_hz = float(_text(root, "nominal_srate") or 0)
         sample_format = _text(root, "channel_format")
@@ -56,6 +56,10 @@ def parse_stream_xml(xml: str) -> SignalInfo:
             for entry in root.findall(f"desc/{METADATA_ELEMENT}/entry")
         },
     )
+
+
+def well_formed(xml: str) -> str:
+    return _FORBIDDEN_IN_XML.sub("\ufffd", xml)
 
 
 def distinct_labels(labels: Sequence[str]) -> list[str]:

@@ -53,9 +53,12 @@ class RunFolder:
     def log(self, text: str) -> None:
         lines = "".join(f"{_now()} {line}\n" for line in printable(text).splitlines())
         # The recorder tells of a full disk; the log must not end the run over it.
-        with self._lock, contextlib.suppress(OSError):
-            with (self.path / "run.log").open("a", encoding="utf-8", errors="replace") as file:
-                file.write(lines)
+        with (
+            self._lock,
+            contextlib.suppress(OSError),
+            (self.path / "run.log").open("a", encoding="utf-8", errors="replace") as file,
+        ):
+            file.write(lines)
 
     def finish(self, exit_code: int, restarts: dict[str, int]) -> None:
         self._record |= {"ended": _now(), "exit_status": exit_code, "restarts": restarts}

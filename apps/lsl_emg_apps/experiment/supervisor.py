@@ -194,7 +194,7 @@ class Supervisor:
         except (ValueError, KeyError, TypeError):
             self._log(f"[recorder] {line}")
             return
-        self._recorded = {stream["name"] for stream in streams if _is_recorded(stream)}
+        self._recorded = {stream["name"] for stream in streams if stream["connected"]}
 
     def _device(self, name: str, line: CommandLine) -> Part:
         # Nobody may expect the pressure to come back while they deal with a crash.
@@ -240,7 +240,3 @@ class Supervisor:
     def _tell(self, line: str) -> None:
         say(line)
         self._log(line)
-
-
-def _is_recorded(stream: dict) -> bool:
-    return True
