@@ -8,7 +8,6 @@ from lsl_emg.version import __version__
 if TYPE_CHECKING:
     from lsl_emg.analysis.analyzer import Analyzer
     from lsl_emg.analysis.settings import Settings, load_settings
-    from lsl_emg.devices.plugins import DeviceOptions
     from lsl_emg.devices.reconnecting import LinkLostError
     from lsl_emg.devices.sample_clock import SampleClock
     from lsl_emg.errors import InputError, LslEmgError
@@ -25,7 +24,6 @@ __all__ = [
     "Burst",
     "Channel",
     "Chunk",
-    "DeviceOptions",
     "Gap",
     "InputError",
     "LinkLostError",
@@ -48,7 +46,6 @@ __all__ = [
 _MODULES = {
     "analysis.analyzer": ("Analyzer",),
     "analysis.settings": ("Settings", "load_settings"),
-    "devices.plugins": ("DeviceOptions",),
     "devices.reconnecting": ("LinkLostError",),
     "devices.sample_clock": ("SampleClock",),
     "errors": ("InputError", "LslEmgError"),

@@ -23,7 +23,7 @@ from lsl_emg.model import (
     Source,
 )
 from lsl_emg.streams.outlet import stable_source_id
-from lsl_emg.units import microvolts_per
+from lsl_emg.units import factors_to_uv, has_arbitrary_units
 
 _TICK_S = 0.005
 
@@ -83,7 +83,7 @@ class Replay(Source):
             raise InputError(f"{recording.path} has no samples to replay. See `lsl-emg info`.")
         self._speed = speed
         self._names = _stream_names(self._signals, name, is_xdf=recording.format == "XDF")
-        self._to_uv = [_factors_to_uv(signal.info) for signal in self._signals]
+        self._to_uv = [_conversion(signal.info) for signal in self._signals]
         self._start_s: float | None = None
         self._position_s = 0.0
 
@@ -138,10 +138,9 @@ class Replay(Source):
         return dataclasses.replace(info, channels=channels, sample_format="float32")
 
 
-def _factors_to_uv(info: SignalInfo) -> np.ndarray | None:
-    factors = [microvolts_per(channel.unit) for channel in info.channels]
-    is_convertible = info.type == "EMG" and not info.is_text and None not in factors
-    return np.array(factors) if is_convertible else None
+def _conversion(info: SignalInfo) -> np.ndarray | None:
+    is_convertible = info.type == "EMG" and not info.is_text and not has_arbitrary_units(info)
+    return factors_to_uv(info) if is_convertible else None
 
 
 def _stream_names(signals: Sequence[Signal], name: str | None, *, is_xdf: bool) -> list[str]:

@@ -2,6 +2,10 @@
 
 import re
 
+import numpy as np
+
+from lsl_emg.model import Floats, SignalInfo
+
 _MICROVOLTS_PER_PREFIX = {
     **dict.fromkeys(("n", "nano"), 1e-3),
     **dict.fromkeys(("u", "μ", "micro", "mikro"), 1.0),
@@ -22,3 +26,12 @@ def microvolts_per(unit: str | None) -> float | None:
     # casefold also turns the micro sign into the Greek letter.
     match = _VOLTAGE.fullmatch((unit or "").strip().casefold())
     return _MICROVOLTS_PER_PREFIX.get(match[1]) if match else None
+
+
+def has_arbitrary_units(info: SignalInfo) -> bool:
+    return any(microvolts_per(channel.unit) is None for channel in info.channels)
+
+
+def factors_to_uv(info: SignalInfo) -> Floats:
+    """Each channel's factor to µV; 1 where its unit is unknown."""
+    return np.array([microvolts_per(channel.unit) or 1.0 for channel in info.channels])

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from lsl_emg.analysis.settings import PRESETS, load_settings
+from lsl_emg.analysis.settings import PRESETS, Settings, load_settings
 
 
-def add_analysis_flags(parser: argparse.ArgumentParser) -> None:
+def add_settings_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("analysis")
     group.add_argument("--preset", choices=PRESETS, help="a published method in place of ours")
     group.add_argument(
@@ -21,6 +21,11 @@ def add_analysis_flags(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="the signal is already conditioned: take its parameters as it is",
     )
+    return group
+
+
+def add_analysis_flags(parser: argparse.ArgumentParser) -> None:
+    group = add_settings_flags(parser)
     group.add_argument(
         "--together", action="store_true", help="one burst for all channels, as for an armband"
     )
@@ -38,19 +43,22 @@ def add_analysis_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The analyzer's keyword arguments. `args` also holds the signal flags."""
-    from lsl_emg.calibration import load_mvc
-
-    from lsl_emg.reference import load_reference
-
-    settings = load_settings(
+def analysis_settings(args: argparse.Namespace) -> Settings:
+    return load_settings(
         args.config,
         preset=args.preset,
         mains=args.mains,
         filter=False if args.no_filter else None,
-        together=args.together or None,
+        together=getattr(args, "together", False) or None,
     )
+
+
+def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The analyzer's keyword arguments. `args` also holds the signal flags."""
+    from lsl_emg.calibration import load_mvc
+    from lsl_emg.reference import load_reference
+
+    settings = analysis_settings(args)
     described = {"rate_hz": args.rate, "unit": args.unit, "channels": args.channels}
     return {
         "settings": settings,

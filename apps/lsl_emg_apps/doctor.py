@@ -94,7 +94,7 @@ def _round_trip() -> str:
 
 
 def _bluetooth() -> str:
-    from lsl_emg.devices.gforce.link import scan
+    from lsl_emg.devices.gforce.bluetooth import scan
 
     return f"the adapter scans; gForce armbands in reach: {len(scan(1.0))}"
 

@@ -3,6 +3,7 @@
 import argparse
 import time
 
+from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.model import Source
 from lsl_emg.streams.publisher import Publisher
 from lsl_emg_apps.console import StatusLine, say
@@ -14,7 +15,7 @@ _GATHERING_S = 2.0
 
 def publish_until_stopped(source: Source, args: argparse.Namespace, *, wait: bool = False) -> None:
     """Publish `source` until it ends or we are stopped. `wait` holds it for a consumer."""
-    with stop_on_signals(args.seconds) as stop, Publisher(source) as publisher:
+    with stop_on_signals(args.seconds) as stop, _open(source, stop) as publisher:
         main = publisher.outlets[0].info
         names = ", ".join(outlet.info.name for outlet in publisher.outlets)
         say(f"Publishing {names}. Ctrl+C stops.")
@@ -27,6 +28,12 @@ def publish_until_stopped(source: Source, args: argparse.Namespace, *, wait: boo
             if status.is_due and time.monotonic() > first_status_s:
                 status.show(_status(publisher, source))
     say(f"{main.name}: {publisher.n_samples} samples sent, {_losses(publisher)}.")
+
+
+def _open(source: Source, stop: Stop) -> Publisher:
+    if isinstance(source, Reconnecting):  # whose first connection can take a while
+        source.is_unwanted = lambda: stop.was_asked
+    return Publisher(source)
 
 
 def _wait_for_consumer(publisher: Publisher, stop: Stop) -> None:

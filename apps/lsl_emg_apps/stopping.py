@@ -23,15 +23,15 @@ class Stop:
 
     def __init__(self, seconds: float | None = None) -> None:
         self._seconds = math.inf if seconds is None else seconds
-        self._was_asked = False
+        self.was_asked = False
         self.restart_clock()
 
     @property
     def requested(self) -> bool:
-        return self._was_asked or time.monotonic() >= self._deadline_s
+        return self.was_asked or time.monotonic() >= self._deadline_s
 
     def request(self) -> None:
-        self._was_asked = True
+        self.was_asked = True
 
     def restart_clock(self) -> None:
         """Count `--seconds` from now, for a command that had to wait before its work began."""

@@ -1,6 +1,7 @@
 """The one analyzer, for live streams and files alike. It knows no clock, thread or file."""
 
 import dataclasses
+import json
 import math
 from typing import Any
 
@@ -17,7 +18,7 @@ from lsl_emg.analysis.trend import Trend
 from lsl_emg.errors import InputError
 from lsl_emg.findings import Findings
 from lsl_emg.model import Chunk, Gap, SignalInfo
-from lsl_emg.units import microvolts_per
+from lsl_emg.units import factors_to_uv, has_arbitrary_units, microvolts_per
 from lsl_emg.version import __version__
 
 SUMMARY_FORMAT_VERSION = 1
@@ -62,13 +63,17 @@ class Analyzer:
         self._counts = np.zeros((len(info.channels), 3), dtype=int)  # all, complete, artifact
         self._first_s = self._latest_s = math.nan
         self._has_warned_of_rate = self._is_finished = False
-        factors = [microvolts_per(channel.unit) for channel in info.channels]
-        self._to_uv = np.array([factor or 1.0 for factor in factors])
-        self._is_arbitrary = None in factors
+        self._mvc = mvc
+        self._to_uv = factors_to_uv(info)
+        self._is_arbitrary = has_arbitrary_units(info)
         if self._is_arbitrary:
             self._untold.append(
                 "The unit of the EMG is unknown, so amplitudes are in arbitrary units. Times and "
                 "frequencies are not affected. If you know it, give --unit V, mV or uV."
+            )
+        if mvc is not None:
+            self._untold += mvc.doubts(
+                info.labels, self.settings, arbitrary_units=self._is_arbitrary
             )
         if mechanics is not None:
             self.add_mechanics(mechanics)
@@ -156,6 +161,7 @@ class Analyzer:
                 "duration_s": duration_s,
             },
             "settings": dataclasses.asdict(self.settings),
+            "mvc": None if self._mvc is None else json.loads(self._mvc.to_json()),
             "mains_hz": self._finder.mains_hz,
             "n_gaps": self._n_gaps,
             "gaps": [dataclasses.asdict(gap) for gap in self._gaps],

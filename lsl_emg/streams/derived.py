@@ -16,6 +16,7 @@ from lsl_emg.findings import (
 )
 from lsl_emg.model import DERIVED_FROM, Channel, Chunk, SignalInfo
 from lsl_emg.streams.outlet import Outlet, marker_info
+from lsl_emg.units import has_arbitrary_units
 
 # A column's name ends with its unit.
 _UNITS = {
@@ -32,10 +33,7 @@ _AMPLITUDES = ("_uv", "_uvs")
 
 
 class DerivedOutlets:
-    """`<name>-Bursts`, `-Triggers`, `-Fatigue`, `-Trend`, `-Envelope` and `-Task`.
-
-    With `is_arbitrary`, amplitudes are given no unit.
-    """
+    """`<name>-Bursts`, `-Triggers`, `-Fatigue`, `-Trend`, `-Envelope` and `-Task`."""
 
     def __init__(
         self,
@@ -46,9 +44,9 @@ class DerivedOutlets:
         parameter_names: Sequence[str],
         envelope_rate_hz: float,
         envelope_unit: str | None,
-        is_arbitrary: bool,
     ) -> None:
         self._parameter_names = parameter_names
+        is_arbitrary = has_arbitrary_units(source)
         metadata = {
             DERIVED_FROM: source.name,
             "settings": json.dumps(settings),

@@ -6,12 +6,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from lsl_emg.reports.index import write_index
 from tqdm import tqdm
 
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.offline import FileAnalysis, plan_analyses
+from lsl_emg.reports.index import write_index
 from lsl_emg_apps.analyzer.folders import plan_folders, unused
 from lsl_emg_apps.analyzer.output import Output, show_summary
 from lsl_emg_apps.console import StatusLine, complain, show_result, warn

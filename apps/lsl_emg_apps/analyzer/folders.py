@@ -4,13 +4,9 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from lsl_emg.files.reading import find_recordings
-
 from lsl_emg.errors import InputError
+from lsl_emg.files.reading import find_recordings, recording_name
 from lsl_emg.files.safe_text import safe_file_name
-
-# Only these count as a second extension: the dots in `S01.left.csv` belong to the name.
-_INNER_EXTENSIONS = {".bdf", ".csv", ".dat", ".edf", ".mat", ".npy", ".tsv", ".txt", ".xdf"}
 
 
 def plan_folders(paths: Sequence[Path], out: Path) -> dict[Path, Path]:
@@ -30,7 +26,7 @@ def plan_folders(paths: Sequence[Path], out: Path) -> dict[Path, Path]:
         if not files:
             raise InputError(f"There are no recordings in {path}. Check the path, or name a file.")
         places |= {file: file.parent.relative_to(path) for file in files}
-    folders = {file: place / _without_extensions(file) for file, place in places.items()}
+    folders = {file: place / safe_file_name(recording_name(file)) for file, place in places.items()}
     n_users = Counter(_key(folder) for folder in folders.values())
     n_namesakes = Counter(_key(place / file.name) for file, place in places.items())
     taken = {key for key, count in n_users.items() if count == 1}
@@ -58,10 +54,3 @@ def unused(folder: Path, taken: set[str]) -> Path:
 
 def _key(folder: Path) -> str:
     return folder.as_posix().casefold()  # Windows and macOS ignore case
-
-
-def _without_extensions(file: Path) -> str:
-    name = Path(file.stem)
-    while name.suffix.lower() in _INNER_EXTENSIONS:
-        name = Path(name.stem)
-    return safe_file_name(name.name)

@@ -3,12 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-from lsl_emg.reports.finding import describe_channel
-from lsl_emg.reports.report import ReportBuilder
-
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.files.results import REPORT_FILE, ResultsWriter
 from lsl_emg.findings import Findings
+from lsl_emg.reports.finding import describe_channel
+from lsl_emg.reports.report import ReportBuilder
 from lsl_emg_apps.console import show_result
 
 _CHANNELS_SHOWN = 16

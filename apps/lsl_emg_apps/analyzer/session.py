@@ -8,14 +8,12 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
-from lsl_emg.selection import select_channels
-
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.findings import Burst, Findings
 from lsl_emg.model import SignalInfo
+from lsl_emg.selection import select_channels
 from lsl_emg.streams.derived import DerivedOutlets
 from lsl_emg.streams.inlet import Inlet
-from lsl_emg.units import microvolts_per
 from lsl_emg_apps.analyzer.output import Output, show_summary
 from lsl_emg_apps.console import complain, say, show_result, warn
 from lsl_emg_apps.failures import explain
@@ -75,7 +73,6 @@ class Session(threading.Thread):
             parameter_names=self._analyzer.parameter_names,
             envelope_rate_hz=self._analyzer.envelope_rate_hz,
             envelope_unit=self._analyzer.envelope_unit,
-            is_arbitrary=any(microvolts_per(channel.unit) is None for channel in info.channels),
         )
 
     def _follow(self) -> None:

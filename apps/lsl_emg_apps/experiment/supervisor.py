@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from lsl_emg.model import MECHANICS_SUFFIX
 from lsl_emg_apps.console import StatusTable, say, show_result
 from lsl_emg_apps.experiment.parts import Part
 from lsl_emg_apps.experiment.plan import Experiment
@@ -18,7 +19,7 @@ _START_UP_S = 60.0
 _ANALYZER_PATIENCE_S = 10.0
 _REPORT_TIMEOUT_S = 150.0
 _LOG_TABLE_EVERY_S = 60.0
-_PRESSURE_FLAG = "--drive-pressure"
+_PRESSURE_FLAG, _RELEASE_FLAG = "--drive-pressure", "--release-pressure"
 
 
 class Supervisor:
@@ -39,7 +40,7 @@ class Supervisor:
     ) -> None:
         self._experiment, self._log, self._is_demo = experiment, log, is_demo
         self._recording, self._results = recording, results
-        self._recorded: set[str] = set()
+        self._recorded: set[str] | None = None  # until the recorder has spoken
         self._recorded_since_s = math.inf
         self._begun_s: float | None = None
         self._recorder = self._part("recorder", self._record, on_result=self._hear_recorder)
@@ -63,9 +64,9 @@ class Supervisor:
         return exit_code or stop_code
 
     def _watch(self, stop: Stop, seconds: float) -> int:
-        for part in self.parts:
-            if part not in self._pacers:
-                self._note_start(part, part.start())
+        # The pressure rises at once, so it waits until all else is being recorded.
+        powered = [part for part in self._devices if _PRESSURE_FLAG in part.arguments(0)]
+        self._start([part for part in self.parts if part not in (*powered, *self._pacers)])
         table = StatusTable()
         deadline_s = time.monotonic() + max(seconds, _START_UP_S)
         log_table_s = time.monotonic() + _LOG_TABLE_EVERY_S
@@ -73,6 +74,9 @@ class Supervisor:
             for part in self.parts:
                 if exit_code := self._look_after(part):
                     return exit_code
+            if powered and self._can_power(powered):
+                self._start(powered)
+                powered = []
             if self._begun_s is None and not self._awaited():
                 self._begin()
                 deadline_s = time.monotonic() + seconds
@@ -97,15 +101,22 @@ class Supervisor:
             if _PRESSURE_FLAG in part.arguments(part.n_restarts):
                 self._tell(
                     "warning: THE PRESSURE MAY STILL BE ON: release it at the manual control box. "
-                    "It will not be driven again in this run."
+                    "The restart writes its safe level, and does not drive it again."
                 )
         if pid := part.restart_if_due():
             self._note_start(part, pid)
         return 0
 
+    def _can_power(self, powered: Sequence[Part]) -> bool:
+        own = {part.name + suffix for part in powered for suffix in ("", MECHANICS_SUFFIX)}
+        return self._recorded is not None and own.issuperset(self._missing())
+
+    def _missing(self) -> list[str]:
+        recorded = self._recorded or ()
+        return [name for name in self._experiment.required_streams if name not in recorded]
+
     def _awaited(self) -> str:
-        required = self._experiment.required_streams
-        if missing := [name for name in required if name not in self._recorded]:
+        if missing := self._missing():
             return ", ".join(missing)
         self._recorded_since_s = min(self._recorded_since_s, time.monotonic())
         # An analyzer may have nothing to analyse; the recording is what must not be missed.
@@ -116,8 +127,7 @@ class Supervisor:
     def _begin(self) -> None:
         self._begun_s = time.monotonic()
         self._tell(f"Recording {', '.join(self._experiment.required_streams)}. Ctrl+C stops.")
-        for part in self._pacers:
-            self._note_start(part, part.start())
+        self._start(self._pacers)
 
     def _is_over(self) -> bool:
         if self._is_demo and any(part.has_ended for part in self._viewers):
@@ -130,9 +140,9 @@ class Supervisor:
         self._tell("Stopping...")
         exit_code = 0
         for group in (
-            [*self._devices, *self._pacers],
+            [*self._devices, *self._pacers, *self._viewers],
             self._analyzers,
-            [self._recorder, *self._viewers],
+            [self._recorder],
         ):
             for part in group:
                 part.request_stop()
@@ -183,7 +193,6 @@ class Supervisor:
         )
 
     def _record(self, n_restarts: int) -> Sequence[str]:
-        self._recorded = set()
         piece = f"_part-{n_restarts + 1}" if n_restarts else ""
         path = self._recording.with_stem(self._recording.stem + piece)
         return ("record", "--json", str(path.absolute()))
@@ -198,7 +207,7 @@ class Supervisor:
 
     def _device(self, name: str, line: CommandLine) -> Part:
         # Nobody may expect the pressure to come back while they deal with a crash.
-        unpowered = tuple(each for each in line.arguments if each != _PRESSURE_FLAG)
+        unpowered = [_RELEASE_FLAG if each == _PRESSURE_FLAG else each for each in line.arguments]
         part = self._part(name, lambda n_restarts: unpowered if n_restarts else line.arguments)
         part.ready_text = "Publishing"
         return part
@@ -232,6 +241,10 @@ class Supervisor:
             arguments = pacer.with_flags("--wait", *["--headless"] * bool(reason))
             pacers.append(self._part("pacer", lambda _: arguments))
         return viewers, pacers
+
+    def _start(self, parts: Sequence[Part]) -> None:
+        for part in parts:
+            self._note_start(part, part.start())
 
     def _note_start(self, part: Part, pid: int) -> None:
         arguments = " ".join(part.arguments(part.n_restarts))
