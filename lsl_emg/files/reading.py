@@ -25,7 +25,11 @@ from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.model import Chunk, Recording, Signal
 from lsl_emg.selection import check_flags
 
-_SUFFIXES = [".asc", ".bdf", ".c3d", ".csv", ".dat", ".edf", ".emt", ".h5", ".hdf", ".hdf5", ".hex", ".lvm", ".mat", ".npy", ".npz", ".tdms", ".tsv", ".txt", ".wav", ".xdf", ".xdfz", ".xlsx", ".xlsm"]
+_SUFFIXES = re.compile(
+    r".*\.(asc|bdf|c3d|csv|dat|edf|emt|h5|hdf5?|hex|lvm|mat|np[yz]|tdms|tsv|txt|wav|xls[xm]"
+    r"|xdf(z|\.gz)?)",
+    re.IGNORECASE | re.DOTALL,
+)
 _NOT_RECORDINGS = re.compile(
     r"[.~].*|(readme|licen[cs]e|changes|requirements)\b.*|(participants|.*_(channels|events"
     r"|electrodes|scans|sessions))\.tsv",
@@ -88,11 +92,9 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
         for name in names:
-            path = Path(parent, name)
             is_result = name in _RESULT_TABLES and "summary.json" in names
-            is_named_so = path.suffix.lower() in _SUFFIXES or name.lower().endswith(".xdf.gz")
-            if is_named_so and not is_result and not _NOT_RECORDINGS.fullmatch(name):
-                found.append(path)
+            if _SUFFIXES.fullmatch(name) and not is_result and not _NOT_RECORDINGS.fullmatch(name):
+                found.append(Path(parent, name))
     return sorted(found)
 
 

@@ -76,7 +76,7 @@ def _is_real(dtype: np.dtype[Any]) -> bool:
 
 
 def _mapped_table(path: Path, array: np.memmap[Any, Any], columns: Sequence[Column]) -> Table:
-    """The array with its longer axis as rows. Each read maps it anew, so no pages stay in memory."""
+    """The array with its longer axis as rows. Each read maps it anew, so memory stays flat."""
     dtype, offset, shape = array.dtype, array.offset, array.shape
     is_by_column = not array.flags.c_contiguous
 

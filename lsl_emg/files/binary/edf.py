@@ -1,5 +1,7 @@
 """EDF and BDF, with their + variants."""
 
+import io
+import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
@@ -8,107 +10,146 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.errors import import_optional
+from lsl_emg.errors import InputError, import_optional
+from lsl_emg.files import edf_terms
 from lsl_emg.files.tables.table import Column, Contents, Table
-from lsl_emg.model import Channel, Chunk, Signal, SignalInfo
-
-# These formats have no missing value, so an annotation covers the filler. MNE rejects spans whose
-# text starts with BAD, and uses this very text for its own filler.
-FILLER = "BAD_ACQ_SKIP"
-CHANNEL_FILLER = "BAD_missing/"
+from lsl_emg.model import Channel, Chunk, Floats, Marker, Signal, SignalInfo
 
 _SCALP_SITE = re.compile(r"(Fp|AF|FC|FT|CP|TP|PO|[FCTPOI])(z|\d\d?)", re.IGNORECASE)
+_WINDOW_BYTES = 4 << 20
+
+
+class _Records:
+    """Shows edfio a few records at a time, since it would load a whole BDF file at once."""
+
+    def __init__(self, path: Path) -> None:
+        edfio = import_optional("edfio", extra="formats", purpose="Reading EDF and BDF")
+        self._path = path
+        with path.open("rb") as file:
+            start = file.read(256)
+            count = int(start[252:256])
+            fields = file.read(256 * count)
+        self.format = "BDF" if start[0] == 255 else "EDF"
+        self._read = edfio.read_bdf if self.format == "BDF" else edfio.read_edf
+        # Some programs write the header's numbers with decimal commas.
+        numbers = fields[104 * count : 136 * count].replace(b",", b".")
+        self._header = (
+            start.replace(b",", b".") + fields[: 104 * count] + numbers + fields[136 * count :]
+        )
+        sample_bytes = 3 if self.format == "BDF" else 2
+        self._sizes = [sample_bytes * int(fields[216 * count + 8 * i :][:8]) for i in range(count)]
+        self._clock = next((i for i in range(count) if b"DF Annot" in fields[16 * i :][:16]), None)
+        self.count = (path.stat().st_size - len(self._header)) // sum(self._sizes)
+        self.is_cut_short = self.count < int(start[236:244])
+        if self.count < 1 or min(self._sizes) < 0:
+            raise InputError("it holds no samples. Check that the recording finished.")
+
+    def load(self, first: int, stop: int) -> tuple[Any, Floats]:
+        """Those records as edfio reads them and, in the + variants, when each starts."""
+        size = sum(self._sizes)
+        with self._path.open("rb") as file:
+            file.seek(len(self._header) + first * size)
+            data = file.read((stop - first) * size)
+        onsets_s = []
+        if self._clock is not None:
+            for at in range(sum(self._sizes[: self._clock]), len(data), size):
+                onsets_s.append(float(data[at : at + 40].partition(b"\x14")[0]))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that the header counts other records
+            edf = self._read(io.BytesIO(self._header + data), header_encoding="latin-1")
+        return edf, np.array(onsets_s)
+
+    def annotations(self) -> list[tuple[Marker, float]]:
+        """Each annotation, timed from the first record, and its duration."""
+        found: list[tuple[Marker, float]] = []
+        if self._clock is not None:
+            origin_s = self.load(0, 1)[1][0]
+            step = max(1, _WINDOW_BYTES // sum(self._sizes))
+            for first in range(0, self.count, step):
+                edf, onsets_s = self.load(first, min(first + step, self.count))
+                found += [
+                    (Marker(note.onset + onsets_s[0] - origin_s, note.text), note.duration or 0.0)
+                    for note in edf.annotations
+                ]
+        return found
 
 
 def read_edf(path: Path) -> Contents:
-    edfio = import_optional("edfio", extra="formats", purpose="Reading EDF and BDF")
-    with path.open("rb") as file:
-        name = "BDF" if file.read(1) == b"\xff" else "EDF"
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        read = edfio.read_bdf if name == "BDF" else edfio.read_edf
-        edf = read(path, header_encoding="latin-1")
-    notes = [f"{warning.message}" for warning in caught if warning.category is UserWarning]
-    annotations = edf.annotations
-    has_cap = sum(bool(_SCALP_SITE.fullmatch(s.label)) for s in edf.signals) >= 8
-    by_rate: dict[float, list[Any]] = {}
-    for signal in edf.signals:
-        by_rate.setdefault(signal.sampling_frequency, []).append(signal)
-    onsets_s = _record_onsets_s(path, edf) if edf.reserved.endswith("+D") else None
-    tables = [
-        _table(signals, edf.num_data_records, annotations, onsets_s, has_cap=has_cap)
-        for signals in by_rate.values()
+    records = _Records(path)
+    edf, _ = records.load(0, 1)
+    annotations = records.annotations()
+    by_rate: dict[float, list[int]] = {}
+    for index, signal in enumerate(edf.signals):
+        by_rate.setdefault(signal.sampling_frequency, []).append(index)
+    tables = [_table(records, indices, annotations) for indices in by_rate.values()]
+    notes = ["The file is cut short; the samples that it has are read."] * records.is_cut_short
+    notes += [
+        f"{signal.label} has no valid scale, so its values are the converter's codes."
+        for signal in edf.signals
+        if not _has_scale(signal)
     ]
-    return Contents(name, tables, notes, _markers(annotations))
+    return Contents(records.format, tables, notes, _markers([note for note, _ in annotations]))
 
 
 def _table(
-    signals: list[Any], n_records: int, annotations: Sequence[Any], onsets_s: Any, *, has_cap: bool
+    records: _Records, indices: list[int], annotations: Sequence[tuple[Marker, float]]
 ) -> Table:
-    rate_hz, per_record = signals[0].sampling_frequency, signals[0].samples_per_data_record
-    labels = [signal.label for signal in signals]
-    columns = [
-        Column(
-            signal.label,
-            signal.physical_dimension.replace("Âµ", "µ") or None,
-            "EEG" if has_cap and _SCALP_SITE.fullmatch(signal.label) else _declared_type(signal),
-            signal.transducer_type,
-            rate_hz,
-        )
-        for signal in signals
-    ]
+    edf, origin_s = records.load(0, 1)
+    signals = [edf.signals[index] for index in indices]
+    has_cap = sum(bool(_SCALP_SITE.fullmatch(signal.label)) for signal in edf.signals) >= 12
+    per_record = signals[0].samples_per_data_record
+    rate_hz = float(f"{signals[0].sampling_frequency:.12g}")
+    columns = [_column(signal, rate_hz, has_cap=has_cap) for signal in signals]
+    is_interrupted = edf.reserved.endswith("+D") and len(origin_s) > 0
     fillers = [
-        (round(note.onset * rate_hz), round((note.onset + note.duration) * rate_hz), which)
-        for note in annotations
-        if note.duration and onsets_s is None and (which := _filled(note.text, labels))
+        (round(note.time_s * rate_hz), round((note.time_s + duration_s) * rate_hz), which)
+        for note, duration_s in annotations
+        if duration_s and not is_interrupted and (which := _filled(note.text, columns))
     ]
-    if onsets_s is not None:
-        columns.append(Column("time", "s"))
 
-    def fetch(start: int, stop: int) -> Any:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            parts = [signal.get_data_slice(start / rate_hz, stop / rate_hz) for signal in signals]
-        if onsets_s is not None:
-            records, within = np.divmod(np.arange(start, stop), per_record)
-            parts.append(onsets_s[records] + within / rate_hz)
-        rows = np.column_stack(parts)
-        for first, last, which in fillers:
-            if first < stop and last > start:
-                rows[max(first - start, 0) : last - start, which] = np.nan
+    def fetch(start: int, stop: int) -> Floats:
+        first = start // per_record
+        window, onsets_s = records.load(first, max(math.ceil(stop / per_record), first + 1))
+        signals = [window.signals[index] for index in indices]
+        parts = [signal.data if _has_scale(signal) else signal.digital for signal in signals]
+        if is_interrupted:
+            parts.append((onsets_s[:, None] - origin_s + np.arange(per_record) / rate_hz).ravel())
+        rows = np.column_stack(parts)[start - first * per_record :][: stop - start].astype(float)
+        for begin, end, which in fillers:
+            if begin < stop and end > start:
+                rows[max(begin - start, 0) : end - start, which] = np.nan
         return rows
 
-    return Table(columns, n_records * per_record, fetch, f"{rate_hz:g}Hz")
+    times = [Column("time", "s")] if is_interrupted else []
+    return Table(columns + times, records.count * per_record, fetch, f"{rate_hz:g}Hz")
 
 
-def _declared_type(signal: Any) -> str | None:
-    return "EMG" if signal.transducer_type == "EMG" else None
+def _column(signal: Any, rate_hz: float, *, has_cap: bool) -> Column:
+    unit = signal.physical_dimension.replace("Âµ", "µ") if _has_scale(signal) else None
+    kind = "EEG" if has_cap and _SCALP_SITE.fullmatch(signal.label) else None
+    if signal.transducer_type in ("EMG", "Force", "Position", "Pressure"):
+        kind = signal.transducer_type
+    return Column(signal.label, unit or None, kind, signal.transducer_type, rate_hz)
 
 
-def _filled(text: str, labels: list[str]) -> list[int]:
-    return [i for i, label in enumerate(labels) if text in (FILLER, CHANNEL_FILLER + label)]
+def _has_scale(signal: Any) -> bool:
+    return signal.physical_min != signal.physical_max and signal.digital_min != signal.digital_max
 
 
-def _record_onsets_s(path: Path, edf: Any) -> Any:
-    """When each record of an interrupted recording starts, which edfio does not make public."""
-    with path.open("rb") as file:
-        start = file.read(256)
-        count, sample_bytes = int(start[252:256]), 3 if start[0] == 255 else 2
-        fields = file.read(256 * count)
-        sizes = [sample_bytes * int(fields[216 * count + 8 * i :][:8]) for i in range(count)]
-        index = next(i for i in range(count) if b"DF Annotations" in fields[16 * i :][:16])
-        onsets_s = []
-        for record in range(edf.num_data_records):
-            file.seek(256 * (count + 1) + record * sum(sizes) + sum(sizes[:index]))
-            onsets_s.append(float(file.read(sizes[index]).partition(b"\x14")[0]))
-    return np.array(onsets_s) - onsets_s[0]
+def _filled(text: str, columns: list[Column]) -> list[int]:
+    return [
+        index
+        for index, column in enumerate(columns)
+        if text in (edf_terms.GAP, edf_terms.MISSING_IN + column.label)
+    ]
 
 
-def _markers(annotations: Sequence[Any]) -> Signal | None:
-    if not annotations:
+def _markers(markers: list[Marker]) -> Signal | None:
+    if not markers:
         return None
-    texts = np.array([[note.text] for note in annotations], dtype=object)
-    chunk = Chunk(texts, np.array([float(note.onset) for note in annotations]))
+    markers.sort(key=lambda marker: marker.time_s)
+    texts = np.array([[marker.text] for marker in markers], dtype=object)
+    chunk = Chunk(texts, np.array([marker.time_s for marker in markers]))
     info = SignalInfo(
         name="Annotations",
         type="Markers",

@@ -144,7 +144,9 @@ def _columns(array: _Array, n_arrays: int) -> list[Column]:
     kind = _kind(array)
     is_described = kind in (None, "EMG")
     has_own_scope = sum(_is_long(value) for value in array.scopes[0].values()) <= 2
-    may_label = is_described and (width > 1 or (has_own_scope and (len(array.path) > 1 or not name)))
+    may_label = is_described and (
+        width > 1 or (has_own_scope and (len(array.path) > 1 or not name))
+    )
     labels = _listed(array, _LABELS, width) if may_label else []
     units = _listed(array, _UNITS, width) if is_described else []
     if not units and is_described:

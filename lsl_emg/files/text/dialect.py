@@ -98,11 +98,10 @@ def _commas_are_decimal(lines: Sequence[str], first_lines: Sequence[str]) -> boo
     heading = _heading(first_lines)
     is_one_name = bool(heading) and "," not in heading and len(heading) < 25
     return (
-        (is_one_name
+        is_one_name
         and len({cell.partition(",")[2] for cell in cells}) > 5
-        and not all("," in line for line in lines))
-        or (is_one_name and all(len(cell.partition(",")[2]) == 1 for cell in cells))
-    )
+        and not all("," in line for line in lines)
+    ) or (is_one_name and all(len(cell.partition(",")[2]) == 1 for cell in cells))
 
 
 def _check_commas(lines: Sequence[str], first_lines: Sequence[str]) -> None:

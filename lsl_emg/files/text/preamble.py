@@ -1,5 +1,6 @@
 """What the lines above a table say of its rate and its columns."""
 
+import itertools
 import json
 import re
 from collections.abc import Sequence
@@ -54,7 +55,7 @@ def read_preamble(lines: Sequence[str], columns: list[Column], dialect: Dialect)
 
 def _names_over_values(lines: list[str], dialect: Dialect) -> list[str]:
     """Noraxon writes a row of names over a row of values; these become `name: value` lines."""
-    for names, values in zip(lines, lines[1:], strict=False):
+    for names, values in itertools.pairwise(lines):
         if "frequency" in (keys := dialect.split(names))[1:]:
             return [f"{k}: {v}" for k, v in zip(keys, dialect.split(values), strict=False)]
     return []

@@ -1,0 +1,91 @@
+"""Writes EMG-BIDS: a BDF+ file with its description, channels and events."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from lsl_emg.files.exports.content import Grid
+from lsl_emg.files.exports.edf import write_edf
+from lsl_emg.files.exports.tables import event_rows, write_table
+from lsl_emg.version import __version__
+
+# Files that belong to the whole data set, and stay as they are when a recording is added.
+SHARED_FILES = ("dataset_description.json", "README")
+
+_README = """\
+Surface EMG, exported by lsl_emg.
+
+Each events table lists the bursts that lsl_emg detected, the gaps, and the recording's markers.
+Samples within a gap are filler. Before sharing, state the electrodes' placement and reference in
+each _emg.json file, and the authors and licence in dataset_description.json.
+"""
+_EVENT_COLUMNS = {
+    "trial_type": "burst, gap (lost in all channels), missing (lost in one), or a marker's text",
+    "channel": "The channel of a burst or of missing samples",
+    "complete": "0 if a gap or an end cuts the burst, else 1",
+    "artifact": "1 if the burst is clipped or otherwise not to be trusted, else 0",
+}
+
+
+def bids_label(text: str) -> str:
+    """BIDS allows only letters and digits in a label."""
+    return re.sub(r"[^A-Za-z0-9]", "", text)[:60]
+
+
+def write_bids(root: Path, grid: Grid, *, subject: str, task: str, acquisition: str) -> list[str]:
+    """Write into an empty folder, or one that this has written to. Return what was lost."""
+    folder = root / f"sub-{subject}" / "emg"
+    folder.mkdir(parents=True, exist_ok=True)
+    stem = f"sub-{subject}_task-{task}{f'_acq-{acquisition}' if acquisition else ''}"
+    content = grid.content
+    written = write_edf(folder / f"{stem}_emg.bdf", grid, bits=24)
+    pairs = list(zip(content.channels, written.scales, strict=True))
+    write_table(
+        folder / f"{stem}_channels.tsv",
+        ["name", "type", "units", "description"],
+        [
+            [scale.label, "EMG" if c.type == "EMG" else "MISC", scale.unit or "n/a", c.label]
+            for c, scale in pairs
+        ],
+    )
+    rows = event_rows(grid.events(on_grid=True), absent="n/a")
+    short = {channel.label: scale.label for channel, scale in pairs}
+    if rows:
+        write_table(
+            folder / f"{stem}_events.tsv",
+            ["onset", "duration", *_EVENT_COLUMNS],
+            [[*row[:3], short.get(str(row[3]), "n/a"), *row[4:]] for row in rows],
+        )
+        described = {name: {"Description": text} for name, text in _EVENT_COLUMNS.items()}
+        _write_json(folder / f"{stem}_events.json", described)
+    _write_json(
+        folder / f"{stem}_emg.json",
+        {
+            "TaskName": task,
+            "SamplingFrequency": written.rate_hz,
+            "PowerLineFrequency": content.mains_hz or "n/a",
+            "SoftwareFilters": "n/a",
+            "EMGReference": "n/a",
+            "EMGPlacementScheme": "Other",
+            "EMGPlacementSchemeDescription": "Not stated in the original recording",
+            "EMGChannelCount": sum(channel.type == "EMG" for channel in content.channels),
+            "RecordingDuration": written.n_rows / written.rate_hz,
+            "RecordingType": "continuous",
+        },
+    )
+    _write_json(
+        root / "dataset_description.json",
+        {
+            "Name": content.name,
+            "BIDSVersion": "1.11.0",
+            "DatasetType": "raw",
+            "GeneratedBy": [{"Name": "lsl_emg", "Version": __version__}],
+        },
+    )
+    (root / "README").write_text(_README, encoding="utf-8")
+    return written.notes
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
