@@ -40,7 +40,7 @@ class KuehlSettings:
     """What the thesis behind the preset `kuehl` leaves open."""
 
     settling_s: float = 1.0
-    median_window_s: float = 10.0
+    median_window_s: float = 30.0
     edge_window_s: float = 0.05
     min_burst_s: float = 0.2
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lsl_emg.analysis.conditioning import DefaultConditioner, HighPass
+from lsl_emg.analysis.conditioning import DefaultConditioner, LiveConditioner
 from lsl_emg.analysis.presets.emg8x import hum_filter
 from lsl_emg.analysis.presets.kuehl import KuehlDetector
 from lsl_emg.analysis.presets.uhd import UhdBandPass, UhdDetector
@@ -46,7 +46,7 @@ def preset_conditioner(settings: Settings, rate_hz: float, n_channels: int) -> "
         return _Chain(without_hum, band_pass, mains_hz=settings.mains)
     if settings.preset == "emg8x":
         # The authors' filter keeps the offset, which would drown every amplitude.
-        high_pass = HighPass(rate_hz, n_channels)
+        high_pass = LiveConditioner(rate_hz, n_channels)
         if settings.mains == "off":
             return _Chain(high_pass)
         mains_hz = 50 if settings.mains == "auto" else settings.mains

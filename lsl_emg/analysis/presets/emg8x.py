@@ -25,12 +25,15 @@ def hum_filter_taps(rate_hz: float, mains_hz: float = 50.0) -> Floats:
             f"{MAX_RATE_HZ:g} Hz, not {rate_hz:g} Hz. Leave out --preset, or check --rate."
         )
     top_hz = rate_hz / 2
+    # The authors leave 105 to 115 Hz free, and there the gain rises to 2.4. At other rates it
+    # would rise further, so we leave only the 5 Hz that the other transitions have.
+    last_transition_hz = 10 if rate_hz == 250 else 5
     bands = [
         (0.0, mains_hz - 10, 1.0),
         (mains_hz - 5, mains_hz + 5, 0.0),
         (mains_hz + 10, 2 * mains_hz - 10, 1.0),
         (2 * mains_hz - 5, 2 * mains_hz + 5, 0.0),
-        (2 * mains_hz + 15, top_hz, 1.0),
+        (2 * mains_hz + 5 + last_transition_hz, top_hz, 1.0),
     ]
     bands = [band for band in bands if band[0] < top_hz]
     edges_hz = np.ravel([band[:2] for band in bands])

@@ -67,26 +67,20 @@ class _Channel:
     """One channel's baseline, threshold and candidate bursts."""
 
     def __init__(self, settings: KuehlSettings, rate_hz: float) -> None:
-        self._n_settling = max(1, round(settings.settling_s * rate_hz))
+        self._n_to_settle = max(1, round(settings.settling_s * rate_hz))
         self._settling_uv: list[Floats] = []
-        self._baseline_uv = np.inf
-        self._n_seen = 0
+        self._baseline_uv = np.nan
         step = max(1, round(_MEDIAN_STEP_S * rate_hz))
         self._median = _RunningMedian(round(settings.median_window_s * rate_hz / step), step)
         self._was_above = np.zeros(max(2, round(settings.edge_window_s * rate_hz)) - 1, dtype=bool)
         self._is_active = False
 
     def feed(self, envelope_uv: Floats) -> Bools:
-        n_settling = min(max(self._n_settling - self._n_seen, 0), len(envelope_uv))
-        self._n_seen += len(envelope_uv)
-        if n_settling:
-            self._settling_uv.append(envelope_uv[:n_settling])
-            if self._n_seen >= self._n_settling:
-                self._baseline_uv = float(np.concatenate(self._settling_uv).mean())
-                self._settling_uv = []
+        settling_uv, envelope_uv = np.split(envelope_uv, [self._n_to_settle])
+        if len(settling_uv):
+            self._settle(settling_uv)
         threshold_uv = self._median.feed(envelope_uv) + _BASELINE_FACTOR * self._baseline_uv
-        last = envelope_uv > threshold_uv
-        last[:n_settling] = False
+        last = np.concatenate([np.zeros(len(settling_uv), bool), envelope_uv > threshold_uv])
         first, self._was_above = np.split(np.concatenate([self._was_above, last]), [len(last)])
         # A window whose ends differ starts or stops a burst at its last point.
         latest_edge = np.maximum.accumulate(np.where(first != last, np.arange(len(last)), -1))
@@ -96,6 +90,15 @@ class _Channel:
 
     def end_burst(self) -> None:
         self._was_above, self._is_active = np.zeros_like(self._was_above), False
+
+    def _settle(self, envelope_uv: Floats) -> None:
+        self._settling_uv.append(envelope_uv)
+        self._n_to_settle -= len(envelope_uv)
+        if self._n_to_settle == 0:
+            # A mean would let one early twitch raise the threshold for the whole run.
+            self._baseline_uv = float(np.median(np.concatenate(self._settling_uv)))
+            self._settling_uv = []
+            self._median.fill(self._baseline_uv)
 
 
 class _RunningMedian:
@@ -108,13 +111,17 @@ class _RunningMedian:
         self._n_to_skip = 0
         self._median = np.nan
 
+    def fill(self, value: float) -> None:
+        """Start as if there had been nothing but `value`."""
+        self._by_size = [value] * self._n_points
+        self._by_age = deque(self._by_size)
+
     def feed(self, values: Floats) -> Floats:
         by_age, by_size, medians = self._by_age, self._by_size, [self._median]
         for value in values[self._n_to_skip :: self._step].tolist():
             by_age.append(value)
             bisect.insort(by_size, value)
-            if len(by_age) > self._n_points:
-                del by_size[bisect.bisect_left(by_size, by_age.popleft())]
+            del by_size[bisect.bisect_left(by_size, by_age.popleft())]
             medians.append((by_size[(len(by_size) - 1) // 2] + by_size[len(by_size) // 2]) / 2)
         latest = (np.arange(len(values)) - self._n_to_skip) // self._step + 1
         self._n_to_skip, self._median = (self._n_to_skip - len(values)) % self._step, medians[-1]
