@@ -68,3 +68,16 @@ def load_with_pyxdf(path, *, as_sent=False, may_warn=False):
         logging.getLogger("pyxdf").removeHandler(handler)
     assert may_warn or not complaints, complaints
     return {stream["info"]["name"][0]: stream for stream in streams}
+
+
+def extreme_samples(sample_format, n_samples):
+    """Two channels of the values that are most easily spoilt."""
+    if sample_format == "string":
+        values = np.array(["", "µV <&>", "a\0b", "x" * 300, "two\nlines"], object)
+    elif sample_format.startswith("int"):
+        limits = np.iinfo(sample_format)
+        values = np.array([limits.min, -1, 0, 8, limits.max], sample_format)
+    else:
+        kind = "f4" if sample_format == "float32" else "f8"
+        values = np.array([np.nan, -np.inf, 0.1, np.finfo(kind).tiny, np.finfo(kind).max], kind)
+    return np.resize(values, (n_samples, 2))

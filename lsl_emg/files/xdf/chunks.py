@@ -5,7 +5,7 @@ from array import array
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from lsl_emg.stream_xml import _FORBIDDEN_IN_XML
+from lsl_emg.stream_xml import well_formed
 
 MAGIC = b"XDF:"
 BOUNDARY_MARK = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
@@ -60,7 +60,7 @@ def file_header(started: str = "") -> bytes:
 
 def stream_header(stream_id: int, xml: str) -> bytes:
     # One control character would keep pyxdf from opening the whole file.
-    content = _FORBIDDEN_IN_XML.sub("\ufffd", xml).encode(errors="replace")
+    content = well_formed(xml).encode(errors="replace")
     return encode_chunk(Tag.STREAM_HEADER, content, stream_id)
 
 
