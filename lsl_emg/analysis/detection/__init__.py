@@ -1,0 +1,1 @@
+"""The default burst detector. Arrays in this package are (n_channels, n_samples)."""

@@ -1,0 +1,159 @@
+"""Turns raw samples into what the detector looks at, with no delay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import butter
+
+from lsl_emg.analysis.detection.combs import Combs
+from lsl_emg.analysis.filters import (
+    LeakyMean,
+    OffsetFreeFilter,
+    decibels,
+    in_groups,
+    mean_squares,
+)
+from lsl_emg.analysis.tape import Tape
+from lsl_emg.model import Floats
+
+FRAME_S = 0.02
+
+_LEAST_WORKING_RATE_HZ = 1000
+_BAND_HZ = (60.0, 400.0)  # heartbeats and movement lie below it
+_WIDE_EDGE_HZ = 10.0
+_CHOICE_FRAMES = 25
+_COST_OF_PASS_DB = 1.0
+_SETTLING_FRAMES = 5  # for the filters and the longest comb, after a start or a gap
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """New samples at the working rate, and the frames that they complete. NaN is unknown."""
+
+    band: Floats  # the band in which bursts are sought, without hum
+    wide: Floats  # everything from 10 Hz up, without hum
+    frame_power: Floats  # of `band`
+    frame_step: Floats  # the converter's step, as far as it is known
+    frame_is_flat: NDArray[np.bool_]
+    frame_echo: NDArray[np.intp]  # by how many frames the comb prolongs everything
+
+
+class FrontEnd:
+    """Works at 1 to 2 kHz at most: one working sample stands for `stride` raw ones."""
+
+    def __init__(self, rate_hz: float, n_channels: int, mains_hz: tuple[int, ...]) -> None:
+        self.stride = max(1, int(rate_hz / _LEAST_WORKING_RATE_HZ + 0.01))
+        self.rate_hz = rate_hz = rate_hz / self.stride
+        self.frame = round(FRAME_S * rate_hz)
+        low_hz, high_hz = min(_BAND_HZ[0], rate_hz / 5), _BAND_HZ[1]
+        low_pass = (
+            [butter(2, high_hz, fs=rate_hz, output="sos")] if high_hz < 0.45 * rate_hz else []
+        )
+        self.bandwidth_hz = min(high_hz, rate_hz / 2) - low_hz
+        self._band_filter = OffsetFreeFilter(rate_hz, n_channels, low_hz, 4, *low_pass)
+        self._wide_filter = OffsetFreeFilter(rate_hz, n_channels, _WIDE_EDGE_HZ, 2)
+        self._combs = Combs(rate_hz, mains_hz)
+        self._n_channels = n_channels
+        self._leftover_db = LeakyMean((len(self._combs.gains), n_channels), _CHOICE_FRAMES)
+        self._choice = np.zeros((n_channels, 1), dtype=np.intp)
+        self._step = np.full((n_channels, 1), np.inf)
+        self._has_chosen = np.zeros((n_channels, 1), dtype=bool)
+        self.restart()
+
+    def restart(self) -> None:
+        """What is fed next comes after a gap."""
+        self._band_filter.restart()
+        self._wide_filter.restart()
+        self._raw, self._unframed = Tape(self._n_channels), Tape(self._n_channels)
+        self._band, self._wide = (
+            Tape(self._n_channels, start=-self._combs.n_past_samples) for _ in range(2)
+        )
+        for tape in (self._band, self._wide):
+            tape.append(np.zeros((self._n_channels, self._combs.n_past_samples)))
+        self._last_gap_frame = np.full((self._n_channels, 1), -1)
+        self._is_settled = np.zeros((self._n_channels, 1), dtype=bool)
+
+    def feed(self, samples: Floats) -> Activity | None:
+        """None until there is a new working sample."""
+        self._raw.append(samples)
+        raw = self._raw.take_multiple(self.stride)
+        if raw.shape[1] == 0:
+            return None
+        picked = raw[:, :: self.stride]
+        averaged = sum((raw[:, k :: self.stride] for k in range(1, self.stride)), picked)
+        start = self._band.stop
+        self._unframed.append(picked)
+        # Averaging keeps noise from above the band out; picking keeps the amplitude true.
+        band = self._band_filter.feed(averaged / self.stride)
+        wide = self._wide_filter.feed(picked)
+        self._band.append(band)
+        self._wide.append(wide)
+
+        # The frame under way is combed anew each time, so that no comb's output need be kept.
+        first, stop, n_past = (
+            start - start % self.frame,
+            self._band.stop,
+            self._combs.n_past_samples,
+        )
+        n_framed = (stop - first) // self.frame * self.frame
+        band, wide = (tape.view(first - n_past, stop) for tape in (self._band, self._wide))
+        has_gap = in_groups(np.isnan(band[:, n_past : n_past + n_framed]), self.frame).any(axis=2)
+        choices, is_settled = self._choice, self._is_settled
+        wanted = range(len(self._combs.gains)) if n_framed else np.unique(choices).tolist()
+        outputs = self._combs.apply(band, wanted)
+        power = np.empty((self._n_channels, 0))
+        if n_framed:
+            powers = np.array(
+                [mean_squares(out[:, :n_framed], self.frame) for out in outputs.values()]
+            )
+            powers /= self._combs.gains[:, None, None]
+            choices, is_settled = self._choose(powers, has_gap, first // self.frame)
+            power = np.take_along_axis(powers, choices[None, :, :-1], axis=0)[0]
+            power[~is_settled[:, :-1]] = np.nan
+        lengths = np.full(choices.shape[1], self.frame)
+        lengths[-1] = stop - first - n_framed
+        band = self._combs.pick(outputs, choices, lengths)
+        wide = self._combs.pick(
+            self._combs.apply(wide, np.unique(choices).tolist()), choices, lengths
+        )
+        if not is_settled.all():
+            is_usable = np.repeat(is_settled, lengths, axis=1)
+            band, wide = np.where(is_usable, band, np.nan), np.where(is_usable, wide, np.nan)
+        for tape in (self._band, self._wide):
+            tape.forget_before(first + n_framed - n_past)
+        return Activity(
+            band[:, start - first :],
+            wide[:, start - first :],
+            power,
+            *self._measure_steps(self._unframed.take(n_framed)),
+            self._combs.n_passes[choices[:, :-1]],
+        )
+
+    def _choose(
+        self, powers: Floats, has_gap: NDArray[np.bool_], first_frame: int
+    ) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+        """The comb for each of these frames and the next, and whether it can be trusted there."""
+        frames = first_frame + np.arange(has_gap.shape[1])
+        gap_frames = np.maximum(np.where(has_gap, frames, -1), self._last_gap_frame)
+        gap_frames = np.maximum.accumulate(gap_frames, axis=1)
+        n_whole = frames - gap_frames
+        is_fair = (n_whole >= _SETTLING_FRAMES) & ~np.isnan(powers).any(axis=0)
+        leftover_db = decibels(powers) + _COST_OF_PASS_DB * self._combs.n_passes[:, None, None]
+        leftover_db = np.where(is_fair, leftover_db - leftover_db[0], 0.0)
+        choices = self._leftover_db.feed(leftover_db).argmin(axis=0)
+        has_chosen = np.logical_or.accumulate(is_fair, axis=1) | self._has_chosen
+        is_settled = is_fair | (has_chosen & (choices == 0))
+        choices = np.hstack([self._choice, choices])
+        is_settled = np.hstack([self._is_settled, is_settled])
+        self._choice, self._is_settled = choices[:, -1:], is_settled[:, -1:]
+        self._last_gap_frame, self._has_chosen = gap_frames[:, -1:], has_chosen[:, -1:]
+        return choices, is_settled
+
+    def _measure_steps(self, raw: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """For each frame, the smallest step between samples so far, and whether it has none."""
+        steps = abs(np.diff(in_groups(raw, self.frame), axis=2))
+        smallest = steps.min(axis=2, where=steps > 0, initial=np.inf)
+        so_far = np.minimum.accumulate(np.hstack([self._step, smallest]), axis=1)
+        self._step = so_far[:, -1:]
+        return so_far[:, 1:], np.isinf(smallest)

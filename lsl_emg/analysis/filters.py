@@ -1,0 +1,86 @@
+"""Causal filters for arrays shaped (n_channels, n_samples). Chunking changes no result."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import butter, lfilter, sosfilt
+
+from lsl_emg.model import Floats
+
+# On a flat channel the state would decay to subnormal numbers, which are very slow.
+_KEEP_NORMAL = 1e-100
+
+
+class OffsetFreeFilter:
+    """A Butterworth high-pass of even order, followed by the sections in `then`.
+
+    It works on the steps between samples. So it starts at rest on any offset, and takes no
+    step across missing samples, which stay NaN.
+    """
+
+    def __init__(
+        self, rate_hz: float, n_channels: int, edge_hz: float, order: int, *then: Floats
+    ) -> None:
+        sections = butter(order, edge_hz, "highpass", fs=rate_hz, output="sos")
+        sections[0, :3] = sections[0, 0] * np.array([1.0, -1.0, 0.0])
+        self._sections = np.vstack([sections, *then])
+        self._state = np.zeros((len(self._sections), n_channels, 2))
+        self._last = np.full(n_channels, np.nan)
+
+    def feed(self, samples: Floats) -> Floats:
+        if samples.shape[1] == 0:
+            return samples
+        steps = np.empty(samples.shape)
+        np.subtract(samples[:, 1:], samples[:, :-1], out=steps[:, 1:])
+        steps[:, 0] = samples[:, 0] - self._last
+        self._last = samples[:, -1].copy()
+        unknown = np.isnan(steps)
+        has_gaps = unknown.any()
+        if has_gaps:
+            steps[unknown] = 0.0
+        steps += _KEEP_NORMAL
+        filtered, self._state = sosfilt(self._sections, steps, zi=self._state)
+        if has_gaps:
+            filtered[np.isnan(samples)] = np.nan
+        return filtered
+
+    def restart(self) -> None:
+        self._state[:] = 0.0
+        self._last[:] = np.nan
+
+
+class LeakyMean:
+    """An exponential mean along the last axis, over about `n_steps`, that starts at `first`."""
+
+    def __init__(self, shape: tuple[int, ...], n_steps: float, first: float = 0.0) -> None:
+        self._gain = 1 / n_steps
+        self._state = np.full((*shape, 1), first)
+
+    def feed(self, values: Floats) -> Floats:
+        means, self._state = lfilter([self._gain], [1, self._gain - 1], values, zi=self._state)
+        return means
+
+
+def in_groups(samples: Floats, size: int) -> Floats:
+    """The last axis split into whole groups of `size`."""
+    return samples.reshape(*samples.shape[:-1], samples.shape[-1] // size, size)
+
+
+def mean_squares(samples: Floats, size: int) -> Floats:
+    """The mean square of each group of `size` along the last axis."""
+    groups = in_groups(samples, size)
+    return np.einsum("...i,...i->...", groups, groups) / size
+
+
+def decibels(power: Floats) -> Floats:
+    return 10 * np.log10(np.maximum(power, 1e-60))
+
+
+def moving_sums(values: NDArray[Any], n_terms: int) -> NDArray[Any]:
+    """Each sum of `n_terms` neighbours along the last axis, always added in the same order."""
+    n_sums = max(values.shape[-1] - n_terms + 1, 0)
+    total = values[..., :n_sums].copy()
+    for step in range(1, n_terms):
+        total += values[..., step : step + n_sums]
+    return total

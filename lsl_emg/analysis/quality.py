@@ -1,0 +1,159 @@
+"""Each channel's noise, hum, clipping and signal-to-noise ratio, and what is wrong with it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lsl_emg.analysis.artifacts import ArtifactFinder
+from lsl_emg.analysis.filters import decibels, in_groups, mean_squares
+from lsl_emg.analysis.hum import BLOCK_S, block_samples
+from lsl_emg.model import Bools, Floats
+
+_REVIEW_BLOCKS = 50
+_BIN_DB, _LOWEST_DB, _N_BINS = 0.25, -250.0, 2000
+_MOST_CLIPPED_SHARE = 0.001
+_MOST_ARTIFACT_SHARE = 0.02
+_MOST_MISSING_SHARE = 0.05
+_MOST_FLAT_SHARE = 0.9
+_MOST_HUM_OVER_NOISE = 30.0
+_LEAST_SNR_DB = 6.0
+_LEAST_ACTIVE_BLOCKS = 20
+_MOST_LABELS_NAMED = 8
+
+_PROBLEMS = {
+    "empty": "has no values. Check the source, or leave it out with --channels.",
+    "flat": "is flat. Check the electrode and its cable, or leave it out with --channels.",
+    "missing": "lacks many samples. Bursts are cut where they are missing.",
+    "clipping": "clips, and such bursts are marked as artifact. Lower the amplifier's gain.",
+    "artifacts": "has electrode artefacts, and such bursts are marked as artifact. Check that "
+    "the electrode sticks and its cable is fixed.",
+    "hum": "has strong mains hum. Check the contact of its electrodes and of the reference.",
+    "weak": "has bursts that barely rise above its noise. Check the electrode's place and contact.",
+}
+
+
+class Quality:
+    """Judges (n_channels, n_samples) in blocks of 0.1 s, and warns once of each problem."""
+
+    def __init__(self, labels: Sequence[str], rate_hz: float) -> None:
+        self._labels = labels
+        self._block = block_samples(rate_hz)
+        self._artifacts = ArtifactFinder(len(labels), self._block)
+        self._n_blocks = self._n_samples = 0
+        names = ("missing", "clipped", "whole", "flat", "artifact", "hum", "active", "signal")
+        self._sums = {name: np.zeros(len(labels)) for name in names}
+        self._rest_counts = np.zeros((len(labels), _N_BINS), dtype=np.int64)
+        self._warned: set[tuple[int, str]] = set()
+
+    def feed(
+        self, raw: Floats, hum: Floats, conditioned: Floats, active: Bools
+    ) -> tuple[Bools, list[str]]:
+        """Which samples are not to be trusted, and new warnings. Only a gap may cut a block."""
+        n_samples, block = raw.shape[1], self._block
+        if n_lacking := -n_samples % block:
+            padding = ((0, 0), (0, n_lacking))
+            raw, hum, conditioned = (
+                np.pad(part, padding, constant_values=np.nan) for part in (raw, hum, conditioned)
+            )
+            active = np.pad(active, padding)
+        power, hum_power = mean_squares(conditioned, block), mean_squares(hum, block)
+        is_whole = ~np.isnan(power)
+        n_missing = np.zeros(power.shape)
+        n_missing[~is_whole] = np.isnan(in_groups(raw, block)[~is_whole]).sum(axis=1)
+        n_missing[:, -1] -= n_lacking
+        n_clipped, is_flat = self._artifacts.clipped(raw)
+        is_disturbed = self._artifacts.hum_surges(hum_power, power)
+        is_disturbed |= self._artifacts.jumps(conditioned)
+        is_artifact = is_disturbed | (n_clipped > 0)
+        is_clean = is_whole & ~is_artifact & ~is_flat
+        is_active = in_groups(active, block).all(axis=2) & is_clean
+        is_rest = ~in_groups(active, block).any(axis=2) & is_clean
+        terms = {
+            "missing": n_missing,
+            "clipped": n_clipped * ~is_flat,
+            "whole": is_whole,
+            "flat": is_flat & is_whole,
+            "artifact": is_disturbed,
+            "hum": np.where(is_whole, hum_power, 0),
+            "active": is_active,
+            "signal": np.where(is_active, power, 0),
+        }
+        rest_db = np.where(is_rest, decibels(power), np.nan)
+        warnings = []
+        start = 0
+        while start < power.shape[1]:
+            stop = min(start + _REVIEW_BLOCKS - self._n_blocks % _REVIEW_BLOCKS, power.shape[1])
+            self._count(
+                {name: term[:, start:stop] for name, term in terms.items()}, rest_db[:, start:stop]
+            )
+            self._n_samples += min(stop * block, n_samples) - start * block
+            if self._n_blocks % _REVIEW_BLOCKS == 0:
+                warnings += self.review()
+            start = stop
+        return np.repeat(is_artifact, block, axis=1)[:, :n_samples], warnings
+
+    def review(self) -> list[str]:
+        """Warnings of the problems that were not warned of before."""
+        warnings = []
+        for problem, has_it in self._problems(self._figures()).items():
+            new = [c for c in np.flatnonzero(has_it).tolist() if (c, problem) not in self._warned]
+            self._warned.update((channel, problem) for channel in new)
+            named, others = new[:_MOST_LABELS_NAMED], new[_MOST_LABELS_NAMED:]
+            warnings += [f"Channel {self._labels[c]!r} {_PROBLEMS[problem]}" for c in named]
+            if others:
+                warnings.append(f"The same goes for {len(others)} more; summary.json names them.")
+        return warnings
+
+    def summary(self) -> list[dict[str, Any]]:
+        figures = self._figures()
+        problems = self._problems(figures)
+        return [
+            {name: _rounded(values[channel]) for name, values in figures.items()}
+            | {"problems": [problem for problem, has_it in problems.items() if has_it[channel]]}
+            for channel in range(len(self._labels))
+        ]
+
+    def _count(self, terms: dict[str, Any], rest_db: Floats) -> None:
+        self._n_blocks += rest_db.shape[1]
+        for name, term in terms.items():
+            self._sums[name] += term.sum(axis=1)
+        channels, places = np.nonzero(~np.isnan(rest_db))
+        bins = np.clip((rest_db[channels, places] - _LOWEST_DB) / _BIN_DB, 0, _N_BINS - 1)
+        np.add.at(self._rest_counts, (channels, bins.astype(int)), 1)
+
+    def _figures(self) -> dict[str, Floats]:
+        sums = self._sums
+        # The median leaves out heartbeats and the tails of bursts.
+        below = self._rest_counts.cumsum(axis=1)
+        middle = (2 * below >= below[:, -1:]).argmax(axis=1)
+        noise_db = np.where(below[:, -1] > 0, _LOWEST_DB + _BIN_DB * (middle + 0.5), np.nan)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return {
+                "noise_uv": 10 ** (noise_db / 20),
+                "hum_uv": np.sqrt(sums["hum"] / sums["whole"]),
+                "snr_db": decibels(sums["signal"] / sums["active"]) - noise_db,
+                "clipped_share": sums["clipped"] / self._n_samples,
+                "artifact_share": sums["artifact"] / self._n_blocks,
+                "missing_share": sums["missing"] / self._n_samples,
+                "flat_share": sums["flat"] / sums["whole"],
+            }
+
+    def _problems(self, figures: dict[str, Floats]) -> dict[str, Bools]:
+        is_empty = figures["missing_share"] == 1
+        has_bursts = self._sums["active"] >= _LEAST_ACTIVE_BLOCKS
+        return {
+            "empty": is_empty,
+            "flat": figures["flat_share"] > _MOST_FLAT_SHARE,
+            "missing": (figures["missing_share"] > _MOST_MISSING_SHARE) & ~is_empty,
+            "clipping": figures["clipped_share"] > _MOST_CLIPPED_SHARE,
+            "artifacts": (figures["artifact_share"] > _MOST_ARTIFACT_SHARE)
+            & (self._sums["artifact"] * BLOCK_S >= 1),
+            "hum": figures["hum_uv"] > _MOST_HUM_OVER_NOISE * figures["noise_uv"],
+            "weak": (figures["snr_db"] < _LEAST_SNR_DB) & has_bursts,
+        }
+
+
+def _rounded(value: float) -> float | None:
+    return float(f"{value:.4g}") if math.isfinite(value) else None
