@@ -46,6 +46,14 @@ class MechanicsChannels:
         self.is_in_cm = self._scales[1] is not None
         self.gives_work = None not in self._scales
 
+    @property
+    def units(self) -> tuple[str, ...]:
+        """Those of the two columns that `convert` returns."""
+        return tuple(
+            unit if scale or column is None else str(self._info.channels[column].unit)
+            for unit, column, scale in zip(("kg", "cm"), self._columns, self._scales, strict=True)
+        )
+
     def convert(self, samples: NDArray[Any]) -> Floats:
         """Two columns, force and displacement, with NaN for what is missing."""
         if np.ndim(samples) != 2 or np.shape(samples)[1] != len(self._info.channels):

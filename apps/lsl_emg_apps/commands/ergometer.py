@@ -30,6 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_device_flags(parser, "Ergometer")
 
 
+def check(args: argparse.Namespace) -> None:
+    """Refuse bad settings, and open nothing."""
+    settings = choose_settings(args)
+    if args.pressure:
+        settings.required_pressure()
+
+
 def run(args: argparse.Namespace) -> None:
     from lsl_emg.devices.ergometer.simulator import SimulatedBoard
     from lsl_emg.devices.ergometer.source import Ergometer

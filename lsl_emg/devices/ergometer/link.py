@@ -87,8 +87,7 @@ class NiBoard:
         _close(task)
 
     def write(self, volts: float) -> None:
-        device, pressure = self._settings.device, self._settings.pressure
-        assert pressure is not None
+        device, pressure = self._settings.device, self._settings.required_pressure()
         with _explained(device, self._grpc_options, on_failure=self.close_output):
             if self._output is None:
                 self._output = nidaqmx.Task(grpc_options=self._grpc_options)

@@ -121,19 +121,17 @@ class PressureOutput:
         return f"pressure {level}" + (f", released ({self._reason})" if self._reason else "")
 
     def _run(self) -> None:
+        cause = ""
         try:
             self._drive()
-        except BoardError:
+        except BoardError as error:
             self.release("error")
-        except BaseException as failure:
+            cause = f"{error} "
+        except Exception as failure:
             self._failure = failure
             self.release("error")
-        try:
-            self._keep_safe()
-        except BaseException as failure:
-            self._failure = self._failure or failure
-        finally:
-            self._board.close_output()
+        self._keep_safe(cause)
+        self._board.close_output()
 
     def _drive(self) -> None:
         started_s = last_s = None
@@ -152,7 +150,7 @@ class PressureOutput:
             last_s = now_s
             self._write(level_kpa)
 
-    def _keep_safe(self) -> None:
+    def _keep_safe(self, cause: str) -> None:
         """Write the safe level again and again, since a board that is plugged back in has 0 V."""
         told = None
         n_last_tries = 0
@@ -161,12 +159,12 @@ class PressureOutput:
             n_last_tries += self._is_closing
             try:
                 self._write(self._settings.safe_kpa)
-            except BoardError as error:
+            except Exception as error:  # whatever it was, the next try may work
                 news = f"{error} {_UNSAFE}"
             else:
                 news = (
-                    f"The pressure is at its safe level ({self._reason}), and stays there until "
-                    "this command is started again."
+                    f"{cause}The pressure is at its safe level ({self._reason}), and stays there "
+                    "until this command is started again."
                 )
             if n_last_tries and (self._is_safe or n_last_tries == _N_LAST_TRIES):
                 return

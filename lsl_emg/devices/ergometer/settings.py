@@ -169,6 +169,14 @@ class ErgometerSettings:
             (each.label or "").strip() or f"EMG{number}" for number, each in enumerate(self.emg, 1)
         )
 
+    def required_pressure(self) -> PressureSettings:
+        if self.pressure is None:
+            raise InputError(
+                "The settings name no pressure output. Give --config a file whose [pressure] "
+                "table has the output, its calibration, a maximum and a level."
+            )
+        return self.pressure
+
     @property
     def n_block(self) -> int:
         if self.block_samples is None:

@@ -11,7 +11,6 @@ from lsl_emg.devices.ergometer.protocol import Converter
 from lsl_emg.devices.ergometer.settings import ErgometerSettings
 from lsl_emg.devices.reconnecting import LinkLostError, Reconnecting
 from lsl_emg.devices.sample_clock import SampleClock
-from lsl_emg.errors import InputError
 from lsl_emg.model import Chunk, Clock, Item, Marker, SignalInfo, Source
 
 STALL_S = 1.0
@@ -40,14 +39,9 @@ class Ergometer(Source):
         self._railed_s: dict[str, float] = {}
         self._pressure: PressureOutput | None = None
         if pressure is not None:
-            if settings.pressure is None:
-                raise InputError(
-                    "The settings name no pressure output. Give --config a file whose [pressure] "
-                    "table has the output, its calibration, a maximum and a level."
-                )
             stall_s = STALL_S + settings.n_block / settings.rate_hz
             self._pressure = PressureOutput(
-                board, settings.pressure, stall_s=stall_s, notify=notify
+                board, settings.required_pressure(), stall_s=stall_s, notify=notify
             )
             if pressure == "release":
                 self._pressure.release("requested")

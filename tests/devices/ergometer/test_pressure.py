@@ -1,0 +1,179 @@
+"""Each safety rule of the pressure output, seen from the board's side."""
+
+import signal
+import sys
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lsl_emg.devices.ergometer import source
+from lsl_emg.devices.ergometer.link import NiBoard
+from lsl_emg.devices.ergometer.pressure import TICK_S, next_level_kpa
+from lsl_emg.devices.ergometer.simulator import simulated_settings
+from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.streams.publisher import Publisher
+from tests.support import commands, ni_server
+from tests.support.lsl import unique_name, wait_until
+from tests.support.ni_server import LEVEL_V, SAFE_V
+
+
+def pressurised(start, server, **options):
+    session = start(pressure="drive", **options)
+    session.read_until(lambda: LEVEL_V in server.written_v)
+    return session
+
+
+def assert_safe_for_good(session, server, reason):
+    session.read_until(lambda: f"pressure/safe/{reason}" in session.events)
+    n_written = len(server.written_v)
+    session.read_more(300)
+    assert set(server.written_v[n_written - 1 :]) == {SAFE_V}
+    assert any("safe level" in text for text in session.warnings)
+
+
+def test_the_output_is_not_touched_unasked(start, server):
+    session = start()
+    session.read_more()
+    assert not any(task.outputs for task in server.tasks.values())
+    session.source.close()
+    assert server.written_v == []
+
+
+def test_asking_is_not_enough_without_settings(start):
+    with pytest.raises(InputError, match=r"\[pressure\]"):
+        start(pressure="drive", changes={"pressure": None})
+
+
+def test_release_writes_the_safe_level_alone(start, server):
+    start(pressure="release").read_more()
+    assert set(server.written_v) == {SAFE_V}
+
+
+def test_the_pressure_starts_safe_rises_gently_is_published_and_ends_safe(start, server):
+    session = pressurised(start, server)
+    session.read_until(lambda: session.signal(1).samples[-1, 2] == 100)
+    published_kpa = session.signal(1).samples[:, 2]
+    assert published_kpa[0] == 0
+    written_kpa = (np.array(server.written_v) - 0.5) * 50
+    assert all(np.isclose(written_kpa, level, atol=1e-4).any() for level in set(published_kpa))
+    assert "pressure/on" in session.events
+    assert "pressure 100 kPa" in session.source.status()
+    session.source.close()
+    assert server.written_v[0] == server.written_v[-1] == SAFE_V
+    assert max(server.written_v) == LEVEL_V
+    assert np.diff(written_kpa).max() <= 500 * 2 * TICK_S + 1e-9
+    assert server.tasks == {}
+
+
+def test_the_pressure_waits_for_the_first_samples(start, server):
+    server.flowing.clear()
+    session = start(pressure="drive")
+    until_s = time.monotonic() + 5 * TICK_S
+    session.read_until(lambda: time.monotonic() > until_s)
+    assert server.written_v == [SAFE_V]
+
+
+def test_a_ramp_begins_at_the_level_and_stops_at_the_maximum():
+    settings, level_kpa, levels_kpa = simulated_settings().pressure, 0.0, []
+    for tick in range(1, 8001):
+        level_kpa = next_level_kpa(settings, level_kpa, elapsed_s=tick / 20, step_s=1 / 20)
+        levels_kpa.append(level_kpa)
+    # 50 kPa/s up to 120 kPa at 2.4 s, then 30 kPa a minute.
+    at_times = [levels_kpa[round(20 * time_s) - 1] for time_s in (1, 2.4, 62.4, 362.4, 400)]
+    assert at_times == pytest.approx([50, 120, 150, 300, 300])
+
+
+@given(st.floats(0, 300), st.floats(0, 1e6), st.floats(0, 1e3))
+def test_no_step_passes_a_limit_however_late_it_comes(present_kpa, elapsed_s, step_s):
+    settings = simulated_settings().pressure
+    level_kpa = next_level_kpa(settings, present_kpa, elapsed_s=elapsed_s, step_s=step_s)
+    assert 0 <= level_kpa <= min(300, present_kpa + 50 * min(step_s, 0.1))
+
+
+@pytest.mark.parametrize("part", ["acquisition", "publishing"])
+def test_a_stall_makes_it_safe(start, server, part):
+    session = pressurised(start, server)
+    session.source._pressure._stall_s = source.STALL_S / 100
+    if part == "acquisition":
+        server.flowing.clear()
+        session.read_until(lambda: server.written_v[-1] == SAFE_V)
+        server.flowing.set()
+    else:
+        wait_until(lambda: server.written_v[-1] == SAFE_V)
+    assert_safe_for_good(session, server, "stall")
+
+
+@pytest.mark.parametrize(
+    ("fault", "code", "reason"),
+    [
+        ("next_read_error", ni_server.OVERRUN, "overrun"),
+        ("next_read_error", ni_server.TIMEOUT, "disconnected"),
+        ("next_write_error", -50405, "error"),
+    ],
+)
+def test_a_driver_error_makes_it_safe(start, server, fault, code, reason):
+    session = pressurised(start, server)
+    setattr(server, fault, code)
+    assert_safe_for_good(session, server, reason)
+
+
+def test_an_unplugged_output_is_warned_of_and_made_safe_on_its_return(start, server):
+    session = pressurised(start, server)
+    server.is_plugged_in = False
+    session.read_until(lambda: any("MAY STILL BE ON" in text for text in session.warnings))
+    assert "UNKNOWN" in session.source.status()
+    n_written = len(server.written_v)
+    server.is_plugged_in = True
+    session.read_until(lambda: len(server.written_v) > n_written + 1)
+    session.read_more()
+    assert set(server.written_v[n_written + 1 :]) == {SAFE_V}
+
+
+def test_an_end_that_cannot_be_made_safe_is_an_error(server, settings):
+    ergometer = source.Ergometer(NiBoard(settings, server.options), settings, pressure="drive")
+    ergometer.open(time.perf_counter)
+    server.is_plugged_in = False
+    with pytest.raises(LslEmgError, match="manual control box"):
+        ergometer.close()
+
+
+@pytest.mark.parametrize("where", ["read", "write", "program"])
+def test_an_exception_makes_it_safe(server, settings, monkeypatch, where):
+    def fail_once(*_):
+        delattr(board, where)
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(source, "STALL_S", 100.0)
+    board = NiBoard(settings, server.options)
+    ergometer = source.Ergometer(board, settings, name=unique_name(), pressure="drive")
+    with pytest.raises(ZeroDivisionError), Publisher(ergometer) as publisher:
+        wait_until(lambda: publisher.step() and LEVEL_V in server.written_v)
+        setattr(board, where, fail_once)
+        wait_until(fail_once if where == "program" else lambda: not publisher.step())
+    assert server.written_v[-1] == SAFE_V
+
+
+def test_a_failed_start_leaves_it_safe(start, server):
+    session = start()
+    with pytest.raises(LslEmgError, match="Another program"):
+        start(pressure="drive")
+    session.read_more()
+    assert set(server.written_v) == {SAFE_V}
+
+
+@pytest.mark.parametrize(
+    "name", ["CTRL_BREAK_EVENT"] if sys.platform == "win32" else ["SIGINT", "SIGTERM", "SIGQUIT"]
+)
+def test_a_signal_makes_it_safe(server, rig_path, monkeypatch, request, name):
+    launcher = [sys.executable, "-m", "tests.support.ni_server", str(server.port)]
+    monkeypatch.setattr(commands, "PROGRAM", launcher)
+    flags = ("--config", rig_path, "--name", unique_name(), "--drive-pressure")
+    with commands.Running("ergometer", *flags, cwd=request.config.rootpath) as running:
+        wait_until(lambda: max(server.written_v, default=0) > SAFE_V)
+        running.process.send_signal(getattr(signal, name))
+        assert running.wait() == 0
+    assert server.written_v[-1] == SAFE_V
+    assert "The pressure is at its safe level." in running.stderr
