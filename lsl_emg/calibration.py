@@ -4,8 +4,6 @@ import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
 from lsl_emg.analysis.mvc import Mvc
 from lsl_emg.analysis.mvc_measure import measure_mvc
 from lsl_emg.analysis.settings import Settings
@@ -14,7 +12,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.reading import read_file
 from lsl_emg.model import Chunk, Floats, Gap, Signal, SignalInfo
 from lsl_emg.settings_file import read_small_text
-from lsl_emg.units import microvolts_per
+from lsl_emg.units import factors_to_uv, has_arbitrary_units
 
 
 def load_mvc(
@@ -50,13 +48,9 @@ def load_mvc(
     )
 
 
-def has_arbitrary_units(info: SignalInfo) -> bool:
-    return any(microvolts_per(channel.unit) is None for channel in info.channels)
-
-
 def runs_in_microvolts(info: SignalInfo, chunks: Iterable[Chunk]) -> Iterator[Floats | Gap]:
     """The samples of `chunks` in µV, or as they are if their unit is unknown, and their gaps."""
-    to_uv = np.array([microvolts_per(channel.unit) or 1.0 for channel in info.channels])
+    to_uv = factors_to_uv(info)
     timeline = Timeline(info.rate_hz)
 
     def converted(items: list[Chunk | Gap]) -> list[Floats | Gap]:

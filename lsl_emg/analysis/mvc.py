@@ -110,6 +110,9 @@ class Mvc:
         mvc = build_settings(cls, table, where)
         if not 0 < len({channel.label for channel in mvc.channels}) == len(mvc.channels):
             raise InputError(f"{where} must list channels, each label once. {_REMEDY}")
+        for channel in mvc.channels:
+            if len(set(np.isnan(dataclasses.astuple(channel)[1:]))) > 1:
+                raise InputError(f"{where} lacks an amplitude of {channel.label!r}. {_REMEDY}")
         return mvc
 
     def _goes_by_order(self, labels: Sequence[str]) -> bool:

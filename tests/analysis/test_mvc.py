@@ -141,6 +141,7 @@ def test_the_stored_format_still_opens(tmp_path, name, encoding):
         ({"kind": "summary"}, "not an MVC calibration"),
         ({"channels": []}, "must list channels"),
         ({"channels": [{"label": "a", "rms_uv": 0}]}, "above 0"),
+        ({"channels": [{"label": "a", "arv_uv": 9}]}, "lacks an amplitude of 'a'"),
         ({"channels": [{"label": "a", "rms_uv": "9"}]}, "a number"),
         ({"channels": [{"label": "a", "rms_uv": math.inf}]}, "a number"),
         ({"channels": [{"label": "a", "rms": 9}]}, "Did you mean 'rms_uv'"),
