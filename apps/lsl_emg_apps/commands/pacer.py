@@ -70,23 +70,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_live_flags(parser)
 
 
-def run(args: argparse.Namespace) -> None:
-    settings = PacerSettings(
-        pace_per_min=args.pace,
-        phases=args.phases,
-        count_in_s=args.count_in,
-        repetitions=args.repetitions,
-    )
+def check(args: argparse.Namespace) -> None:
+    _settings(args)
     if args.target and args.feedback in ("auto", "none"):
         raise InputError("--target has no unit. Add --feedback force, displacement or mvc.")
     if args.headless and args.screenshot:
         raise InputError("--headless opens no window to take a picture of. Drop one of the flags.")
+
+
+def run(args: argparse.Namespace) -> None:
+    check(args)
     with stop_on_signals(args.seconds) as stop:
         if not args.headless:
             require_windows("`lsl-emg pacer --headless` sends the cues without one.")
         from lsl_emg_apps.pacer.conductor import Conductor
 
-        with Conductor(settings, args.name, wait=args.wait) as conductor:
+        with Conductor(_settings(args), args.name, wait=args.wait) as conductor:
             say(f"Publishing {args.name}. Ctrl+C stops.")
             if args.wait:
                 say("Waiting for a consumer...")
@@ -94,6 +93,15 @@ def run(args: argparse.Namespace) -> None:
                 _print_cues(conductor, stop)
             else:
                 _show_cues(conductor, stop, args)
+
+
+def _settings(args: argparse.Namespace) -> PacerSettings:
+    return PacerSettings(
+        pace_per_min=args.pace,
+        phases=args.phases,
+        count_in_s=args.count_in,
+        repetitions=args.repetitions,
+    )
 
 
 def _print_cues(conductor: "Conductor", stop: Stop) -> None:

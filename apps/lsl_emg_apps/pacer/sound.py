@@ -77,7 +77,8 @@ def _multimedia() -> ModuleType:
     if hasattr(multimedia, "QMediaDevices"):
         outputs = multimedia.QMediaDevices.audioOutputs()
     else:
-        outputs = multimedia.QAudioDeviceInfo.availableDevices(multimedia.QAudio.AudioOutput)
+        listed = multimedia.QAudioDeviceInfo.availableDevices(multimedia.QAudio.AudioOutput)
+        outputs = [each for each in listed if each.deviceName()]  # Qt 5 lists a nameless dummy
     if not outputs:
         raise LslEmgError("There is no sound device. Connect speakers or headphones.")
     return multimedia

@@ -1,0 +1,1 @@
+"""The researcher's window. What is shown lives here; only `widgets` loads Qt."""

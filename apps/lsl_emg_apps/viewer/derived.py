@@ -1,0 +1,73 @@
+"""Reads an analyzer's streams back into its results."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lsl_emg.findings import TREND_COLUMNS
+from lsl_emg.model import DERIVED_FROM, Chunk, SignalInfo
+from lsl_emg_apps.viewer.results import Analysis
+
+
+def analyzer_name(info: SignalInfo) -> str:
+    return info.name.rpartition("-")[0]
+
+
+def join_analysis(
+    analyses: dict[str, Analysis], info: SignalInfo
+) -> Callable[[Chunk], None] | None:
+    """Enter the analyzer behind a derived stream. Return what takes its chunks, if they matter."""
+    source, settings = info.metadata[DERIVED_FROM], _json(info, "settings", dict)
+    analysis = analyses.setdefault(analyzer_name(info), Analysis(source, settings))
+    analysis.source, analysis.settings = source, settings
+    kind = info.name.rpartition("-")[2]
+    if kind == "Bursts" and info.is_text:
+        return partial(_take_texts, analysis.add_edge)
+    if kind == "Task" and info.is_text:
+        return partial(_take_texts, analysis.failures.add)
+    if kind == "Fatigue" and info.labels[:4] == ("channel", "onset_s", "offset_s", "duration_s"):
+        labels = [str(label) for label in _json(info, "labels", list)]
+        for label in labels:
+            analysis.channel(label)
+        return partial(_take_bursts, analysis, labels, info.labels)
+    if kind == "Trend" and not info.is_text:
+        places = {label: index for index, label in enumerate(info.labels)}
+        columns = {
+            label: [places[f"{label}/{column}"] for column in TREND_COLUMNS]
+            for label in dict.fromkeys(each.rpartition("/")[0] for each in places)
+        }
+        return partial(_take_trend, analysis, columns)
+    return None
+
+
+def _take_texts(add: Callable[[float, str], None], chunk: Chunk) -> None:
+    for time_s, text in zip(chunk.times_s.tolist(), chunk.samples[:, 0], strict=True):
+        add(time_s, text)
+
+
+def _take_bursts(
+    analysis: Analysis, labels: list[str], columns: tuple[str, ...], chunk: Chunk
+) -> None:
+    rows = chunk.samples.astype(float)
+    # The time columns are on the analyzer's clock; the timestamp, its offset, is on ours.
+    rows[:, 1], rows[:, 2] = chunk.times_s - rows[:, 3], chunk.times_s
+    for row in rows:
+        if 1 <= row[0] <= len(labels):
+            analysis.channel(labels[int(row[0]) - 1]).add_burst(columns, row)
+
+
+def _take_trend(analysis: Analysis, columns: dict[str, list[int]], chunk: Chunk) -> None:
+    for label, indices in columns.items():
+        for row in np.column_stack([chunk.times_s, chunk.samples[:, indices]]):
+            analysis.channel(label).trend.append(row)
+
+
+def _json(info: SignalInfo, key: str, kind: type) -> Any:
+    try:
+        value = json.loads(info.metadata.get(key, ""))
+    except ValueError:
+        return kind()
+    return value if isinstance(value, kind) else kind()

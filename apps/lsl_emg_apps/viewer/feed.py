@@ -1,0 +1,141 @@
+"""One live stream on its way into the window: its thread, its clock, and its state."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from lsl_emg.errors import InputError
+from lsl_emg.model import DERIVED_FROM, Chunk, SignalInfo
+from lsl_emg.selection import select_channels
+from lsl_emg.streams.clock import now_s
+from lsl_emg.streams.discovery import FoundStream
+from lsl_emg_apps.following import Follower
+from lsl_emg_apps.viewer.conditioning import DisplayConditioning
+from lsl_emg_apps.viewer.derived import join_analysis
+from lsl_emg_apps.viewer.session import Listing, State, describe
+from lsl_emg_apps.viewer.stream import Stream, is_markers
+from lsl_emg_apps.viewer.track import MAX_BYTES_IN_MEMORY
+
+if TYPE_CHECKING:
+    from lsl_emg_apps.viewer.live import LiveSession
+
+HISTORY_S = 120.0
+
+_IRREGULAR_RATE_HZ = 200.0
+_SILENT_S = 2.0
+_WRONG_CLOCK_S = 10.0
+_QUALITY_INTERVAL_S = 1.0
+
+
+class Feed:
+    def __init__(self, found: FoundStream, session: "LiveSession") -> None:
+        self.found = found
+        self.stream: Stream | None = None
+        self.gone_since_s: float | None = None
+        self._session = session
+        self._heard_s = self._checked_s = time.monotonic()
+        self._expects_new_clock = True
+        self._columns: list[int] | slice = slice(None)
+        self._conditioning: DisplayConditioning | None = None
+        self._take_results: Callable[[Chunk], None] | None = None
+        is_lively = found.rate_hz > 100
+        self.follower = Follower(found, self._open, 1 / 30 if is_lively else 0.1)
+
+    def listing(self) -> Listing:
+        state, lines = self._state()
+        found = self.found
+        return Listing(
+            key=found.key, name=found.name, stream=self.stream, state=state, lines=tuple(lines)
+        )
+
+    def _state(self) -> tuple[State, list[str]]:
+        quiet_s = time.monotonic() - self._heard_s
+        if self.gone_since_s is not None:
+            return "gone", ["gone"]
+        if self.follower.problem:
+            return "silent", ["cannot be read"]
+        if (stream := self.stream) is None:
+            return "connecting", ["connecting"]
+        state, lines = describe(stream)
+        rate_hz = stream.info.rate_hz
+        if rate_hz and not stream.has_markers and quiet_s > _SILENT_S + 1 / rate_hz:
+            return "silent", [f"silent for {quiet_s:.0f} s", lines[0].partition(" (")[0]]
+        if stream.shift_s and not stream.is_derived:
+            return "doubtful", [*lines, f"clock is off by {-stream.shift_s:+.4g} s"]
+        if stream.raw and rate_hz and quiet_s < _SILENT_S:
+            late_s = now_s() - quiet_s - stream.raw.last_s
+            if _SILENT_S + 1 / rate_hz < late_s < math.inf and not stream.is_derived:
+                return "doubtful", [*lines, f"comes {late_s:.0f} s late"]
+        return state, lines
+
+    def _open(self, info: SignalInfo) -> Callable[[Chunk], None]:
+        if DERIVED_FROM in info.metadata:
+            self._take_results = join_analysis(self._session.analyses, info)
+        elif info.type.casefold() == "emg" and not info.is_text:
+            info = self._apply_flags(info)
+        # An analyzer's tables are shown as results; as traces they would only take memory.
+        is_table = self._take_results is not None and not is_markers(info)
+        capacity = 0 if is_table else _capacity(len(info.channels), info.rate_hz)
+        stream = Stream(info, capacity)
+        if stream.is_emg:
+            self._prepare_conditioning(stream, capacity)
+        self._heard_s = time.monotonic()
+        self.stream = stream
+        return lambda chunk: self._take(stream, chunk)
+
+    def _apply_flags(self, info: SignalInfo) -> SignalInfo:
+        flags = self._session.signal_flags
+        if not any(flags.values()):
+            return info
+        try:
+            chosen, indices = select_channels(info, **flags)
+        except InputError as error:
+            self._session.notices.append(str(error))
+            return info
+        self._columns = indices
+        return dataclasses.replace(chosen, type=info.type)
+
+    def _prepare_conditioning(self, stream: Stream, capacity: int) -> None:
+        shape = (len(stream.info.channels), stream.info.rate_hz, capacity)
+        try:
+            self._conditioning = DisplayConditioning(*shape, self._session.settings)
+        except InputError as error:
+            self._session.notices.append(f"{stream.name!r} is shown raw. {error}")
+            return
+        stream.conditioned = self._conditioning.conditioned
+        stream.envelope = self._conditioning.envelope
+
+    def _take(self, stream: Stream, chunk: Chunk) -> None:
+        self._heard_s = time.monotonic()
+        if stream.is_derived:
+            stream.shift_s = self._session.shift_of(stream.info.metadata[DERIVED_FROM])
+        if self._take_results:
+            self._take_results(Chunk(chunk.samples, chunk.times_s + stream.shift_s))
+        for item in stream.sort_out(Chunk(chunk.samples[:, self._columns], chunk.times_s)):
+            if not isinstance(item, Chunk):
+                self._expects_new_clock |= item.n_lost is None
+                if self._conditioning:
+                    self._conditioning.interrupt()
+            elif not stream.is_derived:
+                self._follow_clock(stream, float(chunk.times_s[-1]))
+            if (stored := stream.keep(item)) and self._conditioning:
+                self._conditioning.feed(stored)
+        if stream.raw and self._heard_s - self._checked_s > _QUALITY_INTERVAL_S:
+            self._checked_s = self._heard_s
+            stream.check_quality(stream.raw.last_s)
+            if self._conditioning:
+                self._conditioning.look_for_mains()
+
+    def _follow_clock(self, stream: Stream, newest_s: float) -> None:
+        """A stream stamped by some other clock is drawn as it arrives, or none would see it."""
+        behind_s = now_s() - newest_s
+        if self._expects_new_clock or behind_s + _WRONG_CLOCK_S < stream.shift_s:
+            self._expects_new_clock = stream.has_markers
+            stream.shift_s = behind_s if abs(behind_s) > _WRONG_CLOCK_S else 0.0
+
+
+def _capacity(n_channels: int, rate_hz: float) -> int:
+    wanted = HISTORY_S * (rate_hz or _IRREGULAR_RATE_HZ)
+    return math.ceil(min(wanted, MAX_BYTES_IN_MEMORY // (8 * max(1, n_channels))))

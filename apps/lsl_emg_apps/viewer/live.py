@@ -1,0 +1,99 @@
+"""The streams on the network, as they come and go."""
+
+import time
+from collections.abc import Hashable
+from typing import Any
+
+from lsl_emg.analysis.settings import Settings
+from lsl_emg.streams.clock import now_s
+from lsl_emg.streams.discovery import Discovery
+from lsl_emg_apps.viewer.derived import analyzer_name
+from lsl_emg_apps.viewer.feed import HISTORY_S, Feed
+from lsl_emg_apps.viewer.session import Listing, Session, order_of
+from lsl_emg_apps.viewer.stream import Stream
+
+MAX_STREAMS = 100
+
+
+class LiveSession(Session):
+    """`settings` say how EMG is conditioned for display; `signal_flags` apply to EMG streams."""
+
+    is_live = True
+
+    def __init__(self, settings: Settings | None = None, **signal_flags: Any) -> None:
+        super().__init__()
+        self.settings = settings or Settings()
+        self.signal_flags = signal_flags
+        self.origin_s = now_s()
+        self._discovery = Discovery()
+        self._feeds: dict[Hashable, Feed] = {}
+        self._is_full = False
+
+    @property
+    def streams(self) -> list[Stream]:
+        return [feed.stream for feed in self._ordered() if feed.stream]
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.origin_s, now_s()
+
+    def listings(self) -> list[Listing]:
+        return [feed.listing() for feed in self._ordered()]
+
+    def shift_of(self, name: str) -> float:
+        return next((each.shift_s for each in self.streams if each.name == name), 0.0)
+
+    def poll(self, looked_at_s: float | None) -> None:
+        present = {found.key: found for found in self._discovery.streams()}
+        for key, feed in list(self._feeds.items()):
+            self.notices.extend(feed.follower.take_warnings())
+            if key in present:
+                feed.gone_since_s = None
+            elif feed.gone_since_s is None:
+                feed.gone_since_s = time.monotonic()
+            elif self._can_forget(feed, is_paused=looked_at_s is not None):
+                self._feeds.pop(key).follower.request_stop()
+        for key, found in present.items():
+            feed = self._feeds.get(key)
+            if feed and feed.stream is None and feed.found.uid != found.uid:
+                self._feeds.pop(key).follower.request_stop()  # it restarted before it answered
+            if key not in self._feeds and len(self._feeds) < MAX_STREAMS:
+                self._feeds[key] = Feed(found, self)
+        was_full, self._is_full = self._is_full, not present.keys() <= self._feeds.keys()
+        if self._is_full and not was_full:
+            self.notices.append(f"Only {MAX_STREAMS} streams are shown. Try --local.")
+        self._tend_analyses()
+
+    def close(self) -> None:
+        self._discovery.close()
+        for feed in self._feeds.values():
+            feed.follower.request_stop()
+        for feed in self._feeds.values():
+            feed.follower.stop()
+
+    def _ordered(self) -> list[Feed]:
+        feeds = list(self._feeds.values())
+        return sorted(feeds, key=lambda feed: order_of(feed.found.name, feed.stream))
+
+    def _can_forget(self, feed: Feed, *, is_paused: bool) -> bool:
+        """A run's results stay after its end, for as long as there is room."""
+        if feed.stream is None or len(self._feeds) >= MAX_STREAMS:
+            return True
+        has_left_view = time.monotonic() - (feed.gone_since_s or 0.0) > HISTORY_S
+        return has_left_view and not is_paused and self.analysis_of(feed.stream) is None
+
+    def _tend_analyses(self) -> None:
+        derived = [
+            (analyzer_name(feed.stream.info), feed.gone_since_s is None)
+            for feed in self._feeds.values()
+            if feed.stream and feed.stream.is_derived
+        ]
+        names = {feed.found.name for feed in self._feeds.values()}
+        for name, analysis in list(self.analyses.items()):
+            analysis.is_running = (name, True) in derived
+            if not analysis.is_running:
+                for channel in list(analysis.channels.values()):
+                    channel.open_since_s = None
+                is_orphan = not any(each.startswith(f"{name}-") for each in names)
+                if is_orphan and analysis.source not in names:
+                    del self.analyses[name]

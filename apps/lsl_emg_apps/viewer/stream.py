@@ -1,0 +1,101 @@
+"""One stream, or one signal of a file, as the window holds it."""
+
+import math
+
+import numpy as np
+
+from lsl_emg.analysis.timeline import Timeline
+from lsl_emg.model import DERIVED_FROM, Chunk, Gap, SignalInfo
+from lsl_emg.units import microvolts_per
+from lsl_emg_apps.viewer.quality import channel_faults
+from lsl_emg_apps.viewer.table import MarkerLog
+from lsl_emg_apps.viewer.track import Track
+
+_VOLTAGE_SYMBOLS: dict[float | None, str] = {1e-3: "nV", 1.0: "µV", 1e3: "mV", 1e6: "V"}
+_WIDE_FORMATS = ("double64", "int32", "int64")
+
+
+class Stream:
+    """Its samples or markers, and its losses. EMG is kept in µV if its unit is known.
+
+    `shift_s` is what is added to its timestamps to put them on the window's axis.
+    """
+
+    def __init__(self, info: SignalInfo, capacity: int) -> None:
+        self.info = info
+        self.is_derived = DERIVED_FROM in info.metadata
+        self.has_markers = is_markers(info)
+        self.is_emg = info.type.casefold() == "emg" and info.rate_hz > 0 and not self.has_markers
+        factors = [microvolts_per(channel.unit) for channel in info.channels]
+        self.units = [
+            ("µV" if factor else channel.unit or "a.u.")
+            if self.is_emg
+            else _VOLTAGE_SYMBOLS.get(factor, channel.unit or "")
+            for channel, factor in zip(info.channels, factors, strict=True)
+        ]
+        self._factors = np.array([each if each and self.is_emg else 1.0 for each in factors])
+        self.shift_s = 0.0
+        self.n_lost = self.n_gaps = 0
+        self.faults = [""] * len(info.channels)
+        self.is_checked = False
+        self.is_unused = np.zeros(len(info.channels), dtype=bool)  # it has held only NaN
+        self.markers = MarkerLog()
+        self.raw: Track | None = None
+        self.conditioned: Track | None = None
+        self.envelope: Track | None = None
+        self._timeline = Timeline(info.rate_hz) if info.rate_hz else None
+        if capacity and not self.has_markers:
+            dtype = np.float64 if info.sample_format in _WIDE_FORMATS else np.float32
+            self.raw = Track(len(info.channels), capacity, np.float32 if self.is_emg else dtype)
+
+    @property
+    def name(self) -> str:
+        return self.info.name
+
+    @property
+    def true_rate_hz(self) -> float | None:
+        is_known = self._timeline is not None and self._timeline.span_s > 1.0
+        return self._timeline.true_rate_hz if self._timeline and is_known else None
+
+    def sort_out(self, chunk: Chunk | None) -> list[Chunk | Gap]:
+        """Runs with clean times, and the gaps between them. None is the signal's end."""
+        if self._timeline is None or self.has_markers:
+            return [] if chunk is None else [chunk]
+        return self._timeline.finish() if chunk is None else self._timeline.feed(chunk)
+
+    def keep(self, item: Chunk | Gap) -> Chunk | None:
+        """Store what `sort_out` gave. Return samples as they were stored."""
+        if isinstance(item, Gap):
+            self.n_gaps += 1
+            self.n_lost += item.n_lost or 0
+            if self.raw:
+                self.raw.interrupt()
+        elif self.has_markers:
+            for time_s, row in zip(item.times_s.tolist(), item.samples.tolist(), strict=True):
+                if math.isfinite(time_s):
+                    self.markers.add(time_s + self.shift_s, ", ".join(map(_marker_text, row)))
+        elif self.raw:
+            stored = Chunk(item.samples * self._factors, item.times_s + self.shift_s)
+            is_first = self.raw.last_s == -math.inf
+            if not self.is_emg and (is_first or self.is_unused.any()):
+                self.is_unused = (self.is_unused | is_first) & np.isnan(stored.samples).all(axis=0)
+            self.raw.append(stored.samples, stored.times_s)
+            return stored
+        return None
+
+    def check_quality(self, time_s: float) -> None:
+        """Set `faults` from the second of EMG before `time_s`."""
+        if self.is_emg and self.raw and (second := self.raw.cut(time_s - 1.0, time_s)):
+            in_microvolts = set(self.units) == {"µV"}
+            rate_hz = self.info.rate_hz
+            self.faults = channel_faults(second.samples, rate_hz, in_microvolts=in_microvolts)
+            self.is_checked = True
+
+
+def is_markers(info: SignalInfo) -> bool:
+    """Numeric event codes are markers too."""
+    return info.is_text or (not info.rate_hz and info.type.casefold() in ("markers", "marker"))
+
+
+def _marker_text(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,175 @@
+"""What the researcher has chosen to look at: times, channels, scales and one burst."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from lsl_emg_apps.viewer.results import ChannelResults
+from lsl_emg_apps.viewer.scale import Scale
+from lsl_emg_apps.viewer.session import Session
+from lsl_emg_apps.viewer.stream import Stream
+from lsl_emg_apps.viewer.track import Track
+
+DEFAULT_WIDTH_S = 10.0
+MIN_WIDTH_S, MAX_LIVE_WIDTH_S = 0.02, 120.0
+
+
+@dataclass(frozen=True)
+class Lane:
+    stream: Stream
+    channel: int
+
+    @property
+    def label(self) -> str:
+        return self.stream.info.channels[self.channel].label
+
+    @property
+    def unit(self) -> str:
+        return self.stream.units[self.channel]
+
+
+class View:
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.width_s = DEFAULT_WIDTH_S
+        self.wants_conditioned = True
+        self._stop_s: float | None = None  # None is the present, or a file's start
+        self._focus: Lane | None = None
+        self._muscle: Lane | None = None
+        self._burst_s: float | None = None
+        self._shown: WeakKeyDictionary[Stream, set[int]] = WeakKeyDictionary()
+        self._scales: WeakKeyDictionary[Stream, dict[tuple[int, bool], Scale]] = WeakKeyDictionary()
+
+    @property
+    def is_following(self) -> bool:
+        return self.session.is_live and self._stop_s is None
+
+    @property
+    def range_s(self) -> tuple[float, float]:
+        first_s, last_s = self.session.span_s
+        if self.session.is_live:
+            stop_s = last_s if self._stop_s is None else self._stop_s
+            return stop_s - self.width_s, stop_s
+        width_s = max(MIN_WIDTH_S, min(self.width_s, last_s - first_s))
+        stop_s = first_s if self._stop_s is None else min(self._stop_s, last_s)
+        stop_s = max(first_s + width_s, stop_s)
+        return stop_s - width_s, stop_s
+
+    def set_paused(self, is_paused: bool) -> None:
+        if self.session.is_live:
+            self._stop_s, self._burst_s = self.range_s[1] if is_paused else None, None
+
+    def move_to(self, stop_s: float) -> None:
+        first_s, last_s = self.session.span_s
+        self._stop_s, self._burst_s = min(max(stop_s, first_s), last_s), None
+
+    def pan(self, share: float) -> None:
+        start_s, stop_s = self.range_s
+        self.move_to(stop_s + share * (stop_s - start_s))
+
+    def zoom(self, factor: float, anchor: float = 0.5) -> None:
+        """The time at `anchor`, a share of the width, stays in place; or else the present does."""
+        (start_s, stop_s), (first_s, last_s) = self.range_s, self.session.span_s
+        most_s = MAX_LIVE_WIDTH_S if self.session.is_live else last_s - first_s
+        self.width_s = max(MIN_WIDTH_S, min((stop_s - start_s) / factor, most_s))
+        if not self.is_following:
+            self._stop_s = min(last_s, stop_s + (1 - anchor) * (self.width_s - stop_s + start_s))
+
+    def shown_channels(self, stream: Stream) -> set[int]:
+        """The set itself, to be changed in place. Markers are shown if it is not empty."""
+        if stream not in self._shown:
+            is_wanted = not stream.is_derived or stream.name.endswith("-Task")
+            self._shown[stream] = set(range(len(stream.info.channels)) if is_wanted else ())
+        return self._shown[stream]
+
+    def lanes(self) -> list[Lane]:
+        return [
+            Lane(stream, channel)
+            for stream in self.session.streams
+            if stream.raw
+            for channel in sorted(self.shown_channels(stream))
+            if not stream.is_unused[channel]
+        ]
+
+    def track_of(self, stream: Stream) -> Track | None:
+        return (stream.conditioned if self.wants_conditioned else None) or stream.raw
+
+    def scale_of(self, lane: Lane) -> Scale:
+        scales = self._scales.setdefault(lane.stream, {})
+        key = (lane.channel, self.track_of(lane.stream) is lane.stream.raw)
+        return scales.get(key) or scales.setdefault(key, Scale())
+
+    def magnify(self, factor: float) -> None:
+        """Scale every channel of the chosen stream."""
+        focus = self.focus
+        for lane in self.lanes():
+            if focus and lane.stream is focus.stream:
+                self.scale_of(lane).zoom(factor)
+
+    def reset_scales(self) -> None:
+        self._scales.clear()
+
+    @property
+    def focus(self) -> Lane | None:
+        """The chosen lane, or else the first that is analysed, or else the first."""
+        if self._focus and self._focus.stream in self.session.streams:
+            return self._focus
+        return self._first_lane()
+
+    @property
+    def muscle(self) -> Lane | None:
+        """The lane whose results are shown: the last EMG lane that was chosen."""
+        if self._muscle and self._muscle.stream in self.session.streams:
+            return self._muscle
+        return self._first_lane()
+
+    def choose(self, lane: Lane, time_s: float | None = None) -> None:
+        """Choose a channel and, if the traces stand still, its last burst before `time_s`."""
+        self._focus = lane
+        self._muscle = lane if lane.stream.is_emg else self._muscle
+        self._burst_s = None if self.is_following else time_s
+
+    def step_channel(self, step: int) -> None:
+        lanes, focus = self.lanes(), self.focus
+        if lanes:
+            index = lanes.index(focus) + step if focus in lanes else 0
+            self.choose(lanes[index % len(lanes)], self._burst_s)
+
+    def hide_channel(self) -> None:
+        if focus := self.focus:
+            self.step_channel(1)
+            self.shown_channels(focus.stream).discard(focus.channel)
+
+    def toggle_solo(self) -> None:
+        """Show the chosen channel alone of its stream, or else all of them."""
+        if focus := self.focus:
+            shown = self.shown_channels(focus.stream)
+            everything = set(range(len(focus.stream.info.channels)))
+            self._shown[focus.stream] = everything if shown <= {focus.channel} else {focus.channel}
+
+    @property
+    def results(self) -> ChannelResults | None:
+        lane = self.muscle
+        return self.session.results_of(lane.stream, lane.channel) if lane else None
+
+    @property
+    def burst(self) -> dict[str, float] | None:
+        """The chosen burst, or else the last one that began before the right edge."""
+        time_s = self.range_s[1] if self._burst_s is None else self._burst_s
+        return results.burst_before(time_s) if (results := self.results) else None
+
+    def step_burst(self, step: int) -> None:
+        if (results := self.results) is None or not len(results.bursts):
+            return
+        onsets_s, offsets_s = results.bursts.read("onset_s", "offset_s")
+        current = int(onsets_s.searchsorted(burst["onset_s"])) if (burst := self.burst) else -1
+        index = min(max(current + step, 0), len(onsets_s) - 1)
+        start_s, stop_s = self.range_s
+        is_in_view = start_s <= onsets_s[index] and offsets_s[index] <= stop_s
+        middle_s = float(onsets_s[index] + offsets_s[index]) / 2
+        self.move_to(stop_s if is_in_view else middle_s + (stop_s - start_s) / 2)
+        self._burst_s = float(onsets_s[index])
+
+    def _first_lane(self) -> Lane | None:
+        lanes = self.lanes()
+        analysed = (lane for lane in lanes if self.session.results_of(lane.stream, lane.channel))
+        return next(analysed, lanes[0] if lanes else None)

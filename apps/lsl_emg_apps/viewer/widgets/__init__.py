@@ -1,0 +1,1 @@
+"""The viewer's Qt parts. They draw a `Session` as a `View` says, and hold no data."""

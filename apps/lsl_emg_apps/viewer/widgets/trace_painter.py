@@ -1,0 +1,276 @@
+"""Draws one frame of the traces: lanes, bursts, gaps, markers and the time axis."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtGui
+
+from lsl_emg.model import Floats, Marker
+from lsl_emg_apps import windows
+from lsl_emg_apps.viewer.results import ChannelResults
+from lsl_emg_apps.viewer.scale import Scale, round_step
+from lsl_emg_apps.viewer.stream import Stream
+from lsl_emg_apps.viewer.view import Lane, View
+from lsl_emg_apps.viewer.widgets.parts import LEFT, RIGHT, Align, font, write
+from lsl_emg_apps.viewer.wording import amount_text
+from lsl_emg_apps.windows import colour
+
+MARKER_ROW_PX = 15
+N_MARKER_ROWS = 2
+
+_MAX_MARKERS_DRAWN = 300
+_SILENT_S = 1.5
+_TICK_SPACING_PX = 80
+_TWO_LINES_PX = 34
+
+
+class TracePainter:
+    """`box` is the area of the lanes. Names go to its left, markers above and times below."""
+
+    def __init__(self, painter: QtGui.QPainter, view: View, box: QtCore.QRectF) -> None:
+        self._painter, self._view, self._box = painter, view, box
+        self._start_s, self._stop_s = view.range_s
+        self._px_per_s = box.width() / (self._stop_s - self._start_s)
+        self._n_columns = max(1, round(box.width() * painter.device().devicePixelRatioF()))
+        self._small, self._bold = font(11), font(12, bold=True)
+        painter.setFont(self._small)
+
+    def draw_axis(self) -> None:
+        painter, box, origin_s = self._painter, self._box, self._view.session.origin_s
+        step_s = round_step(_TICK_SPACING_PX / self._px_per_s)
+        digits = max(0, -math.floor(math.log10(step_s)))
+        first = math.ceil((self._start_s - origin_s) / step_s)
+        for tick in range(first, math.floor((self._stop_s - origin_s) / step_s) + 1):
+            x = self._x(origin_s + tick * step_s)
+            painter.fillRect(QtCore.QRectF(x, box.top(), 1, box.height()), colour("#1d2430"))
+            if x < box.right() - 12 and (tick >= 0 or not self._view.session.is_live):
+                label = QtCore.QRectF(x - 45, box.bottom() + 2, 90, 16)
+                text = f"{tick * step_s:.{digits}f} s"
+                write(painter, label, text, windows.MUTED, Align.AlignCenter)
+
+    def draw_lanes(self, lanes: Sequence[Lane], cursor_x: float | None) -> None:
+        boxes = lane_boxes(lanes, self._box)
+        names_streams = len({lane.stream for lane in lanes if lane.stream.is_emg}) > 1
+        focus, muscle, burst = self._view.focus, self._view.muscle, self._view.burst
+        for stream, grouped in groupby(lanes, key=lambda lane: lane.stream):
+            own = list(grouped)
+            for lane in own:
+                if results := self._view.session.results_of(stream, lane.channel):
+                    self._shade_bursts(results, boxes[lane], burst if lane == muscle else None)
+            self._draw_stream(stream, own, boxes)
+            self._draw_absences(stream, boxes[own[0]].united(boxes[own[-1]]), names_streams)
+            for lane in own:
+                self._draw_name(lane, boxes[lane], is_chosen=lane == focus)
+                if cursor_x is not None:
+                    self._draw_value(lane, boxes[lane], cursor_x)
+
+    def draw_markers(self) -> list[str]:
+        """Return the texts that found room. Those of a stream with few markers go first."""
+        painter, box, view = self._painter, self._box, self._view
+        groups = [
+            stream.markers.between(self._start_s, self._stop_s)
+            for stream in view.session.streams
+            if stream.has_markers and view.shown_channels(stream)
+        ]
+        if not view.session.is_live:
+            analyses = list(view.session.analyses.values())
+            groups += [each.failures.between(self._start_s, self._stop_s) for each in analyses]
+        taken: list[list[tuple[float, float]]] = [[] for _ in range(N_MARKER_ROWS)]
+        texts = []
+        for markers in sorted(groups, key=len):
+            is_crowded = len(markers) > box.width() / 25
+            for marker in markers[:: 1 + len(markers) // _MAX_MARKERS_DRAWN]:
+                x = self._x(marker.time_s)
+                if is_crowded:  # lines through the traces would hide them
+                    tick = QtCore.QRectF(x, box.top() - 4, 1, 4)
+                    painter.fillRect(tick, colour(windows.MUTED))
+                elif self._draw_marker(marker, x, taken):
+                    texts.append(marker.text)
+        return texts
+
+    def draw_cursor(self, x: float) -> None:
+        box = self._box
+        self._painter.fillRect(QtCore.QRectF(x, box.top(), 1, box.height()), colour(windows.MUTED))
+        time_s = self._time_s(x) - self._view.session.origin_s
+        self._draw_tag(x, box.bottom() + 10, f"{time_s:.3f} s", windows.TEXT)
+
+    def _draw_marker(
+        self, marker: Marker, x: float, taken: list[list[tuple[float, float]]]
+    ) -> bool:
+        painter, box = self._painter, self._box
+        is_alarm = marker.text.startswith(("task_failure", "gap/", "disconnected"))
+        tint = windows.VERMILION if is_alarm else "#c9d1dd"
+        width = min(220, painter.fontMetrics().horizontalAdvance(marker.text) + 8)
+        is_free = [all(x + width < a or x > b for a, b in row) for row in taken]
+        row = is_free.index(True) if any(is_free) else None
+        top = box.top() - (0 if row is None else (row + 1) * MARKER_ROW_PX)
+        line = QtCore.QRectF(x, top + 2, 1, box.bottom() - top - 2)
+        painter.fillRect(line, colour(tint, 255 if is_alarm else 60))
+        if row is not None:
+            taken[row].append((x, x + width))
+            write(painter, QtCore.QRectF(x + 4, top, width, MARKER_ROW_PX), marker.text, tint)
+        return row is not None
+
+    def _draw_stream(
+        self, stream: Stream, lanes: list[Lane], boxes: dict[Lane, QtCore.QRectF]
+    ) -> None:
+        view, painter = self._view, self._painter
+        if (track := view.track_of(stream)) is None:
+            return
+        extent = (self._start_s, self._stop_s, self._n_columns, [lane.channel for lane in lanes])
+        times_s, values = track.outline(*extent)
+        if len(times_s) == 0:
+            return
+        is_conditioned = track is not stream.raw
+        envelope = stream.envelope.outline(*extent) if stream.envelope else None
+        lows, highs = np.fmin.reduce(values).tolist(), np.fmax.reduce(values).tolist()
+        x = self._x(times_s)
+        for index, lane in enumerate(lanes):
+            box, scale, low, high = boxes[lane], view.scale_of(lane), lows[index], highs[index]
+            if is_conditioned:
+                high = max(-low, high)
+                low = -high
+            scale.fit(low, high, is_patient=view.is_following)
+            painter.setClipRect(box)
+            y = _heights(values[:, index], scale, box)
+            if stream.is_emg:
+                self._draw_line(x, y, windows.SKY, is_bold=False)
+            else:
+                self._draw_line(x, y, windows.GREEN, is_bold=len(x) < 2.2 * self._n_columns)
+            if not stream.info.rate_hz and len(x) < box.width() / 4:
+                for dot_x, dot_y in zip(x[np.isfinite(y)], y[np.isfinite(y)], strict=True):
+                    dot = QtCore.QRectF(dot_x - 2, dot_y - 2, 4, 4)
+                    painter.fillRect(dot, colour(windows.GREEN))
+            if envelope and len(envelope[0]):
+                # Over raw EMG, the envelope stands on the signal's offset.
+                has_offset = not is_conditioned and math.isfinite(low)
+                level = envelope[1][:, index] + (np.nanmean(values[:, index]) if has_offset else 0)
+                y = _heights(level, scale, box)
+                self._draw_line(self._x(envelope[0]), y, "#ffffff", is_bold=box.height() > 40)
+        painter.setClipping(False)
+
+    def _draw_line(self, x: Floats, y: Floats, tint: str, *, is_bold: bool) -> None:
+        # Qt draws a hairline some fifty times faster than a wide one, so a bold line is two.
+        path = pg.arrayToQPath(x, y, connect="finite")
+        self._painter.setPen(QtGui.QPen(colour(tint), 0))
+        self._painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, is_bold)
+        self._painter.drawPath(path)
+        if is_bold:
+            self._painter.drawPath(path.translated(0.5, 0.7))
+            self._painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
+
+    def _shade_bursts(
+        self, results: ChannelResults, box: QtCore.QRectF, chosen: dict[str, float] | None
+    ) -> None:
+        box = box.adjusted(0, 1, 0, -1)
+        self._fill_spans(
+            *results.spans.read("onset_s", "offset_s"), box, colour(windows.ORANGE, 52)
+        )
+        if (since_s := results.open_since_s) is not None:
+            edges_s = np.array([[since_s], [self._view.session.span_s[1]]])
+            self._fill_spans(edges_s[0], edges_s[1], box, colour(windows.ORANGE, 26))
+        onsets_s, offsets_s, artifact = results.bursts.read("onset_s", "offset_s", "artifact")
+        if (is_bad := artifact == 1).any():
+            hatch = QtGui.QBrush(colour(windows.VERMILION), QtCore.Qt.BrushStyle.DiagCrossPattern)
+            self._fill_spans(onsets_s[is_bad], offsets_s[is_bad], box, hatch)
+        if chosen:
+            edges_s = np.array([[chosen["onset_s"]], [chosen["offset_s"]]])
+            rule = QtCore.QRectF(box.left(), box.top(), box.width(), 3)
+            self._fill_spans(edges_s[0], edges_s[1], rule, colour(windows.ORANGE))
+
+    def _draw_absences(self, stream: Stream, box: QtCore.QRectF, names_stream: bool) -> None:
+        if (raw := stream.raw) is None:
+            return
+        hatch = QtGui.QBrush(colour(windows.VERMILION, 150), QtCore.Qt.BrushStyle.BDiagPattern)
+        gaps = raw.gaps(self._start_s, self._stop_s)
+        self._fill_spans(gaps[:, 1], gaps[:, 2], box, hatch)
+        foot = QtCore.QRectF(box.left(), box.bottom() - 4, box.width(), 4)
+        self._fill_spans(gaps[:, 1], gaps[:, 2], foot, colour(windows.VERMILION), least_px=3)
+        rate_hz, session = stream.info.rate_hz, self._view.session
+        quiet_s = session.span_s[1] - raw.last_s
+        if session.is_live and rate_hz and quiet_s > _SILENT_S + 1 / rate_hz:
+            silent = box.adjusted(max(0, self._x(raw.last_s) - box.left()), 0, 0, 0)
+            if silent.width() > 0:
+                self._painter.fillRect(silent, hatch)
+                text = f"no data from {stream.name}"
+                self._draw_tag(silent.center().x(), silent.center().y(), text, windows.VERMILION)
+        if names_stream:
+            corner = QtCore.QRectF(box.left() + 4, box.top() + 1, 240, 14)
+            write(self._painter, corner, stream.name, windows.MUTED)
+
+    def _fill_spans(
+        self, starts_s: Floats, stops_s: Floats, box: QtCore.QRectF, brush: Any, least_px: int = 1
+    ) -> None:
+        is_seen = (stops_s > self._start_s) & (starts_s < self._stop_s)
+        if is_seen.any():
+            edges = self._x(np.column_stack([starts_s[is_seen], stops_s[is_seen]]))
+            edges = np.clip(edges, box.left(), box.right()).round()
+            edges = edges[np.flatnonzero(np.diff(edges.sum(axis=1), prepend=-1))]
+            for left, right in edges.tolist():
+                span = QtCore.QRectF(left, box.top(), max(least_px, right - left), box.height())
+                self._painter.fillRect(span, brush)
+
+    def _draw_name(self, lane: Lane, box: QtCore.QRectF, *, is_chosen: bool) -> None:
+        painter = self._painter
+        gutter = QtCore.QRectF(0, box.top(), box.left(), box.height())
+        if is_chosen:
+            painter.fillRect(gutter, colour(windows.RAISED))
+            painter.fillRect(QtCore.QRectF(0, box.top(), 3, box.height()), colour(windows.SKY))
+        painter.fillRect(QtCore.QRectF(0, box.bottom(), box.right(), 1), colour(windows.RAISED))
+        scale, fault = self._view.scale_of(lane), lane.stream.faults[lane.channel]
+        room, middle = box.left() - 14, box.center().y()
+        if box.height() >= _TWO_LINES_PX:
+            name, extent = (QtCore.QRectF(9, middle + y, room, 15) for y in (-15, 0))
+        else:
+            name = QtCore.QRectF(9, middle - 8, 0.45 * room, 16)
+            extent = QtCore.QRectF(name.right(), middle - 8, 0.55 * room, 16)
+        tint = windows.MUTED if scale.is_automatic else windows.YELLOW
+        align = LEFT if box.height() >= _TWO_LINES_PX else RIGHT
+        write(painter, extent, scale.describe(lane.unit), tint, align)
+        painter.setFont(self._bold)
+        write(painter, name, lane.label, windows.TEXT)
+        painter.setFont(self._small)
+        if fault:
+            self._draw_tag(box.left(), middle, fault, windows.YELLOW)
+
+    def _draw_value(self, lane: Lane, box: QtCore.QRectF, x: float) -> None:
+        track, time_s = self._view.track_of(lane.stream), self._time_s(x)
+        reach_s = max(0.5 / self._px_per_s, 0.5 / (lane.stream.info.rate_hz or 10))
+        if track and (near := track.cut(time_s - reach_s, time_s + reach_s, [lane.channel])):
+            value = near.samples[np.abs(near.times_s - time_s).argmin(), 0]
+            self._draw_tag(x + 40, box.top() + 10, amount_text(value, lane.unit), windows.TEXT)
+
+    def _draw_tag(self, x: float, y: float, text: str, tint: str) -> None:
+        """A text on a plate of its own, centred where it fits."""
+        width = min(self._painter.fontMetrics().horizontalAdvance(text) + 10, self._box.width())
+        left = min(max(x - width / 2, self._box.left()), self._box.right() - width)
+        plate = QtCore.QRectF(left, y - 8, width, 16)
+        self._painter.fillRect(plate, colour(windows.RAISED))
+        write(self._painter, plate, text, tint, Align.AlignCenter)
+
+    def _x(self, time_s: Any) -> Any:
+        # Qt's rasteriser overflows far outside the window.
+        return np.clip(self._box.left() + (time_s - self._start_s) * self._px_per_s, -3e4, 3e4)
+
+    def _time_s(self, x: float) -> float:
+        return self._start_s + (x - self._box.left()) / self._px_per_s
+
+
+def lane_boxes(lanes: Sequence[Lane], box: QtCore.QRectF) -> dict[Lane, QtCore.QRectF]:
+    """EMG gets more height than the rest, if there is height to spare."""
+    is_roomy = box.height() > 60 * len(lanes)
+    weights = np.array([0, *(1.8 if is_roomy and lane.stream.is_emg else 1 for lane in lanes)])
+    edges = (box.top() + box.height() * weights.cumsum() / max(1, weights.sum())).round().tolist()
+    return {
+        lane: QtCore.QRectF(box.left(), top, box.width(), bottom - top)
+        for lane, top, bottom in zip(lanes, edges, edges[1:], strict=False)
+    }
+
+
+def _heights(values: Floats, scale: Scale, box: QtCore.QRectF) -> Floats:
+    shares = (values.astype(float) - scale.low) / (scale.high - scale.low)
+    return box.bottom() - 3 - np.clip(shares, -2, 3) * (box.height() - 6)

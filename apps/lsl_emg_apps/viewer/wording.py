@@ -1,0 +1,70 @@
+"""Numbers and settings, as the window words them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from lsl_emg_apps.viewer.view import View
+
+NOTHING = "–"
+
+
+def clock_text(duration_s: float) -> str:
+    """
+    >>> clock_text(75.4), clock_text(3675), clock_text(math.nan)
+    ('1:15', '1:01:15', '–')
+    """
+    if not math.isfinite(duration_s):
+        return NOTHING
+    minutes, seconds = divmod(max(0, round(duration_s)), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
+
+
+def size_text(n_bytes: int) -> str:
+    """
+    >>> size_text(52_000), size_text(1_250_000_000)
+    ('0.1 MB', '1.25 GB')
+    """
+    return f"{n_bytes / 1e6:.1f} MB" if n_bytes < 1e9 else f"{n_bytes / 1e9:.2f} GB"
+
+
+def amount_text(value: float, unit: str = "") -> str:
+    """
+    >>> amount_text(1234.56, "µV"), amount_text(0.012345), amount_text(math.nan, "Hz")
+    ('1235 µV', '0.0123', '–')
+    """
+    if not math.isfinite(value):
+        return NOTHING
+    return f"{value:{'.0f' if 100 <= abs(value) < 1e9 else '.3g'}} {unit}".strip()
+
+
+def settings_rows(view: View, folder: Path | None) -> list[tuple[str, str]]:
+    """What is known of the chosen stream and of its analysis."""
+    session, lane = view.session, view.muscle
+    metadata = dict(lane.stream.info.metadata) if lane else {}
+    replayed = metadata.pop("replay_of", None)
+    rows = [("source", "file" if not session.is_live else "replay" if replayed else "live")]
+    rows += [("replay of", replayed)] if replayed else []
+    rows += [("output folder", str(folder.absolute()))] if folder else []
+    if lane is None:
+        return rows
+    rows += [("stream", lane.stream.name), ("rate_hz", f"{lane.stream.info.rate_hz:g}")]
+    rows += list(metadata.items())
+    if analysis := session.analysis_of(lane.stream, lane.label):
+        settings = dict(analysis.settings)
+        if settings.get("preset") != "kuehl":
+            settings.pop("kuehl", None)  # they have no say in another preset
+        rows += _flatten(settings)
+    return rows
+
+
+def _flatten(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value)
+        elif isinstance(value, list | tuple):
+            yield key, " to ".join(map(str, value))
+        else:
+            yield key, "auto" if value is None else str(value).lower()
