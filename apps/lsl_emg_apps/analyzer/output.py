@@ -41,6 +41,6 @@ def show_summary(title: str, summary: dict[str, Any], folder: Path | None) -> No
     where = f" Results are in {folder}" if folder else ""
     show_result(f"{title}: {n_bursts} burst{'s' * (n_bursts != 1)}.{where}")
     for channel in channels[:_CHANNELS_SHOWN]:
-        show_result(f"  {channel['label']}: {describe_channel(channel)}")
+        show_result(f"  {describe_channel(channel)}")
     if len(channels) > _CHANNELS_SHOWN:
         show_result(f"  and {len(channels) - _CHANNELS_SHOWN} more channels")

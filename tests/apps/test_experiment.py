@@ -1,0 +1,131 @@
+import json
+import re
+import subprocess
+import tomllib
+
+import psutil
+import pytest
+import pyxdf
+
+from lsl_emg_apps.cli import main
+from lsl_emg_apps.experiment.plan import example_text, plan_experiment
+from tests.support.commands import PROGRAM, Running
+from tests.support.lsl import wait_until
+from tests.support.squeezes import read_rows
+
+NO_DISPLAY = {"DISPLAY": "", "WAYLAND_DISPLAY": "", "QT_QPA_PLATFORM": ""}
+SIMULATED = 'participant = "P"\n[[device]]\ncommand = "simulate"\n'
+
+
+def started(log):
+    """Each part's processes, as (id, command line)."""
+    processes = {}
+    for name, pid, line in re.findall(
+        r"Started (.+) as process (\d+): (.*)", log.read_text("utf-8")
+    ):
+        processes.setdefault(name, []).append((int(pid), line))
+    return processes
+
+
+def is_running(pid):
+    return psutil.pid_exists(pid) and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+
+
+def test_the_example_leaves_a_whole_run_with_no_display(tmp_path):
+    file = tmp_path / "e.toml"
+    file.write_bytes(subprocess.check_output([*PROGRAM, "run", "--example"], timeout=60))
+    (tmp_path / "out" / "P01_run-01").mkdir(parents=True)
+    folder = tmp_path / "out" / "P01_run-02"
+    with Running("run", file, "--seconds", 12, "--out", tmp_path / "out", env=NO_DISPLAY) as run:
+        assert run.wait(140) == 0
+    assert "so this is run 2" in run.stderr
+    assert (folder / "experiment.toml").read_bytes() == file.read_bytes()
+    assert json.loads((folder / "run.json").read_text())["exit_status"] == 0
+    assert (folder / "results" / "Ergometer" / "report.html").exists()
+    rows = read_rows(folder / "results" / "Ergometer" / "bursts.csv")
+    streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(folder / "P01_run-02.xdf")[0]}
+    assert streams["Pacer"]["time_series"][0] == ["count/3"]
+    assert streams["Ergometer"]["time_stamps"][0] < streams["Pacer"]["time_stamps"][0]
+    # The recorder stops last, so it has the analyzer's last word.
+    assert streams["Ergometer-Fatigue"]["time_series"][-1][1] == pytest.approx(
+        float(rows[-1]["onset_s"]), abs=1e-5
+    )
+    assert not any(
+        is_running(pid) for each in started(folder / "run.log").values() for pid, _ in each
+    )
+
+
+def test_crashed_parts_come_back_but_the_pressure_does_not(tmp_path):
+    file = tmp_path / "e.toml"
+    file.write_text(
+        'participant = "../P"\n[[device]]\ncommand = "ergometer"\nsimulate = true\n'
+        "drive_pressure = true\n"
+    )
+    log = tmp_path / "runs" / "_P_run-01" / "run.log"
+    with Running("run", file) as run:
+        run.wait_for("Recording Ergometer")
+        for name in ("Ergometer", "recorder"):
+            psutil.Process(started(log)[name][0][0]).kill()
+        run.wait_for("PRESSURE MAY STILL BE ON")
+        second = log.parent / "_P_run-01_part-2.xdf"
+        wait_until(lambda: second.exists() and second.stat().st_size > 20_000)
+        run.process.kill()  # even so, no process may stay behind
+        pids = [pid for each in started(log).values() for pid, _ in each]
+        wait_until(lambda: not any(map(is_running, pids)))
+    (_, first), (_, again) = started(log)["Ergometer"]
+    assert "--drive-pressure" in first
+    assert again == first.replace("--drive-pressure", "--release-pressure")
+    assert (log.parent / "_P_run-01.xdf").exists()
+
+
+def test_no_cue_is_given_while_a_required_stream_is_missing(tmp_path):
+    (file := tmp_path / "e.toml").write_text(
+        f'require = ["EEG"]\n{SIMULATED}[pacer]\nheadless = true'
+    )
+    with Running("run", file) as run:
+        run.wait_for("Waiting for EEG")
+        assert run.stop() == 0
+    assert "pacer" not in started(tmp_path / "runs" / "P_run-01" / "run.log")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('partcipant = "P"', "Did you mean 'participant'"),
+        ('participant = "P"', "nothing to record"),
+        (f"format_version = 2\n{SIMULATED}", "upgrade"),
+        (f"{SIMULATED}[paser]", "Did you mean 'pacer'"),
+        (f"{SIMULATED}[pacer]\npacee = 3", r"\[pacer\].*Did you mean 'pace'"),
+        (f"{SIMULATED}[pacer]\npace = -3", "above 0"),
+        (f'{SIMULATED}[pacer]\nmute = "yes"', "true or false"),
+        (f'{SIMULATED}[pacer]\nphases = "0:0:0"', "pacer"),
+        (f"{SIMULATED}seconds = 3", "unknown setting 'seconds'"),
+        (f'{SIMULATED}[[device]]\ncommand = "simulate"', "two devices are named"),
+        (f'{SIMULATED}[[device]]\ncommand = "gforse"', "number 2.*Did you mean 'gforce'"),
+        (f'{SIMULATED}[[device]]\ncommand = "ergometer"\nconfig = "no.toml"', "no.toml"),
+        (f'{SIMULATED}[analyze]\nstream = "Simulatd"', "Did you mean 'Simulated'"),
+        (f'{SIMULATED}[analyze]\nconfig = "no.toml"', "no.toml"),
+        (f"{SIMULATED}[[analyze]]\n[[analyze]]", "same streams"),
+    ],
+)
+def test_the_whole_file_is_checked_before_anything_starts(tmp_path, capsys, text, message):
+    (file := tmp_path / "e.toml").write_text(text)
+    assert main(["run", str(file), "--seconds", "1"]) == 2
+    assert re.search(message, capsys.readouterr().err)
+    assert list(tmp_path.iterdir()) == [file]
+
+
+def test_values_stay_values_and_paths_count_from_the_file(tmp_path):
+    (tmp_path / "a.toml").write_text("mains = 60")
+    text = f'{SIMULATED}name = "--local"\n[analyze]\nconfig = "a.toml"\nchannels = [1, "b"]'
+    experiment = plan_experiment(tomllib.loads(text), tmp_path / "e.toml")
+    assert experiment.devices["--local"].args.local is False
+    (analyzer,) = experiment.analyzers
+    assert analyzer.args.config == tmp_path.resolve() / "a.toml"
+    assert analyzer.args.channels == ("1", "b")
+
+
+def test_the_examples_commented_keys_exist(tmp_path):
+    text = re.sub(r"^# (\[\[|\w+ = (?!.*(from `|an earlier)))", r"\1", example_text(), flags=re.M)
+    experiment = plan_experiment(tomllib.loads(text), tmp_path / "e.toml")
+    assert experiment.required_streams == ["Ergometer", "EMG8x", "EEG"]
