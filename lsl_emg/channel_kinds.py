@@ -67,7 +67,7 @@ _KINDS_THAT_OUTRANK_EMG = ("Time", "Counter", "Derived", "Accelerometer", "Gyros
 _EMG = re.compile(r"emg|\bexg\b|electromyo|elektromyo|эмг|肌电|筋電")
 _MUSCLE = re.compile(
     r"muscle|muskel|muscul|[bt]r?i[cz]ep|quadri|delt|trap|pector|latiss|brachi|flexor|extensor"
-    r"|vastus|rectus|femor|tibial|gastro|soleus|glut|semit|semim|perone|erector|obliq|masset"
+    r"|vast[ou]|rect[ou]|femor|tibial|gastro|soleus|glut|semit|semim|perone|erector|obliq|masset"
     r"|temporalis|spinat|serrat|hamstr|[ad][bd]ductor|pronator|forearm|thenar|interos"
     r"|\b[lr]?(ta|vl|vm|rf|bf|gm|gl|mg|lg|sol|fcr|fcu|ecr|ecu|fds|fdi|edc|apb|bb|tb)\b"
 )
@@ -95,7 +95,8 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     """
     heading = heading.strip()[:200]
     if (match := _BRACKETED_UNIT.fullmatch(heading)) and is_unit(match[2]):
-        return match[1] or match[2], match[2]
+        is_medial = match[2].lower() in ("m", "mg") and kind_of(match[1]) in (None, "EMG")
+        return (heading, None) if is_medial else (match[1] or match[2], match[2])
     if (match := _TRAILING_UNIT.fullmatch(heading)) and is_unit(match[3]):
         label, joint, unit = match.groups()
         if len(joint) > 1 or joint in ",/":

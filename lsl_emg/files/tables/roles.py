@@ -7,10 +7,16 @@ import numpy as np
 
 from lsl_emg.channel_kinds import kind_of, names_a_muscle
 from lsl_emg.files.tables.table import Column, Table
-from lsl_emg.model import Floats
+from lsl_emg.model import Bools, Floats
 from lsl_emg.units import microvolts_per
 
 _NUMBERED_INPUT = re.compile(r"(ch|chan|channel|kanal|canal|electrode)[ _]?\d+", re.IGNORECASE)
+# Beside channels that are called EMG, these are something else.
+_SPARE_INPUT = re.compile(
+    r"(.*(voltage|analog|potential|input)\D*|ch|channel|ai?|adc|fp|af|[fctpo]{1,2}|)"
+    r"[ _.]?(\d+|z|)(-\w+)?",
+    re.IGNORECASE,
+)
 _N_EXCERPTS = 12
 _EXCERPT_ROWS = 2048
 _MIN_ROWS_TO_JUDGE = 200
@@ -78,6 +84,11 @@ def find_roles(table: Table) -> list[Role]:
             Role(table, index, int(lengths[index]), kind, column.label, excerpts or [np.zeros(1)])
         )
     for role in roles:
+        # A script's column "sample" may hold the samples rather than their numbers.
+        is_by_name = not (role.column.type or role.column.is_clock or role.column.unit)
+        if is_by_name and role.type == "Counter" and _share(role.steps() < 0) > 0.3:
+            role.type = None
+    for role in roles:
         is_last_candidate = not any(o.type in (None, "EMG") for o in roles if o is not role)
         if role.type is None and not is_last_candidate and not microvolts_per(role.column.unit):
             if role.counts_samples():
@@ -90,8 +101,14 @@ def find_roles(table: Table) -> list[Role]:
 def choose_emg(roles: list[Role]) -> list[str]:
     """Give each undecided column a type, and return the doubts that remain."""
     undecided = [role for role in roles if role.type is None]
-    if any(role.type == "EMG" for role in roles):
-        emg = [role for role in undecided if names_a_muscle(role.label)]
+    if named := [role for role in roles if role.type == "EMG"]:
+        units = {role.column.unit for role in named if microvolts_per(role.column.unit)}
+        emg = [
+            role
+            for role in undecided
+            if names_a_muscle(role.label)
+            or (role.column.unit in units and not _SPARE_INPUT.fullmatch(role.label))
+        ]
     else:
         emg = [role for role in undecided if kind_of(role.column.group) == "EMG"]
         if emg:
@@ -151,6 +168,10 @@ def _is_slow(role: Role) -> bool:
     is_smooth = np.diff(steps).std() < 0.05 * steps.std()
     is_creeping = np.abs(steps).max() < 0.05 * np.ptp(values) and share_held > 0.2
     return bool(is_smooth or is_creeping)
+
+
+def _share(is_so: Bools) -> float:
+    return np.count_nonzero(is_so) / max(len(is_so), 1)
 
 
 def _lengths(table: Table) -> np.typing.NDArray[np.int64]:

@@ -25,9 +25,12 @@ class TimeAxis:
 
     def times_s(self, start: int, stop: int) -> Floats:
         rows = np.arange(start, stop, dtype=np.float64)
-        beyond_s = np.maximum(rows - self.knot_rows[-1], 0) / self.rate_hz
-        times_s = np.interp(rows, self.knot_rows, self.knot_times_s) + beyond_s
-        return times_s.round(9) + 0.0  # the sum turns -0.0 into 0.0
+        if start >= self.knot_rows[-1]:
+            return (rows - self.knot_rows[-1]) / self.rate_hz + self.knot_times_s[-1]
+        times_s = np.interp(rows, self.knot_rows, self.knot_times_s).round(9)
+        if stop > self.knot_rows[-1] + 1:
+            times_s += np.maximum(rows - self.knot_rows[-1], 0) / self.rate_hz
+        return times_s
 
     def matches(self, other: "TimeAxis") -> bool:
         """Whether columns on the two axes can be channels of one signal."""

@@ -1,6 +1,6 @@
 """Fits a column of times that may be rounded, jittered, stamped in batches or broken by gaps."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,9 +33,20 @@ def fit_times(read: ReadColumn, n_rows: int) -> TimeFit | None:
     The rows are cut into runs at gaps and restarts, and the runs into cells. One least-squares
     slope is fitted to all runs, and each cell's mean becomes a knot.
     """
-    cells, breaks, is_even, origin = [], [np.zeros(1)], True, None
-    for rows, times, is_own in _blocks(read, n_rows):
-        origin = times[0] if origin is None else origin
+    cells, breaks, is_even = [], [np.zeros(1)], True
+    origin, origin_row = 0.0, -1
+    for start in range(0, n_rows, _BLOCK_ROWS):
+        first, stop = max(start - _MARGIN_ROWS, 0), min(start + _BLOCK_ROWS, n_rows)
+        times = read(first, min(stop + _MARGIN_ROWS, n_rows))
+        if origin_row < 0 and len(known := np.flatnonzero(~np.isnan(times))):
+            origin, origin_row = times[known[0]], first + int(known[0])
+        if _is_straight(times):
+            cells.append(_straight_cell(start, stop, times[start - first : stop - first], origin))
+            continue
+        rows, times = _sound_stamps(first, times)
+        if len(times) < 2:
+            continue
+        is_own = (rows >= start) & (rows < stop)
         is_break, is_block_even = _find_breaks(rows, times)
         is_even &= is_block_even
         # Of equal stamps, only the first tells when the clock ticked.
@@ -43,7 +54,7 @@ def fit_times(read: ReadColumn, n_rows: int) -> TimeFit | None:
         breaks.append(rows[is_break & is_own])
         if (is_used := is_new & is_own).any():
             cells.append(_cells(rows[is_used], times[is_used] - origin, breaks[-1]))
-    if origin is None or not cells:
+    if not cells:
         return None
     n, rows, times, row_squares, products = np.concatenate(cells, axis=1)
     starts = np.concatenate(breaks)
@@ -68,7 +79,9 @@ def fit_times(read: ReadColumn, n_rows: int) -> TimeFit | None:
     shifts = np.r_[0, np.cumsum(np.where(is_restart, overlaps + 100 * step, 0))]
     knot_rows, order = np.unique(np.r_[starts, stops, rows], return_index=True)
     knot_times = np.r_[start_times + shifts, stop_times + shifts, times + shifts[run]][order]
-    if abs(knot_times[0]) < 2 * step:  # start where the file does, whatever its rounding
+    if (
+        origin_row == 0 and abs(knot_times[0]) < 2 * step
+    ):  # start where the file does, whatever its rounding
         knot_times -= knot_times[0]
     n_restarts = int(is_restart.sum())
     knot_times = np.maximum.accumulate(knot_times) + origin
@@ -77,22 +90,29 @@ def fit_times(read: ReadColumn, n_rows: int) -> TimeFit | None:
     )
 
 
-def _blocks(read: ReadColumn, n_rows: int) -> Iterator[tuple[Floats, Floats, Bools]]:
-    """Rows that have a time, their times, and which of them are not mere margin."""
-    for start in range(0, n_rows, _BLOCK_ROWS):
-        first = max(start - _MARGIN_ROWS, 0)
-        times = read(first, min(start + _BLOCK_ROWS + _MARGIN_ROWS, n_rows))
-        rows = np.arange(first, first + len(times), dtype=np.float64)
-        is_present = ~np.isnan(times)
-        rows, times = rows[is_present], times[is_present]
-        if len(times) < 2:
-            continue
-        steps = np.diff(times)
-        if (steps < 0).any():  # one stamp that is out of order is a slip, and no restart
-            is_stray = (steps[:-1] * steps[1:] < 0) & (times[2:] > times[:-2])
-            is_sound = np.r_[True, ~is_stray, True]
-            rows, times = rows[is_sound], times[is_sound]
-        yield rows, times, (rows >= start) & (rows < start + _BLOCK_ROWS)
+def _is_straight(times: Floats) -> bool:
+    """The usual case, which needs no closer look."""
+    steps = np.diff(times)
+    return len(steps) > _MARGIN_ROWS and bool(0 < steps.max() < steps.min() * (1 + 1e-4))
+
+
+def _straight_cell(start: int, stop: int, times: Floats, origin: float) -> Any:
+    n = stop - start
+    squares, step = n * (n * n - 1) / 12, (times[-1] - times[0]) / max(n - 1, 1)
+    mean_time = times[0] - origin + (times[-1] - times[0]) / 2
+    return np.array([[n, (start + stop - 1) / 2, mean_time, squares, squares * step]]).T
+
+
+def _sound_stamps(first_row: int, times: Floats) -> tuple[Floats, Floats]:
+    """The rows that have a time, and their times."""
+    rows = np.flatnonzero(~np.isnan(times))
+    times = times[rows]
+    steps = np.diff(times)
+    if (steps < 0).any():  # one stamp that is out of order is a slip, and no restart
+        is_stray = (steps[:-1] * steps[1:] < 0) & (times[2:] > times[:-2])
+        is_sound = np.r_[True, ~is_stray, True]
+        rows, times = rows[is_sound], times[is_sound]
+    return rows + float(first_row), times
 
 
 def _find_breaks(rows: Floats, times: Floats) -> tuple[Bools, bool]:

@@ -8,6 +8,7 @@ from lsl_emg.files.tables.table import Column
 from lsl_emg.files.text.cells import any_number
 from lsl_emg.files.text.dialect import SPACES, Dialect, names_in
 from lsl_emg.files.text.layout import Layout
+from lsl_emg.files.text.preamble import stated_rate_hz
 
 _MAX_ROWS = 6
 _QUANTITY = re.compile(r"([-+\d.,eE]+) ?(Hz|s|samples)", re.IGNORECASE)
@@ -21,12 +22,15 @@ def read_header(lines: Sequence[str], layout: Layout, warnings: list[str]) -> li
     blank = [""] * width
     labels, units, rates, groups = blank, blank, blank, blank
     above = [
-        line for line in lines if line.strip(' \t,;"') and not re.fullmatch(r"[-=\s|+]+", line)
+        line for line in lines if line.strip(' \t,;"') and not re.fullmatch(r"[-=\s|+,;]+", line)
     ]
     for line in above[::-1][:_MAX_ROWS]:
         cells = _cells(line, layout)
+        if not cells[0] and labels is blank and "".join(cells).isdecimal() and len(above) > 3:
+            continue  # BIOPAC's row of sample counts
         filled = [cell for cell in cells[:width] if cell]
-        if not filled or _NOT_A_HEADING.match(line.lstrip("#%/ ")):
+        is_rate_line = len(filled) < 4 and line[0].isalpha() and stated_rate_hz([line])
+        if not filled or is_rate_line or _NOT_A_HEADING.match(line.lstrip("#%/ ")):
             break
         if labels is not blank:
             if len(cells) > 1 and not line.lstrip(", \t;").lower().startswith("sensor mode"):
@@ -65,13 +69,13 @@ def _cells(line: str, layout: Layout) -> list[str]:
     line = re.sub(r"^(#+|%(?![\t,;])|//) ?", "", line)
     width = len(layout.kinds)
     own = Dialect(layout.dialect.separator).split(line)
-    if len(own) == width or (len(own) > 1 and layout.dialect.separator != SPACES):
+    if layout.dialect.separator != SPACES and len(own) > 1:
         return own
     if width == 1:
         return [line.strip(' \t"')]
     others = [Dialect(separator).split(line) for separator in "\t,;"]
     others += [re.split(r"\s{2,}", line.strip()), _HEADING_WITH_UNIT.findall(line)]
-    return next((cells for cells in others if len(cells) == width), own)
+    return next((cells for cells in [*others, own] if len(cells) == width), own)
 
 
 def _is_unit_row(filled: list[str]) -> bool:

@@ -11,7 +11,9 @@ from lsl_emg.files.text.cells import any_number, decimal_mark_of, is_missing, pa
 from lsl_emg.files.text.dialect import SPACES, Dialect, find_dialect, is_value
 
 MAX_HEADER_LINES = 5000
-_SAMPLE_CELLS = 20_000
+_SAMPLE_CELLS = 6000
+_DIGIT = re.compile(r"\d")
+_NUMBER_FIRST = re.compile(r"""[\s"',;\[(]*[-+−]?[.,]?\d""")
 
 # A number's kind is its decimal mark.
 CellKind = Literal[".", ",", "clock", "text"]
@@ -39,14 +41,15 @@ class Layout:
 
 def find_layout(lines: Sequence[str], warnings: list[str]) -> Layout:
     """The layout of a file that starts with `lines`."""
-    filled = [line for line in lines if re.search(r"\d", line)]
+    some = [*lines[:MAX_HEADER_LINES], *_spread(lines[MAX_HEADER_LINES:], 3000)]
+    filled = [line for line in some if _DIGIT.search(line)]
     if not filled:
         raise no_numbers()
     # In a short file the header may outnumber the samples, so the later lines speak.
-    body = [line for line in filled if re.match(r"""[\s"',;\[(]*[-+−]?[.,]?\d""", line)]
+    body = [line for line in filled if _NUMBER_FIRST.match(line)]
     body = body if len(body) > 0.2 * len(filled) else filled[len(filled) // 3 :]
     dialect = find_dialect(_spread(body, 60), lines[:MAX_HEADER_LINES])
-    n_lines = max(8, _SAMPLE_CELLS // len(dialect.split(body[-1]) or [""]))
+    n_lines = max(48, _SAMPLE_CELLS // len(dialect.split(body[-1]) or [""]))
     sample = body[: n_lines // 4] + _spread(body[n_lines // 4 :], min(n_lines, 1000))
     rows = [(line, cells) for line in sample if any(map(is_value, cells := dialect.split(line)))]
     if not rows:
@@ -133,4 +136,7 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
             break
     if not run:
         raise no_numbers()
-    return run[0]
+    # BIOPAC puts each channel's number of samples in a row of its own.
+    has_counts = run[0] > 2 and re.match(r"\d+ channels?", lines[2])
+    is_counts = has_counts and not layout.dialect.split(lines[run[0]])[0] and len(run) > 1
+    return run[1] if is_counts else run[0]

@@ -37,7 +37,17 @@ _DELSYS = re.compile(
 _BIOMETRICS = re.compile(r"\W*(Channel \d+|Digitals)[^:]*:(?: '(.*)',)?(?:.*units: ([^,]*))?")
 _KEYED = re.compile(r"\W*(\w[\w ]*?)\s*(?::=|[:=\t,;])(.*)")
 _LABEL_KEYS = ("labels", "channeltitle", "channel names", "columns")
-_UNIT_KEYS = ("unit", "units", "unitname", "y_unit_label", "einheit", "unité", "unidad")
+_UNIT_KEYS = (
+    "unit",
+    "units",
+    "measure unit",
+    "range",
+    "unitname",
+    "y_unit_label",
+    "einheit",
+    "unité",
+    "unidad",
+)
 
 
 def read_preamble(lines: Sequence[str], columns: list[Column], dialect: Dialect) -> list[Column]:
@@ -103,7 +113,7 @@ def _opensignals(lines: list[str], width: int) -> list[Column] | None:
             units = device.get("convertedValues") == 1
             for index, name in enumerate(names):
                 if index < n_leading:
-                    kind = "Counter" if name == "nSeq" else "Status"
+                    kind = kind_of(str(name)) or "Status"
                     columns.append(Column(str(name), None, kind, group, rate_hz))
                 else:
                     sensor = str(sensors[index - n_leading]) if sensors else ""
@@ -175,6 +185,9 @@ def _keyed_lists(lines: list[str], columns: list[Column]) -> list[Column]:
         ):
             continue
         values = [text for part in re.split(r"[\t,;]", match[2]) if (text := part.strip(' "'))]
+        if key == "range":  # LabChart's, as in `10.000 mV`
+            values = [value.rpartition(" ")[2] for value in values]
+            values *= all(map(is_unit, values))
         if key in _UNIT_KEYS and len(values) == 1 and not is_unit(values[0]):
             continue
         columns = list(columns)

@@ -1,0 +1,252 @@
+"""Binary formats, each written by its own library."""
+
+import datetime
+import sys
+import warnings
+import wave
+
+import c3d
+import edfio
+import h5py
+import nptdms
+import numpy as np
+import openpyxl
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import savemat, wavfile
+
+from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.files.reading import read_file
+from tests.support.recordings import EMG, TIMES_S, assert_emg
+from tests.support.xdf import whole
+
+NAMES = ["Biceps", "Triceps"]
+CELLS = np.array(NAMES, dtype=object)
+CODES = np.round(EMG * 10_000).astype(np.int16)
+
+
+@pytest.fixture
+def path(tmp_path):
+    """A name that says nothing of the format."""
+    return tmp_path / "trial é.dat"
+
+
+@pytest.mark.parametrize("array", [EMG, EMG.T, EMG.T.copy(), EMG[None], EMG.astype(">f8")])
+def test_npy(path, array):
+    with path.open("wb") as file:
+        np.save(file, array)
+    assert_emg(read_file(path, rate_hz=1000, unit="mV"), ["ch1", "ch2"], "mV")
+
+
+@pytest.mark.parametrize("array", [np.zeros((4, 4, 9)), np.array([{}]), EMG * 1j, np.zeros(0)])
+def test_npy_without_a_signal_is_refused(tmp_path, array):
+    np.save(tmp_path / "a.npy", array)
+    with pytest.raises(InputError, match=r"Save|no samples"):
+        read_file(tmp_path / "a.npy", rate_hz=1000)
+
+
+def test_npz(tmp_path):
+    np.savez(tmp_path / "a.npz", emg=EMG, fs=1000, channel_names=NAMES, labels=np.arange(600) // 99)
+    assert_emg(read_file(tmp_path / "a.npz"), NAMES)
+
+
+MATLAB = {
+    "matrix": ({"data": EMG, "Fs": 1000}, None, None),
+    "rows": (
+        {"emg": EMG.T, "acc": EMG.T, "stimulus": TIMES_S > 0.3, "frequency": 1000},
+        None,
+        None,
+    ),
+    "vectors": ({"Biceps": EMG[:, 0], "t": TIMES_S, "Triceps": EMG[:, 1]}, NAMES, None),
+    "time inside": ({"recording": np.c_[TIMES_S, EMG]}, None, None),
+    "struct": (
+        {"s": {"emg": EMG, "labels": CELLS, "unit": "mV", "info": {"srate": 1000}}},
+        NAMES,
+        "mV",
+    ),
+    "two rates": ({"emg": EMG, "emg_fs": 1000, "force": EMG[:60, 0], "force_fs": 100}, None, None),
+    "biopac": (
+        {"data": EMG, "isi": 1, "isi_units": "ms", "labels": NAMES, "units": ["mV"] * 2},
+        NAMES,
+        "mV",
+    ),
+    "spike2": (
+        {
+            f"t1_Ch{i}": {"title": NAMES[i], "interval": 0.001, "units": "mV", "values": EMG[:, i]}
+            for i in (0, 1)
+        },
+        NAMES,
+        "mV",
+    ),
+    "delsys": (
+        {
+            "Data": np.r_[EMG.T, EMG.T[:1]],
+            "Fs": [1000, 1000, 148],
+            "Channels": ["EMG 1", "EMG 2", "ACC X"],
+            "Time": [TIMES_S, TIMES_S, TIMES_S * 1000 / 148],
+        },
+        ["EMG 1", "EMG 2"],
+        None,
+    ),
+    "labchart": (
+        {
+            "data": EMG.T.ravel(),
+            "datastart": [[1], [601]],
+            "dataend": [[600], [1200]],
+            "titles": NAMES,
+            "samplerate": [[1000], [1000]],
+            "unittext": "V",
+            "unittextmap": [[1], [1]],
+        },
+        NAMES,
+        "V",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MATLAB)
+def test_matlab(path, name):
+    variables, labels, unit = MATLAB[name]
+    savemat(path, variables, appendmat=False, do_compression=True)
+    assert_emg(read_file(path), labels, unit)
+
+
+def test_matlab_trials_in_cells_are_signals_of_their_own(tmp_path):
+    trials = np.empty(2, dtype=object)
+    trials[:] = [EMG, -EMG]
+    savemat(tmp_path / "a.mat", {"emg": trials, "fs": 1000})
+    first, second = read_file(tmp_path / "a.mat").signals
+    assert (first.info.name, second.info.name) == ("a-emg.1", "a-emg.2")
+    assert_allclose(whole(second).samples, -EMG)
+
+
+def test_only_the_uhd_folders_give_a_rate(tmp_path):
+    (folder := tmp_path / "S01/E1/U").mkdir(parents=True)
+    for parent in (folder, tmp_path):
+        savemat(parent / "HDGP.mat", {"data": np.tile(EMG, 3).T})
+    recording = read_file(folder / "HDGP.mat")
+    assert_emg(recording, emg=np.tile(EMG, 3), rate_hz=1927)
+    assert "1927" in recording.warnings[0]
+    with pytest.raises(InputError, match="--rate"):
+        read_file(tmp_path / "HDGP.mat")
+
+
+def test_matlab_7_3(path):
+    emg = np.tile(EMG, (5, 1))
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["s/data"], file["s/fs"] = emg.T, [[1000.0]]
+        for name in NAMES:
+            file[f"#refs#/{name}"] = np.array([[ord(letter)] for letter in name], np.uint16)
+            file[f"#refs#/{name}"].attrs["MATLAB_class"] = np.bytes_("char")
+        references = [[file[f"#refs#/{name}"].ref] for name in NAMES]
+        file.create_dataset("s/labels", data=references, dtype=h5py.ref_dtype)
+    recording = read_file(path)
+    assert recording.format == "MATLAB 7.3"
+    assert_emg(recording, NAMES, emg=emg)
+
+
+def test_hdf5_with_attributes(path):
+    with h5py.File(path, "w") as file:
+        file["session/emg"] = EMG
+        file["session/emg"].attrs.update(sampling_rate=1000, units="mV", labels=NAMES)
+        file["session/loop"] = h5py.SoftLink("/session")
+    assert_emg(read_file(path), NAMES, "mV")
+
+
+def test_opensignals_hdf5(path):
+    with h5py.File(path, "w") as file:
+        raw = file.create_group("00:07/raw")
+        raw.parent.attrs["sampling rate"] = 1000
+        raw["nSeq"] = np.arange(600)[:, None]
+        for number, sensor in enumerate(("EMG", "EMG", "XYZ")):
+            raw[f"channel_{number}"] = CODES[:, number % 2, None]
+            raw[f"channel_{number}"].attrs.update(label=f"CH{number}", sensor=sensor)
+    assert_emg(read_file(path), ["CH0", "CH1"], emg=CODES)
+
+
+@pytest.mark.parametrize("kind", ["Edf", "Bdf"])
+def test_edf_and_bdf(path, kind):
+    signal = getattr(edfio, f"{kind}Signal")
+    signals = [signal(EMG[:, i], 1000, label=NAMES[i], physical_dimension="mV") for i in (0, 1)]
+    signals += [signal(EMG[:, 0], 1000, label="Status"), signal(EMG[:60, 0], 100, label="Force")]
+    notes = [edfio.EdfAnnotation(0.35, None, "go")]
+    getattr(edfio, kind)(signals, data_record_duration=0.1, annotations=notes).write(path)
+    recording = read_file(path)
+    assert_emg(recording, NAMES, "mV", atol=1e-4)
+    assert [signal.info.type for signal in recording.signals] == ["EMG", "Force", "Misc", "Markers"]
+    assert whole(recording.signals[-1]).times_s == pytest.approx([0.35])
+    path.write_bytes(path.read_bytes()[:-10])
+    cut = read_file(path)
+    assert cut.signals[0].n_samples == 500 and "cut short" in cut.warnings[0]
+
+
+def test_an_interrupted_edf_keeps_its_gap(path):
+    signals = [edfio.EdfSignal(EMG[:, 0], 200, label="EMG")]
+    edfio.Edf(signals, annotations=[]).write(path)
+    path.write_bytes(path.read_bytes().replace(b"EDF+C", b"EDF+D").replace(b"+2\x14", b"+7\x14"))
+    assert whole(read_file(path).signals[0]).times_s[399:401] == pytest.approx([1.995, 7])
+
+
+def test_c3d(path):
+    writer = c3d.Writer(point_rate=100, analog_rate=1000)
+    analog = np.c_[EMG[:, 0], EMG].astype(np.float32)
+    for frame in np.split(analog, 60):
+        writer.add_frames([(np.zeros((1, 5), np.float32), frame.T)])
+    writer.set_point_labels(["LASI"])
+    writer.set_analog_labels(["Force.Fz1", *NAMES])
+    with path.open("wb") as file, warnings.catch_warnings(action="ignore"):
+        writer.write(file)
+    recording = read_file(path)
+    assert_emg(recording, NAMES, atol=1e-6)
+    assert recording.signals[1].info.type == "Misc"
+
+
+def test_tdms(path):
+    properties = {"wf_increment": 0.001, "unit_string": "Volts"}
+    with nptdms.TdmsWriter(path) as writer:
+        for part in np.split(EMG, 3):
+            writer.write_segment(
+                [nptdms.ChannelObject("g", f"ai{i}", part[:, i].copy(), properties) for i in (0, 1)]
+            )
+    assert_emg(read_file(path), ["ai0", "ai1"], "Volts")
+
+
+@pytest.mark.parametrize("has_dates", [False, True])
+def test_workbook(path, has_dates):
+    book = openpyxl.Workbook()
+    book.active.append(["Subject", 4])
+    sheet = book.create_sheet("Data")
+    sheet.append(["Trial one"])
+    sheet.append([None, "Zeit", "Biceps [mV]", "Triceps [mV]"])
+    start = datetime.datetime(2024, 5, 6, 10)
+    for time_s, row in zip(TIMES_S.tolist(), EMG.tolist(), strict=True):
+        sheet.append(
+            [None, start + datetime.timedelta(seconds=time_s) if has_dates else time_s, *row]
+        )
+    book.save(path)
+    assert_emg(read_file(path), NAMES, "mV")
+
+
+def test_wav(path):
+    wavfile.write(path, 1000, CODES)
+    assert_emg(read_file(path), emg=CODES)
+    with wave.open(str(path), "wb") as file:
+        file.setparams((2, 3, 1000, 0, "NONE", ""))
+        file.writeframes(CODES.astype("<i4").view(np.uint8).reshape(-1, 4)[:, :3].tobytes())
+    assert_emg(read_file(path), emg=CODES)
+
+
+def test_gforce_capture(tmp_path):
+    path = tmp_path / "rawdata.hex"
+    path.write_bytes(bytes([128, 129, 127, 0, 255, 128, 128, 128]) * 50 + b"\x80")
+    with pytest.raises(InputError, match="--rate"):
+        read_file(path)
+    expected_uv = np.tile([0, 12.207, -12.207, -1562.5, 1550.293, 0, 0, 0], (50, 1))
+    assert_emg(read_file(path, rate_hz=650), None, "uV", emg=expected_uv, rate_hz=650, atol=1e-3)
+
+
+def test_a_missing_library_is_named_with_its_install_command(path, monkeypatch):
+    path.write_bytes(b"TDSm" + bytes(40))
+    monkeypatch.setitem(sys.modules, "nptdms", None)
+    with pytest.raises(LslEmgError, match=r"nptdms.*pip install"):
+        read_file(path)
