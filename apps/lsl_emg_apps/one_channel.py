@@ -1,6 +1,7 @@
 """For commands that work on the bursts of a single channel of a file."""
 
 import argparse
+import sys
 from collections.abc import Iterator
 from typing import Never
 
@@ -47,4 +48,7 @@ class OneChannel:
 
 def progress_bar(total: int, title: str) -> "tqdm[Never]":
     layout = "{percentage:3.0f}% |{bar:20}| {remaining} left  {desc}"
-    return tqdm(total=total, desc=printable(title), ascii=True, bar_format=layout, mininterval=0.5)
+    interval_s = 0.25 if sys.stderr.isatty() else 5.0
+    return tqdm(
+        total=total, desc=printable(title), ascii=True, bar_format=layout, mininterval=interval_s
+    )

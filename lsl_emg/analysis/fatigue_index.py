@@ -30,6 +30,8 @@ _USUAL_SCATTER = 0.06
 _OUTLIER_Z2 = 6.0  # further out, a window counts for less and less
 _MEMORY_WINDOWS = 200  # of the courses' records, and of the scatter
 _STEADY_WINDOWS = 6  # no step is believed this early, so one odd window cannot be the fresh value
+_STARTING_WINDOWS = 30
+_EARLY_RISE_PERCENT = 6.0
 _FRESH_WINDOWS = 240  # later ones say nothing more about the start
 _LONGEST_STRIDE_S = 5.0  # a fall is not carried on through a longer rest
 _RECOVERY_REST_S = 10.0
@@ -39,32 +41,45 @@ _RECOVERY_VARIANCE = 4.0
 class FatigueIndex:
     """`percent` and its standard `error` are NaN until a channel's first activity.
 
-    `centre_hz` is the present spectrum's centre, and `n_windows` the weight taken in so far.
+    `n_windows` is the weight taken in since a channel's start, and `n_seen` their number.
     """
 
     def __init__(self, n_channels: int) -> None:
         shape = (len(_COURSES), n_channels)
-        self._state = np.zeros((3, *shape))  # fresh value, change since, rate
-        self._covariance = np.zeros((3, 3, *shape))  # in units of the scatter's variance
-        self._covariance[0, 0] = 1e6
-        self._covariance[2, 2] = _START_RATE_VARIANCE
-        self._record = np.zeros(shape)
-        self._trust = np.full(shape, 1 / len(_COURSES))
+        self._state = np.empty((3, *shape))  # fresh value, change since, rate
+        self._covariance = np.empty((3, 3, *shape))  # in units of the scatter's variance
+        self._record, self._trust = np.empty((2, *shape))
         self._variance = np.full(n_channels, _USUAL_SCATTER**2)
-        self._fresh = np.zeros(n_channels)
-        self._last_s = np.full(n_channels, np.inf)
-        self.n_windows = np.zeros(n_channels)
-        self.centre_hz = np.full(n_channels, np.nan)
-        self.percent = np.full(n_channels, np.nan)
-        self.error = np.full(n_channels, np.nan)
+        self._fresh, self._last_s, self._discarded_windows, self.n_windows = np.zeros(
+            (4, n_channels)
+        )
+        self.n_seen = np.zeros(n_channels, dtype=int)
+        self.percent, self.error = np.full((2, n_channels), np.nan)
+        self.restart(np.ones(n_channels, dtype=bool))
+
+    def restart(self, channels: Bools) -> None:
+        """Take the fresh value of these channels from their next windows."""
+        self._discarded_windows[channels] += self.n_windows[channels]
+        for values in (self._state, self._covariance, self._record, self.n_windows, self.n_seen):
+            values[..., channels] = 0
+        self._covariance[0, 0][:, channels] = 1e6
+        self._covariance[2, 2][:, channels] = _START_RATE_VARIANCE
+        self._trust[:, channels] = 1 / len(_COURSES)
+        self._last_s[channels] = np.inf
 
     def update(self, time_s: float, centre_hz: Floats, weight: Floats) -> None:
         """Take in one window. `weight` is 1 for a whole one, and 0 leaves a channel as it is."""
         seen = weight > 0
+        if (is_starting := self._discarded_windows + self.n_windows < _STARTING_WINDOWS).any():
+            # Fatigue does not raise the spectrum: what came before was taking up the load.
+            has_risen = self.percent < -np.maximum(_EARLY_RISE_PERCENT, self.error)
+            if (anew := seen & is_starting & has_risen).any():
+                self.restart(anew)
         self._advance(np.maximum(time_s - self._last_s, 0.0) * seen)
         self._last_s[seen] = time_s
         self._correct(np.log(centre_hz, where=seen, out=np.zeros(len(seen))), weight, seen)
         self.n_windows += weight
+        self.n_seen += seen
 
         change = self._state[1]
         mean_fresh, mean_change = (self._trust * self._state[:2]).sum(axis=1)
@@ -72,7 +87,6 @@ class FatigueIndex:
         level = mean_fresh + mean_change
         left = np.exp(level - self._fresh)
         variance = self._covariance[1, 1] * self._variance + (change - mean_change) ** 2
-        np.exp(level, out=self.centre_hz, where=seen)
         np.multiply(100, 1 - left, out=self.percent, where=seen)
         deviation = np.sqrt((self._trust * variance).sum(axis=0))
         np.multiply(100 * left, deviation, out=self.error, where=seen)

@@ -105,20 +105,23 @@ def joint_reading(slopes: dict[str, Slope | None], duration_s: float, *, has_fal
 
     `has_fallen` is the fatigue index's word, for a large fall whose course is far from a line.
     """
-    amplitude = _direction(slopes["rms"], duration_s, LEAST_AMPLITUDE_CHANGE_PERCENT)
-    mnf, mdf = slopes["mnf"], slopes["mdf"]
-    spectrum = 0
-    if mnf and mdf and mnf.percent_per_min * mdf.percent_per_min > 0:
-        directions = [_direction(s, duration_s, LEAST_SPECTRAL_CHANGE_PERCENT) for s in (mnf, mdf)]
-        spectrum = directions[0] or directions[1]
-        if has_fallen and mdf.percent_per_min * duration_s / 60 < -_LARGE_FALL_PERCENT:
-            spectrum = -1
+    amplitude = _direction([slopes["rms"]], duration_s, LEAST_AMPLITUDE_CHANGE_PERCENT)
+    frequencies = [slopes["mnf"], slopes["mdf"]]
+    spectrum = _direction(frequencies, duration_s, LEAST_SPECTRAL_CHANGE_PERCENT)
+    if has_fallen and all(_change(each, duration_s) < -_LARGE_FALL_PERCENT for each in frequencies):
+        spectrum = -1
     if spectrum and spectrum != amplitude:
         return "fatigue" if spectrum < 0 else "recovery"
     return {1: "more force", -1: "less force", 0: "no clear change"}[amplitude]
 
 
-def _direction(slope: Slope | None, duration_s: float, least_percent: float) -> int:
-    if slope is None or abs(slope.percent_per_min) * duration_s / 60 < least_percent:
-        return 0
-    return (slope.low > 0) - (slope.high < 0)
+def _direction(slopes: list[Slope | None], duration_s: float, least_percent: float) -> int:
+    """The sign that all share by `least_percent` over the run, if one of them is sure of it."""
+    for sign in (1, -1):
+        if all(sign * _change(slope, duration_s) >= least_percent for slope in slopes):
+            return sign * any(slope and slope.low * slope.high > 0 for slope in slopes)
+    return 0
+
+
+def _change(slope: Slope | None, duration_s: float) -> float:
+    return slope.percent_per_min * duration_s / 60 if slope else 0.0

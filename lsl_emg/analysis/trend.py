@@ -14,21 +14,26 @@ from lsl_emg.analysis.forecast import Population, Reference, forecast_failure, s
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.slopes import History, joint_reading
 from lsl_emg.analysis.task_progress import SET_ENDING_REST_S, MechanicsDecay, WorkSet
+from lsl_emg.analysis.trend_weights import WindowWeights
 from lsl_emg.analysis.trend_windows import WINDOW_S, ForwardClock, WindowMeter, Windows
 from lsl_emg.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
-from lsl_emg.model import Floats
+from lsl_emg.model import Bools, Floats
 
 # A stroke counts only this long after its end, when it is known however the input was cut up.
 _STROKE_DELAY_S = 3.0
 _MAX_WAITING_STROKES = 65536
 _LOWEST_MUSCLE_HZ = 20.0  # a median frequency under this is motion
-_USUAL_RMS_WINDOWS = 20
+FRESH_SPECTRUM_WINDOWS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class SpectralPoint(TrendPoint):
-    """A point with its window's power, (n_channels, n_frequencies), for the report."""
+    """A point with its window's power, (n_channels, n_frequencies), for the report.
 
+    `is_fresh` marks the channels for which the window is among the fresh muscle's first.
+    """
+
+    is_fresh: Bools = field(repr=False)
     frequencies_hz: Floats = field(repr=False)
     power: Floats = field(repr=False)
 
@@ -48,7 +53,8 @@ class Trend:
         self._meter = WindowMeter(n_channels, rate_hz, settings.bands.full_hz)
         self._index = FatigueIndex(n_channels)
         self._history = History(n_channels)
-        self._usual_rms_uv = np.zeros(n_channels)
+        self._weights = WindowWeights(n_channels)
+        self._last_artifact_s = np.full(n_channels, -np.inf)
         self._active_s = np.zeros(n_channels)
         self._first_active_s = np.full(n_channels, np.nan)
         self._last_active_s = np.full(n_channels, np.nan)
@@ -94,25 +100,25 @@ class Trend:
     def _points(self, windows: Windows) -> list[TrendPoint]:
         measures = np.stack([windows.rms_uv, windows.mnf_hz, windows.mdf_hz], axis=2)
         active = windows.mdf_hz >= min(_LOWEST_MUSCLE_HZ, self._settings.bands.full_hz[1] / 4)
-        measures[~active] = np.nan
         index, error, decay_ends_s = np.empty((3, *active.shape))
         elapsed_s = np.full(len(active), np.nan)
-        is_tiring = np.empty_like(active)
+        is_tiring, is_fresh = np.empty((2, *active.shape), dtype=bool)
         times_s = np.array([self._clock.advance(time_s) for time_s in windows.times_s])
         for row, time_s in enumerate(times_s.tolist()):
+            self._last_artifact_s[windows.has_artifact[row]] = time_s
             if active[row].any():
-                weight = self._weigh(windows.rms_uv[row], windows.share[row] * active[row])
-                self._index.update(time_s, windows.centre_hz[row], weight)
+                weight = self._take_in(time_s, windows, row, active[row])
                 self._history.add(time_s - WINDOW_S / 2, weight, measures[row])
-                self._is_tiring = shows_fatigue(self._index, self._is_tiring)
-                self._continue_set(time_s)
+                active[row] = weight > 0
             if self._set and time_s - self._set.end_s < SET_ENDING_REST_S:
                 elapsed_s[row] = time_s - self._set.start_s
             self._follow_mechanics(time_s)
             index[row], error[row] = self._index.percent, self._index.error
+            is_fresh[row] = self._index.n_seen <= FRESH_SPECTRUM_WINDOWS
             is_tiring[row], decay_ends_s[row] = self._is_tiring, self._decay_ends_s
         self._count_activity(times_s, windows.share * active)
 
+        measures[~active] = np.nan
         values = np.full((*active.shape, len(TREND_COLUMNS)), np.nan)
         values[..., 0], values[..., 1:4], values[..., 4] = active, measures, index
         has_grounds = is_tiring | np.isfinite(decay_ends_s) | (self._reference_s is not None)
@@ -127,18 +133,23 @@ class Trend:
                 population=Population(),
             )
         return [
-            SpectralPoint(time_s, values[row], self._meter.frequencies_hz, windows.power[row])
+            SpectralPoint(
+                time_s, values[row], is_fresh[row], self._meter.frequencies_hz, windows.power[row]
+            )
             for row, time_s in enumerate(windows.times_s.tolist())
         ]
 
-    def _weigh(self, rms_uv: Floats, share: Floats) -> Floats:
-        """The faint edges of a contraction hold more noise than its middle, and count less."""
-        rms_uv = np.where(share > 0, rms_uv, self._usual_rms_uv)
-        usual_uv = np.where(self._usual_rms_uv > 0, self._usual_rms_uv, rms_uv)
-        ratio = np.divide(rms_uv, usual_uv, out=np.ones(len(share)), where=usual_uv > 0)
-        pace = share / np.minimum(self._index.n_windows + 1, _USUAL_RMS_WINDOWS)
-        self._usual_rms_uv = usual_uv * (1 + pace * (np.minimum(ratio, 3.0) - 1))
-        return share * np.minimum(2 * ratio, 1.0) ** 2
+    def _take_in(self, time_s: float, windows: Windows, row: int, active: Bools) -> Floats:
+        """Update the index with one window. Return each channel's weight."""
+        weight, begins = self._weights.weigh(
+            windows.rms_uv[row], windows.share[row] * active, time_s - self._last_artifact_s
+        )
+        if begins.any():
+            self._index.restart(begins)
+        self._index.update(time_s, windows.centre_hz[row], weight)
+        self._is_tiring = shows_fatigue(self._index, self._is_tiring)
+        self._continue_set(time_s)
+        return weight
 
     def _continue_set(self, time_s: float) -> None:
         if self._set is None or time_s - self._set.end_s > SET_ENDING_REST_S:

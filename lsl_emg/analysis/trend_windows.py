@@ -15,6 +15,8 @@ _MIN_USABLE_S = 0.06  # less has no spectrum to speak of, and a twitch of 0.1 s 
 _TAIL_SHARE = 0.1  # motion lies in the lowest tenth of the power, and noise in the highest
 _BATCH_VALUES = 1 << 17  # keeps a batch of windows in the processor's cache
 
+_Part = tuple[Floats, Bools, Bools]  # samples, which are usable, and which are artefact
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Windows:
@@ -27,6 +29,7 @@ class Windows:
 
     times_s: Floats
     share: Floats
+    has_artifact: Bools
     rms_uv: Floats
     mnf_hz: Floats
     mdf_hz: Floats
@@ -64,7 +67,7 @@ class WindowMeter:
         self.frequencies_hz = np.arange(first, stop) * self._step_hz
         self._origin_s: float | None = None
         self._open_index = 0
-        self._open: list[tuple[Floats, Bools]] = []
+        self._open: list[_Part] = []
         self._n_open = 0
 
     def feed(self, piece: Conditioned) -> Iterator[Windows]:
@@ -74,7 +77,7 @@ class WindowMeter:
         while batch := list(itertools.islice(completed, n_in_batch)):
             yield self._measure(batch)
 
-    def _cut(self, piece: Conditioned) -> Iterator[tuple[float, list[tuple[Floats, Bools]]]]:
+    def _cut(self, piece: Conditioned) -> Iterator[tuple[float, list[_Part]]]:
         times_s = piece.times_s
         if len(times_s) == 0:
             return
@@ -90,7 +93,8 @@ class WindowMeter:
             end_s = self._origin_s + (self._open_index + 1) * WINDOW_S
             stop = max(start, int(times_s.searchsorted(end_s - 0.25 / self._rate_hz)))
             if (kept := min(stop, start + self._size - self._n_open)) > start:
-                self._open.append((piece.samples_uv[start:kept], usable[start:kept]))
+                part = slice(start, kept)
+                self._open.append((piece.samples_uv[part], usable[part], piece.artifact[part]))
                 self._n_open += kept - start
             if stop < len(times_s):
                 parts, self._open, self._n_open = self._open, [], 0
@@ -103,13 +107,15 @@ class WindowMeter:
         assert self._origin_s is not None
         return int((time_s - self._origin_s + 0.25 / self._rate_hz) // WINDOW_S)
 
-    def _measure(self, batch: list[tuple[float, list[tuple[Floats, Bools]]]]) -> Windows:
+    def _measure(self, batch: list[tuple[float, list[_Part]]]) -> Windows:
         shape = (len(batch), self._n_channels)
         samples_uv = np.empty((*shape, self._size))
         usable = np.zeros(samples_uv.shape, dtype=bool)
+        has_artifact = np.zeros(shape, dtype=bool)
         for window, (_, parts) in enumerate(batch):
             stop = 0
-            for part_uv, part_usable in parts:
+            for part_uv, part_usable, artifact in parts:
+                has_artifact[window] |= artifact.any(axis=0)
                 start, stop = stop, stop + len(part_uv)
                 usable[window, :, start:stop] = part_usable.T
                 samples_uv[window, :, start:stop] = part_uv.T
@@ -127,6 +133,7 @@ class WindowMeter:
         return Windows(
             times_s=np.array([end_s for end_s, _ in batch]),
             share=np.where(np.isnan(rms_uv), 0.0, share),
+            has_artifact=has_artifact,
             rms_uv=rms_uv,
             mnf_hz=mnf_hz,
             mdf_hz=mdf_hz,

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from lsl_emg.analysis.trend import SpectralPoint
+from lsl_emg.analysis.trend import FRESH_SPECTRUM_WINDOWS, SpectralPoint
 from lsl_emg.analysis.trend_windows import WINDOW_S, ForwardClock
 from lsl_emg.findings import TREND_COLUMNS, Burst, Conditioned, Findings
 from lsl_emg.model import Floats
 
-SPECTRUM_WINDOWS = 10
 MECHANICS_COLUMNS = ("work_j", "power_w")
 
 
@@ -62,8 +61,8 @@ class Digest:
         self._mechanics = TimeBins(400, 0.1, (n_channels, 2 * len(MECHANICS_COLUMNS)), np.add, 0.0)
         self.onsets = TimeBins(1200, 0.004, (n_channels, 1), np.fmin, np.nan)
         self.frequencies_hz: Floats = np.empty(0)
-        self._first_power = self._last_power = np.zeros((SPECTRUM_WINDOWS, n_channels, 0))
-        self._n_spectra = np.zeros(n_channels, dtype=int)
+        self._first_power = self._last_power = np.zeros((FRESH_SPECTRUM_WINDOWS, n_channels, 0))
+        self._n_spectra, self._n_later = np.zeros((2, n_channels), dtype=int)
 
     def add(self, findings: Findings) -> None:
         for piece in findings.conditioned:
@@ -90,7 +89,7 @@ class Digest:
 
     def spectra(self, channel: int) -> tuple[Floats, Floats] | None:
         """The summed power of the first and the last active windows, unless the two overlap."""
-        if self._n_spectra[channel] < 2 * SPECTRUM_WINDOWS:
+        if self._n_later[channel] < FRESH_SPECTRUM_WINDOWS:
             return None
         return self._first_power[:, channel].sum(axis=0), self._last_power[:, channel].sum(axis=0)
 
@@ -114,12 +113,13 @@ class Digest:
     def _add_spectrum(self, point: SpectralPoint) -> None:
         if len(self.frequencies_hz) != len(point.frequencies_hz):
             self.frequencies_hz = point.frequencies_hz
-            self._first_power = np.zeros((SPECTRUM_WINDOWS, *point.power.shape))
+            self._first_power = np.zeros((FRESH_SPECTRUM_WINDOWS, *point.power.shape))
             self._last_power = np.zeros_like(self._first_power)
         channels = np.flatnonzero(point.values[:, 0] > 0)
-        early = channels[self._n_spectra[channels] < SPECTRUM_WINDOWS]
-        self._first_power[self._n_spectra[early], early] = point.power[early]
-        slots = self._n_spectra[channels] % SPECTRUM_WINDOWS
+        slots = self._n_spectra[channels] % FRESH_SPECTRUM_WINDOWS
+        fresh = point.is_fresh[channels]
+        self._first_power[slots[fresh], channels[fresh]] = point.power[channels[fresh]]
+        self._n_later[channels] = np.where(fresh, 0, self._n_later[channels] + 1)
         self._last_power[slots, channels] = point.power[channels]
         self._n_spectra[channels] += 1
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from lsl_emg.analysis.trend import FRESH_SPECTRUM_WINDOWS
 from lsl_emg.model import Floats
-from lsl_emg.reports.digest import SPECTRUM_WINDOWS, Digest
+from lsl_emg.reports.digest import Digest
 from lsl_emg.reports.page import Html, tag
 from lsl_emg.reports.plot import BLUE, GREY, ORANGE, PALE_BLUE, RED, Plot, padded_range
 
@@ -97,9 +98,9 @@ class ChannelFigures:
         shown[:2] = True
         top = 1.06 * max(first.max(), last.max())
         plot = Plot((0.0, frequencies_hz[shown][-1]), (0.0, top), "Frequency (Hz)")
-        seconds = f"{SPECTRUM_WINDOWS / 2:g} s"
+        seconds = f"{FRESH_SPECTRUM_WINDOWS / 2:g} s"
         plot.line(frequencies_hz[shown], first[shown], BLUE, f"first {seconds}")
-        plot.line(frequencies_hz[shown], last[shown], ORANGE, f"last {seconds} of activity")
+        plot.line(frequencies_hz[shown], last[shown], ORANGE, f"last {seconds} of work")
         return plot.figure("Spectrum (% of power per Hz)")
 
     def _mechanics(self, column: str, title: str) -> Html:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lsl_emg.reports.page import number
+from lsl_emg.reports.page import join, number, tag
 
 _VERDICTS = {
     "fatigue": "is tiring",
@@ -40,15 +40,12 @@ def describe_channel(channel: Mapping[str, Any]) -> str:
     return f"{channel['label']} {_describe_change(channel)}."
 
 
-def slope_text(slope: Mapping[str, float] | None) -> str:
-    """
-    >>> slope_text({"percent_per_min": -12.34, "low": -15.0, "high": 0.2})
-    '−12.3 (−15.0 to 0.2)'
-    """
+def slope_cell(slope: Mapping[str, float] | None) -> str:
+    """A slope over its confidence interval, for a table."""
     if slope is None:
         return number(None)
-    value, low, high = (number(slope[key], 1) for key in ("percent_per_min", "low", "high"))
-    return f"{value} ({low} to {high})"
+    limits = f"{number(slope['low'], 1)} to {number(slope['high'], 1)}"
+    return join([_signed(slope["percent_per_min"]), " ", tag("small", limits)])
 
 
 def _describe_change(channel: Mapping[str, Any]) -> str:
@@ -56,10 +53,13 @@ def _describe_change(channel: Mapping[str, Any]) -> str:
 
 
 def _describe_slopes(channel: Mapping[str, Any]) -> str:
-    mdf, rms = channel["slopes"]["mdf"], channel["slopes"]["rms"]
-    limits = f"{number(mdf['low'], 1)} to {number(mdf['high'], 1)}"
+    mdf, mnf, rms = (channel["slopes"][name] for name in ("mdf", "mnf", "rms"))
+    # Where only the mean frequency's change is clear, that is what the reading rests on.
+    is_mean = mnf and mdf["low"] * mdf["high"] <= 0 < mnf["low"] * mnf["high"]
+    name, slope = ("mean", mnf) if is_mean else ("median", mdf)
+    limits = f"{number(slope['low'], 1)} to {number(slope['high'], 1)}"
     text = (
-        f"its median frequency changed by {_signed(mdf['percent_per_min'])} % a minute "
+        f"its {name} frequency changed by {_signed(slope['percent_per_min'])} % a minute "
         f"(95 % confidence interval {limits})"
     )
     return f"{text} and its RMS by {_signed(rms['percent_per_min'])} % a minute" if rms else text

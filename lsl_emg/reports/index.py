@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from lsl_emg.files.safe_text import spreadsheet_text
 from lsl_emg.files.summaries import read_summary
-from lsl_emg.reports.finding import slope_text
+from lsl_emg.reports.finding import slope_cell
 from lsl_emg.reports.page import note, number, table, tag, write_page
 
 _MEASURES = ("mdf", "mnf", "rms")
@@ -44,7 +44,7 @@ def write_index(out_dir: Path, result_folders: Iterable[Path]) -> None:
     write_page(
         out_dir / "index.html",
         f"EMG reports: {n_runs} run{'s' * (n_runs != 1)}",
-        note("Slopes come with 95 % confidence intervals. runs.csv has this table in full."),
+        note("Under each slope is its 95 % confidence interval. runs.csv has the full table."),
         table(header, page_rows),
     )
 
@@ -75,7 +75,7 @@ def _page_rows(run: str, summary: Mapping[str, Any], *, has_report: bool) -> lis
             channel["reading"],
             str(channel["n_bursts"]),
             number(channel["fatigue_index"], 0),
-            *(slope_text(channel["slopes"][name]) for name in ("mdf", "rms")),
+            *(slope_cell(channel["slopes"][name]) for name in ("mdf", "rms")),
         ]
         for channel in channels[:_MOST_CHANNELS_ON_PAGE]
     ]

@@ -115,9 +115,9 @@ class Canvas:
             line = panel.axvline(0, color=colour, label=column[:3].upper(), animated=True)
             self._marks.append((line, column))
         first = next(iter(curves))
-        widest = max(frame.curves[first][0].max(initial=0.0) for frame in self._frames)
+        ends = [frame.curves[first][0].max(initial=0.0) for frame in self._frames]
         tops = [frame.curves[first][1].max(initial=0.0) for frame in self._scale_frames]
-        panel.set(xlim=(0, widest or 1.0), ylim=y_range or (0, 1.05 * max(tops) or 1.0))
+        panel.set(xlim=(0, _reach(ends)), ylim=y_range or (0, 1.05 * _reach(tops)))
         _add_legend(panel)
 
     def add_trend_panel(self, title: str, labels: Mapping[str, str]) -> None:
@@ -165,6 +165,11 @@ class Canvas:
         return panel
 
 
+def _reach(values: Sequence[float]) -> float:
+    """The largest value, unless it would leave the usual burst a small part of the panel."""
+    return float(min(max(values), 2.5 * np.median(values))) or 1.0
+
+
 def _add_legend(panel: Any) -> None:
     style = {"frameon": False, "fontsize": 9, "columnspacing": 0.8, "handlelength": 1.2}
     legend = panel.legend(loc="lower right", bbox_to_anchor=(1.02, 0.98), ncols=4, **style)
@@ -190,7 +195,7 @@ def frequency_canvas(frames: Sequence[Frame], title: str, unit: str) -> Canvas:
     curves = {"magnitude": ("smoothed", BLUE)}
     canvas.add_burst_panel(f"Magnitude spectrum ({unit})", "Frequency (Hz)", curves, of_magnitude)
     curves = {"power": ("power", GREY), "fit": ("Gaussian fit", BLUE)}
-    canvas.add_burst_panel("Power spectrum (% per Hz)", "Frequency (Hz)", curves, of_power)
+    canvas.add_burst_panel("Power (% per Hz)", "Frequency (Hz)", curves, of_power)
     canvas.add_trend_panel(f"Total spectral magnitude ({unit})", {"tsm_uv": ""})
     labels = ("MNF, power", "MDF, power", "MNF, magnitude", "MDF, magnitude")
     canvas.add_trend_panel("Hz", dict(zip(of_power + of_magnitude, labels, strict=True)))

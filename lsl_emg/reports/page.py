@@ -17,6 +17,7 @@ h1,h2{break-after:avoid}a{color:#0b62a4}
 .table{overflow-x:auto}table{border-collapse:collapse;width:100%;font-size:.9em}
 th,td{padding:.25em .6em;text-align:left;border-bottom:1px solid #e6e9ee;overflow-wrap:break-word;
 font-variant-numeric:tabular-nums;max-width:20em}th{vertical-align:bottom}tr{break-inside:avoid}
+td small{display:block;color:#56606e;white-space:nowrap}
 .plots{display:grid;grid-template-columns:1fr 1fr;gap:.4em 1.2em}
 figure{margin:.3em 0;break-inside:avoid}figure.wide{grid-column:1/-1}
 figcaption{font-weight:600;font-size:.92em}figure svg{width:100%;display:block}

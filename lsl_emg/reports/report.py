@@ -10,10 +10,10 @@ from lsl_emg.findings import Findings
 from lsl_emg.model import SignalInfo
 from lsl_emg.reports.digest import Digest
 from lsl_emg.reports.figures import ChannelFigures
-from lsl_emg.reports.finding import describe_channel, describe_run, slope_text
+from lsl_emg.reports.finding import describe_channel, describe_run, slope_cell
 from lsl_emg.reports.methods import describe_methods
 from lsl_emg.reports.page import Html, join, note, number, table, tag, write_page
-from lsl_emg.reports.plot import sparkline
+from lsl_emg.reports.plot import padded_range, sparkline
 
 MOST_PLOTTED_CHANNELS = 16
 _MOST_LISTED = 20  # gaps or warnings
@@ -30,6 +30,10 @@ class ReportBuilder:
 
     def write(self, path: Path, summary: Mapping[str, Any]) -> None:
         channels = summary["channels"]
+        forecasts = (self._digest.trend(i, "failure_in_s")[1] for i in range(len(channels)))
+        methods = describe_methods(
+            summary, has_forecast=any(np.isfinite(each).any() for each in forecasts)
+        )
         write_page(
             path,
             f"EMG report: {summary['source']['name']}",
@@ -39,9 +43,9 @@ class ReportBuilder:
             self._channel_sections(summary),
             tag("h2", "Quality and gaps"),
             _quality_table(summary),
-            self._gaps(summary["gaps"]),
+            self._gaps(summary["gaps"], summary["n_gaps"]),
             _warnings(summary["warnings"]),
-            tag("section", tag("h2", "Methods"), tag("p", describe_methods(summary))),
+            tag("section", tag("h2", "Methods"), tag("p", methods)),
         )
 
     def _since_start(self, time_s: float) -> float:
@@ -61,7 +65,7 @@ class ReportBuilder:
         for channel in range(len(channels)):
             times_s, index = self._digest.trend(channel, "fatigue_index")
             courses.append(index[: max(1, np.searchsorted(times_s, self._digest.duration_s) - 1)])
-        index_range = (-5.0, float(np.fmax.reduce(np.concatenate(courses), initial=20.0)))
+        index_range = padded_range(courses, -5.0, 20.0)
         header = ["Channel", "Reading", "Bursts", "Fatigue index (%)", "Its course"]
         header += [f"{name} (% a minute)" for name in ("MDF", "MNF", "RMS")]
         rows = [
@@ -71,13 +75,13 @@ class ReportBuilder:
                 str(channel["n_bursts"]),
                 number(channel["fatigue_index"], 0),
                 sparkline(course, index_range),
-                *(slope_text(channel["slopes"][name]) for name in ("mdf", "mnf", "rms")),
+                *(slope_cell(channel["slopes"][name]) for name in ("mdf", "mnf", "rms")),
             ]
             for channel, course in zip(channels, courses, strict=True)
         ]
         explanation = note(
-            "Slopes come with 95 % confidence intervals. The fatigue index is the spectrum's fall "
-            "from the fresh muscle's, at the last activity. A reading supposes one task "
+            "Under each slope is its 95 % confidence interval. The fatigue index is the spectrum's "
+            "fall from the fresh muscle's, at the last activity. A reading supposes one task "
             "throughout: a change of posture moves the spectrum too, and a maximal effort that "
             "fades reads as less force."
         )
@@ -102,7 +106,7 @@ class ReportBuilder:
             parts.append(tag("section", heading, sentence, figures))
         return join(parts)
 
-    def _gaps(self, gaps: Sequence[Mapping[str, Any]]) -> Html:
+    def _gaps(self, gaps: Sequence[Mapping[str, Any]], n_gaps: int) -> Html:
         if not gaps:
             return tag("p", "The recording has no gaps.")
         listed = [
@@ -110,8 +114,8 @@ class ReportBuilder:
             f"({'an unknown number of' if gap['n_lost'] is None else gap['n_lost']} samples)"
             for gap in gaps[:_MOST_LISTED]
         ]
-        count = "One gap" if len(gaps) == 1 else f"{len(gaps)} gaps"
-        return tag("p", f"{count}, at {', '.join([*listed, *_the_rest(gaps)])}.")
+        count = "One gap" if n_gaps == 1 else f"{n_gaps} gaps"
+        return tag("p", f"{count}, at {', '.join([*listed, *_the_rest(n_gaps)])}.")
 
 
 def _describe_source(summary: Mapping[str, Any]) -> str:
@@ -121,7 +125,7 @@ def _describe_source(summary: Mapping[str, Any]) -> str:
         f"{n_channels} channel{'s' * (n_channels != 1)} at {source['rate_hz']:g} Hz",
         f"{number(source['duration_s'], 1)} s",
     ]
-    if source["start_s"]:
+    if abs(source["start_s"] or 0.0) >= 0.05:
         facts.append(f"starts at {source['start_s']:.3f} s on the tables' time axis")
     if source["arbitrary_units"]:
         facts.append("the unit is unknown, so amplitudes are in arbitrary units")
@@ -129,19 +133,32 @@ def _describe_source(summary: Mapping[str, Any]) -> str:
 
 
 def _quality_table(summary: Mapping[str, Any]) -> Html:
-    channels = summary["channels"]
-    keys = list(channels[0]["quality"])
-    rows = [
-        [channel["label"], *(str(channel["quality"][key]) for key in keys)] for channel in channels
-    ]
-    return table(["Channel", *keys], rows)
+    unit = "a.u." if summary["source"]["arbitrary_units"] else "µV"
+    header = ["Channel", f"Noise ({unit})", f"Hum ({unit})", "Signal to noise (dB)"]
+    header += ["Clipped (%)", "Artefact (%)", "Missing (%)", "Bursts marked", "Problems"]
+    rows = []
+    for channel in summary["channels"]:
+        quality = channel["quality"]
+        shares = [quality[f"{name}_share"] for name in ("clipped", "artifact", "missing")]
+        rows.append(
+            [
+                channel["label"],
+                number(quality["noise_uv"]),
+                number(quality["hum_uv"]),
+                number(quality["snr_db"], 0),
+                *(number(share and 100 * share, 1) for share in shares),
+                str(channel["n_artifact"]),
+                ", ".join(quality["problems"]) or "none",
+            ]
+        )
+    return table(header, rows)
 
 
 def _warnings(warnings: Sequence[str]) -> Html:
-    items = [tag("li", text) for text in [*warnings[:_MOST_LISTED], *_the_rest(warnings)]]
+    items = [tag("li", text) for text in [*warnings[:_MOST_LISTED], *_the_rest(len(warnings))]]
     return tag("ul", *items) if items else Html()
 
 
-def _the_rest(entries: Sequence[object]) -> list[str]:
-    n_more = len(entries) - _MOST_LISTED
-    return [f"and {n_more} more in summary.json"] if n_more > 0 else []
+def _the_rest(n_entries: int) -> list[str]:
+    n_more = n_entries - _MOST_LISTED
+    return [f"and {n_more} more (see summary.json)"] if n_more > 0 else []
