@@ -75,7 +75,8 @@ class Session:
         streams = [
             StreamStatus(
                 name=track.info.name,
-                connected=not (track.is_free.is_set() or track.is_silent),
+                connected=not track.is_free.is_set(),
+                silent=track.is_silent,
                 n_samples=track.n_samples,
                 rate_hz=track.true_rate_hz if track.info.rate_hz else None,
                 n_gaps=track.n_gaps,

@@ -16,6 +16,7 @@ _JSON_INTERVAL_S = 0.5
 class StreamStatus:
     name: str
     connected: bool
+    silent: bool
     n_samples: int
     rate_hz: float | None
     n_gaps: int
@@ -96,9 +97,13 @@ def _one_line(status: Status) -> str:
         parts.append(f"{format_bytes(status.free_bytes)} free")
     parts += [f"{name} MISSING" for name in status.missing]
     # A terminal cuts the line off, so trouble comes first and markers last.
-    for stream in sorted(status.streams, key=lambda s: (s.connected, -(s.rate_hz or 0))):
+    for stream in sorted(
+        status.streams, key=lambda s: (s.connected, not s.silent, -(s.rate_hz or 0))
+    ):
         if not stream.connected:
-            parts += [f"{stream.name} SILENT"] * (stream.name not in status.missing)
+            parts += [f"{stream.name} GONE"] * (stream.name not in status.missing)
+        elif stream.silent:
+            parts.append(f"{stream.name} SILENT")
         elif stream.rate_hz is None:
             parts.append(f"{stream.name} {stream.n_samples}")
         else:

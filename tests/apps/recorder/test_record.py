@@ -178,8 +178,10 @@ def test_the_true_rate_comes_from_the_timestamps(tmp_path):
 
 def test_the_status_line_shows_time_size_disk_and_trouble_first(capsys):
     streams = [
-        StreamStatus(name=name, connected=connected, n_samples=7, rate_hz=rate_hz, n_gaps=0)
-        for name, connected, rate_hz in (("M", True, None), ("S", True, 999.84), ("E", False, 0))
+        StreamStatus(
+            name=name, connected=True, silent=silent, n_samples=7, rate_hz=rate_hz, n_gaps=0
+        )
+        for name, silent, rate_hz in (("M", False, None), ("S", False, 999.84), ("E", True, 0))
     ]
     sizes = {"seconds": 65, "bytes": 2.5e6, "free_bytes": 8e10}
     status = Status(path="", recording=True, ready=False, missing=["X"], streams=streams, **sizes)
