@@ -24,7 +24,7 @@ _LONGEST_BRIDGE_S = 0.15  # mechanics are not interpolated over a longer hole
 
 
 def export_kuehl(recording: Recording, args: argparse.Namespace) -> None:
-    folder: Path = args.out
+    folder = Path(args.out)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. The format kuehl has three: give --out a folder.")
     chosen = OneChannel(recording, None, args)

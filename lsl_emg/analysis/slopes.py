@@ -15,6 +15,7 @@ LEAST_AMPLITUDE_CHANGE_PERCENT = 10.0
 
 _LARGE_FALL_PERCENT = 10.0
 _MAX_BINS = 512
+_LEAST_WINDOWS = 10
 _MIN_BLOCKS = 5
 _MAX_BLOCKS = 40
 _BLOCK_WINDOWS = 4.0
@@ -59,8 +60,8 @@ class History:
         sums = self._sums[channel]
         sums = sums[sums[:, 0] > 0]
         weight = sums[:, 0]
-        n_blocks = int(np.clip(weight.sum() / _BLOCK_WINDOWS, 2 * _MIN_BLOCKS, _MAX_BLOCKS))
-        if weight.sum() < _MIN_BLOCKS:
+        n_blocks = int(np.clip(weight.sum() / _BLOCK_WINDOWS, _LEAST_WINDOWS, _MAX_BLOCKS))
+        if weight.sum() < _LEAST_WINDOWS:
             return dict.fromkeys(SLOPE_MEASURES)
         # Blocks of equal activity scatter alike, and depend less on each other than windows do.
         block = ((weight.cumsum() - weight / 2) / weight.sum() * n_blocks).astype(int)
@@ -87,8 +88,8 @@ def fit_slope(times_s: Floats, values: Floats) -> Slope | None:
     pair_slopes = (values[later] - values[earlier]) / spans_s
     slope = np.median(pair_slopes)
     residuals = values - slope * times_s
-    initial = np.median(residuals)
-    # A line that starts near or under 0 has no percentages to speak of.
+    # A steep line may start near or under 0, which would make its percentages absurd.
+    initial = max(np.median(residuals), 0.8 * values.min())
     if initial <= 0:
         return None
     ranks = residuals.argsort().argsort() - (n - 1) / 2

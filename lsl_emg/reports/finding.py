@@ -44,8 +44,7 @@ def slope_cell(slope: Mapping[str, float] | None) -> str:
     """A slope over its confidence interval, for a table."""
     if slope is None:
         return number(None)
-    limits = f"{number(slope['low'], 1)} to {number(slope['high'], 1)}"
-    return join([_signed(slope["percent_per_min"]), " ", tag("small", limits)])
+    return join([_signed(slope["percent_per_min"]), " ", tag("small", _limits(slope))])
 
 
 def _describe_change(channel: Mapping[str, Any]) -> str:
@@ -55,15 +54,26 @@ def _describe_change(channel: Mapping[str, Any]) -> str:
 def _describe_slopes(channel: Mapping[str, Any]) -> str:
     mdf, mnf, rms = (channel["slopes"][name] for name in ("mdf", "mnf", "rms"))
     # Where only the mean frequency's change is clear, that is what the reading rests on.
-    is_mean = mnf and mdf["low"] * mdf["high"] <= 0 < mnf["low"] * mnf["high"]
+    is_mean = _is_clear(mnf) and not _is_clear(mdf)
     name, slope = ("mean", mnf) if is_mean else ("median", mdf)
-    limits = f"{number(slope['low'], 1)} to {number(slope['high'], 1)}"
     text = (
         f"its {name} frequency changed by {_signed(slope['percent_per_min'])} % a minute "
-        f"(95 % confidence interval {limits})"
+        f"(95 % confidence interval {_limits(slope)})"
     )
-    return f"{text} and its RMS by {_signed(rms['percent_per_min'])} % a minute" if rms else text
+    if _is_clear(rms):
+        text += f" and its RMS by {_signed(rms['percent_per_min'])} % a minute"
+    else:
+        text += ", with no clear change in RMS"
+    return text.replace("−", "-")  # a Windows pipe has no minus sign
 
 
 def _signed(value: float) -> str:
     return f"{'+' if value >= 0.05 else ''}{number(value, 1)}"
+
+
+def _limits(slope: Mapping[str, float]) -> str:
+    return f"{number(slope['low'], 1)} to {number(slope['high'], 1)}"
+
+
+def _is_clear(slope: Mapping[str, float] | None) -> bool:
+    return slope is not None and slope["low"] * slope["high"] > 0

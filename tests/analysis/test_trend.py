@@ -174,3 +174,25 @@ def test_slopes_survive_the_merging_of_a_long_history():
     for channel in range(2):
         slope = history.slopes(channel, start_s=0.0)["mdf"]
         assert (slope.percent_per_min, slope.initial) == pytest.approx((-1, 200))
+
+
+@pytest.mark.parametrize(("scale", "fall"), [(0.2, -30), (1.0, 30)], ids=["faint", "slow"])
+def test_getting_ready_is_not_taken_for_the_fresh_muscle(scale, fall):
+    run = tiring_run(20, duration_s=120, hold=True, n_channels=4)
+    other = tiring_run(fall, duration_s=8, course=np.ones_like, hold=True, n_channels=4)
+    run.samples_uv[:5_000] = scale * other.samples_uv[:5_000]
+    assert_allclose(trend_of(run)[0]["fatigue_index"][-1], 20, atol=3)
+
+
+def test_loud_windows_beside_a_marked_artefact_are_left_out():
+    run = tiring_run(duration_s=20, hold=True)
+    run.samples_uv[10_000:13_000] *= 8
+    run.artifact[10_000:10_100] = True
+    columns, _ = trend_of(run)
+    assert_array_equal(columns["active"][19:27, 0], [1, 0, 0, 0, 0, 0, 0, 1])
+
+
+def test_a_few_seconds_of_activity_get_no_slopes():
+    (channel,) = trend_of(tiring_run(50, duration_s=8, hold=True))[1]
+    assert channel["slopes"] == {"rms": None, "mnf": None, "mdf": None}
+    assert channel["reading"] == "no clear change"

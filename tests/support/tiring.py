@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.trend import Trend
 from lsl_emg.findings import TREND_COLUMNS, Conditioned, Findings
+from lsl_emg.model import Channel, SignalInfo
 
 _FRAME_S = 0.5
 
@@ -84,3 +86,38 @@ def trend_of(run, reference=None):
     """The columns and the summary, where the run's own flags stand for the detector."""
     trend = Trend(run.labels, run.rate_hz, Settings(), reference)
     return columns_of(trend.feed(run.piece())), trend.summary()
+
+
+def save_ergometer_run(path, *, duration_s=40.0, label="biceps"):
+    """A table of time, force, displacement and EMG. From 32 s on, the bars no longer meet."""
+    run = tiring_run(25, duration_s=duration_s, rise_percent=30)
+    phase_s = (run.times_s - 2) % 3
+    closed = np.interp(phase_s, [0.2, 1.6, 2.2, 2.9], [0, 1, 1, 0]) * (run.times_s > 2)
+    force_kg = 10 * np.interp(phase_s, [0, 0.1, 2.9, 3], [0, 1, 1, 0]) * (run.times_s > 2)
+    displacement_mm = closed * np.where(run.times_s < 32, 40.0, 25.0)
+    table = np.column_stack([run.times_s, force_kg, displacement_mm, run.samples_uv / 1000])
+    header = f"Time (s),Force (kg),Displacement (mm),{label} (mV)"
+    np.savetxt(path, table, "%.6f", ",", header=header, comments="", encoding="utf-8")
+    return table
+
+
+def analyse(samples_uv, rate_hz=1000.0, labels=None, settings=None, times_s=None):
+    """The info, all findings and the summary, from the whole analyzer."""
+    labels = labels or [f"m{number + 1}" for number in range(samples_uv.shape[1])]
+    channels = tuple(Channel(label, "uV") for label in labels)
+    analyzer = Analyzer(SignalInfo(name="run", rate_hz=rate_hz, channels=channels), settings)
+    findings = analyzer.feed(samples_uv, times_s)
+    findings.extend(analyzer.finish())
+    return analyzer.info, findings, analyzer.summary()
+
+
+def add_artefacts(run):
+    """A swinging cable from 8 to 18 s, and later a few steps and a stretch of clipping."""
+    times_s = run.times_s[:, None]
+    swings = (times_s > 8) & (times_s < 18) & (times_s % 2.3 < 1.2)
+    run.samples_uv += 3000 * np.sin(2 * np.pi * 7 * times_s) * swings
+    for step_s in (0.4, 0.6, 0.93) * run.times_s[[-1]]:
+        run.samples_uv += 4000 * np.exp(-np.abs(times_s - step_s) / 0.15) * (times_s > step_s)
+    loud = np.abs(run.times_s - 0.75 * run.times_s[-1]) < 1.5
+    run.samples_uv[loud] = np.clip(60 * run.samples_uv[loud], -5000, 5000)
+    return run
