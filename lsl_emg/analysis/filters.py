@@ -80,7 +80,11 @@ def decibels(power: Floats) -> Floats:
 def moving_sums(values: NDArray[Any], n_terms: int) -> NDArray[Any]:
     """Each sum of `n_terms` neighbours along the last axis, always added in the same order."""
     n_sums = max(values.shape[-1] - n_terms + 1, 0)
-    total = values[..., :n_sums].copy()
-    for step in range(1, n_terms):
-        total += values[..., step : step + n_sums]
+    if n_terms == 1:
+        return values
+    half = n_terms // 2
+    halves = moving_sums(values, half)
+    total = halves[..., :n_sums] + halves[..., half : half + n_sums]
+    if n_terms % 2:
+        total += values[..., n_terms - 1 :]
     return total

@@ -28,7 +28,12 @@ _MEMORY_BLOCKS = 30
 # A line's steady part over the spectrum beside it. Without hum, that is about -7 dB.
 _PRESENT_DB = 0.0
 _CERTAIN_DB = 10.0
-_UNSTEADY_RATIO = 5.0
+_LEAK_AT_10_HZ = 0.02
+_BEYOND_CHANCE = 5.0
+# What a parabola through the blocks adds to their mean, at the middle one.
+_CURVE = np.arange(-_REACH, _REACH + 1) ** 2 - _REACH * (_REACH + 1) / 3
+_BEND_WEIGHTS = _CURVE * _CURVE[_REACH] / np.sum(_CURVE**2)
+_BEND_NOISE = float(np.sum(_BEND_WEIGHTS**2))
 _BLOCKS_TO_NAME_MAINS = 5
 
 
@@ -53,6 +58,8 @@ class HumTracker:
         beside_hz = np.array([f for f in _CLEAR_OF_LINES_HZ if f <= top_hz], dtype=float)
         place = np.interp(lines_hz, beside_hz, np.arange(len(beside_hz)))
         self._below, self._above = np.floor(place).astype(int), np.ceil(place).astype(int)
+        # A line that is off its frequency shows this much in the next one, as 50 Hz does in 60.
+        self._leaks = _LEAK_AT_10_HZ * (10 / np.diff(lines_hz)[:, None]) ** 6
         self._measuring = _measuring_kernels(np.r_[lines_hz, beside_hz] / rate_hz, block)
         self._drawing = _drawing_kernels(lines_hz / rate_hz, block)
         self._nominal_turn = np.exp(2j * np.pi * lines_hz * block / rate_hz)[:, None]
@@ -89,7 +96,7 @@ class HumTracker:
         self._samples = Tape(self._n_channels)
         self._measured = Tape(n_rows, np.complex128, start=-_REACH)
         self._measured.append(np.full((n_rows, _REACH + 1), np.nan))
-        self._last_hum = np.empty((self._n_channels, len(self._lines_hz), 0), np.complex128)
+        self._last_hum = np.empty((self._n_channels, 2 * len(self._lines_hz), 0), np.complex128)
 
     def _measure(self, span: Floats) -> Phasors:
         windows = sliding_window_view(span, 2 * self._block, axis=1)[:, :: self._block]
@@ -98,11 +105,11 @@ class HumTracker:
         return parts.view(np.complex128).reshape(len(parts), -1).T
 
     def _follow(self) -> Phasors:
-        """The hum at each block that has its neighbours: (n_channels, n_lines, n_blocks)."""
+        """The lines' amplitudes, then their slopes, at each block that has its neighbours."""
         n_lines, n_blocks = len(self._lines_hz), len(self._measured) - 2 * _REACH
         if n_blocks <= 0 or n_lines == 0:
             self._measured.forget_before(self._measured.stop - 2 * _REACH)
-            return np.empty((self._n_channels, n_lines, max(n_blocks, 0)), np.complex128)
+            return np.empty((self._n_channels, 2 * n_lines, max(n_blocks, 0)), np.complex128)
         measured = self._measured.view(self._measured.start, self._measured.stop)
         measured = measured.reshape(self._n_channels, -1, measured.shape[1])
         self._measured.take(n_blocks)
@@ -117,27 +124,35 @@ class HumTracker:
 
         beside = _power(measured[:, n_lines:])
         background = self._at_lines(moving_sums(beside, 2 * _REACH + 1)) / n_known
-        excess_db = decibels(_power(steady)) - decibels(background)
+        power = _power(steady)
+        leaked = np.zeros_like(power)
+        leaked[:, 1:] += self._leaks * power[:, :-1]
+        leaked[:, :-1] += self._leaks * power[:, 1:]
+        excess_db = decibels(power) - decibels(background + leaked)
         presence_db = self._presence_db.feed(np.clip(excess_db - _PRESENT_DB, -10, 10))
         is_certain = excess_db > _CERTAIN_DB
         self._n_certain += (is_certain & (presence_db > 0)).sum(axis=(0, 2))
         is_present = is_certain | (presence_db > 0)
 
-        hum = np.zeros_like(steady)
-        channels, found = np.nonzero(is_present.any(axis=2))
+        hum = np.zeros((self._n_channels, 2, n_lines, n_blocks), np.complex128)
+        channels, found = present = np.nonzero(is_present.any(axis=2))
+        lines, turn, steady = lines[present], turn[present], steady[present]
+        is_whole = n_known[channels, 0] == len(_BEND_WEIGHTS)
+        bend = _turned_sum(lines, turn, _BEND_WEIGHTS) * is_whole
+        steady += bend * _unexplained(_power(bend), _BEND_NOISE * background[present])
         near = slice(_REACH - 1, _REACH + n_blocks + 1)
-        turn = turn[channels, found]
-        followed = steady[channels, found] + _unsteady_part(
-            lines[channels, found, near],
+        steady += _unsteady_part(
+            lines[:, near],
             is_known[channels, 0, near],
-            steady[channels, found],
+            steady,
             turn,
-            self._at_lines(moving_sums(beside[..., near], 3))[channels, found],
+            self._at_lines(moving_sums(beside[..., near], 3))[present],
         )
-        # Measuring and drawing each lose a little of a line that is off its nominal frequency.
-        slip = np.angle(turn * self._nominal_turn[found].conj())
-        hum[channels, found] = followed * (1 + 0.149 * slip**2) * is_present[channels, found]
-        return hum
+        # The measuring window loses a little of a line that is off its nominal frequency.
+        slip = np.clip(np.angle(turn * self._nominal_turn[found].conj()), -2, 2)
+        steady *= is_present[present] * (1 - (slip / np.pi) ** 2) / np.sinc(slip / np.pi)
+        hum[channels, 0, found], hum[channels, 1, found] = steady, 1j * slip * steady
+        return hum.reshape(self._n_channels, -1, n_blocks)
 
     def _at_lines(self, beside: Floats) -> Floats:
         return (beside[:, self._below] + beside[:, self._above]) / 2
@@ -164,23 +179,28 @@ def _measuring_kernels(cycles_per_sample: Floats, block: int) -> Floats:
 
 
 def _drawing_kernels(cycles_per_sample: Floats, block: int) -> Floats:
-    """Waves that fade from one centre to the next, for the parts of both centres' amplitudes."""
+    """Waves for a cubic curve between two centres, from the amplitudes and slopes at both."""
     time = np.arange(block)[:, None]
-    leaving = (1 - time / block) * np.exp(-2j * np.pi * time * cycles_per_sample)
-    coming = time / block * np.exp(-2j * np.pi * (time - block) * cycles_per_sample)
-    return np.ascontiguousarray(np.hstack([leaving, coming]).view(np.float64).T)
+    gone, left = time / block, 1 - time / block
+    leaving = left**2 * np.exp(-2j * np.pi * time * cycles_per_sample)
+    coming = gone**2 * np.exp(-2j * np.pi * (time - block) * cycles_per_sample)
+    waves = [(1 + 2 * gone) * leaving, gone * leaving, (1 + 2 * left) * coming, -left * coming]
+    return np.ascontiguousarray(np.hstack(waves).view(np.float64).T)
 
 
-def _turned_sum(lines: Phasors, turn: Phasors) -> Phasors:
+def _turned_sum(lines: Phasors, turn: Phasors, weights: Floats | None = None) -> Phasors:
     """The sum of each block's neighbours, each turned to that block's phase."""
     n_blocks, back = turn.shape[-1], turn.conj()
+    terms = [lines[..., k : k + n_blocks] for k in range(2 * _REACH + 1)]
+    if weights is not None:
+        terms = [weight * term for weight, term in zip(weights, terms, strict=True)]
     earlier, later = np.zeros_like(turn), np.zeros_like(turn)
     for step in range(_REACH):
-        earlier += lines[..., step : step + n_blocks]
+        earlier += terms[step]
         earlier *= turn
-        later += lines[..., 2 * _REACH - step :][..., :n_blocks]
+        later += terms[-1 - step]
         later *= back
-    return earlier + later + lines[..., _REACH : _REACH + n_blocks]
+    return earlier + later + terms[_REACH]
 
 
 def _unsteady_part(
@@ -191,8 +211,12 @@ def _unsteady_part(
     now = (lines[:, 1:-1] - steady) * is_known[:, 1:-1]
     after = (lines[:, 2:] - steady * turn) * is_known[:, 2:]
     change = _power(before) + _power(now) + _power(after)
-    unexplained = np.maximum(change - _UNSTEADY_RATIO * background, 0)
-    return now * (unexplained / np.maximum(change, 1e-300))
+    return now * _unexplained(change, background)
+
+
+def _unexplained(power: Floats, by_chance: Floats) -> Floats:
+    """The share of `power` that is well beyond what chance would give."""
+    return np.maximum(power - _BEYOND_CHANCE * by_chance, 0) / np.maximum(power, 1e-300)
 
 
 def _power(phasors: Phasors) -> Floats:

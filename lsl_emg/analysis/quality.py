@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.artifacts import ArtifactFinder
+from lsl_emg.analysis.artifacts import ElectrodeFaults
+from lsl_emg.analysis.clipping import Clipping
 from lsl_emg.analysis.filters import decibels, in_groups, mean_squares
 from lsl_emg.analysis.hum import BLOCK_S, block_samples
 from lsl_emg.model import Bools, Floats
@@ -40,7 +41,8 @@ class Quality:
     def __init__(self, labels: Sequence[str], rate_hz: float) -> None:
         self._labels = labels
         self._block = block_samples(rate_hz)
-        self._artifacts = ArtifactFinder(len(labels), self._block)
+        self._clipping = Clipping(len(labels))
+        self._faults = ElectrodeFaults(rate_hz, len(labels), self._block)
         self._n_blocks = self._n_samples = 0
         names = ("missing", "clipped", "whole", "flat", "artifact", "hum", "active", "signal")
         self._sums = {name: np.zeros(len(labels)) for name in names}
@@ -63,16 +65,19 @@ class Quality:
         n_missing = np.zeros(power.shape)
         n_missing[~is_whole] = np.isnan(in_groups(raw, block)[~is_whole]).sum(axis=1)
         n_missing[:, -1] -= n_lacking
-        n_clipped, is_flat = self._artifacts.clipped(raw)
-        is_disturbed = self._artifacts.hum_surges(hum_power, power)
-        is_disturbed |= self._artifacts.jumps(conditioned)
+        blocks = in_groups(raw, block)
+        highest, lowest = np.fmax.reduce(blocks, axis=2), np.fmin.reduce(blocks, axis=2)
+        is_flat = highest == lowest
+        n_clipped = self._clipping.count(blocks, highest, lowest)
+        is_disturbed = self._faults.hum_surges(hum_power, power, is_whole & ~is_flat)
+        is_disturbed |= self._faults.jumps(raw - hum)
         is_artifact = is_disturbed | (n_clipped > 0)
         is_clean = is_whole & ~is_artifact & ~is_flat
         is_active = in_groups(active, block).all(axis=2) & is_clean
         is_rest = ~in_groups(active, block).any(axis=2) & is_clean
         terms = {
             "missing": n_missing,
-            "clipped": n_clipped * ~is_flat,
+            "clipped": n_clipped,
             "whole": is_whole,
             "flat": is_flat & is_whole,
             "artifact": is_disturbed,

@@ -24,8 +24,13 @@ class Combs:
         self._delays = [_period_delay(rate_hz / f) for f in mains_hz if f < rate_hz / 2]
         self.n_passes = np.array([0, *list(range(1, MAX_PASSES + 1)) * len(self._delays)])
         self.n_past_samples = MAX_PASSES * max((max(delay) for delay in self._delays), default=0)
-        # What each does to the power of noise.
-        self.gains = np.array([1.0, 2.0, 6.0, 20.0])[self.n_passes]
+
+    def gains(self, impulse_response: Floats) -> Floats:
+        """What each comb does to the power of white noise that has passed such a filter."""
+        padded = np.pad(impulse_response, self.n_past_samples)[None]
+        outputs = self.apply(padded, range(len(self.n_passes)))
+        powers = np.array([np.sum(output**2) for output in outputs.values()])
+        return powers / powers[0]
 
     def apply(self, samples: Floats, wanted: Sequence[int]) -> dict[int, Floats]:
         """The output of the `wanted` combs, at least, for all but the first `n_past_samples`."""
@@ -39,15 +44,16 @@ class Combs:
                 outputs[comb] = combed[:, -n_new:]
         return outputs
 
-    def pick(
-        self, outputs: dict[int, Floats], choices: NDArray[np.intp], lengths: NDArray[np.intp]
-    ) -> Floats:
-        """Join the outputs, with a choice for each channel and each stretch of these `lengths`."""
-        picked = outputs[0]
-        for comb in np.unique(choices[choices > 0]).tolist():
-            is_chosen = np.repeat(choices == comb, lengths, axis=1)
-            picked = np.where(is_chosen, outputs[comb] * self.gains[comb] ** -0.5, picked)
-        return picked
+
+def join_chosen(
+    outputs: dict[int, Floats], gains: Floats, choices: NDArray[np.intp], lengths: NDArray[np.intp]
+) -> Floats:
+    """Join combs' outputs, by a choice for each channel and each stretch of these `lengths`."""
+    joined = outputs[0]
+    for comb in np.unique(choices[choices > 0]).tolist():
+        is_chosen = np.repeat(choices == comb, lengths, axis=1)
+        joined = np.where(is_chosen, outputs[comb] * gains[comb] ** -0.5, joined)
+    return joined
 
 
 def _period_delay(period: float) -> dict[int, float]:

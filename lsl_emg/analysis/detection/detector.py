@@ -52,7 +52,7 @@ class DefaultDetector:
         envelope = self._envelope.feed(activity.wide.T, times_s)
         if self._pool is not None:
             activity = self._pool.feed(activity)
-        found = self._triggers.feed(activity.band, self._segment(activity))
+        found = self._triggers.feed(activity.band, activity.wide, self._segment(activity))
         n_final = max(self._echoes.stop - LAG_FRAMES, 0) * self._front.frame * stride
         triggers = [(float(times_s[sample - start]), row) for sample, row in found]
         return Detected(*self._release(n_final), triggers, envelope)
@@ -91,7 +91,7 @@ class DefaultDetector:
         if activity.frame_power.shape[1] == 0:
             return activity.frame_power
         self._echoes.append(activity.frame_echo)
-        levels_db, least_db = self._levels.feed(activity)
+        levels_db, least_db, _ = self._levels.feed(activity)
         rows = zip(self._segmenters, levels_db.tolist(), least_db.tolist(), strict=True)
         return np.array([segmenter.feed(levels, least) for segmenter, levels, least in rows])
 

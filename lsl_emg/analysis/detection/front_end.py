@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import butter
 
-from lsl_emg.analysis.detection.combs import Combs
+from lsl_emg.analysis.detection.combs import Combs, join_chosen
 from lsl_emg.analysis.filters import (
     LeakyMean,
     OffsetFreeFilter,
@@ -22,7 +22,7 @@ FRAME_S = 0.02
 _LEAST_WORKING_RATE_HZ = 1000
 _BAND_HZ = (60.0, 400.0)  # heartbeats and movement lie below it
 _WIDE_EDGE_HZ = 10.0
-_CHOICE_FRAMES = 25
+_CHOICE_FRAMES = 40
 _COST_OF_PASS_DB = 1.0
 _SETTLING_FRAMES = 5  # for the filters and the longest comb, after a start or a gap
 
@@ -34,7 +34,7 @@ class Activity:
     band: Floats  # the band in which bursts are sought, without hum
     wide: Floats  # everything from 10 Hz up, without hum
     frame_power: Floats  # of `band`
-    frame_step: Floats  # the converter's step, as far as it is known
+    frame_step: Floats  # the converter's step where it shows, and else 0
     frame_is_flat: NDArray[np.bool_]
     frame_echo: NDArray[np.intp]  # by how many frames the comb prolongs everything
 
@@ -54,8 +54,12 @@ class FrontEnd:
         self._band_filter = OffsetFreeFilter(rate_hz, n_channels, low_hz, 4, *low_pass)
         self._wide_filter = OffsetFreeFilter(rate_hz, n_channels, _WIDE_EDGE_HZ, 2)
         self._combs = Combs(rate_hz, mains_hz)
+        impulse = np.eye(1, round(rate_hz), 1)
+        response = OffsetFreeFilter(rate_hz, 1, low_hz, 4, *low_pass).feed(impulse)
+        self._band_gains = self._combs.gains(response[0])
+        self._wide_gains = self._combs.gains(impulse[0])
         self._n_channels = n_channels
-        self._leftover_db = LeakyMean((len(self._combs.gains), n_channels), _CHOICE_FRAMES)
+        self._leftover_db = LeakyMean((len(self._band_gains), n_channels), _CHOICE_FRAMES)
         self._choice = np.zeros((n_channels, 1), dtype=np.intp)
         self._step = np.full((n_channels, 1), np.inf)
         self._has_chosen = np.zeros((n_channels, 1), dtype=bool)
@@ -100,23 +104,22 @@ class FrontEnd:
         band, wide = (tape.view(first - n_past, stop) for tape in (self._band, self._wide))
         has_gap = in_groups(np.isnan(band[:, n_past : n_past + n_framed]), self.frame).any(axis=2)
         choices, is_settled = self._choice, self._is_settled
-        wanted = range(len(self._combs.gains)) if n_framed else np.unique(choices).tolist()
+        wanted = range(len(self._band_gains)) if n_framed else np.unique(choices).tolist()
         outputs = self._combs.apply(band, wanted)
         power = np.empty((self._n_channels, 0))
         if n_framed:
             powers = np.array(
                 [mean_squares(out[:, :n_framed], self.frame) for out in outputs.values()]
             )
-            powers /= self._combs.gains[:, None, None]
+            powers /= self._band_gains[:, None, None]
             choices, is_settled = self._choose(powers, has_gap, first // self.frame)
             power = np.take_along_axis(powers, choices[None, :, :-1], axis=0)[0]
             power[~is_settled[:, :-1]] = np.nan
         lengths = np.full(choices.shape[1], self.frame)
         lengths[-1] = stop - first - n_framed
-        band = self._combs.pick(outputs, choices, lengths)
-        wide = self._combs.pick(
-            self._combs.apply(wide, np.unique(choices).tolist()), choices, lengths
-        )
+        band = join_chosen(outputs, self._band_gains, choices, lengths)
+        outputs = self._combs.apply(wide, np.unique(choices).tolist())
+        wide = join_chosen(outputs, self._wide_gains, choices, lengths)
         if not is_settled.all():
             is_usable = np.repeat(is_settled, lengths, axis=1)
             band, wide = np.where(is_usable, band, np.nan), np.where(is_usable, wide, np.nan)
@@ -151,9 +154,12 @@ class FrontEnd:
         return choices, is_settled
 
     def _measure_steps(self, raw: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """For each frame, the smallest step between samples so far, and whether it has none."""
+        """The smallest step so far for each frame that repeats a value, and which are flat."""
         steps = abs(np.diff(in_groups(raw, self.frame), axis=2))
-        smallest = steps.min(axis=2, where=steps > 0, initial=np.inf)
+        is_repeat = steps == 0
+        steps[is_repeat] = np.inf
+        smallest = np.fmin.reduce(steps, axis=2, initial=np.inf)
         so_far = np.minimum.accumulate(np.hstack([self._step, smallest]), axis=1)
         self._step = so_far[:, -1:]
-        return so_far[:, 1:], np.isinf(smallest)
+        is_coarse = is_repeat.any(axis=2) & np.isfinite(so_far[:, 1:])
+        return np.where(is_coarse, so_far[:, 1:], 0.0), np.isinf(smallest)

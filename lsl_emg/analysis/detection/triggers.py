@@ -9,7 +9,9 @@ from lsl_emg.model import Floats
 
 _WINDOW_S = 0.012
 _LEAST_WINDOW_SAMPLES = 10
-_PAUSE_FRAMES = 10  # by then the segmenter has confirmed the burst, if it is one
+_LEAST_BAND_SHARE = 0.08  # a heartbeat has less
+_QUIET_FRAMES = 8  # without anything that stands out, before the next trigger
+_FRESH_FRAMES = 30  # a burst that is confirmed this soon after a trigger needs no other
 
 
 class Triggers:
@@ -18,33 +20,39 @@ class Triggers:
     def __init__(self, rate_hz: float, n_channels: int, frame: int) -> None:
         self._frame = frame
         self._window = max(round(_WINDOW_S * rate_hz), _LEAST_WINDOW_SAMPLES)
-        self._squares = Tape(n_channels, start=1 - self._window)
-        self._squares.append(np.full((n_channels, self._window - 1), np.nan))
+        self._band, self._wide = (Tape(n_channels, start=1 - self._window) for _ in range(2))
+        for squares in (self._band, self._wide):
+            squares.append(np.full((n_channels, self._window - 1), np.nan))
         self._thresholds = Tape(n_channels)
         self._thresholds.append(np.full((n_channels, LOOK_AHEAD_FRAMES + 1), np.inf))
-        self._paused_until = [0] * n_channels
+        self._last_over = [-_FRESH_FRAMES * frame] * n_channels
 
-    def feed(self, band: Floats, thresholds_db: Floats) -> list[tuple[int, int]]:
-        """(sample, channel) of each trigger. A threshold of -inf demands one, if none was just."""
+    def feed(self, band: Floats, wide: Floats, thresholds_db: Floats) -> list[tuple[int, int]]:
+        """The (sample, channel) of each trigger.
+
+        A threshold of -inf confirms a burst. One too faint to have had a trigger gets it then.
+        """
         if thresholds_db.shape[1]:
             self._thresholds.append(self._window * 10 ** (thresholds_db / 10))
-        start = self._squares.stop
-        self._squares.append(band * band)
-        stop, frame = self._squares.stop, self._frame
-        sums = moving_sums(self._squares.view(self._squares.start, stop), self._window)
-        self._squares.take(stop - start)
-        first = start // frame
-        thresholds = self._thresholds.view(first, (stop - 1) // frame + 1)
+        start, frame = self._band.stop, self._frame
+        stop, first = start + band.shape[1], start // frame
+        thresholds = np.repeat(self._thresholds.view(first, (stop - 1) // frame + 1), frame, axis=1)
+        thresholds = thresholds[:, start - first * frame : stop - first * frame]
         self._thresholds.forget_before(stop // frame)
-        is_over = (
-            sums
-            > np.repeat(thresholds, frame, axis=1)[:, start - first * frame :][:, : stop - start]
-        )
+        sums, wide_sums = self._window_sums(self._band, band), self._window_sums(self._wide, wide)
+        is_confirmed = thresholds == 0
+        is_over = (sums > thresholds) & (sums > _LEAST_BAND_SHARE * wide_sums) | is_confirmed
         found = []
         for channel in np.flatnonzero(is_over.any(axis=1)).tolist():
-            samples = start + np.flatnonzero(is_over[channel])
-            while (at := samples.searchsorted(self._paused_until[channel])) < len(samples):
-                sample = int(samples[at])
-                found.append((sample, channel))
-                self._paused_until[channel] = sample + _PAUSE_FRAMES * frame
+            places = np.flatnonzero(is_over[channel])
+            quiet = np.diff(start + places, prepend=self._last_over[channel])
+            needed = np.where(is_confirmed[channel, places], _FRESH_FRAMES, _QUIET_FRAMES) * frame
+            found += [(start + place, channel) for place in places[quiet >= needed].tolist()]
+            self._last_over[channel] = start + int(places[-1])
         return sorted(found)
+
+    def _window_sums(self, squares: Tape, samples: Floats) -> Floats:
+        squares.append(samples * samples)
+        sums = moving_sums(squares.view(squares.start, squares.stop), self._window)
+        squares.take(samples.shape[1])
+        return sums

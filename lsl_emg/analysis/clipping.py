@@ -1,0 +1,91 @@
+"""Finds where an amplifier or a converter has hit its limit, without knowing that limit."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lsl_emg.model import Floats
+
+_LEAST_SAMPLES = 4
+_NEAR_SHARE = 0.03  # of the signal's range
+_NEAR_STEPS = 4.5
+_LEAST_RANGE_STEPS = 16
+
+
+@dataclass
+class _Extreme:
+    """The most extreme value so far on one side, and how samples have met it."""
+
+    value: float = math.nan
+    n_on: int = 0
+    n_near: int = 0
+    n_runs: int = 0
+    shortest_run: float = math.inf
+    longest_run: int = 0
+
+    @property
+    def is_rail(self) -> bool:
+        # The crests of a steady wave repeat too, but all alike: singly, or in pairs.
+        is_uneven = self.longest_run > min(self.shortest_run, 2)
+        is_repeated = self.n_runs > 1 or self.n_on > 4 * self.n_near + _LEAST_SAMPLES
+        return self.n_on >= max(_LEAST_SAMPLES, self.n_near) and is_uneven and is_repeated
+
+
+class Clipping:
+    """A rail is a channel's most extreme value so far, if more samples lie on it than near it."""
+
+    def __init__(self, n_channels: int) -> None:
+        self._so_far = np.full((2, n_channels, 1), -np.inf)  # of the signal, and of its negative
+        self._extremes = [[_Extreme() for _ in range(n_channels)] for _ in range(2)]
+
+    def count(self, blocks: Floats, highest: Floats, lowest: Floats) -> NDArray[np.int_]:
+        """How many samples of each block lie on a rail: (n_channels, n_blocks)."""
+        tops = np.array([highest, -lowest])
+        so_far = np.fmax.accumulate(np.concatenate([self._so_far, tops], axis=2), axis=2)[..., 1:]
+        self._so_far = so_far[..., -1:]
+        is_at_extreme = tops == so_far
+        is_flat = highest == lowest
+        ranges = so_far.sum(axis=0)
+        counts = np.zeros(highest.shape, dtype=int)
+        for side, channel, place in np.argwhere(is_at_extreme & (ranges > 0)).tolist():
+            top = tops[side, channel, place]
+            if self._extremes[side][channel].value != top:
+                self._extremes[side][channel] = _Extreme(top)
+            extreme = self._extremes[side][channel]
+            if is_flat[channel, place]:
+                n_on = blocks.shape[2]
+            else:
+                depths = top - (-blocks[channel, place] if side else blocks[channel, place])
+                n_on = _note_block(extreme, depths, ranges[channel, place])
+            counts[channel, place] += n_on * extreme.is_rail
+        return counts
+
+
+def _note_block(extreme: _Extreme, depths: Floats, signal_range: float) -> int:
+    """Add a block's samples, by how far each is from the extreme. Return how many lie on it."""
+    is_on = depths == 0
+    n_on = int(np.count_nonzero(is_on))
+    if n_on == 1 and extreme.n_on == 0:  # any new extreme looks like this
+        extreme.n_on = extreme.n_runs = 1
+        return n_on
+    steps = abs(np.diff(depths))
+    step = steps.min(where=steps > 0, initial=np.inf)
+    # A coarse converter, or one whose values are sent several times, repeats them anywhere.
+    off_steps = steps[~is_on[1:]]
+    repeats_anywhere = 3 * np.count_nonzero(off_steps == 0) > len(off_steps)
+    if np.count_nonzero((steps > 0) & (steps < 1.01 * step)) < 3:
+        step = 0.0  # it does not recur, so the converter's is finer
+    if repeats_anywhere or step > signal_range / _LEAST_RANGE_STEPS:
+        return 0
+    near = max(_NEAR_SHARE * signal_range, _NEAR_STEPS * step)
+    runs = np.diff(np.flatnonzero(np.diff(is_on, prepend=False, append=False)))[::2]
+    extreme.n_on += n_on
+    extreme.n_near += int(np.count_nonzero(depths < near)) - n_on
+    extreme.n_runs += len(runs)
+    # The block's border may have cut a run.
+    whole_runs = runs[int(is_on[0]) : len(runs) - int(is_on[-1])]
+    extreme.shortest_run = min([extreme.shortest_run, *whole_runs.tolist()])
+    extreme.longest_run = max(extreme.longest_run, int(runs.max()))
+    return n_on
