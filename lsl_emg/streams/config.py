@@ -14,9 +14,17 @@ from lsl_emg.settings_file import read_small_text
 
 # In the environment, so that the processes we start stay local too.
 _LOCAL_VARIABLE = "LSL_EMG_LOCAL"
-_QUIET = {"log": {"level": "-3"}}
+# Each search holds one of the outlets' ports while it waits for answers. With liblsl's waits of
+# 3 and 5 s, a few searching programs take them all, and a new outlet then gets a random port,
+# which a firewall blocks and no local search finds.
+_DEFAULTS = {"log": {"level": "-3"}, "tuning": {"MulticastMaxRTT": "0.75", "UnicastMaxRTT": "0.75"}}
 # Local streams are found by asking each port in turn, so all must fit into the range.
-_LOCAL_DEFAULTS = {"ports": {"PortRange": "96"}}
+_LOCAL_DEFAULTS = {
+    "ports": {"PortRange": "96"},
+    "tuning": dict.fromkeys(
+        ("MulticastMinRTT", "MulticastMaxRTT", "UnicastMinRTT", "UnicastMaxRTT"), "0.25"
+    ),
+}
 _LOCAL = {
     "ports": {"IPv6": "disable"},
     "multicast": {
@@ -56,7 +64,6 @@ def config_in_force() -> str:
     """The text that liblsl is given."""
     config = configparser.ConfigParser(interpolation=None, strict=False, delimiters=["="])
     config.optionxform = str  # type: ignore[assignment,method-assign]
-    config.read_dict(_QUIET | (_LOCAL_DEFAULTS if is_local() else {}))
     if path := user_config_path():
         lines = [line.strip() for line in read_small_text(path).splitlines()]
         try:
@@ -68,6 +75,13 @@ def config_in_force() -> str:
             ) from error
     if is_local():
         config.read_dict(_LOCAL)
+    is_machine = config.get("multicast", "ResolveScope", fallback="") == "machine"
+    for defaults in (_LOCAL_DEFAULTS, _DEFAULTS) if is_machine else (_DEFAULTS,):
+        for name, values in defaults.items():
+            unset = {
+                key: value for key, value in values.items() if not config.has_option(name, key)
+            }
+            config.read_dict({name: unset})
     return "".join(
         f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in config[name].items())
         for name in config.sections()

@@ -1,9 +1,12 @@
+import time
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from lsl_emg import Chunk, Gap, InputError, LslEmgError, Marker, Outlet, Source, open_stream
 from lsl_emg.streams import config
+from lsl_emg.streams.discovery import Discovery
 from lsl_emg.streams.publisher import Publisher
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
 from tests.support.squeezes import describe
@@ -61,6 +64,13 @@ def test_local_overrides_the_users_peers_and_keeps_their_other_settings(tmp_path
     monkeypatch.setenv("LSL_EMG_LOCAL", "1")
     assert "far" not in config.config_in_force()
     assert "SessionID = ours" in config.config_in_force()
+
+
+def test_many_searches_leave_a_new_outlet_a_port_on_which_it_is_found():
+    searches = [Discovery() for _ in range(25)]
+    time.sleep(5)  # with liblsl's own settings, they hold every port by now
+    with Outlet(describe(name := unique_name())):
+        wait_until(lambda: any(found.name == name for found in searches[0].streams()))
 
 
 def test_a_missing_configuration_is_refused_and_not_replaced_by_multicast(tmp_path, monkeypatch):

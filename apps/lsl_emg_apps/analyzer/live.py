@@ -53,17 +53,13 @@ class _Watch:
 
     def look(self) -> None:
         self._streams = self._discovery.streams()
-        now_s = time.monotonic()
         uids = {found.uid for found in self._streams}
         self._retry_at_s = {uid: at_s for uid, at_s in self._retry_at_s.items() if uid in uids}
-        for found in reversed(self._streams):
-            if now_s < self._retry_at_s.get(found.uid, 0.0):
-                continue
-            if self._is_wanted(found) and (inlet := self._connect(found)):
-                self._start(found, inlet)
-            for session in self._sessions.values():
-                if session.mechanics is None and found.name == self._mechanics_name(session):
-                    session.mechanics = self._connect_mechanics(found)
+        for found in self._reachable():
+            if self._is_wanted(found):
+                self._start(found)
+        for session in self._sessions.values():
+            session.mechanics = session.mechanics or self._connect_mechanics(session.source_name)
 
     def has_lost_all(self) -> bool:
         """Whether every analysis has failed, so that a supervisor can start us anew."""
@@ -72,7 +68,10 @@ class _Watch:
 
     def status(self) -> str:
         sessions = self._sessions.values()
-        parts = [f"{session.name}: {session.n_bursts} bursts" for session in sessions]
+        parts = [
+            f"{session.n_bursts} burst{'s' * (session.n_bursts != 1)} in {session.name}"
+            for session in sessions
+        ]
         if awaited := self._awaited():
             others = ", ".join(dict.fromkeys(found.name for found in self._streams[:8]))
             seen = f" (seen: {others})" if others and not sessions else ""
@@ -109,8 +108,10 @@ class _Watch:
             return False
         return found.name in self._args.stream if self._args.stream else found.type.upper() == "EMG"
 
-    def _mechanics_name(self, session: Session) -> str:
-        return self._args.mechanics or session.source_name + MECHANICS_SUFFIX
+    def _reachable(self) -> list[FoundStream]:
+        """The newest first, without those that have just failed to answer."""
+        now_s = time.monotonic()
+        return [each for each in self._streams[::-1] if self._retry_at_s.get(each.uid, 0) < now_s]
 
     def _connect(self, found: FoundStream) -> Inlet | None:
         try:
@@ -121,14 +122,20 @@ class _Watch:
             self._retry_at_s[found.uid] = time.monotonic() + _RETRY_S
             return None
 
-    def _connect_mechanics(self, found: FoundStream) -> Inlet | None:
+    def _connect_mechanics(self, source_name: str) -> Inlet | None:
+        name = self._args.mechanics or source_name + MECHANICS_SUFFIX
+        if (found := next((each for each in self._reachable() if each.name == name), None)) is None:
+            return None
         if found.sample_format != "string":
             return self._connect(found)
         warn(f"{found.name!r} holds text, not force and displacement. Check --mechanics.")
         self._retry_at_s[found.uid] = float("inf")
         return None
 
-    def _start(self, found: FoundStream, inlet: Inlet) -> None:
+    def _start(self, found: FoundStream) -> None:
+        mechanics = self._connect_mechanics(found.name)  # first, so that they cover all the EMG
+        if (inlet := self._connect(found)) is None:
+            return
         taken = {session.name for session in self._sessions.values()}
         name = wanted = self._args.name or found.name
         for number in range(2, len(taken) + 2):
@@ -142,6 +149,7 @@ class _Watch:
             message, self._refused[found.key] = explain(error)
             complain(message)
             return
+        session.mechanics = mechanics
         self._sessions[found.key] = session
         session.start()
         say(

@@ -26,6 +26,7 @@ class Part:
     status: str = field(default="", init=False)
     n_restarts: int = field(default=0, init=False)
     is_ready: bool = field(default=False, init=False)
+    has_spoken: bool = field(default=False, init=False)
     has_ended: bool = field(default=False, init=False)  # by itself, and well
     _child: Child | None = field(default=None, init=False)
     _started_s: float = field(default=0.0, init=False)
@@ -83,6 +84,7 @@ class Part:
         return exit_code
 
     def _hear(self, line: str) -> None:
+        self.has_spoken = True
         self.is_ready |= line.startswith(self.ready_text)
         self.on_message(line)
 

@@ -40,7 +40,7 @@ class Supervisor:
     ) -> None:
         self._experiment, self._log, self._is_demo = experiment, log, is_demo
         self._recording, self._results = recording, results
-        self._recorded: set[str] | None = None  # until the recorder has spoken
+        self._recorded: set[str] = set()
         self._recorded_since_s = math.inf
         self._begun_s: float | None = None
         self._recorder = self._part("recorder", self._record, on_result=self._hear_recorder)
@@ -64,9 +64,7 @@ class Supervisor:
         return exit_code or stop_code
 
     def _watch(self, stop: Stop, seconds: float) -> int:
-        # The pressure rises at once, so it waits until all else is being recorded.
-        powered = [part for part in self._devices if _PRESSURE_FLAG in part.arguments(0)]
-        self._start([part for part in self.parts if part not in (*powered, *self._pacers)])
+        self._start([*self._analyzers, *self._viewers])
         table = StatusTable()
         deadline_s = time.monotonic() + max(seconds, _START_UP_S)
         log_table_s = time.monotonic() + _LOG_TABLE_EVERY_S
@@ -74,9 +72,7 @@ class Supervisor:
             for part in self.parts:
                 if exit_code := self._look_after(part):
                     return exit_code
-            if powered and self._can_power(powered):
-                self._start(powered)
-                powered = []
+            self._start(self._due())
             if self._begun_s is None and not self._awaited():
                 self._begin()
                 deadline_s = time.monotonic() + seconds
@@ -107,13 +103,20 @@ class Supervisor:
             self._note_start(part, pid)
         return 0
 
-    def _can_power(self, powered: Sequence[Part]) -> bool:
+    def _due(self) -> list[Part]:
+        """Devices wait for their listeners, and a pressure until all else is being recorded."""
+        if not all(part.has_spoken for part in self._analyzers):  # they are the slowest to load
+            return []
+        if not self._recorder.has_spoken:
+            return [self._recorder] * (self._recorder.state == "waiting")
+        waiting = [part for part in self._devices if part.state == "waiting"]
+        powered = [part for part in waiting if _PRESSURE_FLAG in part.arguments(0)]
         own = {part.name + suffix for part in powered for suffix in ("", MECHANICS_SUFFIX)}
-        return self._recorded is not None and own.issuperset(self._missing())
+        can_power = own.issuperset(self._missing())
+        return [part for part in waiting if can_power or part not in powered]
 
     def _missing(self) -> list[str]:
-        recorded = self._recorded or ()
-        return [name for name in self._experiment.required_streams if name not in recorded]
+        return [name for name in self._experiment.required_streams if name not in self._recorded]
 
     def _awaited(self) -> str:
         if missing := self._missing():

@@ -1,0 +1,179 @@
+"""Three simulated devices under `lsl-emg run`, while parts are killed and links are cut.
+
+Every outlet process writes down the timestamps that it sends. Each must be in the recording, or
+inside a gap that was told of at the time and that the analysis of the recording lists.
+"""
+
+import argparse
+import itertools
+import re
+import tempfile
+import time
+from collections import defaultdict
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pyxdf
+
+from lsl_emg import analyze_file, now_s
+from tests.support.commands import Running
+from tests.support.lsl import confine
+
+DEVICES = {"gForce": "gforce", "EMG8x": "emg8x", "Ergometer": "ergometer"}
+VICTIMS = ("analyzer", "EMG8x", "viewer", "gForce", "analyzer", "Ergometer", "viewer")
+KILL_EVERY_S = 45.0
+CUTS = "70,3"
+
+WITNESS = f"""
+import numpy as np
+from lsl_emg.streams.outlet import Outlet
+
+push = Outlet.push
+
+def push_and_tell(self, chunk):
+    push(self, chunk)
+    if self.info.name in {list(DEVICES)}:
+        with open(FOLDER + "/" + self.info.name + ".sent", "ab") as file:
+            file.write(np.asarray(chunk.times_s, dtype="<f8").tobytes())
+
+Outlet.push = push_and_tell
+"""
+
+
+def current_pids(log):
+    return {
+        name: int(pid)
+        for name, pid in re.findall(r"Started (.+) as process (\d+)", log.read_text("utf-8"))
+    }
+
+
+def torment(run, log, seconds):
+    """Kills early and late, so that each part also lives long enough to show a leak."""
+    usage, kills = defaultdict(list), []
+    victims = itertools.cycle(VICTIMS)
+    start_s = last_kill_s = time.monotonic()
+    while (elapsed_s := time.monotonic() - start_s) < seconds:
+        pids = current_pids(log) | {"run": run.process.pid}
+        for name, pid in pids.items():
+            try:
+                process = psutil.Process(pid)
+                n_handles = getattr(process, "num_fds", None) or process.num_handles
+                figures = (process.memory_info().rss / 1e6, process.num_threads(), n_handles())
+            except psutil.Error:
+                continue
+            usage[name, pid].append((elapsed_s, *figures))
+        is_season = elapsed_s < 0.35 * seconds or 0.85 * seconds < elapsed_s < seconds - 25
+        if is_season and time.monotonic() - last_kill_s > KILL_EVERY_S:
+            kills.append(next(victims))
+            psutil.Process(pids[kills[-1]]).kill()
+            last_kill_s = time.monotonic()
+        time.sleep(2)
+    return usage, kills
+
+
+def account(name, folder, recording, log, wall_minus_lsl_s):
+    streams = pyxdf.load_xdf(
+        recording,
+        select_streams=[{"name": name}, {"name": f"{name}-Events"}],
+        synchronize_clocks=False,
+        dejitter_timestamps=False,
+    )[0]
+    by_name = {stream["info"]["name"][0]: stream for stream in streams}
+    assert len(by_name) == len(streams), "a restarted outlet must go on in its own stream"
+    recorded_s = by_name[name]["time_stamps"]
+    events = by_name[f"{name}-Events"]
+    told_s = [
+        time_s
+        for (text,), time_s in zip(events["time_series"], events["time_stamps"], strict=True)
+        if text.startswith("gap/")
+    ]
+    lines = [
+        (datetime.fromisoformat(line[:29]).timestamp() - wall_minus_lsl_s, line) for line in log
+    ]
+    warned_s = [
+        time_s for time_s, line in lines if f"[recorder] warning: {name!r} has a gap" in line
+    ]
+    begun_s = next(time_s for time_s, line in lines if line[30:].startswith("Recording "))
+    summary = analyze_file(recording, signal=name).summary
+    listed_s = [gap["time_s"] for gap in summary["gaps"]]
+    steps_s = np.diff(recorded_s)
+    holes = [
+        (recorded_s[i], recorded_s[i + 1])
+        for i in np.flatnonzero(steps_s > 1.5 * np.median(steps_s))
+    ]
+    reported = [
+        (start_s, end_s)
+        for start_s, end_s in holes
+        if any(abs(time_s - start_s) < 0.05 for time_s in listed_s)
+        and (
+            any(abs(time_s - start_s) < 0.05 for time_s in told_s)
+            or any(0 < time_s - end_s < 10 for time_s in warned_s)
+        )
+    ]
+    sent_s = np.fromfile(folder / f"{name}.sent")
+    sent_s = sent_s[sent_s >= begun_s]
+    missing_s = sent_s[~np.isin(sent_s, recorded_s)]
+    n_in_gaps = sum(np.count_nonzero((missing_s > a) & (missing_s < b)) for a, b in reported)
+    n_unexplained = len(missing_s) - n_in_gaps
+    n_repeated = np.count_nonzero(steps_s <= 0)
+    print(
+        f"{name:10} sent {len(sent_s)}, recorded {len(sent_s) - len(missing_s)}, in reported gaps "
+        f"{n_in_gaps}, unexplained {n_unexplained}, out of order {n_repeated}; gaps {len(holes)}, "
+        f"reported {len(reported)}"
+    )
+    return n_unexplained == n_repeated == 0 and len(reported) == len(holes)
+
+
+def show_usage(usage):
+    print("Each part's longest-lived process, in the second and the last fifth of its life:")
+    for name in dict.fromkeys(name for name, _ in usage):
+        rows = np.array(max((rows for (part, _), rows in usage.items() if part == name), key=len))
+        fifths = np.array_split(rows[:, 1:], 5)
+        early, late = np.median(fifths[1], axis=0), np.median(fifths[4], axis=0)
+        changes = ", ".join(
+            f"{what} {a:.0f} -> {b:.0f}"
+            for what, a, b in zip(("MB", "threads", "handles"), early, late, strict=True)
+        )
+        print(f"{name:10} {np.ptp(rows[:, 0]) / 60:4.1f} min: {changes}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=21.0)
+    parser.add_argument("--keep", type=Path, help="a new folder to leave the run in")
+    args = parser.parse_args()
+    confine()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (args.keep or Path(scratch)).resolve()
+        folder.mkdir(exist_ok=True)
+        (folder / "sitecustomize.py").write_text(f"FOLDER = {str(folder)!r}\n{WITNESS}")
+        devices = "".join(
+            f'[[device]]\ncommand = "{c}"\nsimulate = true\n' for c in DEVICES.values()
+        )
+        text = f'participant = "P"\n{devices}[analyze]\n[view]\n[pacer]\nheadless = true\n'
+        (folder / "e.toml").write_text(text)
+        env = {
+            "PYTHONPATH": str(folder),
+            "QT_QPA_PLATFORM": "offscreen",
+            "LSL_EMG_LAYOUT": str(folder / "layout"),
+            "LSL_EMG_SIMULATED_CUTS": CUTS,
+        }
+        log = folder / "runs" / "P_run-01" / "run.log"
+        with Running("run", folder / "e.toml", env=env) as run:
+            run.wait_for("Recording gForce", 120)
+            usage, kills = torment(run, log, 60 * args.minutes)
+            exit_code = run.stop()
+        n_left = sum(psutil.pid_exists(pid) for _, pid in usage)
+        print(f"{args.minutes:g} minutes; killed: {', '.join(kills)}")
+        print(f"Exit status {exit_code}; processes left behind: {n_left}")
+        lines, offset_s = log.read_text("utf-8").splitlines(), time.time() - now_s()
+        recording = log.with_name("P_run-01.xdf")
+        are_whole = [account(name, folder, recording, lines, offset_s) for name in DEVICES]
+        show_usage(usage)
+    return 0 if all(are_whole) and exit_code == n_left == 0 else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
