@@ -11,8 +11,8 @@ from lsl_emg.devices.gforce.dialogue import Dialogue
 from lsl_emg.devices.gforce.link import Link, Notification
 from lsl_emg.devices.gforce.protocol import Command, EmgFormat
 from lsl_emg.devices.gforce.settings import GForceSettings
+from lsl_emg.devices.gforce.unnumbered_clock import UnnumberedClock
 from lsl_emg.devices.reconnecting import LinkLostError
-from lsl_emg.devices.sample_clock import SampleClock
 from lsl_emg.errors import LslEmgError
 from lsl_emg.gforce_scale import codes_to_uv
 from lsl_emg.model import Channel, Chunk, Clock, Item, Marker, SignalInfo, Source
@@ -47,7 +47,7 @@ class GForce(Source):
         if is_first:
             self._emg = emg
             latency_s = self._settings.latency_s
-            self._clock = SampleClock(emg.rate_hz, latency_s=latency_s, unnumbered=True)
+            self._clock = UnnumberedClock(emg.rate_hz, emg.samples_per_packet, latency_s=latency_s)
         elif emg != self._emg:
             raise LslEmgError(
                 "The armband came back with another EMG format, which does not fit the open "

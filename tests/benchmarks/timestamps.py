@@ -1,0 +1,73 @@
+"""Timestamp errors under late and bunched arrivals, a clock 200 ppm off, stalls and losses.
+
+The target: after the first 10 s, 99 % within 2 ms of the truth, a constant delay aside.
+"""
+
+import argparse
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tests.support.arrivals import Scenario, Traffic, stamp, stamp_emg8x
+
+_BLE = Scenario(rate_hz=1000, packet_size=16, interval_s=0.015, retry_share=0.05, loss_share=0.001)
+_WIFI = Scenario(rate_hz=1000, packet_size=128, jitter_s=0.008, loss_share=0.01, catch_up=20)
+_USB = Scenario(rate_hz=2000, packet_size=20, jitter_s=0.002, catch_up=100)
+_gforce = partial(stamp, unnumbered=True)
+
+ORDINARY = {
+    "gForce 1000 Hz, 7.5 ms interval": (_gforce, replace(_BLE, interval_s=0.0075)),
+    "gForce 1000 Hz, 15 ms interval": (_gforce, _BLE),
+    "gForce 1000 Hz, 30 ms interval": (_gforce, replace(_BLE, interval_s=0.03)),
+    "gForce 650 Hz, 45 ms interval": (_gforce, replace(_BLE, rate_hz=650, interval_s=0.045)),
+    "gForce 500 Hz, 12 bits": (_gforce, replace(_BLE, rate_hz=500, packet_size=8)),
+    "EMG8x 1000 Hz, blocks of 128": (stamp_emg8x, _WIFI),
+    "EMG8x 500 Hz, blocks of 64": (stamp_emg8x, replace(_WIFI, rate_hz=500, packet_size=64)),
+    "EMG8x 250 Hz, blocks of 128": (stamp_emg8x, replace(_WIFI, rate_hz=250)),
+    "Ergometer 2000 Hz": (partial(stamp, unnumbered=False), _USB),
+}
+HARSH = {
+    "gForce, 2 % lost": (_gforce, replace(_BLE, loss_share=0.012)),
+    "gForce, 25 % retried": (_gforce, replace(_BLE, interval_s=0.03, retry_share=0.25)),
+    "gForce, slow catch-up": (_gforce, replace(_BLE, catch_up=1.3)),
+    "gForce, clock 1.5 % off": (_gforce, replace(_BLE, ppm=15000)),
+    "gForce, 60 ms interval": (_gforce, replace(_BLE, interval_s=0.06)),
+    "gForce, 20 ms interval": (_gforce, replace(_BLE, interval_s=0.02)),
+    "gForce, 40 ms interval": (_gforce, replace(_BLE, interval_s=0.04)),
+    "EMG8x, 30 ms of jitter": (stamp_emg8x, replace(_WIFI, jitter_s=0.03)),
+    "EMG8x, clock 1 % off": (stamp_emg8x, replace(_WIFI, ppm=10000)),
+    "EMG8x, warming by 100 ppm": (stamp_emg8x, replace(_WIFI, warming_ppm=100)),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=10, help="of three minutes, for each link")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="a part of the names to run")
+    args = parser.parse_args()
+    print(f"{'link':34}within 2 ms  worst run  99th pct  samples lost  reported  exact runs")
+    for title, links in (("Ordinary", ORDINARY), ("Harsh", HARSH)):
+        print(title)
+        for name, (stamper, scenario) in links.items():
+            if args.only in name:
+                seeds = range(args.first_seed, args.first_seed + args.runs)
+                _report(name, [stamper(Traffic(scenario, seed)) for seed in seeds])
+
+
+def _report(name, runs):
+    assert all(np.all(np.diff(run.times_s) > 0) for run in runs), "time went back"
+    errors_ms = 1000 * np.concatenate([run.errors_s for run in runs])
+    print(
+        f"  {name:32}{np.mean(errors_ms <= 2):11.2%}"
+        f"{min(np.mean(run.errors_s <= 0.002) for run in runs):11.2%}"
+        f"{np.percentile(errors_ms, 99):7.2f} ms"
+        f"{sum(sum(run.true_gaps) for run in runs):14}{sum(sum(run.gaps) for run in runs):10}"
+        f"{sum(run.gaps == run.true_gaps for run in runs):9}/{len(runs)}",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    main()
