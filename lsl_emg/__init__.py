@@ -8,6 +8,7 @@ from lsl_emg.version import __version__
 if TYPE_CHECKING:
     from lsl_emg.analysis.analyzer import Analyzer
     from lsl_emg.analysis.settings import Settings, load_settings
+    from lsl_emg.calibration import load_mvc
     from lsl_emg.devices.reconnecting import LinkLostError
     from lsl_emg.devices.sample_clock import SampleClock
     from lsl_emg.errors import InputError, LslEmgError
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from lsl_emg.findings import Burst
     from lsl_emg.model import Channel, Chunk, Gap, Marker, SignalInfo, Source
     from lsl_emg.offline import analyze_file
+    from lsl_emg.reference import load_reference
     from lsl_emg.streams.clock import now_s
     from lsl_emg.streams.opening import open_stream
     from lsl_emg.streams.outlet import Outlet
@@ -36,6 +38,8 @@ __all__ = [
     "Source",
     "__version__",
     "analyze_file",
+    "load_mvc",
+    "load_reference",
     "load_settings",
     "now_s",
     "open_stream",
@@ -46,6 +50,7 @@ __all__ = [
 _MODULES = {
     "analysis.analyzer": ("Analyzer",),
     "analysis.settings": ("Settings", "load_settings"),
+    "calibration": ("load_mvc",),
     "devices.reconnecting": ("LinkLostError",),
     "devices.sample_clock": ("SampleClock",),
     "errors": ("InputError", "LslEmgError"),
@@ -53,6 +58,7 @@ _MODULES = {
     "findings": ("Burst",),
     "model": ("Channel", "Chunk", "Gap", "Marker", "SignalInfo", "Source"),
     "offline": ("analyze_file",),
+    "reference": ("load_reference",),
     "streams.clock": ("now_s",),
     "streams.opening": ("open_stream",),
     "streams.outlet": ("Outlet",),

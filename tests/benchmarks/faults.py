@@ -6,6 +6,7 @@ inside a gap that was told of at the time and that the analysis of the recording
 
 import argparse
 import itertools
+import os
 import re
 import tempfile
 import time
@@ -155,7 +156,7 @@ def main():
         text = f'participant = "P"\n{devices}[analyze]\n[view]\n[pacer]\nheadless = true\n'
         (folder / "e.toml").write_text(text)
         env = {
-            "PYTHONPATH": str(folder),
+            "PYTHONPATH": os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")])),
             "QT_QPA_PLATFORM": "offscreen",
             "LSL_EMG_LAYOUT": str(folder / "layout"),
             "LSL_EMG_SIMULATED_CUTS": CUTS,

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -19,6 +20,7 @@ _START_UP_S = 60.0
 _ANALYZER_PATIENCE_S = 10.0
 _REPORT_TIMEOUT_S = 150.0
 _LOG_TABLE_EVERY_S = 60.0
+_URGENT = re.compile(r"warning:|error:|[\w.]+Error\b")  # the last: a traceback's end
 _PRESSURE_FLAG, _RELEASE_FLAG = "--drive-pressure", "--release-pressure"
 
 
@@ -43,6 +45,7 @@ class Supervisor:
         self._recorded: set[str] = set()
         self._recorded_since_s = math.inf
         self._begun_s: float | None = None
+        self._is_false_start = False
         self._recorder = self._part("recorder", self._record, on_result=self._hear_recorder)
         self._devices = [self._device(name, line) for name, line in experiment.devices.items()]
         self._analyzers = [self._analyzer(line) for line in experiment.analyzers]
@@ -92,6 +95,7 @@ class Supervisor:
             # A window is not worth the run, and a part that was killed may start well.
             if self._begun_s is None and part not in self._viewers and exit_code in (1, 2):
                 self._tell(f"error: The run cannot begin, because {part.name} failed; see above.")
+                self._is_false_start = True
                 return exit_code
             self._tell(f"warning: {part.name} crashed (exit status {exit_code}). Restarting it.")
             if _PRESSURE_FLAG in part.arguments(part.n_restarts):
@@ -184,9 +188,9 @@ class Supervisor:
         on_result: Callable[[str], None] | None = None,
     ) -> Part:
         def on_message(line: str) -> None:
-            # The table shows the rest.
-            is_urgent = line.startswith(("warning:", "error:", "Traceback"))
-            (self._tell if is_urgent else self._log)(f"[{name}] {line}")
+            # The table shows the rest. After a false start, only its cause is of interest.
+            is_shown = _URGENT.match(line) and not self._is_false_start
+            (self._tell if is_shown else self._log)(f"[{name}] {line}")
 
         return Part(
             name=name,

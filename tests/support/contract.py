@@ -1,0 +1,128 @@
+"""The public surface, as lines of text. `python -m tests.support.contract` prints it."""
+
+import argparse
+import dataclasses
+import functools
+import inspect
+from contextlib import closing
+
+import lsl_emg
+from lsl_emg.findings import TREND_COLUMNS, Findings, TrendPoint
+from lsl_emg.model import Recording, Signal
+from lsl_emg.offline import Results
+from lsl_emg.stream_xml import parse_stream_xml
+from lsl_emg.streams.derived import DerivedOutlets
+from lsl_emg.streams.inlet import Inlet
+from lsl_emg_apps.cli import COMMANDS, build_parser
+from lsl_emg_apps.experiment.plan import RunSettings
+from tests.support.commands import Running
+from tests.support.lsl import TIMEOUT_S, confine, plain_inlet, unique_name
+from tests.support.squeezes import analyse, describe, squeezes
+
+RETURNED = (Findings, TrendPoint, Recording, Signal, Results, Inlet)
+PRIVATE = {
+    "Analyzer": ("add_mechanics", "envelope_rate_hz", "envelope_unit"),
+    "Findings": ("conditioned", "extend"),
+    "Inlet": ("__init__",),
+    "SignalInfo": ("is_text",),
+}
+SUFFIXES = (
+    "",
+    "-Mechanics",
+    "-Events",
+    "-Bursts",
+    "-Triggers",
+    "-Fatigue",
+    "-Trend",
+    "-Envelope",
+    "-Task",
+)
+
+
+@functools.cache
+def stream_layouts():
+    """The streams of a simulated ergometer named S and of its analyzer, as another program sees them."""
+    name = unique_name()
+    analyzer = lsl_emg.Analyzer(describe(labels=["a"]))
+    derived = DerivedOutlets(
+        name,
+        analyzer.info,
+        settings={},
+        parameter_names=analyzer.parameter_names,
+        envelope_rate_hz=analyzer.envelope_rate_hz,
+        envelope_unit=analyzer.envelope_unit,
+    )
+    with closing(derived), Running("ergometer", "--simulate", "--name", name):
+        xml = {each: plain_inlet(name + each).info(TIMEOUT_S).as_xml() for each in SUFFIXES}
+    return [dataclasses.replace(parse_stream_xml(xml[each]), name=f"S{each}") for each in SUFFIXES]
+
+
+def stream_lines():
+    for info in stream_layouts():
+        yield f"stream {info.name} {info.type} {info.sample_format} {info.rate_hz:g} Hz"
+        for number, channel in enumerate(info.channels, start=1):
+            yield f"stream {info.name} channel {number} {channel.label} {channel.unit}"
+        yield from (f"stream {info.name} entry {key}" for key in info.metadata)
+
+
+def call_lines(name, function):
+    yield f"python {name}()"
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for place, parameter in enumerate(parameters, start=1):
+        where = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else place
+        need = "required" if parameter.default is parameter.empty else "optional"
+        yield f"python {name}({parameter.name}) {where} {need}"
+
+
+def python_lines():
+    things = {name: getattr(lsl_emg, name) for name in lsl_emg.__all__}
+    for name, thing in (things | {kind.__name__: kind for kind in RETURNED}).items():
+        if inspect.isfunction(thing):
+            yield from call_lines(name, thing)
+        elif inspect.isclass(thing):
+            yield f"python {name}"
+            members = dict.fromkeys(getattr(thing, "__dataclass_fields__", ())) | vars(thing)
+            for key, member in members.items():
+                is_made_by_users = key == "__init__" and name in things
+                if (is_made_by_users or key[0] != "_") and key not in PRIVATE.get(name, ()):
+                    is_method = inspect.isfunction(member)
+                    yield from (
+                        call_lines(f"{name}.{key}", member)
+                        if is_method
+                        else [f"python {name}.{key}"]
+                    )
+
+
+def flag_lines(parser, words):
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for name, subparser in action.choices.items():
+                yield from flag_lines(subparser, f"{words} {name}".strip())
+        elif action.dest != "help":
+            start = f"command {words} {'/'.join(action.option_strings) or action.dest}"
+            yield start
+            yield from (f"{start} {choice}" for choice in action.choices or ())
+
+
+def key_lines(start, value):
+    if isinstance(value, list) and value:
+        yield from key_lines(start, value[0])
+    elif isinstance(value, dict):
+        for key, inner in value.items():
+            yield f"{start} {key}"
+            yield from key_lines(f"{start} {key}", inner)
+
+
+def surface():
+    lines = [*python_lines(), *stream_lines()]
+    for command in COMMANDS:
+        lines += flag_lines(build_parser(command), "")
+    lines += key_lines("summary.json", analyse(squeezes(n_channels=2, seconds=30))[1])
+    lines += [f"trend.csv {column}" for column in TREND_COLUMNS]
+    lines += [f"experiment {key}" for key in RunSettings.__dataclass_fields__]
+    return list(dict.fromkeys(line for line in lines if not line.startswith("command  ")))
+
+
+if __name__ == "__main__":
+    confine()
+    print("\n".join(surface()))
