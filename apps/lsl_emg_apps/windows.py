@@ -1,5 +1,6 @@
 """What both windows share: their colours and their event loop."""
 
+import functools
 import sys
 from pathlib import Path
 from types import TracebackType
@@ -19,7 +20,9 @@ VERMILION, PINK = "#f0712c", "#cc79a7"
 _STOP_POLL_MS = 50
 
 
+@functools.cache
 def colour(name: str, alpha: int = 255) -> QtGui.QColor:
+    """Shared, so not to be changed."""
     result = QtGui.QColor(name)
     result.setAlpha(alpha)
     return result

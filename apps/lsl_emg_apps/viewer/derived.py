@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.findings import TREND_COLUMNS
+from lsl_emg.findings import BURST_COLUMNS, TREND_COLUMNS
 from lsl_emg.model import DERIVED_FROM, Chunk, SignalInfo
 from lsl_emg_apps.viewer.results import Analysis
 
@@ -27,8 +27,8 @@ def join_analysis(
     if kind == "Bursts" and info.is_text:
         return partial(_take_texts, analysis.add_edge)
     if kind == "Task" and info.is_text:
-        return partial(_take_texts, analysis.failures.add)
-    if kind == "Fatigue" and info.labels[:4] == ("channel", "onset_s", "offset_s", "duration_s"):
+        return partial(_take_texts, analysis.add_failure)
+    if kind == "Fatigue" and info.labels[: len(BURST_COLUMNS)] == BURST_COLUMNS:
         labels = [str(label) for label in _json(info, "labels", list)]
         for label in labels:
             analysis.channel(label)

@@ -25,6 +25,7 @@ HISTORY_S = 120.0
 
 _IRREGULAR_RATE_HZ = 200.0
 _SILENT_S = 2.0
+_RECOVERY_S = 8.0
 _WRONG_CLOCK_S = 10.0
 _QUALITY_INTERVAL_S = 1.0
 
@@ -36,6 +37,7 @@ class Feed:
         self.gone_since_s: float | None = None
         self._session = session
         self._heard_s = self._checked_s = time.monotonic()
+        self._restarted_s: float | None = None
         self._expects_new_clock = True
         self._columns: list[int] | slice = slice(None)
         self._conditioning: DisplayConditioning | None = None
@@ -49,6 +51,19 @@ class Feed:
         return Listing(
             key=found.key, name=found.name, stream=self.stream, state=state, lines=tuple(lines)
         )
+
+    def is_outdated_by(self, found: FoundStream) -> bool:
+        """Whether its sender has restarted, and must be asked anew what it sends."""
+        if found.uid == self.found.uid:
+            return False
+        # An analyzer may have come back for other channels, and its results are kept elsewhere.
+        if self.stream is None or self.stream.is_derived:
+            return True
+        now = time.monotonic()
+        self._restarted_s = self._restarted_s or now
+        if self._heard_s > self._restarted_s or not found.rate_hz:  # the inlet has followed it
+            self.found, self._restarted_s = found, None
+        return now - (self._restarted_s or now) > _RECOVERY_S
 
     def _state(self) -> tuple[State, list[str]]:
         quiet_s = time.monotonic() - self._heard_s

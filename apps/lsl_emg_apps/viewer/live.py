@@ -55,8 +55,8 @@ class LiveSession(Session):
                 self._feeds.pop(key).follower.request_stop()
         for key, found in present.items():
             feed = self._feeds.get(key)
-            if feed and feed.stream is None and feed.found.uid != found.uid:
-                self._feeds.pop(key).follower.request_stop()  # it restarted before it answered
+            if feed and feed.is_outdated_by(found):
+                self._feeds.pop(key).follower.request_stop()
             if key not in self._feeds and len(self._feeds) < MAX_STREAMS:
                 self._feeds[key] = Feed(found, self)
         was_full, self._is_full = self._is_full, not present.keys() <= self._feeds.keys()

@@ -1,6 +1,5 @@
 """What one analyzer has found, whether it came over LSL or from a file."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,13 +17,19 @@ class ChannelResults:
         self.n_starts = self.n_stops = 0
         self.open_since_s: float | None = None
         self.spans = Table(("onset_s", "offset_s"), _MAX_BURSTS)
+        self.artifacts = Table(("onset_s", "offset_s"), _MAX_BURSTS)
         self.bursts = Table((), _MAX_BURSTS)
         self.trend = Table(("time_s", *TREND_COLUMNS), _MAX_TREND_ROWS)
 
     def add_burst(self, columns: Sequence[str], row: ArrayLike) -> None:
-        if not self.bursts.columns:
-            self.bursts = Table(columns, _MAX_BURSTS)
+        if tuple(columns) != self.bursts.columns:  # the first, or from a restarted analyzer
+            table = Table(columns, _MAX_BURSTS)
+            for earlier in zip(*self.bursts.read(*columns), strict=True):
+                table.append(earlier)
+            self.bursts = table
         self.bursts.append(row)
+        if (burst := self.bursts.record(-1))["artifact"]:
+            self.artifacts.append((burst["onset_s"], burst["offset_s"]))
 
     def burst_before(self, time_s: float) -> dict[str, float] | None:
         """The last burst that began by then."""
@@ -52,6 +57,13 @@ class Analysis:
     def channel(self, label: str) -> ChannelResults:
         return self.channels.get(label) or self.channels.setdefault(label, ChannelResults())
 
+    def clear(self) -> None:
+        self.failures = MarkerLog()
+        self.channels = {label: ChannelResults() for label in list(self.channels)}
+
+    def add_failure(self, time_s: float, text: str) -> None:
+        self.failures.add(time_s, text)
+
     def add_edge(self, time_s: float, text: str) -> None:
         kind, _, label = text.partition("/")
         if kind == "onset":
@@ -69,7 +81,7 @@ class Analysis:
         for edge in findings.edges:
             self.add_edge(edge.time_s, edge.text)
         for failure in findings.failures:
-            self.failures.add(failure.time_s, failure.text)
+            self.add_failure(failure.time_s, failure.text)
         for burst in findings.bursts:
             row = {
                 "onset_s": burst.onset_s,
@@ -79,9 +91,7 @@ class Analysis:
                 "artifact": burst.artifact,
                 **burst.parameters,
             }
-            channel = self.channel(burst.label)
-            columns = channel.bursts.columns or tuple(row)
-            channel.add_burst(columns, [row.get(name, math.nan) for name in columns])
+            self.channel(burst.label).add_burst(tuple(row), list(row.values()))
         for point in findings.trend:
             for label, values in zip(labels, point.values, strict=True):
                 self.channel(label).trend.append((point.time_s, *values))

@@ -59,6 +59,8 @@ class Stream:
 
     def sort_out(self, chunk: Chunk | None) -> list[Chunk | Gap]:
         """Runs with clean times, and the gaps between them. None is the signal's end."""
+        if chunk is not None and not (is_timed := np.isfinite(chunk.times_s)).all():
+            chunk = Chunk(chunk.samples[is_timed], chunk.times_s[is_timed])
         if self._timeline is None or self.has_markers:
             return [] if chunk is None else [chunk]
         return self._timeline.finish() if chunk is None else self._timeline.feed(chunk)
@@ -72,9 +74,8 @@ class Stream:
                 self.raw.interrupt()
         elif self.has_markers:
             for time_s, row in zip(item.times_s.tolist(), item.samples.tolist(), strict=True):
-                if math.isfinite(time_s):
-                    self.markers.add(time_s + self.shift_s, ", ".join(map(_marker_text, row)))
-        elif self.raw:
+                self.markers.add(time_s + self.shift_s, ", ".join(map(_marker_text, row)))
+        elif self.raw and len(item):
             stored = Chunk(item.samples * self._factors, item.times_s + self.shift_s)
             is_first = self.raw.last_s == -math.inf
             if not self.is_emg and (is_first or self.is_unused.any()):

@@ -135,7 +135,7 @@ class Track:
                 run_s, run = self._thin(start, stop, column_s, channels)
                 times_s += [run_s, run_s[-1:]]
                 values += [run, np.full_like(run[:1], np.nan)]
-        return np.concatenate(times_s), np.concatenate(values)
+        return np.concatenate(times_s)[:-1], np.concatenate(values)[:-1]
 
     def _thin(
         self, start: int, stop: int, column_s: float, channels: list[int]

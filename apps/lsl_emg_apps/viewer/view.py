@@ -1,5 +1,6 @@
 """What the researcher has chosen to look at: times, channels, scales and one burst."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -77,18 +78,11 @@ class View:
     def shown_channels(self, stream: Stream) -> set[int]:
         """The set itself, to be changed in place. Markers are shown if it is not empty."""
         if stream not in self._shown:
-            is_wanted = not stream.is_derived or stream.name.endswith("-Task")
-            self._shown[stream] = set(range(len(stream.info.channels)) if is_wanted else ())
+            self._shown[stream] = set(range(0 if stream.is_derived else len(stream.info.channels)))
         return self._shown[stream]
 
     def lanes(self) -> list[Lane]:
-        return [
-            Lane(stream, channel)
-            for stream in self.session.streams
-            if stream.raw
-            for channel in sorted(self.shown_channels(stream))
-            if not stream.is_unused[channel]
-        ]
+        return list(self._lanes())
 
     def track_of(self, stream: Stream) -> Track | None:
         return (stream.conditioned if self.wants_conditioned else None) or stream.raw
@@ -170,6 +164,15 @@ class View:
         self._burst_s = float(onsets_s[index])
 
     def _first_lane(self) -> Lane | None:
-        lanes = self.lanes()
-        analysed = (lane for lane in lanes if self.session.results_of(lane.stream, lane.channel))
-        return next(analysed, lanes[0] if lanes else None)
+        for stream in self.session.streams:
+            if stream.raw and self.session.analysis_of(stream):
+                for channel in sorted(self.shown_channels(stream)):
+                    if self.session.results_of(stream, channel):
+                        return Lane(stream, channel)
+        return next(self._lanes(), None)
+
+    def _lanes(self) -> Iterator[Lane]:
+        for stream in self.session.streams:
+            for channel in sorted(self.shown_channels(stream)) if stream.raw else ():
+                if not stream.is_unused[channel]:
+                    yield Lane(stream, channel)

@@ -37,7 +37,7 @@ class BurstPanel(QtWidgets.QWidget):
         self.spectrum_curve = self.spectrum.plot(
             pen=windows.SKY, fillLevel=0, brush=fill, antialias=True
         )
-        self.spectrum.getAxis("left").setTicks([[]])
+        self.spectrum.getAxis("left").setStyle(showValues=False, tickLength=0)
         dashes = pg.mkPen(windows.TEXT, style=QtCore.Qt.PenStyle.DashLine)
         self._lines = {
             "mdf_hz": self.spectrum.addLine(x=0, pen=pg.mkPen(windows.ORANGE, width=2)),
@@ -100,6 +100,7 @@ class BurstPanel(QtWidgets.QWidget):
         self.emg.set_heading(("EMG", windows.TEXT), (note, windows.MUTED))
         self.spectrum_curve.setData(frequencies_hz, power)
         self.spectrum.setYRange(0, 1.05 * float(power.max(initial=0)) or 1, padding=0)
+        self.spectrum.set_empty(len(power) == 0)
         for name, line in self._lines.items():
             line.setVisible(math.isfinite(burst.get(name, math.nan)))
             line.setValue(burst[name] if line.isVisible() else 0)

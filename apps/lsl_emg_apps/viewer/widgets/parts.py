@@ -77,7 +77,8 @@ class Plot(pg.PlotWidget):
             axis.setPen(windows.LINE)
             axis.setTextPen(windows.MUTED)
         self.getAxis("left").setWidth(44)
-        self._heading = ""
+        self.getAxis("bottom").setHeight(22)
+        self._heading, self._is_empty = "", False
 
     def set_heading(self, *parts: tuple[str, str]) -> None:
         """Each part is a text and its colour."""
@@ -97,4 +98,11 @@ class Plot(pg.PlotWidget):
         low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
         lack = max(0.0, least_share * max(abs(low), abs(high)) - (high - low)) / 2
         self.setYRange(low - lack, high + lack, padding=0.1)
-        self.getAxis("left").setStyle(showValues=bool(len(finite)))
+        self.set_empty(len(finite) == 0)
+
+    def set_empty(self, is_empty: bool) -> None:
+        """The axes of an empty plot have no numbers."""
+        if is_empty != self._is_empty:
+            self._is_empty = is_empty
+            for side in ("left", "bottom"):
+                self.getAxis(side).setTicks([[]] if is_empty else None)

@@ -167,6 +167,13 @@ class RunPlots(QtWidgets.QTabWidget):
                 row.addWidget(plot, 1)
                 plot.clicked.connect(self._go_to)
             self.addTab(page, title)
+        self.clear_button = QtWidgets.QToolButton()
+        self.clear_button.setText("Clear")
+        self.clear_button.setToolTip("Empty these plots for a new run. No file is touched.")
+        self.clear_button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+        self.clear_button.clicked.connect(lambda _=False: self._clear())
+        if view.session.is_live:
+            self.setCornerWidget(self.clear_button)
         self.setFont(font(12))
         self.setDocumentMode(True)
         self.tabBar().setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
@@ -215,6 +222,11 @@ class RunPlots(QtWidgets.QTabWidget):
                 names.index(self.parameter) if self.parameter in names else -1
             )
             self.chooser.blockSignals(False)
+
+    def _clear(self) -> None:
+        for analysis in list(self._view.session.analyses.values()):
+            analysis.clear()
+        self.changed.emit()
 
     def _choose(self, name: str) -> None:
         self._chosen.chart = _Chart(name, (name,))

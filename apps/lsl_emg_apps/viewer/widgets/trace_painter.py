@@ -6,15 +6,15 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui
 
 from lsl_emg.model import Floats, Marker
 from lsl_emg_apps import windows
 from lsl_emg_apps.viewer.results import ChannelResults
-from lsl_emg_apps.viewer.scale import Scale, round_step
+from lsl_emg_apps.viewer.scale import round_step
 from lsl_emg_apps.viewer.stream import Stream
 from lsl_emg_apps.viewer.view import Lane, View
+from lsl_emg_apps.viewer.widgets.lines import Lines
 from lsl_emg_apps.viewer.widgets.parts import LEFT, RIGHT, Align, font, write
 from lsl_emg_apps.viewer.wording import amount_text
 from lsl_emg_apps.windows import colour
@@ -26,6 +26,7 @@ _MAX_MARKERS_DRAWN = 300
 _SILENT_S = 1.5
 _TICK_SPACING_PX = 80
 _TWO_LINES_PX = 34
+_ROOMY_PX = 70
 
 
 class TracePainter:
@@ -47,12 +48,16 @@ class TracePainter:
         for tick in range(first, math.floor((self._stop_s - origin_s) / step_s) + 1):
             x = self._x(origin_s + tick * step_s)
             painter.fillRect(QtCore.QRectF(x, box.top(), 1, box.height()), colour("#1d2430"))
-            if x < box.right() - 12 and (tick >= 0 or not self._view.session.is_live):
+            if box.left() + 20 < x < box.right() - 12 and (
+                tick >= 0 or not self._view.session.is_live
+            ):
                 label = QtCore.QRectF(x - 45, box.bottom() + 2, 90, 16)
                 text = f"{tick * step_s:.{digits}f} s"
                 write(painter, label, text, windows.MUTED, Align.AlignCenter)
 
-    def draw_lanes(self, lanes: Sequence[Lane], cursor_x: float | None) -> None:
+    def draw_lanes(
+        self, lanes: Sequence[Lane], cursor_x: float | None, *, with_names: bool
+    ) -> None:
         boxes = lane_boxes(lanes, self._box)
         names_streams = len({lane.stream for lane in lanes if lane.stream.is_emg}) > 1
         focus, muscle, burst = self._view.focus, self._view.muscle, self._view.burst
@@ -64,9 +69,15 @@ class TracePainter:
             self._draw_stream(stream, own, boxes)
             self._draw_absences(stream, boxes[own[0]].united(boxes[own[-1]]), names_streams)
             for lane in own:
-                self._draw_name(lane, boxes[lane], is_chosen=lane == focus)
+                box = boxes[lane]
+                rule = QtCore.QRectF(0, box.bottom() - 1, box.right(), 1)
+                self._painter.fillRect(rule, colour(windows.RAISED))
+                if with_names:
+                    self._draw_name(lane, box, is_chosen=lane == focus)
+                if fault := stream.faults[lane.channel]:
+                    self._draw_tag(box.left(), box.center().y(), fault, windows.YELLOW)
                 if cursor_x is not None:
-                    self._draw_value(lane, boxes[lane], cursor_x)
+                    self._draw_value(lane, box, cursor_x)
 
     def draw_markers(self) -> list[str]:
         """Return the texts that found room. Those of a stream with few markers go first."""
@@ -76,9 +87,8 @@ class TracePainter:
             for stream in view.session.streams
             if stream.has_markers and view.shown_channels(stream)
         ]
-        if not view.session.is_live:
-            analyses = list(view.session.analyses.values())
-            groups += [each.failures.between(self._start_s, self._stop_s) for each in analyses]
+        analyses = list(view.session.analyses.values())
+        groups += [each.failures.between(self._start_s, self._stop_s) for each in analyses]
         taken: list[list[tuple[float, float]]] = [[] for _ in range(N_MARKER_ROWS)]
         texts = []
         for markers in sorted(groups, key=len):
@@ -126,70 +136,49 @@ class TracePainter:
         if len(times_s) == 0:
             return
         is_conditioned = track is not stream.raw
-        envelope = stream.envelope.outline(*extent) if stream.envelope else None
-        lows, highs = np.fmin.reduce(values).tolist(), np.fmax.reduce(values).tolist()
-        x = self._x(times_s)
-        for index, lane in enumerate(lanes):
-            box, scale, low, high = boxes[lane], view.scale_of(lane), lows[index], highs[index]
-            if is_conditioned:
-                high = max(-low, high)
-                low = -high
+        lows, highs = np.fmin.reduce(values), np.fmax.reduce(values)
+        if is_conditioned:
+            highs = np.maximum(-lows, highs)
+            lows = -highs
+        scales, own_boxes = [view.scale_of(lane) for lane in lanes], [boxes[each] for each in lanes]
+        for scale, low, high in zip(scales, lows.tolist(), highs.tolist(), strict=True):
             scale.fit(low, high, is_patient=view.is_following)
+        traces, envelopes = Lines(self._xs(times_s), values, scales, own_boxes), None
+        if stream.envelope and len((envelope := stream.envelope.outline(*extent))[0]):
+            # Over raw EMG, the envelope stands on the signal's offset.
+            counts = np.isfinite(values).sum(axis=0).clip(1)
+            offsets = 0 if is_conditioned else np.nansum(values, axis=0) / counts
+            envelopes = Lines(self._xs(envelope[0]), envelope[1] + offsets, scales, own_boxes)
+        tint = windows.SKY if stream.is_emg else windows.GREEN
+        for index, box in enumerate(own_boxes):
             painter.setClipRect(box)
-            y = _heights(values[:, index], scale, box)
-            if stream.is_emg:
-                self._draw_line(x, y, windows.SKY, is_bold=False)
-            else:
-                self._draw_line(x, y, windows.GREEN, is_bold=len(x) < 2.2 * self._n_columns)
-            if not stream.info.rate_hz and len(x) < box.width() / 4:
-                for dot_x, dot_y in zip(x[np.isfinite(y)], y[np.isfinite(y)], strict=True):
-                    dot = QtCore.QRectF(dot_x - 2, dot_y - 2, 4, 4)
-                    painter.fillRect(dot, colour(windows.GREEN))
-            if envelope and len(envelope[0]):
-                # Over raw EMG, the envelope stands on the signal's offset.
-                has_offset = not is_conditioned and math.isfinite(low)
-                level = envelope[1][:, index] + (np.nanmean(values[:, index]) if has_offset else 0)
-                y = _heights(level, scale, box)
-                self._draw_line(self._x(envelope[0]), y, "#ffffff", is_bold=box.height() > 40)
+            is_roomy = box.height() > _ROOMY_PX
+            traces.draw(painter, index, tint, is_bold=is_roomy and not stream.is_emg)
+            if not stream.info.rate_hz and len(times_s) < box.width() / 4:
+                traces.draw_dots(painter, index, tint)
+            if envelopes:
+                envelopes.draw(painter, index, "#ffffff", is_bold=is_roomy)
         painter.setClipping(False)
-
-    def _draw_line(self, x: Floats, y: Floats, tint: str, *, is_bold: bool) -> None:
-        # Qt draws a hairline some fifty times faster than a wide one, so a bold line is two.
-        path = pg.arrayToQPath(x, y, connect="finite")
-        self._painter.setPen(QtGui.QPen(colour(tint), 0))
-        self._painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, is_bold)
-        self._painter.drawPath(path)
-        if is_bold:
-            self._painter.drawPath(path.translated(0.5, 0.7))
-            self._painter.setRenderHint(QtGui.QPainter.RenderHint.Antialiasing, False)
 
     def _shade_bursts(
         self, results: ChannelResults, box: QtCore.QRectF, chosen: dict[str, float] | None
     ) -> None:
         box = box.adjusted(0, 1, 0, -1)
-        self._fill_spans(
-            *results.spans.read("onset_s", "offset_s"), box, colour(windows.ORANGE, 52)
-        )
+        self._fill_spans(results.spans.rows, box, colour(windows.ORANGE, 52))
+        self._fill_spans(results.artifacts.rows, box, _hatch("DiagCrossPattern"))
         if (since_s := results.open_since_s) is not None:
-            edges_s = np.array([[since_s], [self._view.session.span_s[1]]])
-            self._fill_spans(edges_s[0], edges_s[1], box, colour(windows.ORANGE, 26))
-        onsets_s, offsets_s, artifact = results.bursts.read("onset_s", "offset_s", "artifact")
-        if (is_bad := artifact == 1).any():
-            hatch = QtGui.QBrush(colour(windows.VERMILION), QtCore.Qt.BrushStyle.DiagCrossPattern)
-            self._fill_spans(onsets_s[is_bad], offsets_s[is_bad], box, hatch)
+            self._fill(since_s, self._view.session.span_s[1], box, colour(windows.ORANGE, 26))
         if chosen:
-            edges_s = np.array([[chosen["onset_s"]], [chosen["offset_s"]]])
             rule = QtCore.QRectF(box.left(), box.top(), box.width(), 3)
-            self._fill_spans(edges_s[0], edges_s[1], rule, colour(windows.ORANGE))
+            self._fill(chosen["onset_s"], chosen["offset_s"], rule, colour(windows.ORANGE))
 
     def _draw_absences(self, stream: Stream, box: QtCore.QRectF, names_stream: bool) -> None:
         if (raw := stream.raw) is None:
             return
-        hatch = QtGui.QBrush(colour(windows.VERMILION, 150), QtCore.Qt.BrushStyle.BDiagPattern)
-        gaps = raw.gaps(self._start_s, self._stop_s)
-        self._fill_spans(gaps[:, 1], gaps[:, 2], box, hatch)
+        hatch, gaps_s = _hatch("BDiagPattern"), raw.gaps(self._start_s, self._stop_s)[:, 1:]
+        self._fill_spans(gaps_s, box, hatch)
         foot = QtCore.QRectF(box.left(), box.bottom() - 4, box.width(), 4)
-        self._fill_spans(gaps[:, 1], gaps[:, 2], foot, colour(windows.VERMILION), least_px=3)
+        self._fill_spans(gaps_s, foot, colour(windows.VERMILION), least_px=3)
         rate_hz, session = stream.info.rate_hz, self._view.session
         quiet_s = session.span_s[1] - raw.last_s
         if session.is_live and rate_hz and quiet_s > _SILENT_S + 1 / rate_hz:
@@ -203,16 +192,27 @@ class TracePainter:
             write(self._painter, corner, stream.name, windows.MUTED)
 
     def _fill_spans(
-        self, starts_s: Floats, stops_s: Floats, box: QtCore.QRectF, brush: Any, least_px: int = 1
+        self, spans_s: Floats, box: QtCore.QRectF, brush: Any, least_px: int = 1
     ) -> None:
-        is_seen = (stops_s > self._start_s) & (starts_s < self._stop_s)
-        if is_seen.any():
-            edges = self._x(np.column_stack([starts_s[is_seen], stops_s[is_seen]]))
-            edges = np.clip(edges, box.left(), box.right()).round()
-            edges = edges[np.flatnonzero(np.diff(edges.sum(axis=1), prepend=-1))]
-            for left, right in edges.tolist():
-                span = QtCore.QRectF(left, box.top(), max(least_px, right - left), box.height())
-                self._painter.fillRect(span, brush)
+        """Each row is a start and a stop, in time order."""
+        if len(spans_s) == 0:
+            return
+        first = spans_s[:, 1].searchsorted(self._start_s)
+        seen_s = spans_s[first : spans_s[:, 0].searchsorted(self._stop_s)]
+        if len(seen_s) > box.width() / 2:  # join those that the eye could not tell apart
+            is_apart = (seen_s[1:, 0] - seen_s[:-1, 1]) * self._px_per_s > 1.5
+            starts_s, stops_s = seen_s[np.r_[True, is_apart], 0], seen_s[np.r_[is_apart, True], 1]
+            seen_s = np.column_stack([starts_s, stops_s])
+        for start_s, stop_s in seen_s.tolist():
+            self._fill(start_s, stop_s, box, brush, least_px)
+
+    def _fill(
+        self, start_s: float, stop_s: float, box: QtCore.QRectF, brush: Any, least_px: int = 1
+    ) -> None:
+        left, right = self._x(max(start_s, self._start_s)), self._x(min(stop_s, self._stop_s))
+        if right >= left:
+            span = QtCore.QRectF(round(left), box.top(), max(least_px, right - left), box.height())
+            self._painter.fillRect(span, brush)
 
     def _draw_name(self, lane: Lane, box: QtCore.QRectF, *, is_chosen: bool) -> None:
         painter = self._painter
@@ -220,8 +220,7 @@ class TracePainter:
         if is_chosen:
             painter.fillRect(gutter, colour(windows.RAISED))
             painter.fillRect(QtCore.QRectF(0, box.top(), 3, box.height()), colour(windows.SKY))
-        painter.fillRect(QtCore.QRectF(0, box.bottom(), box.right(), 1), colour(windows.RAISED))
-        scale, fault = self._view.scale_of(lane), lane.stream.faults[lane.channel]
+        scale = self._view.scale_of(lane)
         room, middle = box.left() - 14, box.center().y()
         if box.height() >= _TWO_LINES_PX:
             name, extent = (QtCore.QRectF(9, middle + y, room, 15) for y in (-15, 0))
@@ -234,8 +233,6 @@ class TracePainter:
         painter.setFont(self._bold)
         write(painter, name, lane.label, windows.TEXT)
         painter.setFont(self._small)
-        if fault:
-            self._draw_tag(box.left(), middle, fault, windows.YELLOW)
 
     def _draw_value(self, lane: Lane, box: QtCore.QRectF, x: float) -> None:
         track, time_s = self._view.track_of(lane.stream), self._time_s(x)
@@ -252,9 +249,11 @@ class TracePainter:
         self._painter.fillRect(plate, colour(windows.RAISED))
         write(self._painter, plate, text, tint, Align.AlignCenter)
 
-    def _x(self, time_s: Any) -> Any:
-        # Qt's rasteriser overflows far outside the window.
-        return np.clip(self._box.left() + (time_s - self._start_s) * self._px_per_s, -3e4, 3e4)
+    def _x(self, time_s: float) -> float:
+        return self._box.left() + (time_s - self._start_s) * self._px_per_s
+
+    def _xs(self, times_s: Floats) -> Floats:
+        return (self._box.left() + (times_s - self._start_s) * self._px_per_s).clip(-3e4, 3e4)
 
     def _time_s(self, x: float) -> float:
         return self._start_s + (x - self._box.left()) / self._px_per_s
@@ -271,6 +270,5 @@ def lane_boxes(lanes: Sequence[Lane], box: QtCore.QRectF) -> dict[Lane, QtCore.Q
     }
 
 
-def _heights(values: Floats, scale: Scale, box: QtCore.QRectF) -> Floats:
-    shares = (values.astype(float) - scale.low) / (scale.high - scale.low)
-    return box.bottom() - 3 - np.clip(shares, -2, 3) * (box.height() - 6)
+def _hatch(pattern: str) -> QtGui.QBrush:
+    return QtGui.QBrush(colour(windows.VERMILION, 170), getattr(QtCore.Qt.BrushStyle, pattern))

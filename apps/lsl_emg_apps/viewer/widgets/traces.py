@@ -58,12 +58,16 @@ class Traces(QtWidgets.QWidget):
         self.bar.setGeometry(self.width() - width_px, box.top(), width_px, box.height())
         self.update()
 
+    def advance(self) -> None:
+        """Draw the next frame, but for the names, which do not scroll."""
+        self.update(self.rect().adjusted(_GUTTER_PX, 0, 0, 0))
+
     def reveal(self, lane: Lane | None) -> None:
         if lane in self._lanes:
             index = self._lanes.index(lane)
             self.bar.setValue(min(index, max(self.bar.value(), index + 1 - self.bar.pageStep())))
 
-    def paintEvent(self, _event: QtGui.QPaintEvent) -> None:
+    def paintEvent(self, event: QtGui.QPaintEvent) -> None:
         self.n_frames += 1
         with QtGui.QPainter(self) as painter:
             painter.fillRect(self.rect(), windows.colour(windows.BACKGROUND))
@@ -75,7 +79,7 @@ class Traces(QtWidgets.QWidget):
                 write(painter, self.box, self._hint(), windows.MUTED, Align.AlignCenter)
                 return
             cursor_x = None if self._view.is_following else self._cursor_x
-            frame.draw_lanes(lanes, cursor_x)
+            frame.draw_lanes(lanes, cursor_x, with_names=event.rect().left() < _GUTTER_PX)
             if cursor_x is not None:
                 frame.draw_cursor(cursor_x)
 

@@ -52,7 +52,7 @@ class VerdictPanel(QtWidgets.QWidget):
         is_stale = bool(row) and time_s - row["time_s"] > _STALE_S
         index = row.get("fatigue_index", math.nan)
         self.fatigue.setText(f"{round(index)} %" if math.isfinite(index) else NOTHING)
-        self.fatigue.set_tint(windows.MUTED if is_stale else windows.ORANGE)
+        self.fatigue.set_tint(windows.MUTED if is_stale or math.isnan(index) else windows.ORANGE)
         age = f"{clock_text(time_s - row['time_s'])} ago" if is_stale else "0 is fresh"
         self.fatigue_note.setText(age)
         failures = analysis.failures.between(stop_s=time_s) if analysis else []

@@ -126,7 +126,7 @@ class ViewerWindow(QtWidgets.QWidget):
 
     def _next_frame(self) -> None:
         if self.view.is_following:
-            self.traces.update()
+            self.traces.advance()
 
     def _poll(self) -> None:
         session = self.view.session
