@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,15 +12,13 @@ from lsl_emg.analysis.fatigue_index import FatigueIndex
 from lsl_emg.analysis.forecast import Population, Reference, forecast_failure, shows_fatigue
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.slopes import History, joint_reading
-from lsl_emg.analysis.task_progress import SET_ENDING_REST_S, MechanicsDecay, WorkSet
+from lsl_emg.analysis.task_progress import TaskProgress
 from lsl_emg.analysis.trend_weights import WindowWeights
 from lsl_emg.analysis.trend_windows import WINDOW_S, ForwardClock, WindowMeter, Windows
-from lsl_emg.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
+from lsl_emg.findings import TREND_COLUMNS, Findings, TrendPoint
 from lsl_emg.model import Bools, Floats
 
-# A stroke counts only this long after its end, when it is known however the input was cut up.
-_STROKE_DELAY_S = 3.0
-_MAX_WAITING_STROKES = 65536
+_LEAST_WORK_WEIGHT = 0.25  # of its share; a fainter window does not prolong a set
 _LOWEST_MUSCLE_HZ = 20.0  # a median frequency under this is motion
 FRESH_SPECTRUM_WINDOWS = 10
 
@@ -49,7 +46,7 @@ class Trend:
         reference: Reference | None = None,
     ) -> None:
         n_channels = self._n_channels = len(labels)
-        self._settings = settings
+        self._lowest_hz = min(_LOWEST_MUSCLE_HZ, settings.bands.full_hz[1] / 4)
         self._meter = WindowMeter(n_channels, rate_hz, settings.bands.full_hz)
         self._index = FatigueIndex(n_channels)
         self._history = History(n_channels)
@@ -60,29 +57,15 @@ class Trend:
         self._last_active_s = np.full(n_channels, np.nan)
         self._is_tiring = np.zeros(n_channels, dtype=bool)
         self._reference_s = reference.duration_s if reference else None
-        self._set: WorkSet | None = None
-        self._main_earlier_set: WorkSet | None = None
-        self._strokes: deque[Burst] = deque(maxlen=_MAX_WAITING_STROKES)
-        self._decays: dict[int, MechanicsDecay] = {}
-        self._decay_ends_s = np.full(n_channels, np.nan)
+        self._task = TaskProgress(n_channels, settings.mechanics)
         self._clock = ForwardClock(WINDOW_S)
 
     def feed(self, findings: Findings) -> list[TrendPoint]:
-        strokes = [
-            dataclasses.replace(
-                burst, offset_s=burst.offset_s + self._clock.shift_s, samples_uv=np.empty(0)
-            )
-            for burst in findings.bursts
-            if burst.complete and burst.parameters.get("power_w", math.nan) > 0
-        ]
-        if strokes:
-            waiting = sorted([*self._strokes, *strokes], key=lambda burst: burst.offset_s)
-            self._strokes = deque(waiting, maxlen=_MAX_WAITING_STROKES)
+        self._task.expect(findings, self._clock.shift_s)
         points: list[TrendPoint] = []
         for piece in findings.conditioned:
             for windows in self._meter.feed(piece):
                 points += self._points(windows)
-        self._note_failures(findings)
         return points
 
     def finish(self, findings: Findings) -> None:
@@ -90,32 +73,30 @@ class Trend:
 
         That gives no rows: a longer recording might have judged its last second otherwise.
         """
-        self._note_failures(findings)
+        self._task.expect(findings, self._clock.shift_s)
+        self._task.take_in_failures(math.inf)
 
     def summary(self) -> list[dict[str, Any]]:
-        sets = [each for each in (self._main_earlier_set, self._set) if each]
-        main_set = max(sets, key=lambda each: each.rank, default=None)
-        return [self._summarise(channel, main_set) for channel in range(self._n_channels)]
+        return [self._summarise(channel) for channel in range(self._n_channels)]
 
     def _points(self, windows: Windows) -> list[TrendPoint]:
         measures = np.stack([windows.rms_uv, windows.mnf_hz, windows.mdf_hz], axis=2)
-        active = windows.mdf_hz >= min(_LOWEST_MUSCLE_HZ, self._settings.bands.full_hz[1] / 4)
+        active = windows.mdf_hz >= self._lowest_hz
+        has_artifact = windows.has_artifact | (windows.mdf_hz < self._lowest_hz)
         index, error, decay_ends_s = np.empty((3, *active.shape))
-        elapsed_s = np.full(len(active), np.nan)
+        elapsed_s = np.empty(len(active))
         is_tiring, is_fresh = np.empty((2, *active.shape), dtype=bool)
         times_s = np.array([self._clock.advance(time_s) for time_s in windows.times_s])
         for row, time_s in enumerate(times_s.tolist()):
-            self._last_artifact_s[windows.has_artifact[row]] = time_s
+            self._last_artifact_s[has_artifact[row]] = time_s
             if active[row].any():
                 weight = self._take_in(time_s, windows, row, active[row])
                 self._history.add(time_s - WINDOW_S / 2, weight, measures[row])
                 active[row] = weight > 0
-            if self._set and time_s - self._set.end_s < SET_ENDING_REST_S:
-                elapsed_s[row] = time_s - self._set.start_s
-            self._follow_mechanics(time_s)
+            elapsed_s[row] = self._task.advance(time_s)
             index[row], error[row] = self._index.percent, self._index.error
             is_fresh[row] = self._index.n_seen <= FRESH_SPECTRUM_WINDOWS
-            is_tiring[row], decay_ends_s[row] = self._is_tiring, self._decay_ends_s
+            is_tiring[row], decay_ends_s[row] = self._is_tiring, self._task.decay_ends_s
         self._count_activity(times_s, windows.share * active)
 
         measures[~active] = np.nan
@@ -141,40 +122,18 @@ class Trend:
 
     def _take_in(self, time_s: float, windows: Windows, row: int, active: Bools) -> Floats:
         """Update the index with one window. Return each channel's weight."""
+        share = windows.share[row] * active
         weight, begins = self._weights.weigh(
-            windows.rms_uv[row], windows.share[row] * active, time_s - self._last_artifact_s
+            windows.rms_uv[row], share, time_s - self._last_artifact_s
         )
-        if begins.any():
+        if is_beginning := bool(begins.any()):
             self._index.restart(begins)
+        if (weight > _LEAST_WORK_WEIGHT * share).any():
+            was_prelude = is_beginning and self._weights.is_prelude.all()
+            self._task.work(time_s - WINDOW_S, time_s, forget_earlier=bool(was_prelude))
         self._index.update(time_s, windows.centre_hz[row], weight)
         self._is_tiring = shows_fatigue(self._index, self._is_tiring)
-        self._continue_set(time_s)
         return weight
-
-    def _continue_set(self, time_s: float) -> None:
-        if self._set is None or time_s - self._set.end_s > SET_ENDING_REST_S:
-            earlier = self._main_earlier_set
-            if self._set and (earlier is None or self._set.rank > earlier.rank):
-                self._main_earlier_set = self._set
-            self._set = WorkSet(time_s - WINDOW_S, time_s)
-            self._decays.clear()
-            self._decay_ends_s[:] = np.nan
-        self._set.end_s = time_s
-
-    def _follow_mechanics(self, time_s: float) -> None:
-        while self._strokes and self._strokes[0].offset_s + _STROKE_DELAY_S <= time_s:
-            stroke = self._strokes.popleft()
-            if stroke.channel not in self._decays:
-                tolerance_percent = self._settings.mechanics.tolerance_percent
-                self._decays[stroke.channel] = MechanicsDecay(tolerance_percent)
-            self._decay_ends_s[stroke.channel] = self._decays[stroke.channel].add(stroke)
-
-    def _note_failures(self, findings: Findings) -> None:
-        for failure in findings.failures:
-            time_s = failure.time_s + self._clock.shift_s
-            for each in (self._main_earlier_set, self._set):
-                if each and each.start_s < time_s < each.end_s + SET_ENDING_REST_S:
-                    each.failure_s = time_s
 
     def _count_activity(self, times_s: Floats, share: Floats) -> None:
         self._active_s += share.sum(axis=0) * WINDOW_S
@@ -182,14 +141,9 @@ class Trend:
         self._first_active_s = np.fmin(self._first_active_s, np.fmin.reduce(ends_s) - WINDOW_S)
         self._last_active_s = np.fmax(self._last_active_s, np.fmax.reduce(ends_s))
 
-    def _summarise(self, channel: int, main_set: WorkSet | None) -> dict[str, Any]:
+    def _summarise(self, channel: int) -> dict[str, Any]:
         first_s, last_s = self._first_active_s[channel], self._last_active_s[channel]
         slopes = self._history.slopes(channel, first_s)
-        task = main_set and {
-            "start_s": main_set.start_s,
-            "end_s": main_set.end_s if main_set.failure_s is None else main_set.failure_s,
-            "failed": main_set.failure_s is not None,
-        }
         return {
             "active_s": _number(self._active_s[channel]),
             "first_active_s": _number(first_s),
@@ -197,7 +151,7 @@ class Trend:
             "fatigue_index": _number(self._index.percent[channel]),
             "reading": joint_reading(slopes, last_s - first_s, has_fallen=self._is_tiring[channel]),
             "slopes": {name: slope and dataclasses.asdict(slope) for name, slope in slopes.items()},
-            "task": task,
+            "task": self._task.summary(),
         }
 
 

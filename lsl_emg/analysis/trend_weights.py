@@ -18,6 +18,11 @@ class WindowWeights:
         self._usual_uv = np.zeros(n_channels)
         self._n_windows = np.zeros(n_channels)
 
+    @property
+    def is_prelude(self) -> Bools:
+        """Whether a channel has done so little that far stronger work would be its real start."""
+        return self._n_windows < _PRELUDE_WINDOWS
+
     def weigh(
         self, rms_uv: Floats, share: Floats, since_artifact_s: Floats
     ) -> tuple[Floats, Bools]:
@@ -29,8 +34,7 @@ class WindowWeights:
         if is_suspect.any():
             share = np.where(is_suspect, 0.0, share)
             self._usual_uv[is_suspect] *= 1.02  # so that harder work that clips gets in at last
-        begins = (rms_uv > _LOUD * self._usual_uv) & (self._n_windows < _PRELUDE_WINDOWS)
-        begins &= share > 0
+        begins = (rms_uv > _LOUD * self._usual_uv) & self.is_prelude & (share > 0)
         usual_uv = np.where(begins, rms_uv, self._usual_uv)
         ratio = np.divide(rms_uv, usual_uv, out=np.ones(len(share)), where=usual_uv > 0)
         self._n_windows = np.where(begins, share, self._n_windows + share)

@@ -39,10 +39,12 @@ class ChannelFigures:
         return tag("div", *figures, class_="plots")
 
     def _over_time(self, y_range: tuple[float, float], *, wide: bool = False) -> Plot:
-        plot = Plot((0.0, self._digest.duration_s), y_range, "Time from the start (s)", wide=wide)
+        return Plot((0.0, self._digest.duration_s), y_range, "Time from the start (s)", wide=wide)
+
+    def _with_failure(self, plot: Plot, title: str, key: str = "") -> Html:
         if (task := self._summary["task"]) and task["failed"]:
-            plot.rules(np.array([task["end_s"] - self._start_s]), "#000", "task failure")
-        return plot
+            plot.rules(np.array([task["end_s"] - self._start_s]), "#000", key)
+        return plot.figure(title)
 
     def _signal(self) -> Html:
         digest, channel = self._digest, self._channel
@@ -63,7 +65,7 @@ class ChannelFigures:
             onsets_s = digest.onsets.values[:, channel, 0]
             plot.rules(onsets_s[np.isfinite(onsets_s)], "#1b7f4b", "onset", share=0.06)
         plot.rules(self._gaps_s, ORANGE, "gap")
-        return plot.figure(f"Conditioned EMG ({self._unit})")
+        return self._with_failure(plot, f"Conditioned EMG ({self._unit})", "task failure")
 
     def _fitted(self, title: str, colours: Mapping[str, str], *included: float) -> Html:
         series = {column: self._digest.trend(self._channel, column) for column in colours}
@@ -75,14 +77,14 @@ class ChannelFigures:
             if slope := self._summary["slopes"][column[:3]]:
                 change = slope["percent_per_min"] / 6000 * (ends_s - ends_s[0])
                 plot.line(ends_s - self._start_s, slope["initial"] * (1 + change), colour)
-        return plot.figure(title)
+        return self._with_failure(plot, title)
 
     def _index(self) -> Html:
         times_s, index = self._digest.trend(self._channel, "fatigue_index")
         extremes = (np.fmin.reduce(index, initial=-5.0), np.fmax.reduce(index, initial=20.0))
         plot = self._over_time(padded_range([index], *extremes))
         plot.line(times_s, index, BLUE)
-        return plot.figure("Fatigue index (%), as known at each moment")
+        return self._with_failure(plot, "Fatigue index (%), as known at each moment")
 
     def _spectra(self) -> Html:
         spectra = self._digest.spectra(self._channel)
@@ -109,7 +111,7 @@ class ChannelFigures:
             return Html()
         plot = self._over_time(padded_range([values], 0.0))
         plot.dots(times_s, values, BLUE, opacity=1.0)
-        return plot.figure(title)
+        return self._with_failure(plot, title)
 
     def _forecast(self) -> Html:
         (times_s, left_s), (_, low_s), (_, high_s) = (
@@ -118,14 +120,17 @@ class ChannelFigures:
         )
         if not _has_any(left_s):
             return Html()
-        plot = self._over_time((0.0, 1.5 * max(np.nanmax(left_s), 1.0)), wide=True)
+        top_s = 1.1 * max(np.nanmax(left_s), np.nanquantile(high_s, 0.75))
+        plot = self._over_time((0.0, top_s), wide=True)
         plot.band(times_s, low_s, high_s, PALE_BLUE, "80 % interval")
         plot.line(times_s, left_s, BLUE, "forecast")
         if (task := self._summary["task"]) and task["failed"]:
             true_s = task["end_s"] - self._start_s - times_s
-            in_task = (true_s >= 0) & (times_s >= task["start_s"] - self._start_s)
+            in_task = (
+                (true_s >= 0) & (true_s <= top_s) & (times_s >= task["start_s"] - self._start_s)
+            )
             plot.line(times_s, np.where(in_task, true_s, np.nan), ORANGE, "as it turned out")
-        return plot.figure("Time left until task failure (s), experimental")
+        return self._with_failure(plot, "Time left until task failure (s), experimental")
 
 
 def _has_any(values: Floats) -> bool:

@@ -121,7 +121,7 @@ class ReportBuilder:
 def _describe_source(summary: Mapping[str, Any]) -> str:
     source, n_channels = summary["source"], len(summary["channels"])
     facts = [
-        source["file"] or "Live stream",
+        source["file"] or "Stream",
         f"{n_channels} channel{'s' * (n_channels != 1)} at {source['rate_hz']:g} Hz",
         f"{number(source['duration_s'], 1)} s",
     ]

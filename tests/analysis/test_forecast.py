@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lsl_emg.analysis.forecast import Population, Reference, forecast_failure
 from lsl_emg.analysis.settings import Settings
+from lsl_emg.analysis.task_failure import TaskFailure
 from lsl_emg.analysis.trend import Trend
 from lsl_emg.findings import Burst, Findings
 from lsl_emg.model import Marker
@@ -94,6 +95,23 @@ def test_a_set_that_failed_is_the_main_one_and_ends_at_its_marker():
     trend.feed(run.piece())
     trend.finish(Findings(failures=[Marker(17.0, "task_failure/pace_lost")]))
     assert trend.summary()[0]["task"] == {"start_s": 2.0, "end_s": 17.0, "failed": True}
+
+
+def test_the_forecast_ends_when_failure_is_known_and_not_before():
+    run = tiring_run(0, duration_s=30)
+    failure = TaskFailure(14.0, "task_failure/bars_not_closed", known_s=22.0)
+    trend = Trend(run.labels, run.rate_hz, Settings(), Reference(duration_s=60.0))
+    columns = columns_of(trend.feed(dataclasses.replace(run.piece(), failures=[failure])))
+    assert np.isfinite(forecast_at(columns, 21.5)).all()
+    assert np.isnan(forecast_at(columns, 22.0)).all()
+
+
+def test_faint_activity_before_and_after_the_work_is_no_part_of_the_set():
+    run = tiring_run(0, duration_s=60, hold=True)
+    run.active[4_000:10_000] = run.active[50_000:56_000] = False
+    run.samples_uv[:4_000] /= 10
+    run.samples_uv[56_000:] /= 10
+    assert trend_of(run)[1][0]["task"] == {"start_s": 10.0, "end_s": 50.0, "failed": False}
 
 
 @pytest.mark.parametrize(
