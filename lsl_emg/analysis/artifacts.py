@@ -1,5 +1,7 @@
 """Finds what a loose or moving electrode does to a signal."""
 
+import math
+
 import numpy as np
 
 from lsl_emg.analysis.filters import LeakyMean, decibels, in_groups
@@ -7,8 +9,12 @@ from lsl_emg.model import Bools, Floats
 
 _HUM_SURGE_DB = 12.0
 _HUM_MEMORY_BLOCKS = 100
+_SUSPECT_BLOCKS = 100
+_SUSPECT_DB = 15.0
 _JUMP_SHARE = 0.4  # of the squares of all steps between samples, over two blocks
-_JUMP_LASTS_S = 0.04
+_JUMP_KEPT_SHARE = 0.6
+_JUMP_LASTS_S = 0.08  # longer than a heartbeat's spike
+_MOST_PEAK_OVER_MEAN = 25.0
 _SLOW_S = 0.02
 _MOST_SLOW_SHARE = 0.85
 
@@ -21,17 +27,35 @@ class ElectrodeFaults:
         self._reach = round(_JUMP_LASTS_S * rate_hz)
         self._first_db = np.full((n_channels, 1), np.nan)
         self._usual_db = LeakyMean((n_channels,), _HUM_MEMORY_BLOCKS)
+        self._suspects: dict[int, tuple[float, int]] = {}  # a surge's level, and blocks since
         self._step_energy = np.zeros((n_channels, 1))
         self._past = np.full((n_channels, 2 * self._reach), np.nan)
 
     def hum_surges(self, hum_power: Floats, emg_power: Floats, is_known: Bools) -> Bools:
-        """Where hum outweighs the EMG and lifts the signal far above its usual level."""
+        """Where hum outweighs the EMG and lifts the signal far above its usual level.
+
+        For a while after that, anything nearly as large counts too: the electrode is loose.
+        """
         level_db = decibels(hum_power + emg_power)
         first_db = np.take_along_axis(level_db, is_known.argmax(axis=1)[:, None], axis=1)
         is_first = np.isnan(self._first_db) & is_known.any(axis=1, keepdims=True)
         self._first_db = np.where(is_first, first_db, self._first_db)
         level_db = np.where(is_known, level_db - self._first_db, 0.0)
-        return (level_db - self._usual_db.feed(level_db) > _HUM_SURGE_DB) & (hum_power > emg_power)
+        is_high = level_db - self._usual_db.feed(level_db) > _HUM_SURGE_DB
+        is_surge = is_high & (hum_power > emg_power)
+        for channel in {*self._suspects, *np.flatnonzero(is_surge.any(axis=1)).tolist()}:
+            surge_db, age = self._suspects.pop(channel, (-math.inf, 0))
+            for place, block_db in enumerate(level_db[channel].tolist()):
+                age += 1
+                if age > _SUSPECT_BLOCKS:
+                    surge_db = -math.inf
+                if is_surge[channel, place]:
+                    surge_db, age = max(surge_db, block_db), 0
+                elif surge_db > -math.inf and block_db > surge_db - _SUSPECT_DB:
+                    is_surge[channel, place] = is_high[channel, place]
+            if surge_db > -math.inf:
+                self._suspects[channel] = surge_db, age
+        return is_surge
 
     def jumps(self, without_hum: Floats) -> Bools:
         """Where one step outweighs the others around it and, unlike a spike, is not taken back."""
@@ -51,12 +75,18 @@ class ElectrodeFaults:
             first = place * block + int(judged[channel, place].argmax())
             before, after = samples[channel, first : first + 2 * reach].reshape(2, reach)
             step = after[0] - before[-1]
-            is_jump[channel, place] = (np.median(after) - np.median(before)) / step > 0.6
+            lasts = (np.median(after) - np.median(before)) / step > _JUMP_KEPT_SHARE
+            # A coarse converter's every step is a jump.
+            around = judged[channel, place]
+            is_jump[channel, place] = lasts and step**2 > 25 * around[around > 0].min()
         return is_jump
 
 
-def is_mostly_movement(burst_uv: Floats, rate_hz: float) -> bool:
-    """Whether nearly all of a burst's power lies below about 20 Hz."""
+def is_unlike_emg(burst_uv: Floats, rate_hz: float) -> bool:
+    """Whether a spike towers over a burst, or nearly all its power lies below about 20 Hz."""
+    sizes = abs(burst_uv)
+    if sizes.max() > _MOST_PEAK_OVER_MEAN * sizes.mean():
+        return True
     size = round(_SLOW_S * rate_hz)
     groups = in_groups(burst_uv[: len(burst_uv) - len(burst_uv) % size], size)
     sums = groups.sum(axis=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.analysis.artifacts import is_mostly_movement
+from lsl_emg.analysis.artifacts import is_unlike_emg
 from lsl_emg.analysis.long_burst import LongBurst
 from lsl_emg.analysis.parameters import BurstMeter
 from lsl_emg.analysis.tape import Tape
@@ -94,8 +94,7 @@ class BurstLog:
                     start_sample=each.burst.start,
                     stop_sample=each.stop,
                     complete=each.burst.is_whole,
-                    artifact=each.burst.has_artifact
-                    or is_mostly_movement(samples_uv, self._rate_hz),
+                    artifact=each.burst.has_artifact or is_unlike_emg(samples_uv, self._rate_hz),
                     parameters=parameters,
                     samples_uv=samples_uv,
                 )

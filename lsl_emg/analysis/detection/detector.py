@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lsl_emg.analysis.detection.edges import Waveform
+from lsl_emg.analysis.detection.edges import LAG_FRAMES, EdgeList
 from lsl_emg.analysis.detection.front_end import Activity, FrontEnd
 from lsl_emg.analysis.detection.levels import LOOK_AHEAD_FRAMES, Levels
-from lsl_emg.analysis.detection.segmenter import LAG_FRAMES, Segmenter
+from lsl_emg.analysis.detection.segmenter import Segmenter
 from lsl_emg.analysis.detection.together import Pool
 from lsl_emg.analysis.detection.triggers import Triggers
+from lsl_emg.analysis.detection.waveform import Waveform
 from lsl_emg.analysis.envelope import Envelope
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.model import Bools, Chunk, Floats
@@ -81,8 +82,12 @@ class DefaultDetector:
         self._is_active = np.zeros((n_rows, 1), dtype=bool)
         if self._pool is not None:
             self._pool.restart()
-        for row, segmenter in enumerate(self._segmenters):
-            segmenter.start(Waveform(self._band, self._wide, self._echoes, row, frame))
+        self._edge_lists = [
+            EdgeList(Waveform(self._band, self._wide, self._echoes, row, frame))
+            for row in range(n_rows)
+        ]
+        for segmenter, edge_list in zip(self._segmenters, self._edge_lists, strict=True):
+            segmenter.start(edge_list)
 
     def _segment(self, activity: Activity) -> Floats:
         """Let the segmenters see the new frames, and return their thresholds for triggers."""
@@ -91,9 +96,9 @@ class DefaultDetector:
         if activity.frame_power.shape[1] == 0:
             return activity.frame_power
         self._echoes.append(activity.frame_echo)
-        levels_db, least_db, _ = self._levels.feed(activity)
-        rows = zip(self._segmenters, levels_db.tolist(), least_db.tolist(), strict=True)
-        return np.array([segmenter.feed(levels, least) for segmenter, levels, least in rows])
+        by_row = (part.tolist() for part in self._levels.feed(activity))
+        rows = zip(self._segmenters, *by_row, strict=True)
+        return np.array([segmenter.feed(*row) for segmenter, *row in rows])
 
     def _release(self, n_final: int) -> tuple[Bools, list[tuple[int, int]]]:
         start, self._n_final = self._n_final, n_final
@@ -102,8 +107,8 @@ class DefaultDetector:
         if n_final == start:
             return active, late_onsets
         stride = self._front.stride
-        for row, segmenter in enumerate(self._segmenters):
-            edges = segmenter.edges
+        for row, edge_list in enumerate(self._edge_lists):
+            edges = edge_list.edges
             while edges and (sample := edges[0].sample * stride) < n_final:
                 edge = edges.pop(0)
                 stop = edges[0].sample * stride if edges else n_final

@@ -1,77 +1,88 @@
-"""Looks at the samples themselves: where exactly an edge lies, and whether a burst is EMG."""
+"""One channel's onsets and offsets, from the segmenter's guess in frames to their final sample."""
 
 import math
+from typing import NamedTuple
 
-import numpy as np
+from lsl_emg.analysis.detection.levels import LOOK_AHEAD_FRAMES
+from lsl_emg.analysis.detection.waveform import Waveform
 
-from lsl_emg.analysis.tape import Tape
-from lsl_emg.model import Floats
+LAG_FRAMES = 40  # after this, what was said of a frame is final
 
-_FLOOR_BIAS_DB = 3.0  # a floor is a minimum, so the noise's mean lies above it
-_MAX_CONTRAST = 8.0
-_MAX_WEIGHT = 3.0  # of one sample, in thresholds, so that a spike cannot pull an edge far
-_LEAST_BAND_SHARE = 0.04
-
-
-class Waveform:
-    """One channel of the recent past, at the working rate."""
-
-    def __init__(self, band: Tape, wide: Tape, echoes: Tape, channel: int, frame: int) -> None:
-        self.frame = frame
-        self._band, self._wide, self._echoes, self._channel = band, wide, echoes, channel
-
-    def onset(self, start: int, guess: int, stop: int, floor_db: float) -> int:
-        """The likeliest first sample of activity that lasts until `stop`."""
-        sizes = abs(self._band.view(start, stop)[self._channel])
-        onset = start + _change_point(sizes, guess - start, floor_db)
-        return self._back_over_gap(onset, start, onset)
-
-    def offset(self, start: int, guess: int, stop: int, floor_db: float) -> int:
-        """The likeliest first sample after activity that was there at `start`."""
-        sizes = abs(self._band.view(start, stop)[self._channel, ::-1])
-        offset = stop - _change_point(sizes, stop - guess, floor_db)
-        frame = min(offset // self.frame, self._echoes.stop - 1)
-        n_passes = int(self._echoes.view(frame, frame + 1)[self._channel, 0])
-        # The last echo of a comb of three passes is too faint to count.
-        echo = min(n_passes, 2) * self.frame
-        before_gap = self._back_over_gap(offset, start, min(offset + self.frame, stop))
-        return before_gap if before_gap != offset else max(start, offset - echo)
-
-    def is_slow_wave(self, start: int, stop: int) -> bool:
-        """Whether nearly all power lies below the band, as in a heartbeat or a step."""
-        band = self._band.view(start, stop)[self._channel]
-        wide = self._wide.view(start, stop)[self._channel]
-        return bool(np.nansum(band * band) < _LEAST_BAND_SHARE * np.nansum(wide * wide))
-
-    def _back_over_gap(self, edge: int, start: int, stop: int) -> int:
-        """An edge that lies at a gap moves to the gap's start: the gap has cut that burst."""
-        band = self._band.view(start, stop)[self._channel]
-        near = max(edge - self.frame - start, 0)
-        if not math.isnan(band[near:].sum()):
-            return edge
-        in_gap = near + int(np.isnan(band[near:]).argmax())
-        known = np.flatnonzero(~np.isnan(band[:in_gap]))
-        return start + (int(known[-1]) + 1 if len(known) else 0)
+_TAIL_FRAMES = 25  # how long an offset waits to see the burst's tail
+_MARGIN_FRAMES = 8
+_HEARTBEAT_FRAMES = 12
+_JOLT_DB = 55.0  # over the floor
 
 
-def _change_point(sizes: Floats, guess: int, floor_db: float) -> int:
-    """Where rectified samples most likely change from rest to activity, near `guess`.
+class Edge(NamedTuple):
+    """An onset or an offset. An onset `is_late` if its burst was under way from the start."""
 
-    This is the maximum of the likelihood for Laplace samples of two known sizes.
+    sample: int
+    is_onset: bool
+    is_late: bool = False
+
+
+class EdgeList:
+    """Adds to `edges` in order, and never to frames that are final.
+
+    `now` is the frame whose level the segmenter has just seen, and `guess` the first frame of
+    the evidence for the change.
     """
-    is_known = ~np.isnan(sizes)
-    if not is_known.all():
-        known = np.flatnonzero(is_known)
-        place = _change_point(sizes[known], int(np.searchsorted(known, guess)), floor_db)
-        return int(known[place]) if place < len(known) else len(sizes)
-    if len(sizes) < 2:
-        return 0
-    guess = min(max(guess, 1), len(sizes) - 1)
-    active = float(sizes[guess:].sum()) / (len(sizes) - guess)
-    floor = math.sqrt(2 / math.pi) * 10 ** ((floor_db + _FLOOR_BIAS_DB) / 20)
-    rest = max(min(float(sizes[:guess].sum()) / guess, floor), floor / 2, active / 100)
-    contrast = min(max(active / rest, 1.2), _MAX_CONTRAST)
-    threshold = rest * contrast * math.log(contrast) / (contrast - 1)
-    balance = (np.minimum(sizes, _MAX_WEIGHT * threshold) - threshold).cumsum()
-    lowest = int(balance.argmin())
-    return lowest + 1 if balance[lowest] < 0 else 0
+
+    def __init__(self, waveform: Waveform) -> None:
+        self.edges: list[Edge] = []
+        self.offset_due = math.inf  # the frame at which `place_offset` must be called
+        self._waveform, self._frame = waveform, waveform.frame
+        self._offset_guess = self._onset_guess = 0
+        self._last_sample = -1
+
+    def carry_on(self) -> None:
+        """A burst goes on from before a gap."""
+        self._add(Edge(0, True))
+
+    def begin(self, now: int, guess: int, floor_db: float) -> None:
+        self.place_offset(now, guess, floor_db)
+        self._onset_guess = guess
+        start = max(self._first_open(now), self._last_sample + 1)
+        stop = max((now + 1) * self._frame, start)
+        self._add(Edge(self._waveform.onset(start, guess * self._frame, stop, floor_db), True))
+
+    def end(self, now: int, guess: int) -> bool:
+        """End the burst, or take it back and answer False if it was a heartbeat or a step."""
+        onset = self._last_sample
+        is_short = guess - self._onset_guess <= _HEARTBEAT_FRAMES and onset >= self._first_open(now)
+        if is_short and self._waveform.is_slow_wave(onset, (now + 1) * self._frame):
+            self.edges.pop()
+            return False
+        self._offset_guess, self.offset_due = guess, guess + _TAIL_FRAMES
+        return True
+
+    def end_opening(self, now: int, guess: int) -> None:
+        """End a burst whose onset was never seen."""
+        self._add(Edge(max(self._first_open(now), self._last_sample), True, is_late=True))
+        self._offset_guess, self.offset_due = guess, guess + _TAIL_FRAMES
+
+    def place_offset(self, now: int, stop_frame: int, floor_db: float) -> None:
+        """Place the offset that waits, if any, before `stop_frame`."""
+        if self.offset_due == math.inf:
+            return
+        self.offset_due = math.inf
+        guess = self._offset_guess * self._frame
+        start = max(guess - _MARGIN_FRAMES * self._frame, self._first_open(now), self._last_sample)
+        stop = max(stop_frame * self._frame, start)
+        self._add(Edge(self._waveform.offset(start, guess, stop, floor_db), False))
+
+    def is_jolt(self, now: int, guess: int, floor_db: float) -> bool:
+        """Whether the rise comes of a slow wave far larger than any heartbeat."""
+        start = max((guess - 2) * self._frame, self._first_open(now))
+        stop = (now + 1) * self._frame
+        is_huge = self._waveform.peak(start, stop) > 10 ** ((floor_db + _JOLT_DB) / 20)
+        return is_huge and self._waveform.is_slow_wave(start, stop)
+
+    def _add(self, edge: Edge) -> None:
+        self.edges.append(edge)
+        self._last_sample = edge.sample
+
+    def _first_open(self, now: int) -> int:
+        """The first sample that is not final yet."""
+        return max(now + LOOK_AHEAD_FRAMES - LAG_FRAMES, 0) * self._frame

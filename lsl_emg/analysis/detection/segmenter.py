@@ -2,109 +2,126 @@
 
 Levels are in decibels, so scale does not matter. At rest the segmenter follows the floor, and in
 a burst the peak. It changes state once enough evidence has added up beyond a threshold between
-the two: a short, deep change counts like a long, shallow one.
+the two, so a short, deep change counts like a long, shallow one.
 """
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from lsl_emg.analysis.detection.edges import Waveform
+from lsl_emg.analysis.detection.edges import EdgeList
 from lsl_emg.analysis.detection.front_end import FRAME_S
-from lsl_emg.analysis.detection.levels import LOOK_AHEAD_FRAMES
 
-LAG_FRAMES = 40  # after this, what was said of a frame is final
-
-# Floor and peak follow a slow mean, and the level itself where that is far from the mean.
+# Floor and peak follow a mean over 0.2 s. The peak also follows a twitch, which is over sooner.
 _SLOW_GAIN = FRAME_S / 0.2
-_SCATTER_DB = 4.0
-_FLOOR_RISE_DB = 1.0 * FRAME_S
+_FLOOR_GAIN = FRAME_S / 0.7
+_FLOOR_RISE_DB = 1.5 * FRAME_S
+_SLOW_SCATTER_DB = 1.75
+_LEVEL_SCATTER_DB = 3.5
 _PEAK_FALL_DB = 1.0 * FRAME_S
-# A burst rises above the floor by a share of recent bursts' height, within limits.
-_RISE_SHARE = 0.4
-_LEAST_RISE_DB = 3.5
-_MOST_RISE_DB = 10.0
-# It ends by falling from its peak by a share of its own height, within limits.
-_FALL_SHARE = 0.5
-_LEAST_FALL_DB = 3.5
-_MOST_FALL_DB = 12.0
-# What follows a burst and stays this far below its peak is its trailing activity.
-_TRAILING_DB = 12.0
-_TRAILING_FALL_DB = 10.0 * FRAME_S
-# Evidence is decibels beyond the threshold, summed over frames.
-_MOST_EVIDENCE_A_FRAME_DB = 6.0
-_ONSET_EVIDENCE_DB = 20.0
-_OFFSET_EVIDENCE_DB = 25.0
-_OFFSET_EVIDENCE_A_FRAME_DB = 0.5  # the longer a burst, the longer a pause it may hold
-_MOST_OFFSET_EVIDENCE_DB = 50.0
-_FULL_BANDWIDTH_HZ = 340.0
+_FIRST_FRAMES = 25  # until then the floor is a plain mean, and in doubt
+_FIRST_DOUBT_DB = 6.0
 
+# A burst rises above the floor by a share of the usual bursts' height, within limits. One that
+# stays under a larger share is faint, and must last to count.
+_RISE_SHARE = 0.3
+_LEAST_RISE_DB = 3.2
+_MOST_RISE_DB = 9.0
+_FAINT_SHARE = 0.5
+_USUAL_GAIN = 0.4
+_USUAL_FALL_DB = 0.25 * FRAME_S
+# What follows a burst and stays this far below its peak is its trailing activity.
+_TRAILING_DB = 13.0
+_TRAILING_FALL_DB = 10.0 * FRAME_S
+
+# A burst ends by falling from its peak by a share of its height, within limits. The height counts
+# from a base that creeps up, for repetitions that never return to rest.
+_FALL_SHARE = 0.5
+_LEAST_FALL_DB = 5.0
+_MOST_FALL_DB = 10.0
+_BASE_RISE_DB = 1.75 * FRAME_S
+
+# Evidence is decibels beyond the threshold, summed over frames.
+_ONSET_EVIDENCE_DB = 16.0
+_MOST_A_FRAME_DB = 5.0  # so that no spike is enough
+_MOST_A_FAINT_FRAME_DB = 1.0
+_OFFSET_EVIDENCE_DB = 20.0
+_PAUSE_GROWTH_DB = 0.5  # a frame: the longer a burst, the longer a pause it may hold
+_MOST_OFFSET_EVIDENCE_DB = 45.0
+
+# A contraction that was under way from the start shows only by its end.
 _OPENING_FALL_DB = 7.0
-_SHORT_FRAMES = 12
-_TAIL_FRAMES = 25  # how long an offset waits to see the burst's tail
-_MARGIN_FRAMES = 8
+# A hold that a surge has ended goes on if the level stays where it was before the surge.
+_HOLD_FRAMES = 100
+_HOLD_HEIGHT_DB = 12.0
+_HOLD_DRIFT_DB = 0.5 * FRAME_S
+
+_JOLT_FRAMES = 8
 _DROPOUT_DB = 15.0
 _LEADING_FLAT_FRAMES = 15
-_TRIGGER_DB = 6.0  # above the threshold for an onset
+_TRIGGER_DB = 9.0
 
-
-class Edge(NamedTuple):
-    """An onset or an offset. An onset `is_late` if its burst was under way from the start."""
-
-    sample: int
-    is_onset: bool
-    is_late: bool = False
+# A narrow band scatters more by chance, and each pass of a comb narrows it.
+_FULL_BANDWIDTH_HZ = 340.0
+_BAND_LEFT_BY_PASSES = (1.0, 0.67, 0.51, 0.43)
+_CAUTION_POWER = 0.25
 
 
 class Segmenter:
-    """Adds to `edges` in order, never earlier than `LAG_FRAMES` before the newest frame."""
+    """Tells `edges` of each change. A name that ends in `_db` is a level, or a difference of two."""
 
     def __init__(self, bandwidth_hz: float) -> None:
-        self.edges: list[Edge] = []
-        # The narrower the band, the more its level scatters by chance.
-        self._caution = (_FULL_BANDWIDTH_HZ / bandwidth_hz) ** 0.25
+        self._cautions = [
+            (_FULL_BANDWIDTH_HZ / bandwidth_hz / left) ** _CAUTION_POWER
+            for left in _BAND_LEFT_BY_PASSES
+        ]
+        self._caution = 1.0
         self._is_active = False
         self._is_opening = True  # no burst has been seen yet
-        self._slow_db = self._floor_db = math.nan
-        self._peak_db = self._trailing_db = -math.inf
-        self._before_burst = (self._floor_db, self._peak_db, self._is_opening)
-        self._n_seen = 0
+        self._n_seen = 0  # frames on which the floor rests
+        self._slow_db = self._floor_db = self._start_db = math.nan
+        self._peak_db = self._usual_db = self._trailing_db = self._base_db = -math.inf
+        self._hold_db = self._last_floor_db = -math.inf
         self._opening_evidence_db = 0.0
+        self._age = 0  # frames in this state
 
-    def start(self, waveform: Waveform) -> None:
+    def start(self, edges: EdgeList) -> None:
         """Begin at frame 0, at the start or after a gap. A burst under way goes on."""
-        self._waveform = waveform
-        self._frame = self._run_start = self._n_run = self._onset_frame = self._last_edge = 0
+        self._edges = edges
+        self._frame = self._run_start = self._fall_start = self._n_run = 0
         self._evidence_db = self._run_sum_db = 0.0
-        self._offset_guess: int | None = None
-        self.edges = [Edge(0, True)] if self._is_active else []
+        if self._is_active:
+            edges.carry_on()
 
-    def feed(self, levels_db: Sequence[float], least_db: Sequence[float]) -> list[float]:
+    def feed(
+        self, levels_db: Sequence[float], least_db: Sequence[float], n_passes: Sequence[int]
+    ) -> list[float]:
         """Take the next frames. Return after each the level that should set off a trigger."""
         triggers_db = []
-        for level_db, resolved_db in zip(levels_db, least_db, strict=True):
-            if level_db == level_db:  # not NaN
-                if not (level_db >= resolved_db <= self._floor_db):
-                    level_db = self._resolve(level_db, resolved_db)
-            if level_db != level_db:
+        for level_db, resolved_db, passes in zip(levels_db, least_db, n_passes, strict=True):
+            if not level_db >= resolved_db <= self._floor_db:
+                level_db = self._resolve(level_db, resolved_db)
+            if math.isnan(level_db):
                 triggers_db.append(math.inf)
             else:
+                self._caution = self._cautions[passes]
                 self._slow_db += _SLOW_GAIN * (level_db - self._slow_db)
-                step = self._contract if self._is_active else self._rest
-                triggers_db.append(step(level_db))
-            if self._offset_guess is not None and self._frame >= self._offset_guess + _TAIL_FRAMES:
-                self._place_offset(self._frame + 1)
+                self._age += 1
+                triggers_db.append(
+                    self._contract(level_db) if self._is_active else self._rest(level_db)
+                )
+            if self._frame >= self._edges.offset_due:
+                self._edges.place_offset(self._frame, self._frame + 1, self._floor_db)
             self._frame += 1
         return triggers_db
 
     def finish(self) -> None:
         """No more frames come before a gap or the end."""
-        self._frame -= 1
-        if self._offset_guess is not None:
-            self._place_offset(self._frame + 1)
+        self._edges.place_offset(self._frame - 1, self._frame, self._floor_db)
 
     def _resolve(self, level_db: float, resolved_db: float) -> float:
         """Deal with the first level, and with those too low for the converter."""
+        if math.isnan(level_db):
+            return level_db
         if math.isnan(self._floor_db):
             # Many devices send zeros for a moment before their first sample.
             if level_db == -math.inf and self._frame < _LEADING_FLAT_FRAMES:
@@ -116,40 +133,56 @@ class Segmenter:
         return self._floor_db if is_dropout and not self._is_opening else max(level_db, resolved_db)
 
     def _rest(self, level_db: float) -> float:
-        if self._is_opening and self._has_fallen_from_start(level_db):
+        caution = self._caution
+        least_rise_db = _LEAST_RISE_DB * caution
+        self._n_seen += 1
+        if self._n_seen <= 0:
             return math.inf
-        self._peak_db -= _PEAK_FALL_DB
+        if self._is_opening or self._n_seen < _FIRST_FRAMES:
+            least_rise_db += _FIRST_DOUBT_DB * caution / math.sqrt(self._n_seen)
+            self._learn_floor(level_db)
+            if self._is_opening and self._has_fallen_from_start(level_db):
+                return math.inf
+        if self._age == _HOLD_FRAMES and self._slow_db > self._hold_db - _LEAST_FALL_DB > -math.inf:
+            self._floor_db, self._usual_db = self._last_floor_db, self._hold_db
+            self._trailing_db = -math.inf
+        self._usual_db -= _USUAL_FALL_DB
         self._trailing_db -= _TRAILING_FALL_DB
-        floor_db = self._floor_db = min(
-            self._floor_db + _FLOOR_RISE_DB, self._slow_db, level_db + _SCATTER_DB * self._caution
-        )
-        rise_db = min(_RISE_SHARE * (self._peak_db - floor_db), _MOST_RISE_DB)
-        rise_db = max(rise_db, _LEAST_RISE_DB * self._caution)
+        floor_db = self._floor_db
+        floor_db += min(_FLOOR_GAIN * (self._slow_db - floor_db), _FLOOR_RISE_DB)
+        floor_db = self._floor_db = min(floor_db, self._slow_db + _SLOW_SCATTER_DB * caution)
+        height_db = self._usual_db - floor_db
+        rise_db = max(min(_RISE_SHARE * height_db, _MOST_RISE_DB), least_rise_db)
         threshold_db = max(floor_db + rise_db, self._trailing_db)
-        if self._gather(level_db - threshold_db, level_db) > _ONSET_EVIDENCE_DB * self._caution:
-            self._begin_burst()
-            return -math.inf
-        return max(floor_db + _LEAST_RISE_DB + _TRIGGER_DB, threshold_db)
+        faint_db = floor_db + _FAINT_SHARE * height_db
+        most_db = _MOST_A_FRAME_DB if level_db > faint_db else _MOST_A_FAINT_FRAME_DB
+        evidence_db = self._gather(min(level_db - threshold_db, most_db), level_db)
+        if evidence_db > _ONSET_EVIDENCE_DB * caution:
+            return self._begin_burst()
+        return max(floor_db + _TRIGGER_DB * caution, threshold_db, faint_db)
 
     def _contract(self, level_db: float) -> float:
+        caution = self._caution
         peak_db = self._peak_db = max(
-            self._peak_db - _PEAK_FALL_DB, self._slow_db, level_db - _SCATTER_DB * self._caution
+            self._peak_db - _PEAK_FALL_DB, self._slow_db, level_db - _LEVEL_SCATTER_DB * caution
         )
-        fall_db = min(_FALL_SHARE * (peak_db - self._floor_db), _MOST_FALL_DB)
-        fall_db = max(fall_db, _LEAST_FALL_DB * self._caution)
-        threshold_db = max(peak_db - fall_db, self._floor_db + _LEAST_RISE_DB * self._caution)
-        evidence_db = self._gather(threshold_db - level_db, level_db)
+        if self._age == _HOLD_FRAMES:
+            self._hold_db = self._slow_db
+        elif self._age > _HOLD_FRAMES:
+            self._hold_db += math.copysign(_HOLD_DRIFT_DB, self._slow_db - self._hold_db)
+        self._base_db += _BASE_RISE_DB
+        fall_db = min(_FALL_SHARE * (peak_db - self._base_db), _MOST_FALL_DB)
+        fall_db = max(fall_db, _LEAST_FALL_DB * caution)
+        threshold_db = max(peak_db - fall_db, self._floor_db + _LEAST_RISE_DB)
+        evidence_db = self._gather(min(threshold_db - level_db, _OFFSET_EVIDENCE_DB), level_db)
         if evidence_db > _OFFSET_EVIDENCE_DB:
-            age = self._run_start - self._onset_frame
-            needed_db = _OFFSET_EVIDENCE_DB + _OFFSET_EVIDENCE_A_FRAME_DB * age
-            if evidence_db > min(needed_db, _MOST_OFFSET_EVIDENCE_DB) * self._caution:
+            needed_db = _OFFSET_EVIDENCE_DB + _PAUSE_GROWTH_DB * (self._age - self._n_run)
+            if evidence_db > min(needed_db, _MOST_OFFSET_EVIDENCE_DB) * math.sqrt(caution):
                 self._end_burst()
         return math.inf
 
     def _gather(self, beyond_db: float, level_db: float) -> float:
         """Add to the evidence for a change. Its run starts anew whenever none is left."""
-        if beyond_db > _MOST_EVIDENCE_A_FRAME_DB:
-            beyond_db = _MOST_EVIDENCE_A_FRAME_DB
         evidence_db = self._evidence_db + beyond_db
         if evidence_db <= 0:
             self._evidence_db = self._run_sum_db = 0.0
@@ -162,71 +195,59 @@ class Segmenter:
 
     def _change_state(self) -> float:
         """Return the mean level of the run that gave the evidence."""
-        mean_db = self._slow_db = self._run_sum_db / self._n_run
-        self._is_active = not self._is_active
+        self._slow_db = self._run_sum_db / self._n_run
+        self._is_active, self._age = not self._is_active, self._n_run
         self._gather(-math.inf, 0.0)
-        return mean_db
+        return self._slow_db
 
-    def _begin_burst(self) -> None:
-        guess = self._onset_frame = self._run_start
-        if self._offset_guess is not None:
-            self._place_offset(guess)
-        frame = self._waveform.frame
-        start = max(self._earliest(), self._last_edge + 1 if self._last_edge else 0)
-        stop = max((self._frame + 1) * frame, start)
-        self._add_edge(self._waveform.onset(start, guess * frame, stop, self._floor_db), True)
-        self._before_burst = (self._floor_db, self._peak_db, self._is_opening)
-        self._is_opening = False
-        self._peak_db = self._change_state()
+    def _begin_burst(self) -> float:
+        if self._edges.is_jolt(self._frame, self._run_start, self._floor_db):
+            # The electrode has moved, so its noise may be different from now on.
+            self._gather(-math.inf, 0.0)
+            self._n_seen = -_JOLT_FRAMES
+            return math.inf
+        self._edges.begin(self._frame, self._run_start, self._floor_db)
+        self._peak_db, self._hold_db = self._change_state(), -math.inf
+        # One deep valley must not make the next, shallower one look like a pause.
+        self._base_db = max(self._floor_db, (self._floor_db + self._last_floor_db) / 2)
+        return -math.inf
 
     def _end_burst(self) -> None:
-        guess, onset = self._run_start, self._last_edge
+        is_emg = self._edges.end(self._frame, self._run_start)
+        is_hold = self._age > 2 * _HOLD_FRAMES and self._hold_db > self._floor_db + _HOLD_HEIGHT_DB
+        if not is_hold:
+            self._hold_db = -math.inf
         valley_db = self._change_state()
-        is_short = guess - self._onset_frame <= _SHORT_FRAMES and onset >= self._earliest()
-        stop = (self._frame + 1) * self._waveform.frame
-        if is_short and self._waveform.is_slow_wave(onset, stop):
-            self.edges.pop()
-            self._floor_db, self._peak_db, self._is_opening = self._before_burst
-            return
-        self._offset_guess = guess
-        self._floor_db = valley_db
-        self._trailing_db = self._peak_db - _TRAILING_DB
+        if is_emg:
+            self._note_burst(valley_db)
 
-    def _place_offset(self, stop_frame: int) -> None:
-        guess, self._offset_guess = self._offset_guess, None
-        assert guess is not None
-        frame = self._waveform.frame
-        start = max((guess - _MARGIN_FRAMES) * frame, self._earliest(), self._last_edge)
-        stop = max(stop_frame * frame, start)
-        self._add_edge(self._waveform.offset(start, guess * frame, stop, self._floor_db), False)
+    def _note_burst(self, valley_db: float) -> None:
+        gone_db = self._peak_db - self._usual_db
+        self._usual_db = self._peak_db - (0 if self._is_opening else (1 - _USUAL_GAIN) * gone_db)
+        self._trailing_db = self._peak_db - _TRAILING_DB
+        self._last_floor_db, self._floor_db = self._floor_db, valley_db
+        self._is_opening, self._n_seen = False, _FIRST_FRAMES
+
+    def _learn_floor(self, level_db: float) -> None:
+        # The levels of a burst that is about to be confirmed stay out of the mean.
+        if self._n_seen < _FIRST_FRAMES and self._evidence_db == 0:
+            self._floor_db += (level_db - self._floor_db) / self._n_seen
+            self._slow_db = self._floor_db
+            if self._opening_evidence_db == 0:
+                self._start_db = self._floor_db
 
     def _has_fallen_from_start(self, level_db: float) -> bool:
         """A fall with no rise before it ends a contraction that was under way from the start."""
-        self._n_seen += 1
-        if self._n_seen * _SLOW_GAIN < 1:  # too few levels for a floor: take their mean
-            self._slow_db += (1 / self._n_seen - _SLOW_GAIN) * (level_db - self._slow_db)
-            self._floor_db = self._start_db = self._slow_db
         self._start_db = max(self._start_db, self._floor_db)
-        beyond_db = self._start_db - _OPENING_FALL_DB * self._caution - level_db
+        fall_db = (_OPENING_FALL_DB + _FIRST_DOUBT_DB / math.sqrt(self._n_seen)) * self._caution
         if self._opening_evidence_db == 0:
             self._fall_start = self._frame
-        self._opening_evidence_db = max(
-            self._opening_evidence_db + min(beyond_db, _MOST_EVIDENCE_A_FRAME_DB), 0.0
-        )
-        if self._opening_evidence_db <= _OFFSET_EVIDENCE_DB * self._caution:
+        beyond_db = min(self._start_db - fall_db - level_db, _OFFSET_EVIDENCE_DB)
+        self._opening_evidence_db = max(self._opening_evidence_db + beyond_db, 0.0)
+        if self._opening_evidence_db <= _MOST_OFFSET_EVIDENCE_DB * self._caution:
             return False
-        self.edges.append(Edge(self._earliest(), True, is_late=True))
-        self._last_edge = self._earliest()
-        self._offset_guess = min(self._fall_start, self._frame)
-        self._is_opening = False
-        self._peak_db, self._floor_db, self._slow_db = self._start_db, level_db, level_db
-        self._trailing_db = self._peak_db - _TRAILING_DB
+        self._edges.end_opening(self._frame, self._fall_start)
+        self._peak_db, self._slow_db = self._start_db, level_db
+        self._note_burst(level_db)
+        self._last_floor_db = level_db
         return True
-
-    def _add_edge(self, sample: int, is_onset: bool) -> None:
-        self.edges.append(Edge(sample, is_onset))
-        self._last_edge = sample
-
-    def _earliest(self) -> int:
-        """The first sample that is not final yet."""
-        return max(self._frame + LOOK_AHEAD_FRAMES - LAG_FRAMES, 0) * self._waveform.frame

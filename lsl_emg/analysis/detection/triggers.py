@@ -40,15 +40,20 @@ class Triggers:
         thresholds = thresholds[:, start - first * frame : stop - first * frame]
         self._thresholds.forget_before(stop // frame)
         sums, wide_sums = self._window_sums(self._band, band), self._window_sums(self._wide, wide)
-        is_confirmed = thresholds == 0
-        is_over = (sums > thresholds) & (sums > _LEAST_BAND_SHARE * wide_sums) | is_confirmed
+        is_over = (sums > thresholds) & (sums > _LEAST_BAND_SHARE * wide_sums) & (thresholds > 0)
+        starts = slice(-start % frame, None, frame)
+        is_confirmed = np.zeros_like(is_over)
+        is_confirmed[:, starts] = thresholds[:, starts] == 0
         found = []
-        for channel in np.flatnonzero(is_over.any(axis=1)).tolist():
-            places = np.flatnonzero(is_over[channel])
-            quiet = np.diff(start + places, prepend=self._last_over[channel])
-            needed = np.where(is_confirmed[channel, places], _FRESH_FRAMES, _QUIET_FRAMES) * frame
-            found += [(start + place, channel) for place in places[quiet >= needed].tolist()]
-            self._last_over[channel] = start + int(places[-1])
+        for channel in np.flatnonzero((is_over | is_confirmed).any(axis=1)).tolist():
+            over = np.concatenate(
+                [[self._last_over[channel]], start + is_over[channel].nonzero()[0]]
+            )
+            confirmed = start + is_confirmed[channel].nonzero()[0]
+            is_stale = confirmed - over[over.searchsorted(confirmed) - 1] >= _FRESH_FRAMES * frame
+            samples = [*over[1:][np.diff(over) >= _QUIET_FRAMES * frame], *confirmed[is_stale]]
+            found += [(int(sample), channel) for sample in samples]
+            self._last_over[channel] = int(over[-1])
         return sorted(found)
 
     def _window_sums(self, squares: Tape, samples: Floats) -> Floats:
