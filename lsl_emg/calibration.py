@@ -1,6 +1,7 @@
 """Opens what `--mvc` names: a saved calibration, or any recording of a maximal contraction."""
 
 import dataclasses
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -16,14 +17,19 @@ from lsl_emg.units import factors_to_uv, has_arbitrary_units
 
 
 def load_mvc(
-    path: Path,
-    settings: Settings,
+    path: str | os.PathLike[str],
+    settings: Settings | None = None,
     *,
     rate_hz: float | None = None,
     unit: str | None = None,
     channels: Sequence[str] | None = None,
 ) -> Mvc:
-    """The keywords describe a recording, as they do for `read_file`."""
+    """Open a file from `calibrate mvc`, or measure a recording of a maximal contraction.
+
+    A recording is filtered by `settings`, which should be those of the analysis. The keywords
+    describe it, as they do for `read_file`.
+    """
+    path, settings = Path(path), settings or Settings()
     if _is_json(path):
         return Mvc.from_json(read_small_text(path), str(path))
     recording = read_file(path, rate_hz=rate_hz, unit=unit, channels=channels)

@@ -104,7 +104,7 @@ class Mvc:
             raise InputError(f"{where} is not an MVC calibration. {_REMEDY}")
         if (version := table.pop("format_version", None)) != MVC_FORMAT_VERSION:
             raise InputError(
-                f"{where} has format_version {version}, and this lsl_emg reads only "
+                f"{where} has format_version {version!r}, and this lsl_emg reads only "
                 f"{MVC_FORMAT_VERSION}. Update lsl_emg, or calibrate again."
             )
         mvc = build_settings(cls, table, where)

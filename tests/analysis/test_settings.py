@@ -1,5 +1,6 @@
 import dataclasses
 import json
+from pathlib import Path
 
 import pytest
 
@@ -91,3 +92,9 @@ def test_a_bad_setting_is_named_with_its_file_and_remedy(write, text, words):
 def test_bad_values_from_code_are_refused(values, words):
     with pytest.raises(InputError, match=words):
         Settings(**values)
+
+
+def test_the_file_in_the_docs_holds_the_defaults(write):
+    page = (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
+    text = page.split("```toml")[1].split("```")[0]
+    assert load_settings(write(text)) == Settings()
