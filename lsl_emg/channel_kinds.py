@@ -93,7 +93,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     >>> [split_unit(text) for text in ("Zeit [ms]", "Biceps,uV", "emg_mV", "Biceps (left)")]
     [('Zeit', 'ms'), ('Biceps', 'uV'), ('emg_mV', 'mV'), ('Biceps (left)', None)]
     """
-    heading = heading.strip()[:200]
+    heading = heading.strip()[:200].replace("\uff08", "(").replace("\uff09", ")")
     if (match := _BRACKETED_UNIT.fullmatch(heading)) and is_unit(match[2]):
         is_medial = match[2].lower() in ("m", "mg") and kind_of(match[1]) in (None, "EMG")
         return (heading, None) if is_medial else (match[1] or match[2], match[2])

@@ -70,7 +70,11 @@ def read_file(
         if not rate_hz:
             assume_uhd_rate(path, contents)
         name = recording_name(path)
-        signals = make_signals(contents.tables, name, flags, contents.warnings)
+        faults = " ".join(contents.warnings[:3])  # these may be why no signal can be made
+        try:
+            signals = make_signals(contents.tables, name, flags, contents.warnings)
+        except InputError as error:
+            raise InputError(f"{error} {faults}".rstrip()) from error
     if markers := contents.markers:
         signals.append(replace(markers, info=replace(markers.info, name=f"{name}-Annotations")))
     guarded = tuple(_guarded(signal, path) for signal in signals)

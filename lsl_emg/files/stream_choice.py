@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from lsl_emg.channel_kinds import kind_of
 from lsl_emg.files.tables.signals import Flags
-from lsl_emg.model import DERIVED_FROM, Chunk, Recording, Signal
+from lsl_emg.model import DERIVED_FROM, Chunk, Recording, Signal, SignalInfo
 from lsl_emg.selection import find_channel, find_channels, select_channels
 
 
@@ -19,6 +20,13 @@ def choose_streams(recording: Recording, flags: Flags) -> Recording:
         if not signal.info.is_text and DERIVED_FROM not in signal.info.metadata
     ]
     emg = [signal for signal in numeric if signal.info.type.strip().casefold() == "emg"]
+    warnings = list(recording.warnings)
+    if not emg and not flags.channels:
+        emg = [signal for signal in numeric if _is_called_emg(signal.info)]
+        warnings += [
+            f"{signal.info.name} is taken as EMG by its name; its type is {signal.info.type!r}."
+            for signal in emg
+        ]
     names = [flags.channels] if isinstance(flags.channels, str) else flags.channels
     if names:
         sampled = [signal for signal in numeric if signal.info.rate_hz or flags.rate_hz]
@@ -30,7 +38,7 @@ def choose_streams(recording: Recording, flags: Flags) -> Recording:
                 labels = [label for signal in candidates for label in signal.info.labels]
                 find_channels(labels, [name], str(recording.path))
                 emg = emg or candidates[:1]
-    chosen, others, warnings = [], [], list(recording.warnings)
+    chosen, others = [], []
     for signal in recording.signals:
         if signal in emg and (signal.info.rate_hz or flags.rate_hz):
             chosen.append(_selected(signal, flags, names and (_own(names, signal) or names)))
@@ -42,6 +50,11 @@ def choose_streams(recording: Recording, flags: Flags) -> Recording:
         else:
             others.append(signal)
     return replace(recording, signals=(*chosen, *others), warnings=tuple(warnings))
+
+
+def _is_called_emg(info: SignalInfo) -> bool:
+    kinds = kind_of(info.type), kind_of(info.name)
+    return info.rate_hz > 0 and "EMG" in kinds and kinds[0] in (None, "EMG", "EEG")
 
 
 def _own(names: Sequence[str | int], signal: Signal) -> list[str | int]:

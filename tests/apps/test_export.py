@@ -60,11 +60,12 @@ def export(source, format_name, out, *flags):
 
 @pytest.mark.parametrize(("name", "tolerance_uv"), [("edf", 0.02), ("bdf", 1e-4)])
 def test_mne_reads_edf_and_bdf_back(source, expected_uv, tmp_path, capsys, name, tolerance_uv):
-    assert export(source, name, out := tmp_path / f"out.{name}") == 0
+    out = tmp_path / f"out.{name}"
+    assert export(source, name, out) == 0
     assert "Precision is lost" in capsys.readouterr().err
     raw = mne.io.read_raw(out, verbose="error")
     assert raw.info["sfreq"] == 1000
-    assert raw.ch_names == ["=1+1", "iciel des doigts"]
+    assert raw.ch_names == ["=1+1", "Flechisseur supe"]
     is_kept = ~np.isnan(expected_uv)
     read_uv = raw.get_data().T[: len(expected_uv)] * 1e6
     assert_allclose(read_uv[is_kept], expected_uv[is_kept], atol=tolerance_uv)

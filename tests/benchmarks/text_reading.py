@@ -25,7 +25,8 @@ start_s = time.process_time()
 {work}
 try:
     import resource
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= (1 if sys.platform == "darwin" else 1024)
 except ImportError:
     peak = psutil.Process().memory_info().peak_wset
 print(time.process_time() - start_s, peak / 1e6)

@@ -68,6 +68,12 @@ def test_flags_apply_to_the_streams_of_an_xdf_file(tmp_path):
         read_file(path, channels=["a", "b"])
 
 
+def test_a_stream_of_another_type_is_emg_by_its_name_aloud(tmp_path):
+    path = write_xdf(tmp_path / "a.xdf", [(stream("MyEMG", "ExG", "a", "b"), Chunk(EMG, TIMES_S))])
+    assert_emg(recording := read_file(path))
+    assert "by its name" in recording.warnings[-1]
+
+
 def test_a_streams_counters_are_left_out_unless_named():
     info = stream("s", "EMG", "Counter", "left", "left", "AccX")
     chosen, indices = select_channels(info, rate_hz=500)

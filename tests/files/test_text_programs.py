@@ -84,7 +84,7 @@ PROGRAMS = {
         "Channel 1: 'RF', 600 values, engineering units: mV, no filters.\n"
         "Channel 2: 'Recto 2', 600 values, engineering units: mV, no filters.\n"
         "Channel 5: 'FX', 30 values, engineering units: deg, no filters, extrapolated from 50 to "
-        "1000 samples per second.\nDigitals combined (event=16, d=8, c=4, b=2, a=1): 600 values, .\n\n"
+        "1000 samples per second.\nDigitals combined (event=16, d=8, c=4, b=2, a=1): 600 values\n\n"
         + rows("{a}\t{b}\t{a}\t0"),
         ["RF", "Recto 2"],
         "mV",
@@ -120,7 +120,7 @@ PROGRAMS = {
         "uV",
     ),
     "labchart": (
-        "Interval=\t0.001 s\nExcelDateTime=\t4.5e+04\t5/6/2024 10:00:00\nTimeFormat=\tStartOfBlock\n"
+        "Interval=\t0.001 s\nExcelDateTime=\t4.5e+04\t5/6/2024 10:00:00\n"
         "ChannelTitle=\tBiceps\tTriceps\nRange=\t10.000 mV\t10.000 mV\n" + rows(TABS),
         ["Biceps", "Triceps"],
         "mV",
@@ -129,6 +129,13 @@ PROGRAMS = {
         "trial.acq\n1 msec/sample\n2 channels\nBiceps\nmV\nTriceps\nmV\nmin\tCH1\tCH2\t\n"
         "\t600\t600\t\n" + rows("{t:.6g}\t{a}\t{b}\t", times_s=TIMES_S / 60),
         ["Biceps", "Triceps"],
+        "mV",
+    ),
+    "bts": (
+        "BTS ASCII format\n\nType:\tEmg tracks\nMeasure unit: \tmV\n\nFrequency:  \t1000 Hz\n"
+        "Frames:\t600\nStart time:\t0.000\n\n Frame\t  Time\tLeft\tRight\t\n"
+        + rows("{i:6}\t{t:6}\t{a}\t{b}\t"),
+        ["Left", "Right"],
         "mV",
     ),
     "rate in a comment": (
@@ -155,6 +162,14 @@ def test_noraxon_file_of_one_signal(tmp_path):
     header = '"type","name","time_units","begin_time","frequency","count","units"\n'
     header += '"signal","","s",0.0,1000.0,600,"uV"\n\n"time","value"\n'
     assert_emg(read_text(tmp_path, header + rows("{t},{a}")), ["value"], "uV", emg=EMG[:, :1])
+
+
+def test_trigno_rows_that_stop_where_a_slow_sensor_has_ended(tmp_path):
+    header = "Left (81), , Left (81)\nEMG 1 (mV), EMG 2 (mV), ACC X (G)\n1000 Hz, 1000 Hz, 100 Hz\n"
+    body = rows("{a}, {b}, 1", EMG[:60], TIMES_S[:60]) + rows("{a}, {b}", EMG[60:], TIMES_S[60:])
+    recording = read_text(tmp_path, DISCOVER + header + body)
+    assert_emg(recording, ["EMG 1", "EMG 2"], "mV")
+    assert (recording.signals[1].n_samples, recording.signals[1].info.rate_hz) == (60, 100)
 
 
 @pytest.mark.parametrize("filler", [",", "0,0"])

@@ -48,6 +48,8 @@ VARIETY = {
     "aligned": "  Time (s)  Biceps (µV)  Triceps (µV)\n" + rows("{t:10.3f}{a:13}{b:14}"),
     "exponents": HEADER + rows("{t:.18e},{a:+.6E},{b:.18e}"),
     "typographic minus": CLEAN.replace("-", "−"),
+    "bookkeeper's minus": re.sub(r"-([\d.]+)", r"(\1)", CLEAN),
+    "month names": HEADER + rows("6 May 2024 {clock},{a},{b}"),
     "titles": "Lab 3, group B\nRecorded 2024-05-06 10:30\n42\n\n" + CLEAN,
     "blank lines": "\n\n" + CLEAN.replace("\n", "\n\n") + "  \n",
     "trailing separators": CLEAN.replace("\n", ",\n") + ",,,\n,,,\n",
@@ -101,6 +103,8 @@ ONE_CHANNEL = {
     "pandas without index": "0\n" + rows("{a}"),
     "serial monitor": rows("{clock} -> {a}"),
     "serial plotter": rows("emg:{a},threshold:0.5"),
+    "named with a number": rows("Sensor 1: {a}"),
+    "printed tuples": rows("({t}, {a})"),
     "printed bytes": rows("b'{a}\\r\\n'"),
     "printed lists": rows("[{ms}, {a}]"),
     "one line": ",".join(map(str, EMG[:, 0])),
@@ -196,10 +200,12 @@ def test_unnamed_columns_that_cannot_be_emg_are_left_out_aloud(tmp_path):
         (rows("{a},{b}"), "--rate"),
         ("time,emg\n" + rows("{i},{a}"), "milliseconds or samples"),
         (CLEAN.replace(".", ","), "both decimals and columns"),
+        ("t,channel,value\n" + rows("{t},left,{a}\n{t},right,{b}"), "column for each channel"),
+        ("t,emg\n" + rows("{t},{a} mV"), "unit in the header"),
         (bytes(range(256)) * 9, "no known format"),
         (b"\x1f\x8b\x08\x00" + bytes(range(99)), "Unpack"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message) as caught:

@@ -30,7 +30,7 @@ _LABELS = re.compile(
 )
 _UNITS = re.compile(r"(emg|ch|chan|channel|signal|y)?units?|physicaldimension")
 _NAMELESS = re.compile(r"(raw|channel)?(data|values?|signals?|samples|arr|x|y|trial|ans)\d*|\d+")
-_CONVERTED = "datastart", "dataend", "titles", "samplerate"
+_LABCHART = "data", "datastart", "dataend", "titles", "samplerate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +56,15 @@ class _Array:
 
 
 def find_tables(root: Scope, warnings: list[str]) -> list[Table]:
-    if all(name in root for name in ("data", *_CONVERTED)):
+    if all(name in root for name in _LABCHART):
         root = _split_labchart(root)
     arrays: list[_Array] = []
     for array in _arrays(root, (), (), warnings):
         arrays.append(array)
         if len(arrays) > _MAX_ARRAYS:
             raise InputError(f"it has over {_MAX_ARRAYS} arrays. Save the EMG alone.")
+    if not arrays and warnings:
+        raise InputError(warnings[-1])
     if not arrays:
         raise InputError(
             f"none of its variables ({', '.join(list(root)[:12])}) is an array of {_MIN_SAMPLES} "

@@ -111,7 +111,7 @@ class Grid:
         self.lowest = np.minimum(self.lowest, np.where(is_missing, np.inf, samples).min(axis=0))
         self.highest = np.maximum(self.highest, np.where(is_missing, -np.inf, samples).max(axis=0))
         self.is_whole &= ((samples == np.round(samples)) | is_missing).all(axis=0)
-        for index in np.flatnonzero(is_missing.any(axis=0)):
+        for index in np.flatnonzero(is_missing.any(axis=0)).tolist():
             edges = np.flatnonzero(np.diff(is_missing[:, index], prepend=False, append=False))
             for start, stop in (edges.reshape(-1, 2) + self.n_rows).tolist():
                 self._add_hole(start, stop, self.content.channels[index].label)

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
@@ -206,10 +206,15 @@ def _header(
 
 
 def _short_labels(labels: Sequence[str]) -> list[str]:
-    """Distinct labels of 16 ASCII characters. Long ones mostly differ at their ends."""
+    """Distinct labels of 16 ASCII characters: their starts or, if those agree, their last words."""
+    plain = [_ascii(label).strip() for label in labels]
+    starts = Counter(text[:_LABEL_CHARACTERS] for text in plain)
     short: list[str] = []
-    for number, label in enumerate(labels, 1):
-        text = _ascii(label)[-_LABEL_CHARACTERS:].strip()
+    for number, text in enumerate(plain, 1):
+        if len(text) > _LABEL_CHARACTERS and starts[text[:_LABEL_CHARACTERS]] > 1:
+            end = text[-_LABEL_CHARACTERS - 1 :]
+            text = (end.partition(" ")[2] or end[1:]).lstrip("- ")
+        text = text[:_LABEL_CHARACTERS].rstrip()
         if not text or text in short or text.endswith("DF Annotations"):
             text = f"{text[:10]}#{number}" if text else f"ch{number}"
         short.append(text)

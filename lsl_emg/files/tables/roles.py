@@ -90,7 +90,8 @@ def find_roles(table: Table) -> list[Role]:
             role.type = None
     for role in roles:
         is_last_candidate = not any(o.type in (None, "EMG") for o in roles if o is not role)
-        if role.type is None and not is_last_candidate and not microvolts_per(role.column.unit):
+        is_named_voltage = role.column.label and microvolts_per(role.column.unit)
+        if role.type is None and not is_last_candidate and not is_named_voltage:
             if role.counts_samples():
                 role.type = "Counter"
             elif role.rises_steadily():

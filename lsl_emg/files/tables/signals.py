@@ -15,6 +15,7 @@ from lsl_emg.model import Channel, Chunk, Signal, SignalInfo
 from lsl_emg.selection import distinct_labels, find_channels
 from lsl_emg.units import microvolts_per
 
+_LOWEST_EMG_RATE_HZ = 50.0
 _MAX_RATE_HZ = 1e7
 _MECHANICS = ("Force", "Position", "Pressure")
 _AXES = ("Time", "Counter")
@@ -98,12 +99,12 @@ def _apply_choice(
 
 def _group(roles: list[Role], flags: Flags, warnings: list[str]) -> list[_Group]:
     times = sorted((r for r in roles if r.type == "Time" and _can_time(r)), key=lambda r: r.index)
-    for time in times:
-        _trim_padding(time, roles, times)
+    for padded in times:
+        _trim_padding(padded, roles, times)
     counter = next((r for r in roles if r.type == "Counter" and r.counts_samples()), None)
     channels = [role for role in roles if role.type not in _AXES]
     assumed_hz = _assume_thesis_file(channels, bool(times), flags, warnings)
-    sources = {r: (_time_of(r, times), r.column.rate_hz or assumed_hz) for r in channels}
+    sources = {r: (_time_of(r, times, roles), r.column.rate_hz or assumed_hz) for r in channels}
     emg_sources = [sources[role] for role in channels if role.type == "EMG"]
     axes: dict[tuple[Role | None, float | None], TimeAxis | None] = {}
     groups: list[_Group] = []
@@ -135,11 +136,16 @@ def _group(roles: list[Role], flags: Flags, warnings: list[str]) -> list[_Group]
 
 def _can_time(role: Role) -> bool:
     steps = role.steps()
-    return not len(steps) or np.count_nonzero(steps < 0) <= 0.4 * np.count_nonzero(steps > 0) + 1
+    return bool(np.count_nonzero(steps < 0) <= 0.4 * np.count_nonzero(steps > 0) + 1)
 
 
-def _time_of(role: Role, times: list[Role]) -> Role | None:
+def _time_of(role: Role, times: list[Role], roles: list[Role]) -> Role | None:
     """The best of the time columns that stand together before it or, if none does, after it."""
+    if len(times) < 2:
+        return next(iter(times), None)
+    is_mirrored = times[-1].index == max(r.index for r in roles) and times[0].index == 1
+    if is_mirrored and len(roles) == 2 * len(times):  # pairs of value and time
+        return next(time for time in times if time.index > role.index)
     before = [time for time in times if time.index < role.index]
     if before:
         last = before[-1].index
@@ -147,7 +153,7 @@ def _time_of(role: Role, times: list[Role]) -> Role | None:
     return max(
         times,
         key=lambda time: (
-            round(float(np.mean(time.steps() > 0)), 1) if time.n_rows > 1 and len(times) > 1 else 0,
+            round(float(np.mean(time.steps() > 0)), 1) if len(time.steps()) else 0,
             bool(seconds_per(time.column.unit)),
         ),
         default=None,
@@ -163,7 +169,7 @@ def _trim_padding(time: Role, roles: list[Role], times: list[Role]) -> None:
             time.n_rows = start + int(filled[-1]) + 1
             break
     for role in roles:
-        if role.type not in _AXES and _time_of(role, times) is time:
+        if role.type not in _AXES and _time_of(role, times, roles) is time:
             role.n_rows = min(role.n_rows, time.n_rows)
 
 
@@ -207,6 +213,11 @@ def _name(file_name: str, group: _Group, n_emg: int) -> str:
 
 def _signal(group: _Group, name: str, flags: Flags, warnings: list[str]) -> Signal:
     unit = flags.unit if group.type == "EMG" else None
+    if group.type == "EMG" and group.axis.rate_hz < _LOWEST_EMG_RATE_HZ:
+        warnings.append(
+            f"{group.axis.rate_hz:.4g} Hz is too slow for raw EMG. If the times are not in the "
+            "unit that the file states, use --rate."
+        )
     for stated in dict.fromkeys(role.column.unit for role in group.roles):
         if unit and microvolts_per(stated) not in (None, microvolts_per(unit)):
             warnings.append(f"The file states the unit {stated}; --unit {unit} is used instead.")

@@ -136,7 +136,7 @@ def _counted_axis(counter: Role, rate_hz: float, start_s: float) -> TimeAxis:
     for start, stop in counter.table.spans(counter.n_rows):
         steps = np.diff(counter.read(start, stop + 1))
         n_lost = np.where((steps < 0) & wraps, steps + highest + 1, steps) - 1
-        rows.append(start + np.flatnonzero(n_lost > 0))
+        rows.append((start + np.flatnonzero(n_lost > 0)).astype(np.float64))
         losses.append(n_lost[n_lost > 0])
     before, lost = np.concatenate(rows), np.cumsum(np.concatenate(losses))
     knot_rows, order = np.unique(np.r_[0, before, before + 1], return_index=True)

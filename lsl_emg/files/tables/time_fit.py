@@ -56,8 +56,16 @@ def fit_times(read: ReadColumn, n_rows: int) -> TimeFit | None:
             cells.append(_cells(rows[is_used], times[is_used] - origin, breaks[-1]))
     if not cells:
         return None
-    n, rows, times, row_squares, products = np.concatenate(cells, axis=1)
-    starts = np.concatenate(breaks)
+    return _join(
+        np.concatenate(cells, axis=1), np.concatenate(breaks), n_rows, origin, origin_row, is_even
+    )
+
+
+def _join(
+    cells: Floats, starts: Floats, n_rows: int, origin: float, origin_row: int, is_even: bool
+) -> TimeFit | None:
+    """The fit through all cells. `starts` are the runs' first rows; times count from `origin`."""
+    n, rows, times, row_squares, products = cells
     held, run = np.unique(np.searchsorted(starts, rows, "right") - 1, return_inverse=True)
     starts = np.r_[0, starts[held[1:]]]
     n_in_run = np.bincount(run, n)
@@ -69,10 +77,10 @@ def fit_times(read: ReadColumn, n_rows: int) -> TimeFit | None:
         return None
 
     stops = np.r_[starts[1:], n_rows] - 1
-    first = np.flatnonzero(np.diff(run, prepend=-1))
-    last = np.r_[first[1:], len(run)] - 1
-    start_times = times[first] + (starts - rows[first]) * step
-    stop_times = times[last] + (stops - rows[last]) * step
+    firsts = np.flatnonzero(np.diff(run, prepend=-1))
+    lasts = np.r_[firsts[1:], len(run)] - 1
+    start_times = times[firsts] + (starts - rows[firsts]) * step
+    stop_times = times[lasts] + (stops - rows[lasts]) * step
     # After a restart, time goes on from where it was, with a gap so that no burst spans it.
     overlaps = stop_times[:-1] - start_times[1:]
     is_restart = overlaps >= 0
@@ -112,7 +120,7 @@ def _sound_stamps(first_row: int, times: Floats) -> tuple[Floats, Floats]:
         is_stray = (steps[:-1] * steps[1:] < 0) & (times[2:] > times[:-2])
         is_sound = np.r_[True, ~is_stray, True]
         rows, times = rows[is_sound], times[is_sound]
-    return rows + float(first_row), times
+    return (rows + first_row).astype(np.float64), times
 
 
 def _find_breaks(rows: Floats, times: Floats) -> tuple[Bools, bool]:
@@ -137,10 +145,8 @@ def _find_breaks(rows: Floats, times: Floats) -> tuple[Bools, bool]:
         # A stall is followed by a catch-up and loses nothing; after a gap all rows stay late.
         reach = int(min(_MARGIN_ROWS, 50 + 4 * steps[at] / max(mean_step, 1e-30)))
         before, after = lateness[max(at + 1 - reach, 0) : at + 1], lateness[at + 1 :][:reach]
-        is_break[at] = (
-            after.min() - before.min() > 0.4 * steps[at]
-            or steps[at + 1 :][:reach].min(initial=0) < -longest_usual
-        )
+        comes_back = steps[at + 1 :][:reach].min(initial=0) < -longest_usual
+        is_break[at] = after.min() - before.min() > 0.4 * steps[at] or comes_back
     return np.r_[False, is_break], False
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from datetime import date
 
 _MISSING = re.compile(
@@ -14,9 +15,11 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'’ \xa0\u202f]\d{3})+(,\d*)?"),
 }
 _GROUP_MARKS = {".": re.compile(r"[^-+\d.]"), ",": re.compile(r"[^-+\d,]")}
+_BOOKKEEPERS_NEGATIVE = re.compile(r"\(([\d.,eE+-]+)\)|([\d.,eE+-]*\d)-")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}),?[T _]+)?"
+    r"(?:(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}"
+    r"|(?:\w{3,9},? )?(?:\d\d?\.? \w{3,9}\.?|\w{3,9}\.? \d\d?),? \d{4}),?[T _]+)?"
     r"(?:(?P<days>\d{1,4}) days? )?"
     r"(?P<a>\d{1,4}):(?P<b>\d\d?)(?::(?P<c>\d\d?))?(?:[.,:](?P<fraction>\d{1,20}))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|(?P<zone>[-+]\d\d):?\d\d)?"
@@ -37,6 +40,8 @@ def parse_number(cell: str, decimal_mark: str) -> float | None:
     if len(cell) > 400 or "_" in cell:
         return None
     cell = cell.replace("−", "-")
+    if cell.endswith((")", "-")) and (match := _BOOKKEEPERS_NEGATIVE.fullmatch(cell)):
+        cell = f"-{match[1] or match[2]}"
     if _GROUPED[decimal_mark].fullmatch(cell):
         cell = _GROUP_MARKS[decimal_mark].sub("", cell)
     try:
@@ -85,3 +90,21 @@ def parse_clock(cell: str) -> float | None:
     if digits and cell[match.start("fraction") - 1] == ":":
         digits = digits.zfill(3)  # 12:00:01:5 counts milliseconds
     return hours * 3600 + minutes * 60 + seconds + float(f"0.{digits}")
+
+
+def parse_clocks(cells: Iterable[str]) -> list[float] | None:
+    """A column's clock times, or None if a cell is none. Each whole second is parsed once."""
+    times_s = []
+    latest, latest_s = "", None
+    for cell in cells:
+        whole, _, digits = cell.strip().rpartition(".")
+        if digits.isdecimal() and whole[-3:-2] == ":":
+            if whole != latest:
+                latest, latest_s = whole, parse_clock(f"{whole}.0")
+            time_s = None if latest_s is None else latest_s + float(f".{digits}")
+        else:
+            time_s = parse_clock(cell.strip())
+        if time_s is None:
+            return None
+        times_s.append(time_s)
+    return times_s

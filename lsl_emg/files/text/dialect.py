@@ -13,8 +13,12 @@ SPACES = " "
 _SNIFF_CHARACTERS = 4000
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\w{1,3}[-/.]\d{1,4}) +(?=\d\d?:\d)")
 # What Python's print and a serial monitor put around the numbers of a line.
-_WRAPPED = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'|[\[(]+([^()\[\]]*)[\])]+,?")
-_NAMED_VALUE = re.compile(r">?([^\W\d][\w ()\[\]]{0,40}?) ?[:=] *(?=[-+.\d])")
+_WRAPPED = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'|(?:\[+|\((?=.*,))([^()\[\]]*)[\])]+,?")
+# In `May 6 12:30`, the colon belongs to a time; in `Sensor 6: 30`, to a name.
+_NAMED_VALUE = re.compile(
+    r"(?<![^\s,;|])>?(?:([^\W\d][\w ()\[\]]{0,40}?)(?<! \d)(?<! \d\d) ?[:=] *"
+    r"|([^\W\d]+ \d\d?): +)(?=[-+.\d])"
+)
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 _SURELY_DECIMAL = re.compile(r"-0,\d|,0\d|,\d+[eE]")
 
@@ -49,7 +53,7 @@ def is_value(cell: str) -> bool:
 
 def names_in(line: str) -> list[str]:
     """The names of a line such as `emg:512,envelope:40`."""
-    return [name.strip() for name in _NAMED_VALUE.findall(line.rpartition("->")[2])]
+    return ["".join(name).strip() for name in _NAMED_VALUE.findall(line.rpartition("->")[2])]
 
 
 def find_dialect(lines: Sequence[str], first_lines: Sequence[str]) -> Dialect:
@@ -96,12 +100,10 @@ def _commas_are_decimal(lines: Sequence[str], first_lines: Sequence[str]) -> boo
     if any(_SURELY_DECIMAL.search(cell) for cell in cells):
         return True
     heading = _heading(first_lines)
-    is_one_name = bool(heading) and "," not in heading and len(heading) < 25
-    return (
-        is_one_name
-        and len({cell.partition(",")[2] for cell in cells}) > 5
-        and not all("," in line for line in lines)
-    ) or (is_one_name and all(len(cell.partition(",")[2]) == 1 for cell in cells))
+    if not heading or "," in heading or len(heading) > 24:
+        return False
+    # Under one name, two columns of codes would never lack the second or keep it under 10.
+    return len(cells) < len(lines) or all(len(cell.partition(",")[2]) == 1 for cell in cells)
 
 
 def _check_commas(lines: Sequence[str], first_lines: Sequence[str]) -> None:
@@ -132,12 +134,5 @@ def _undecorated(line: str, separator: str) -> str:
     if match := _WRAPPED.fullmatch(rest.strip()):
         rest = match[1] or match[2] or ""
     if ":" in rest or "=" in rest:
-        rest = (
-            separator.join(
-                _NAMED_VALUE.sub("", cell) if parse_clock(cell.strip()) is None else cell
-                for cell in rest.split(separator)
-            )
-            if separator != SPACES
-            else _NAMED_VALUE.sub(" ", rest)
-        )
+        rest = _NAMED_VALUE.sub(" ", rest)
     return f"{stamp}{separator}{rest}" if arrow else rest

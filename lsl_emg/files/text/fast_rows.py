@@ -4,6 +4,7 @@ import importlib
 import io
 import re
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,14 @@ class FastParser:
             block = block.replace(b".", b"'").replace(b",", b".")
         if len(layout.kinds) == 1 and b'""' in block:
             block = block.replace(b'""', b"nan")
+        rows = self._parse_even(block, separator)
+        if rows is None and separator != SPACES and b'"' not in block:
+            rows = self._parse_even(
+                _evened(block, separator.encode(), len(layout.kinds)), separator
+            )
+        return rows
+
+    def _parse_even(self, block: bytes, separator: str) -> Floats | None:
         try:
             if self._arrow:
                 return self._by_arrow(self._arrow, block, separator)
@@ -75,13 +84,13 @@ class FastParser:
             for empty in (mark + mark, mark + mark, mark + b"\n", b"\n" + mark):
                 block = block.replace(empty, empty[:1] + b"nan" + empty[1:])
             block = b"nan" + block if block.startswith(mark) else block
-        others = {i: lambda _: np.nan for i in range(width) if i not in self._numeric}
+        others: Any = {i: lambda _: np.nan for i in range(width) if i not in self._numeric}
         rows = np.loadtxt(
             io.StringIO(block.decode("latin-1")),
             delimiter=None if separator == SPACES else separator,
             comments=None,
             quotechar='"',
-            converters=others or None,  # type: ignore[arg-type]
+            converters=others or None,
             ndmin=2,
         )
         if rows.shape[1] != width:
@@ -89,16 +98,22 @@ class FastParser:
         return rows
 
 
-def _values(array: "np.typing.ArrayLike") -> Floats:
+def _values(array: Any) -> Floats:
     """An Arrow array's numbers, without `to_numpy`, which loads pandas if it is installed."""
-    validity, data = array.buffers()  # type: ignore[union-attr]
-    values = np.frombuffer(data, np.float64, len(array))  # type: ignore[arg-type]
+    validity, data = array.buffers()
+    values = np.frombuffer(data, np.float64, len(array))
     if validity is None:
         return values
     is_valid = np.unpackbits(
         np.frombuffer(validity, np.uint8), count=len(values), bitorder="little"
     )
     return np.where(is_valid, values, np.nan)
+
+
+def _evened(block: bytes, mark: bytes, width: int) -> bytes:
+    """Rows that stop where their slower sensors have ended, filled up with empty cells."""
+    lines = (line.rstrip(mark + b" ") for line in block.replace(mark + b" ", mark).splitlines())
+    return b"".join(line + mark * (width - 1 - line.count(mark)) + b"\n" for line in lines)
 
 
 def _single_spaced(block: bytes) -> bytes:

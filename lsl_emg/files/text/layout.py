@@ -12,6 +12,7 @@ from lsl_emg.files.text.dialect import SPACES, Dialect, find_dialect, is_value
 
 MAX_HEADER_LINES = 5000
 _SAMPLE_CELLS = 6000
+_ALMOST_A_NUMBER = re.compile(r"[-+]?[\d.,]+\s*[^\d\s]{1,5}")
 _DIGIT = re.compile(r"\d")
 _NUMBER_FIRST = re.compile(r"""[\s"',;\[(]*[-+−]?[.,]?\d""")
 
@@ -90,6 +91,11 @@ def _kinds(columns: list[list[str]], dialect: Dialect, warnings: list[str]) -> t
             kinds.append("clock")
         elif 2 * len(numbers) < len(filled):
             kinds.append("text")
+            if 2 * sum(bool(_ALMOST_A_NUMBER.fullmatch(cell)) for cell in filled) > len(filled):
+                warnings.append(
+                    f"Column {number} is not read, since cells such as {filled[-1][:30]!r} are no "
+                    "plain numbers. Save it with the unit in the header alone."
+                )
         elif proof:
             kinds.append("," if proof[","] > proof["."] else ".")
         else:
@@ -106,12 +112,11 @@ def _unproven_mark(
     if not marked:
         return of_file if in_file or dialect.separator != ";" else ","
     mark: CellKind = "," if "," in marked[0] else "."
-    if in_file[mark] or (mark == "." and len(marked) == len(numbers)):
-        return mark
+
     # Beside 998 and 999, 1,000 is a thousand.
     if any(len(cell.lstrip("-+")) == 3 and cell.lstrip("-+").isdecimal() for cell in numbers):
         return "." if mark == "," else ","
-    if mark == ",":
+    if mark == "," and not in_file[mark]:
         warnings.append(
             f"In column {number}, the comma of {marked[0]} is read as a decimal mark. If it sets "
             "off thousands, save the file without such marks."

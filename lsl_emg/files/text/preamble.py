@@ -41,7 +41,6 @@ _UNIT_KEYS = (
     "unit",
     "units",
     "measure unit",
-    "range",
     "unitname",
     "y_unit_label",
     "einheit",
@@ -55,9 +54,9 @@ def read_preamble(lines: Sequence[str], columns: list[Column], dialect: Dialect)
     lines = [line.strip() for line in lines if line.strip()]
     if described := _opensignals(lines, len(columns)):
         return described
-    lines = [line[:2000] for line in lines]
+    lines = [line[:2000].replace("\xa0", " ") for line in lines]
     lines += _names_over_values(lines, dialect)
-    for describe in (_delsys, _biometrics, _acqknowledge, _openbci, _keyed_lists):
+    for describe in (_delsys, _biometrics, _acqknowledge, _openbci, _listed_labels, _listed_units):
         columns = describe(lines, columns)
     rate_hz = stated_rate_hz(lines)
     return [replace(column, rate_hz=column.rate_hz or rate_hz) for column in columns]
@@ -126,10 +125,14 @@ def _opensignals(lines: list[str], width: int) -> list[Column] | None:
 
 
 def _delsys(lines: list[str], columns: list[Column]) -> list[Column]:
-    stated = {match[1]: match for line in lines if (match := _DELSYS.search(line))}
+    stated = {
+        split_unit(match[1])[0].casefold(): match
+        for line in lines
+        if (match := _DELSYS.search(line))
+    }
     return [
         replace(column, rate_hz=_leading_number(match[2]), unit=column.unit or match[3] or None)
-        if (match := stated.get(column.label) or stated.get(f"{column.label} [{column.unit}]"))
+        if (match := stated.get(column.label.casefold()))
         else column
         for column in columns
     ]
@@ -176,40 +179,39 @@ def _openbci(lines: list[str], columns: list[Column]) -> list[Column]:
     return [replace(c, unit="uV") if c.label.startswith("EXG") else c for c in columns]
 
 
-def _keyed_lists(lines: list[str], columns: list[Column]) -> list[Column]:
-    """Lines such as `Labels:= EMG` or `Y_Unit_Label Volts Volts`, which skip time columns."""
-    for line in lines:
-        if not (match := _KEYED.match(line)) or (key := match[1].casefold()) not in (
-            *_LABEL_KEYS,
-            *_UNIT_KEYS,
-        ):
-            continue
-        values = [text for part in re.split(r"[\t,;]", match[2]) if (text := part.strip(' "'))]
-        if key == "range":  # LabChart's, as in `10.000 mV`
-            values = [value.rpartition(" ")[2] for value in values]
-            values *= all(map(is_unit, values))
-        if key in _UNIT_KEYS and len(values) == 1 and not is_unit(values[0]):
-            continue
-        columns = list(columns)
-        free = [
-            i for i, c in enumerate(columns) if kind_of(c.label, c.unit) not in ("Time", "Label")
-        ]
-        if key in _LABEL_KEYS:
-            for index, value in zip(range(len(columns))[::-1], values[::-1], strict=False):
-                if not columns[index].label:
-                    label, unit = split_unit(value)
-                    columns[index] = replace(columns[index], label=label, unit=unit)
-        elif len(values) == 1:
-            for index in free:
-                column = columns[index]
-                if column.label and kind_of(column.label) in (
-                    None,
-                    kind_of("", values[0]) or "EMG",
-                ):
-                    columns[index] = replace(column, unit=column.unit or values[0])
-            if not columns[-1].label:
-                columns[-1] = replace(columns[-1], unit=values[0])
-        else:
-            for index, value in zip(free[::-1], values[::-1], strict=False):
-                columns[index] = replace(columns[index], unit=columns[index].unit or value)
+def _listed_labels(lines: list[str], columns: list[Column]) -> list[Column]:
+    """A line such as `Labels:= EMG`, which leaves out the columns of time at the left."""
+    columns = list(columns)
+    for index, heading in zip(
+        range(len(columns))[::-1], _listed(lines, _LABEL_KEYS)[::-1], strict=False
+    ):
+        if not columns[index].label:
+            label, unit = split_unit(heading)
+            columns[index] = replace(columns[index], label=label, unit=unit)
     return columns
+
+
+def _listed_units(lines: list[str], columns: list[Column]) -> list[Column]:
+    """A line such as `Y_Unit_Label Volts Volts`, or one unit for all that may be EMG."""
+    # LabChart states only each channel's range, as in `10.000 mV`.
+    ranges = [text.rpartition(" ")[2] for text in _listed(lines, ("range",))]
+    units = _listed(lines, _UNIT_KEYS) or (ranges if all(map(is_unit, ranges)) else [])
+    kinds = [kind_of(column.label, column.unit) for column in columns]
+    indices = [
+        index for index, kind in enumerate(kinds) if kind not in ("Time", "Counter", "Label")
+    ]
+    if len(units) == 1:
+        fitting = (None, kind_of("", units[0]) or "EMG")
+        indices = [index for index in indices if kinds[index] in fitting]
+        units = units * len(indices) if is_unit(units[0]) else []
+    columns = list(columns)
+    for index, unit in zip(indices[::-1], units[::-1], strict=False):
+        columns[index] = replace(columns[index], unit=columns[index].unit or unit)
+    return columns
+
+
+def _listed(lines: list[str], keys: Sequence[str]) -> list[str]:
+    for line in lines:
+        if (match := _KEYED.match(line)) and match[1].casefold() in keys:
+            return [text for part in re.split(r"[\t,;]", match[2]) if (text := part.strip(' "'))]
+    return []

@@ -1,6 +1,7 @@
 """Reads a text file in one pass: preamble, header, then rows."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO
@@ -18,6 +19,9 @@ from lsl_emg.files.text.rows import VICON_SECTION, RowParser, is_cut_short
 
 _MAX_ROW_WISE_BYTES = 64 << 20
 _MIN_ROW_WISE_SAMPLES = 300
+_NAMES_THE_CHANNEL = re.compile(
+    r"(ch|channel|kanal|sensor|muscle|electrode|variable)([ _]?(id|name|no))?", re.IGNORECASE
+)
 _PROGRAMS = {
     "OpenSignals": "OpenSignals text",
     "%OpenBCI": "OpenBCI text",
@@ -53,6 +57,7 @@ def _read_columns(head: bytes, lines: list[str], blocks: Iterator[bytes], n_byte
         layout = replace(layout, first_row=layout.first_row + 1)
     columns = read_preamble(header_lines, columns, layout.dialect)
 
+    _refuse_stacked_channels(lines[layout.first_row :][:200], layout, columns)
     has_times = _has_times(lines[layout.first_row :][:3000], layout, columns)
     parser = RowParser(layout, header_lines, n_bytes, has_times=has_times)
     spool = Spool(len(columns))
@@ -98,6 +103,21 @@ def _numbers_its_columns(lines: list[str], layout: Layout) -> bool:
     return all("." in cell for cell in second) and all(
         line.count(".") == len(first) for line in lines[1:200]
     )
+
+
+def _refuse_stacked_channels(lines: list[str], layout: Layout, columns: list[Column]) -> None:
+    """Rows that take turns among channels would read as one channel at a multiple of the rate."""
+    for index, column in enumerate(columns):
+        if _NAMES_THE_CHANNEL.fullmatch(column.label):
+            names = [
+                cells[index] for line in lines if len(cells := layout.dialect.split(line)) > index
+            ]
+            n = len(set(names))
+            if 1 < n < len(names) / 2 and names[n:] == names[:-n]:
+                raise InputError(
+                    f"its rows take turns among {n} channels, named in {column.label!r}. "
+                    "Save it with a column for each channel."
+                )
 
 
 def _has_times(lines: list[str], layout: Layout, columns: list[Column]) -> bool:

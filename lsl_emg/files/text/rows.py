@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsl_emg.errors import InputError
-from lsl_emg.files.text.cells import is_missing, parse_clock, parse_number
+from lsl_emg.files.text.cells import is_missing, parse_clock, parse_clocks, parse_number
 from lsl_emg.files.text.decoding import decode_lines
 from lsl_emg.files.text.dialect import SPACES
 from lsl_emg.files.text.fast_rows import FastParser
 from lsl_emg.files.text.layout import Layout
-from lsl_emg.model import Floats
+from lsl_emg.model import Bools, Floats
 
 VICON_SECTION = re.compile(r"(Devices|Trajectories|Model Outputs|Joints|Segments|Events)\W*")
 
@@ -49,10 +49,7 @@ class RowParser:
 
     def parse(self, block: bytes) -> Floats:
         rows = self._parse(block)
-        is_empty = np.isnan(rows[:, 0])
-        if is_empty.any():
-            is_empty = np.isnan(rows).all(axis=1)
-        if self._has_times and is_empty.any():
+        if self._has_times and (is_empty := _are_empty(rows)).any():
             rows = rows[~is_empty]
         for index in self._clocks:
             rows[:, index] = self._unwrapped(rows[:, index], index)
@@ -78,7 +75,7 @@ class RowParser:
         rows = self._fast.parse(block)
         if rows is not None and self._clocks:
             rows = self._with_clocks(rows, block)
-        if rows is not None and (self._has_times or not np.isnan(rows[:, 0]).any()):
+        if rows is not None and (self._has_times or not _are_empty(rows).any()):
             self._follows_blank = block.endswith((b"\n\n", b"\n\r\n"))
             return rows
         middle = block.find(b"\n", len(block) // 2) + 1
@@ -91,12 +88,11 @@ class RowParser:
         separator = self._layout.dialect.separator
         if len(lines) != len(rows) or b'"' in block:
             return None
+        mark = None if separator == SPACES else separator
         for index in self._clocks:
-            cells = (
-                line.split(None if separator == SPACES else separator)[index] for line in lines
-            )
-            times_s = [parse_clock(cell.strip()) for cell in cells]
-            if None in times_s:
+            cells = ("".join(line.split(mark, index + 1)[index : index + 1]) for line in lines)
+            times_s = parse_clocks(cells)
+            if times_s is None:
                 return None
             rows[:, index] = times_s
         return rows
@@ -217,6 +213,11 @@ def is_cut_short(last: str, earlier: Sequence[str], layout: Layout) -> bool:
     low, high = min(values), max(values)
     is_shorter = len(cells[at]) < np.median([len(cell) for cell in above]) or "e" in "".join(above)
     return bool(is_shorter and not low - (high - low) <= value <= high + (high - low))
+
+
+def _are_empty(rows: Floats) -> Bools:
+    is_first_missing = np.isnan(rows[:, 0])
+    return np.asarray(np.isnan(rows).all(axis=1)) if is_first_missing.any() else is_first_missing
 
 
 def _placed(line: str, model_line: str, width: int) -> list[str]:
