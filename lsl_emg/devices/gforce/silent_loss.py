@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lsl_emg.model import Floats
 
 # A packet this close behind a loss may in truth have been a late one before it.
-N_DOUBTFUL = 6
+N_DOUBTFUL = 8
 
 _LINE_ERROR_S = 0.0005
 _MAX_SHARE_LOST = 0.2

@@ -29,6 +29,7 @@ class UnnumberedClock(SampleClock):
         super().__init__(rate_hz, latency_s=latency_s)
         self._size = packet_size
         self._punctual_share = 0.5
+        self._punctual_late_s = deque([0.0], maxlen=2 * _PUNCTUAL_PACKETS_TO_MISS)
         self._n_doubtful = 0
         self._probation_end_s = -math.inf
         # A loss wrongly inferred would bend the line, and so make more. Points after one wait here.
@@ -38,20 +39,20 @@ class UnnumberedClock(SampleClock):
         return self._judge(is_forced) if self._has_line else self._judge_start(is_forced)
 
     def _judge(self, is_forced: bool) -> int:
-        newest, packet_s = self._held[-1], self._packet_s
-        tolerance_s = silent_loss.tolerance_s(packet_s)
+        newest, packet_s, tolerance_s = self._held[-1], self._packet_s, self._tolerance_s
         newest_late_s = self.lateness_s(0, newest.arrival_s)
         max_early_s = tolerance_s if self._on_probation else packet_s - tolerance_s
         if newest_late_s < -max_early_s:
             # A long hold-up was taken for a loss. The timestamps ease back.
             self._n_counted -= math.ceil((-newest_late_s - tolerance_s) / packet_s) * self._size
             self._on_probation.clear()
-        if newest_late_s < packet_s - tolerance_s:
+            self._probation_end_s = newest.arrival_s + _PROBATION_S
+        if self._is_punctual(newest_late_s):
             return len(self._held)
         indices, arrivals_s = self._held_ends()
-        late_s = arrivals_s - self._line.time_s(0) - indices * self._line.period_s
+        late_s = arrivals_s - self._line.time_s(0) - indices * self._line.period_s - self._creep_s
         # The later the packets are, the longer a link may need to catch up.
-        watch_s = min(self._watch_s + 2 * float(late_s.min()), _MAX_WATCH_S)
+        watch_s = min(self._watch_s + 2 * newest_late_s, _MAX_WATCH_S)
         if n_ready := silent_loss.count_settled(arrivals_s, late_s, packet_s, watch_s):
             n_lost = silent_loss.count_lost(late_s, packet_s)
             # Packets as late as the last settled one have no further loss before them.
@@ -88,25 +89,42 @@ class UnnumberedClock(SampleClock):
             self._n_doubtful = silent_loss.N_DOUBTFUL
             if self._has_line:
                 self._probation_end_s = packet.arrival_s + max(_PROBATION_S, 2 * self._watch_s)
-        if self._n_doubtful:
+        late_s = packet.arrival_s - self._line.time_s(index)
+        is_punctual = self._is_punctual(late_s)
+        self._punctual_share += 0.01 * (is_punctual - self._punctual_share)
+        if self._n_doubtful and is_punctual:
             self._n_doubtful -= 1
-            return
+            if late_s < 0:
+                return
+        if is_punctual:
+            self._punctual_late_s.append(late_s)
         self._on_probation.append((self._probation_end_s, index, packet.arrival_s))
         while self._on_probation and self._on_probation[0][0] <= packet.arrival_s:
             self._line.add(*self._on_probation.popleft()[1:])
-        late_s = packet.arrival_s - self._line.time_s(index)
-        is_punctual = late_s < self._packet_s - silent_loss.tolerance_s(self._packet_s)
-        self._punctual_share += 0.01 * (is_punctual - self._punctual_share)
+
+    def _is_punctual(self, late_s: float) -> bool:
+        """Whether a packet is too early to have an uncounted loss before it."""
+        return late_s < self._creep_s + self._packet_s - self._tolerance_s
 
     def _start_anew(self) -> list[Chunk | Gap]:
         items = super()._start_anew()
         self._on_probation.clear()
+        self._punctual_late_s.append(0.0)
         self._probation_end_s, self._n_doubtful = -math.inf, 0
         return items
 
     @property
     def _packet_s(self) -> float:
         return self._size * self._line.period_s
+
+    @property
+    def _tolerance_s(self) -> float:
+        return silent_loss.tolerance_s(self._packet_s)
+
+    @property
+    def _creep_s(self) -> float:
+        """Lateness that has built up by degrees. It means a line too steep, and no loss."""
+        return max(0.0, min(self._punctual_late_s) - self._tolerance_s)
 
     @property
     def _watch_s(self) -> float:
