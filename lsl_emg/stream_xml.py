@@ -16,6 +16,10 @@ SAMPLE_FORMATS = ("float32", "double64", "string", "int32", "int16", "int8", "in
 _FORBIDDEN_IN_XML = re.compile(
     r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#0*(?:[0-8]|1[124-9]|2\d|3[01]);"
 )
+_TAG_START = re.compile(r"<[^\s<>!?]+")
+# mne-lsl gives a unit as a power of ten of the SI unit that goes with the channel's type.
+_UNITS_BY_POWER = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
+_VOLTAGE_TYPES = ("emg", "eeg", "ecg", "eog")
 
 
 def parse_stream_xml(xml: str) -> SignalInfo:
@@ -48,7 +52,7 @@ def parse_stream_xml(xml: str) -> SignalInfo:
         sample_format=sample_format,
         source_id=root.findtext("source_id") or "",
         channels=tuple(
-            Channel(label, _text(each, "unit") or None, _text(each, "type") or stream_type)
+            _channel(each, label, stream_type)
             for label, each in zip(labels, described, strict=True)
         ),
         metadata={
@@ -59,6 +63,9 @@ def parse_stream_xml(xml: str) -> SignalInfo:
 
 
 def well_formed(xml: str) -> str:
+    """Mend what liblsl lets through and XML parsers refuse."""
+    if "xmlns:" not in xml:  # a colon in a name would need a declared namespace
+        xml = _TAG_START.sub(lambda match: match[0].replace(":", "_"), xml)
     return _FORBIDDEN_IN_XML.sub("\ufffd", xml)
 
 
@@ -78,6 +85,15 @@ def distinct_labels(labels: Sequence[str]) -> list[str]:
             taken.add(label)
         distinct[label] = None
     return list(distinct)
+
+
+def _channel(element: ElementTree.Element, label: str, stream_type: str) -> Channel:
+    unit, channel_type = _text(element, "unit"), _text(element, "type") or stream_type
+    # 0 also stands for no unit, except from mne-lsl's player, which alone writes range_cal.
+    is_power = unit != "0" or element.find("range_cal") is not None
+    if is_power and channel_type.casefold() in _VOLTAGE_TYPES:
+        unit = _UNITS_BY_POWER.get(unit, unit)
+    return Channel(label, unit or None, channel_type)
 
 
 def _text(element: ElementTree.Element, tag: str) -> str:

@@ -73,6 +73,7 @@ class Inlet:
     """Reads one stream. `info` describes it. Use it from one thread."""
 
     def __init__(self, found: FoundStream, timeout_s: float = 3.0) -> None:
+        self._discovery: Discovery | None = None
         self._start(RawInlet(found, timeout_s))
         self.info = self._raw.info
         self._warnings: deque[str] = deque(maxlen=100)
@@ -117,7 +118,7 @@ class Inlet:
     def _start(self, raw: RawInlet) -> None:
         self._raw = raw
         self._is_lost = False
-        self._discovery: Discovery | None = None
+        self._discovery = None
         self._offset = SmoothOffset(is_same_host=raw.found.hostname == socket.gethostname())
         # Samples are held back until the first offset comes, for no longer than this.
         self._patient_until_s: float | None = time.monotonic() + OFFSET_PATIENCE_S

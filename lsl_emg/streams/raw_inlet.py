@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsl_emg.errors import LslEmgError
+from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model import Chunk, Floats
-from lsl_emg.stream_xml import parse_stream_xml
+from lsl_emg.stream_xml import SAMPLE_FORMATS, parse_stream_xml
 from lsl_emg.streams.config import load_pylsl
 from lsl_emg.streams.discovery import FoundStream
 from lsl_emg.streams.outlet import buffer_length_s
@@ -65,6 +65,12 @@ class RawInlet:
     """
 
     def __init__(self, found: FoundStream, timeout_s: float = 3.0) -> None:
+        if found.n_channels < 1 or found.sample_format not in SAMPLE_FORMATS:
+            # liblsl would divide by zero, and take this process with it.
+            raise InputError(
+                f"The stream {found.name!r} has no channels or no sample format, so it cannot be "
+                "read. Correct the program that sends it."
+            )
         self.found = found
         self._pylsl = load_pylsl()
         # liblsl reconnects by a query that an apostrophe breaks. Where it cannot reconnect, it
@@ -95,7 +101,7 @@ class RawInlet:
         self.xml: str = description.as_xml()
         self.info = parse_stream_xml(self.xml)
         max_values = _MAX_TEXTS_PER_PULL if self.info.is_text else _MAX_VALUES_PER_PULL
-        self._max_samples = max(1, max_values // max(1, found.n_channels))
+        self._max_samples = max(1, max_values // found.n_channels)
         self._rest: deque[Chunk] = deque()
         self._checked_s = self._arrival_s = time.monotonic()
         self._last_time_s: float | None = None
@@ -109,6 +115,11 @@ class RawInlet:
     def is_silent(self) -> bool:
         """Whether a stream that has a rate is overdue."""
         return bool(self.info.rate_hz) and self.quiet_s > SILENCE_S + 1 / self.info.rate_hz
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether so much is waiting that a pause would let it pile up."""
+        return self._inlet is not None and self._inlet.samples_available() > self._max_samples // 2
 
     def pull(self, timeout_s: float) -> Chunk:
         """What has come, waiting up to `timeout_s` for the first sample. It may be empty."""

@@ -1,12 +1,13 @@
 """Starts and stops recordings: one from now until the end, or as many as a script asks for."""
 
 import time
+from collections import deque
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.streams.discovery import Discovery
+from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg_apps.console import complain, say, warn
 from lsl_emg_apps.recorder.file_names import FileNames
 from lsl_emg_apps.recorder.remote import RemoteControl
@@ -25,8 +26,9 @@ class Recorder:
     def __init__(self, names: Sequence[str], display: StatusDisplay) -> None:
         self._names = names
         self._display = display
-        self._discovery = Discovery()
-        self._searched_s = time.monotonic() + _FIRST_SEARCH_S
+        # A search asks at its start and then every second or two, so two out of step find a late
+        # stream sooner.
+        self._discoveries: deque[Discovery] = deque(maxlen=2)
         self._session: Session | None = None
 
     @property
@@ -35,16 +37,19 @@ class Recorder:
 
     def start(self, path: Path) -> None:
         """Returns once the streams in sight are connected, so the next marker is recorded."""
-        self._session = session = Session(path, self._names, self._discovery)
+        self._discoveries.append(Discovery())  # for an outlet that a script has opened just now
+        self._session = session = Session(path, self._names, self._search)
         say(f"Recording to {path}. Ctrl+C stops.")
-        until_s = time.monotonic() + _JOIN_PATIENCE_S
-        while time.monotonic() < until_s:
+        started_s = time.monotonic()
+        while (waited_s := time.monotonic() - started_s) < _JOIN_PATIENCE_S:
             session.poll()
-            if session.has_joined_all and time.monotonic() > self._searched_s:
+            if session.has_joined_all and waited_s > _FIRST_SEARCH_S:
                 break
             time.sleep(0.02)
 
     def poll(self) -> None:
+        if len(self._discoveries) < 2:
+            self._discoveries.append(Discovery())
         if self._session:
             self._session.poll()
             if self._display.is_due:
@@ -55,17 +60,19 @@ class Recorder:
         session, self._session = self._session, None
         if session is None:
             return []
-        try:
-            session.close()
-        finally:
-            self._display.show_end(session.status())
+        session.close()
+        self._display.show_end(session.status())
         return session.never_seen
 
     def close(self) -> None:
         try:
             self.stop()
         finally:
-            self._discovery.close()
+            self._discoveries.clear()
+
+    def _search(self) -> list[FoundStream]:
+        by_uid = {found.uid: found for each in self._discoveries for found in each.streams()}
+        return list(by_uid.values())
 
 
 def record(recorder: Recorder, path: Path, stop: Stop) -> None:

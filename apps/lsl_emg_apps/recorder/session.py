@@ -5,13 +5,13 @@ import shutil
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.files.xdf.writer import XdfWriter
 from lsl_emg.settings_file import suggest
-from lsl_emg.streams.discovery import Discovery, FoundStream
+from lsl_emg.streams.discovery import FoundStream
 from lsl_emg.streams.raw_inlet import RawInlet, still_answers
 from lsl_emg_apps.recorder.notices import Notices
 from lsl_emg_apps.recorder.status import Status, StreamStatus, format_bytes
@@ -29,10 +29,12 @@ _SLOW_DISK_BYTES = 32e6
 class Session:
     """Records the streams called `names`, or all. Call `poll` often, then `close`."""
 
-    def __init__(self, path: Path, names: Sequence[str], discovery: Discovery) -> None:
+    def __init__(
+        self, path: Path, names: Sequence[str], search: Callable[[], list[FoundStream]]
+    ) -> None:
         self.path = path
         self._names = list(dict.fromkeys(names))
-        self._discovery = discovery
+        self._search = search
         self._writer = XdfWriter(path)
         self._started_s = time.monotonic()
         self._tracks: list[Track] = []
@@ -59,7 +61,7 @@ class Session:
     def poll(self) -> None:
         """Let new streams join, warn of what is amiss, and raise if the recording has failed."""
         self._writer.file.check()
-        self._listed = self._discovery.streams()
+        self._listed = self._search()
         self._threads = {uid: each for uid, each in self._threads.items() if each.is_alive()}
         for found in self._listed:
             if self._wants(found) and found.uid not in self._threads:
@@ -75,7 +77,7 @@ class Session:
         streams = [
             StreamStatus(
                 name=track.info.name,
-                connected=not track.is_free.is_set(),
+                connected=self._is_connected(track),
                 silent=track.is_silent,
                 n_samples=track.n_samples,
                 rate_hz=track.true_rate_hz if track.info.rate_hz else None,
@@ -120,6 +122,11 @@ class Session:
 
     def _wants(self, found: FoundStream) -> bool:
         return not self._names or found.name in self._names
+
+    def _is_connected(self, track: Track) -> bool:
+        # liblsl waits for a sender that has gone without telling us, but the search does tell.
+        is_listed = any(found.uid == track.found.uid for found in self._listed)
+        return track.is_flowing or (is_listed and not track.is_free.is_set())
 
     def _record(self, found: FoundStream) -> None:
         try:
@@ -172,6 +179,7 @@ class Session:
 
     def _watch_streams(self) -> None:
         in_sight = {found.name for found in self._listed}
+        in_sight |= {track.found.name for track in self._tracks if track.is_flowing}
         for name in self._names:
             if name not in in_sight:
                 others = sorted(in_sight - set(self._names))

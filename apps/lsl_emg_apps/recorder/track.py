@@ -53,13 +53,17 @@ class Track:
     @property
     def true_rate_hz(self) -> float | None:
         """Samples a second, by their timestamps, over the last ten seconds."""
-        if self.info.rate_hz and (self.is_silent or self.is_free.is_set()):
+        if not self.is_flowing:
             return 0.0
         progress = self._progress.copy()
         if len(progress) < 2:
             return None
         (first_s, n_first), (last_s, n_last) = progress[0], progress[-1]
         return (n_last - n_first) / (last_s - first_s)
+
+    @property
+    def is_flowing(self) -> bool:
+        return bool(self.info.rate_hz) and not self.is_silent and not self.is_free.is_set()
 
     def end_connection(self) -> None:
         """Make `follow` write what has come and return."""
@@ -102,7 +106,7 @@ class Track:
             return
         if inlet.recovers:
             self._store(chunks[0])
-            if len(chunks[0]) <= 4 * _WRITE_INTERVAL_S * (self.info.rate_hz or 100):
+            if not inlet.is_behind:
                 time.sleep(_WRITE_INTERVAL_S)
             return
         # What is not pulled when this kind of sender goes is lost, so there is no pause.

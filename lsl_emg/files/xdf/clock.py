@@ -99,7 +99,7 @@ def _robust_line(x: Floats, y: Floats) -> tuple[float, float]:
     centre = float(np.median(y))
     y = y - centre
     level, slope = 0.0, 0.0
-    for _ in range(50):
+    for _ in range(50 if len(x) > 2 else 1):
         weights = 1 / np.maximum(np.abs(y - level - slope * x), _OUTLIER_S)
         weights /= weights.sum()
         mean_x, mean_y = weights @ x, weights @ y

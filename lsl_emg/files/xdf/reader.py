@@ -23,7 +23,7 @@ def read_xdf(path: Path) -> Recording:
     warnings = []
     n_unknown = 0
     with open_xdf(path) as file:
-        scanner = Scanner(file)
+        scanner = Scanner(file, goes_past_damage=False)
         if not scanner.has_magic:
             raise InputError(
                 f"{path} does not start as an XDF file does. If it is compressed, unpack it. If it "

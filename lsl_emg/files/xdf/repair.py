@@ -62,7 +62,7 @@ def repair_xdf(source: Path, target: Path) -> Repair:
         created = create_file(target)
         try:
             with io.BufferedWriter(created) as copy:
-                repair = _copy(Scanner(file), copy)
+                repair = _copy(Scanner(file, goes_past_damage=True), copy)
                 copy.flush()
                 os.fsync(copy.fileno())
             if not repair.streams:

@@ -1,5 +1,6 @@
 """Walks through an XDF file, checks every chunk, and finds the way again after damage."""
 
+import functools
 import os
 import re
 import struct
@@ -77,10 +78,11 @@ def open_xdf(path: Path) -> BinaryIO:
 class Scanner:
     """Yields each Piece and Damage in turn. `infos` and `codecs` hold the streams met so far."""
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO, *, goes_past_damage: bool) -> None:
         self.infos: dict[int, SignalInfo] = {}
         self.codecs: dict[int, SampleCodec] = {}
         self._file = file
+        self._goes_past_damage = goes_past_damage
         # A file that is still being recorded is read as far as it has come by now.
         self._size = file.seek(0, os.SEEK_END)
 
@@ -96,8 +98,10 @@ class Scanner:
                 if piece.tag == Tag.STREAM_HEADER:
                     self._describe(piece)
             except DamageError:
-                stop = self._next_chunk_after(position)
-                yield Damage(position, stop, stop == self._size and self._is_cut_at(position))
+                looks_cut = self._is_cut_at(position)
+                must_search = looks_cut or self._goes_past_damage
+                stop = self._next_chunk_after(position) if must_search else self._size
+                yield Damage(position, stop, looks_cut and stop == self._size)
                 position = stop
             else:
                 yield piece
@@ -165,7 +169,7 @@ class Scanner:
     def _next_chunk_after(self, position: int) -> int:
         """Any chunk that checks out will do, which saves more than waiting for a boundary."""
         start, n_bytes = position + 1, 1 << 12
-        while start < self._size:
+        while start < self._end_before_zeros:
             for match in _LIKE_A_CHUNK.finditer(self._read(start, n_bytes + _HEAD_BYTES)):
                 try:
                     if not self._may_start_chunk(self._head_at(start + match.start()).stop):
@@ -178,14 +182,16 @@ class Scanner:
             start, n_bytes = start + n_bytes, min(2 * n_bytes, _BLOCK_BYTES)
         return self._size
 
+    @functools.cached_property
+    def _end_before_zeros(self) -> int:
+        """After a power cut, a file may end in zeros where its last writes should be."""
+        for start in reversed(range(0, self._size, _BLOCK_BYTES)):
+            if n_bytes := len(self._read(start, _BLOCK_BYTES).rstrip(b"\0")):
+                return start + n_bytes
+        return 0
+
     def _is_cut_at(self, position: int) -> bool:
-        # After a power cut, a file may end in zeros where its last writes should be.
-        end = self._size
-        while end > position:
-            start = max(position, end - _BLOCK_BYTES)
-            end = start + len(self._read(start, end - start).rstrip(b"\0"))
-            if end > start:
-                break
+        end = self._end_before_zeros
         try:
             return self._head_at(position).stop > end
         except DamageError:

@@ -46,7 +46,7 @@ def foreign_outlet(name):
 
 def test_late_streams_join_and_restarted_ones_go_on(tmp_path, capsys):
     ours, foreign, changed = names = [unique_name(prefix) for prefix in ("S", "Lab's", "C")]
-    session = Session(tmp_path / "run.xdf", names, Discovery())
+    session = Session(tmp_path / "run.xdf", names, Discovery().streams)
     session.poll()
     assert session.status().missing == names
     messages = []
@@ -79,7 +79,7 @@ def test_late_streams_join_and_restarted_ones_go_on(tmp_path, capsys):
 def test_two_senders_of_one_name_are_both_recorded(tmp_path):
     name = unique_name()
     outlets = [foreign_outlet(name), foreign_outlet(name)]
-    session = Session(tmp_path / "run.xdf", [name], Discovery())
+    session = Session(tmp_path / "run.xdf", [name], Discovery().streams)
     poll_until(session, lambda streams: len(streams) == 2)
     for value, outlet in enumerate(outlets):
         outlet.push_sample([value])
@@ -87,6 +87,22 @@ def test_two_senders_of_one_name_are_both_recorded(tmp_path):
     session.close()
     signals = read_xdf(tmp_path / "run.xdf").signals
     assert sorted(whole(signal).samples.tolist() for signal in signals) == [[[0]], [[1]]]
+
+
+def test_odd_streams_do_not_keep_the_others_from_being_recorded(tmp_path, capsys):
+    pylsl, names = load_pylsl(), [unique_name(), unique_name()]
+    prefixed = pylsl.StreamInfo(names[0], "EEG", 1, 100.0, "float32", "id")
+    prefixed.desc().append_child_value("vendor:gain", "24")
+    no_channels = pylsl.StreamInfo(names[1], "EEG", 0, 100.0, "float32", "id")
+    outlets = [pylsl.StreamOutlet(info) for info in (prefixed, no_channels)]
+    session = Session(tmp_path / "run.xdf", names, Discovery().streams)
+    poll_until(session, lambda _: "has no channels" in capsys.readouterr().err)
+    poll_until(session, len)
+    outlets[0].push_sample([3.0])
+    poll_until(session, lambda streams: streams[0].n_samples)
+    session.close()
+    (stream,) = load_with_pyxdf(tmp_path / "run.xdf", as_sent=True).values()
+    assert stream["info"]["desc"][0]["vendor_gain"] == ["24"]
 
 
 def test_what_is_amiss_is_told_while_there_is_time_to_mend_it(tmp_path, capsys, monkeypatch):
@@ -104,7 +120,7 @@ def test_what_is_amiss_is_told_while_there_is_time_to_mend_it(tmp_path, capsys, 
         return all(text in "".join(messages) for text in expected)
 
     with Outlet(emg_info(unique_name())) as outlet:
-        session = Session(tmp_path / "run.xdf", [outlet.info.name, "absent"], Discovery())
+        session = Session(tmp_path / "run.xdf", [outlet.info.name, "absent"], Discovery().streams)
         poll_until(session, has_told_all)
         assert not session.status().ready
         session.close()
@@ -117,7 +133,7 @@ def test_a_failure_in_a_streams_thread_reaches_the_user(tmp_path, capsys, monkey
 
     monkeypatch.setattr(XdfWriter, "add_stream", fail)
     with Outlet(emg_info(unique_name())) as outlet:
-        session = Session(tmp_path / "run.xdf", [outlet.info.name], Discovery())
+        session = Session(tmp_path / "run.xdf", [outlet.info.name], Discovery().streams)
         poll_until(session, lambda _: "failed: MemoryError" in capsys.readouterr().err)
         with pytest.raises(LslEmgError, match="not recorded in full"):
             session.close()
@@ -166,7 +182,7 @@ def test_a_required_stream_that_never_came_fails_and_the_file_is_kept(tmp_path, 
 
 def test_the_true_rate_comes_from_the_timestamps(tmp_path):
     with Outlet(emg_info(unique_name())) as outlet:
-        session = Session(tmp_path / "run.xdf", [outlet.info.name], Discovery())
+        session = Session(tmp_path / "run.xdf", [outlet.info.name], Discovery().streams)
         poll_until(session, len)
         for start in (0, 200):
             chunk = counting(start, start + 200)

@@ -15,8 +15,9 @@ from tests.support.recording import Record
 from tests.support.xdf import load_with_pyxdf
 
 
-def test_a_labrecorder_script_drives_two_recordings(tmp_path):
+def test_a_labrecorder_script_drives_two_recordings_and_a_bad_name_costs_no_run(tmp_path):
     name = unique_name()
+    paths = {1: tmp_path / "exp001" / "P7_Grip.xdf", 2: tmp_path / "recording.xdf"}
     with (
         Outlet(marker_info(name)) as outlet,
         Record(tmp_path, [name], "--remote-control", "0") as record,
@@ -35,20 +36,21 @@ def test_a_labrecorder_script_drives_two_recordings(tmp_path):
             command(f"filename {{root:{tmp_path}}} {{template:exp%n\\%p_%b.xdf}} {{task:Grip}}")
             for run in (1, 2):
                 command(f"filename {{run:{run}}}{{participant:P7}}")
+                if run == 2:
+                    (tmp_path / "exp002").write_text("a file where the folder should be")
                 command("start")
                 command("start")
                 wait_until(
-                    lambda run=run: f"exp00{run}" in record.stdout and record.status["ready"]
+                    lambda run=run: paths[run].name in record.stdout and record.status["ready"]
                 )
                 outlet.push_markers([Marker(1.0, f"run {run}")])
                 record.wait_for_samples(1)
                 if run == 1:
                     command("stop")
-                    assert "footer" in load_with_pyxdf(tmp_path / "exp001" / "P7_Grip.xdf")[name]
+                    assert "footer" in load_with_pyxdf(paths[1])[name]
         assert record.stop() == 0
-    for run in (1, 2):
-        stream = load_with_pyxdf(tmp_path / f"exp00{run}" / "P7_Grip.xdf")[name]
-        assert stream["time_series"] == [[f"run {run}"]]
+    for run, path in paths.items():
+        assert load_with_pyxdf(path)[name]["time_series"] == [[f"run {run}"]]
 
 
 @pytest.mark.parametrize(
