@@ -23,7 +23,8 @@ RETURNED = (Findings, TrendPoint, Recording, Signal, Results, Inlet)
 PRIVATE = {
     "Analyzer": ("add_mechanics", "envelope_rate_hz", "envelope_unit"),
     "Findings": ("conditioned", "extend"),
-    "Inlet": ("__init__",),
+    "Burst": ("__init__",),
+    "SampleClock": ("lateness_s",),
     "SignalInfo": ("is_text",),
 }
 SUFFIXES = (
@@ -41,7 +42,7 @@ SUFFIXES = (
 
 @functools.cache
 def stream_layouts():
-    """The streams of a simulated ergometer named S and of its analyzer, as another program sees them."""
+    """The streams of an ergometer named S and of its analyzer, as another program sees them."""
     name = unique_name()
     analyzer = lsl_emg.Analyzer(describe(labels=["a"]))
     derived = DerivedOutlets(
@@ -70,7 +71,10 @@ def call_lines(name, function):
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     for place, parameter in enumerate(parameters, start=1):
         where = "keyword" if parameter.kind >= parameter.KEYWORD_ONLY else place
-        need = "required" if parameter.default is parameter.empty else "optional"
+        is_optional = (
+            parameter.default is not parameter.empty or parameter.kind > parameter.KEYWORD_ONLY
+        )
+        need = "optional" if is_optional else "required"
         yield f"python {name}({parameter.name}) {where} {need}"
 
 
