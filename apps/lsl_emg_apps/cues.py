@@ -31,7 +31,7 @@ def following_cues(subject: Subject, pacer_name: str = PACER_NAME) -> Iterator[N
 
 def _follow(subject: Subject, discovery: Discovery, name: str, done: threading.Event) -> None:
     tried_uid = None
-    while not done.wait(0.1):
+    while not done.wait(0.25):
         pacers = [s for s in discovery.streams() if s.name == name and s.sample_format == "string"]
         if pacers and pacers[-1].uid != tried_uid:
             tried_uid = pacers[-1].uid
@@ -49,7 +49,7 @@ def _listen(
         squeeze_s, release_s, rest_s = _phases_s(inlet.info.metadata)
         say(f"The simulated subject follows {pacer.name}.")
         while not done.is_set() and any(found.uid == pacer.uid for found in discovery.streams()):
-            for text in inlet.pull(0.1).samples[:, 0]:
+            for text in inlet.pull(0.25).samples[:, 0]:
                 kind = text.partition("/")[0]
                 if kind in ("count", "squeeze"):
                     subject.attend(squeeze_s + release_s + rest_s + 1.5)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lsl_emg.analysis.mechanics_channels import MechanicsChannels
 from lsl_emg.analysis.mechanics_settings import MechanicsSettings
-from lsl_emg.analysis.task_failure import TaskFailure, TaskFailureDetector
+from lsl_emg.analysis.task_failure import SMALLEST_MOVE_CM, TaskFailure, TaskFailureDetector
 from lsl_emg.analysis.work import closing_sign, closing_work
 from lsl_emg.errors import InputError
 from lsl_emg.findings import Burst, Findings
@@ -43,6 +43,7 @@ class MechanicsJoin:
             settings, is_in_cm=self._channels.is_in_cm, max_hole_s=self._max_hole_s
         )
         self._is_sign_set = settings.closing != "auto"
+        self._moves_in_bursts = 0  # those that rose, less those that fell
         self._history = _History()
         self._waiting: deque[Burst] = deque()
         self._untold: deque[TaskFailure] = deque(maxlen=_MAX_FAILURES)
@@ -93,12 +94,11 @@ class MechanicsJoin:
         return findings
 
     def summary(self) -> dict[str, Any]:
-        period_s = self._detector.period_s
         return {
             "name": self._name,
             "n_repetitions": self._detector.n_repetitions,
             "stroke_cm": self._detector.full_stroke if self._channels.is_in_cm else None,
-            "pace_per_min": 60 / period_s if period_s else None,
+            "pace_per_min": self._detector.pace_per_min,
             "n_bursts_uncovered": self._n_uncovered,
             "failures": [
                 {"time_s": failure.time_s, "reason": failure.text.partition("/")[2]}
@@ -117,8 +117,8 @@ class MechanicsJoin:
         work_j = travel_cm = math.nan
         if self._channels.gives_work and (rows := self._rows_of(burst)) is not None:
             times_s, force_kg, displacement_cm = rows.T
-            sign = self._closing_sign(burst)
-            work_j, travel_cm = closing_work(times_s, force_kg, sign * displacement_cm)
+            if sign := self._closing_sign(burst, displacement_cm):
+                work_j, travel_cm = closing_work(times_s, force_kg, sign * displacement_cm)
         elif self._channels.gives_work:
             self._n_uncovered += 1
             if self._n_uncovered == 1:
@@ -151,18 +151,26 @@ class MechanicsJoin:
                 rows[row] += (rows[inward] - rows[row]) * (inner_s[row] - times_s[row]) / span_s
         return rows
 
-    def _closing_sign(self, burst: Burst) -> int:
+    def _closing_sign(self, burst: Burst, displacement_cm: Floats) -> int:
+        """1 if displacement rises as the grip closes, -1 if it falls, 0 if that is not known."""
         strokes = self._detector.strokes
         if self._is_sign_set:
             return strokes.sign
+        moved_cm = displacement_cm - displacement_cm[0]
+        moved_cm = moved_cm[np.abs(moved_cm) > SMALLEST_MOVE_CM]
+        own_move = int(np.sign(moved_cm[0])) if len(moved_cm) and burst.complete else 0
+        self._moves_in_bursts += own_move
         rows = self._history.around(burst.onset_s - _CONTEXT_S, burst.offset_s)
         rows = rows[:: max(1, round(0.02 / self._interval_s))]
         if sign := closing_sign(rows[:, 1], rows[:, 2]):
             return sign
-        # From rest, the bars can only close.
+        # The force does not tell. Bursts mostly close the bars, from rest they can only close,
+        # and most sensors rise as they do.
+        votes = self._moves_in_bursts + 1
         if strokes.first_move and strokes.first_move[0] <= burst.offset_s:
-            return strokes.first_move[1]
-        return -1 if rows[-1, 2] < rows[0, 2] else 1
+            votes += strokes.first_move[1]
+        is_doubtful = len(moved_cm) and abs(votes) <= 1 and own_move * votes <= 0
+        return 0 if is_doubtful else -1 if votes < 0 else 1
 
 
 class _History:

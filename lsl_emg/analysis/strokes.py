@@ -104,10 +104,16 @@ class StrokeFinder:
         if not self.sign:
             if len(self._unsigned) < _N_MOVES_FOR_SIGN:
                 return []
-            self.sign = closing_sign(*np.array(self._recent).T) or self.first_move[1]
+            self.sign = self._guess_sign(self.first_move[1])
         moves, self._unsigned = self._unsigned, []
         return [
             Stroke(move.start_s, self.sign * move.first_level, self.sign * move.last_level)
             for move in moves
             if self.sign * (move.last_level - move.first_level) > 0
         ]
+
+    def _guess_sign(self, first_direction: int) -> int:
+        force, levels = np.array(self._recent).T
+        # The bars mostly start open and are mostly open, and most sensors rise as they close.
+        is_mostly_low = np.median(levels) < (levels.min() + levels.max()) / 2
+        return closing_sign(force, levels) or (1 if first_direction > 0 or is_mostly_low else -1)

@@ -10,12 +10,12 @@ from lsl_emg.analysis.strokes import Steps, Stroke, StrokeFinder
 from lsl_emg.model import Floats, Marker
 
 BARS_NOT_CLOSED, PACE_LOST = "bars_not_closed", "pace_lost"
+SMALLEST_MOVE_CM = 0.2
 
 _LATE_SHARE = 0.25  # of the period
 _N_GOOD_TO_BEGIN = 3
 _N_GOOD_TO_RESUME = 5
 _N_PACE_INTERVALS = 4
-_SMALLEST_MOVE_CM = 0.2
 _SMALLEST_MOVE_UNSCALED = 0.05
 
 
@@ -31,12 +31,10 @@ class TaskFailureDetector:
 
     def __init__(self, settings: MechanicsSettings, *, is_in_cm: bool, max_hole_s: float) -> None:
         sign = {"auto": 0, "rising": 1, "falling": -1}[settings.closing]
-        self.strokes = StrokeFinder(
-            sign, _SMALLEST_MOVE_CM if is_in_cm else _SMALLEST_MOVE_UNSCALED
-        )
+        self.strokes = StrokeFinder(sign, SMALLEST_MOVE_CM if is_in_cm else _SMALLEST_MOVE_UNSCALED)
         self.n_repetitions = 0
         self.full_stroke: float | None = None
-        self.period_s = 60 / settings.pace_per_min if settings.pace_per_min else None
+        self._period_s = 60 / settings.pace_per_min if settings.pace_per_min else None
         self._settings = settings
         self._closed_cm = settings.closed_cm if is_in_cm else None
         self._max_hole_s = max_hole_s
@@ -44,12 +42,18 @@ class TaskFailureDetector:
         self._last_step_s = -math.inf
         self._last_start_s: float | None = None
         self._intervals_s: deque[float] = deque(maxlen=_N_PACE_INTERVALS)
+        self._kept_intervals_s: deque[float] = deque(maxlen=100)
         self._open_levels: deque[float] = deque(maxlen=15)
         self._highest_levels: list[float] = []
         self._misses: list[tuple[float, str]] = []
         self._n_good = 0
         self._n_good_needed = _N_GOOD_TO_BEGIN
         self._is_watching = False
+
+    @property
+    def pace_per_min(self) -> float | None:
+        """That of the latest repetitions that were on time."""
+        return 60 / statistics.median(self._kept_intervals_s) if self._kept_intervals_s else None
 
     def feed(self, rows: Floats) -> list[TaskFailure]:
         """Take rows of time, force and displacement, in time order."""
@@ -88,20 +92,21 @@ class TaskFailureDetector:
         if last_s is None:
             return None
         interval_s = start_s - last_s
-        if self.period_s is None:
+        if self._period_s is None:
             self._intervals_s.append(interval_s)
             typical_s = statistics.median(self._intervals_s)
             is_even = all(abs(s / typical_s - 1) < _LATE_SHARE for s in self._intervals_s)
             if is_even and len(self._intervals_s) == _N_PACE_INTERVALS:
-                self.period_s = statistics.fmean(self._intervals_s)
+                self._period_s = statistics.fmean(self._intervals_s)
             return None
-        if interval_s <= (1 + _LATE_SHARE) * self.period_s:
+        if interval_s <= (1 + _LATE_SHARE) * self._period_s:
+            self._kept_intervals_s.append(interval_s)
             return None
-        due_s = last_s + self.period_s
-        is_pause = interval_s > (max(self._settings.n_misses, 3) + _LATE_SHARE) * self.period_s
+        due_s = last_s + self._period_s
+        is_pause = interval_s > (max(self._settings.n_misses, 3) + _LATE_SHARE) * self._period_s
         if is_pause and self._settings.pace_per_min is None:
             # The next run may have another pace.
-            self.period_s = None
+            self._period_s = None
             self._intervals_s.clear()
         return due_s
 
@@ -118,12 +123,12 @@ class TaskFailureDetector:
 
     def _failure(self, now_s: float) -> TaskFailure | None:
         misses = self._misses
-        if self.period_s and self._last_start_s is not None:
+        if self._period_s and self._last_start_s is not None:
             # A stroke under way is judged when it ends, unless the bars are simply held.
             since_s = self.strokes.closing_since_s
             last_s = self._last_start_s if since_s is None else since_s
-            n_skipped = int((now_s - last_s) / self.period_s - _LATE_SHARE)
-            misses = misses + [(last_s + self.period_s, PACE_LOST)] * n_skipped
+            n_skipped = int((now_s - last_s) / self._period_s - _LATE_SHARE)
+            misses = misses + [(last_s + self._period_s, PACE_LOST)] * n_skipped
         if len(misses) < self._settings.n_misses:
             return None
         time_s, reason = misses[0]

@@ -16,7 +16,7 @@ LOAD_KG = 15.0
 # The subject's own pace: 20 a minute in the proportion 2:1:1.
 _PERIOD_S, _SQUEEZE_S, _RELEASE_S = 3.0, 1.5, 0.75
 _FIRST_SQUEEZE_S = 2.0
-_REACTION_S = 0.1
+_REACTION_S = 0.05
 _EFFORT_RAMP_S = 0.06
 
 

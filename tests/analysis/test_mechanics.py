@@ -96,6 +96,16 @@ def test_the_sensors_may_point_either_way(force, displacement):
     assert work_j(samples) == pytest.approx(WORK_J)
 
 
+@pytest.mark.parametrize(("sign", "n_empty"), [(1, 0), (-1, 2)])
+def test_a_constant_force_that_begins_with_closed_bars_gives_no_false_zero(sign, n_empty):
+    times_s, starts_s = np.arange(15_000) / 1000, [2.0, 5.0, 8.0, 11.0]
+    samples = squeezes(times_s, [-1.2, *starts_s]) * [0, sign] + [20, 0]
+    findings = joined(samples, times_s, [burst(s, s + 1.5) for s in starts_s])
+    expected_j = [math.nan] * n_empty + [WORK_J] * (4 - n_empty)
+    found_j = [each.parameters["work_j"] for each in findings.bursts]
+    assert found_j == pytest.approx(expected_j, nan_ok=True)
+
+
 def test_a_set_direction_is_obeyed():
     assert work_j(squeezes(TIMES_S, [2.05]), bursts=[burst(2, 3)], closing="falling") == 0.0
 

@@ -61,6 +61,14 @@ def test_displacement_may_fall_as_the_grip_closes_from_the_middle_of_a_stroke():
     assert failures(on_pace(14, first_s=-1.0), strokes_cm, alter=as_gap) == [(BARS, 29)]
 
 
+def test_a_run_without_force_may_begin_with_closed_bars():
+    def drop_force(_, samples):
+        samples[:, 0] = np.nan
+
+    strokes_cm = [4] * 10 + [3] * 4
+    assert failures(on_pace(14, first_s=-1.0), strokes_cm, alter=drop_force) == [(BARS, 29)]
+
+
 def test_two_misses_are_forgiven_unless_the_settings_say_otherwise():
     strokes_cm = [4] * 6 + [3, 3, 4, 3, 3, 4]
     assert failures(on_pace(12), strokes_cm) == []

@@ -65,6 +65,6 @@ def test_cues_replace_the_own_pace_until_they_stop():
     subject.attend(5.0)
     subject.squeeze(0.5, 0.25)
     activity = subject.advance(9000)
-    assert squeeze_starts_s(activity) == pytest.approx([0.1, 5.0, 8.0], abs=0.002)
-    assert activity.displacement_cm[590] == pytest.approx(4.0)
-    assert activity.displacement_cm[860] == 0.0
+    assert squeeze_starts_s(activity) == pytest.approx([0.05, 5.0, 8.0], abs=0.002)
+    assert activity.displacement_cm[540] == pytest.approx(4.0)
+    assert activity.displacement_cm[810] == 0.0

@@ -42,7 +42,7 @@ def take_reading(board: Board, column: int) -> Reading:
 
 def calibration_volts(sensor: Input, first: Reading, second: Reading) -> Pair:
     """The two voltages, if a line through them can be trusted."""
-    if max(first.peak_v, second.peak_v) >= 0.999 * sensor.range_v:
+    if max(first.peak_v, second.peak_v) >= sensor.rail_v:
         raise InputError(
             f"{sensor.input} reached the end of its range, ±{sensor.range_v:g} V. Check the "
             "wiring, or use a smaller load or a wider range."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsl_emg.devices.ergometer.settings import ErgometerSettings, Input, along_line, to_toml
-from lsl_emg.model import Channel, Chunk, Floats, SignalInfo
+from lsl_emg.model import Bools, Channel, Chunk, Floats, SignalInfo
 
 # Plain volts would be taken for the skin's, and give amplitudes too large by the gain.
 _UNCALIBRATED_EMG_UNIT = "amplified volts"
@@ -20,9 +20,9 @@ def scale_and_offset(sensor: Input) -> tuple[float, float]:
 class Converter:
     def __init__(self, settings: ErgometerSettings) -> None:
         self._settings = settings
-        self._labels = ("force", "displacement", *settings.emg_labels)
+        self.labels = ("force", "displacement", *settings.emg_labels)
         self._scales, self._offsets = np.array([scale_and_offset(s) for s in settings.inputs]).T
-        self._ranges_v = np.array([sensor.range_v for sensor in settings.inputs])
+        self._rails_v = np.array([sensor.rail_v for sensor in settings.inputs])
 
     def signals(self, name: str, rate_hz: float) -> list[SignalInfo]:
         """The EMG and the mechanics."""
@@ -49,7 +49,7 @@ class Converter:
         ]
 
     def warnings(self) -> list[str]:
-        pairs = zip(self._labels, self._settings.inputs, strict=True)
+        pairs = zip(self.labels, self._settings.inputs, strict=True)
         return [
             f"{label} on {sensor.input} is not calibrated and goes out in volts, so "
             f"{'its amplitudes are arbitrary' if column > 1 else 'work and power stay empty'}. "
@@ -58,14 +58,13 @@ class Converter:
             if not sensor.volts
         ]
 
-    def convert(self, volts: Chunk, pressure_kpa: Floats | float) -> tuple[Chunk, Chunk]:
-        """The EMG and the mechanics, with the same times."""
-        values = (volts.samples * self._scales + self._offsets).astype(np.float32, order="C")
-        mechanics = values[:, :3].copy()
-        mechanics[:, 2] = pressure_kpa
-        return Chunk(values[:, 2:].copy(), volts.times_s), Chunk(mechanics, volts.times_s)
+    def emg(self, volts: Chunk) -> Chunk:
+        return Chunk(volts.samples[:, 2:] * self._scales[2:] + self._offsets[2:], volts.times_s)
 
-    def railed_labels(self, volts: Floats) -> set[str]:
-        """The signals that have reached an end of their range."""
-        is_railed = np.abs(volts).max(axis=0) >= 0.999 * self._ranges_v
-        return {label for label, railed in zip(self._labels, is_railed, strict=True) if railed}
+    def mechanics(self, volts: Chunk, pressure_kpa: Floats | float) -> Chunk:
+        samples = volts.samples[:, :3] * self._scales[:3] + self._offsets[:3]
+        samples[:, 2] = pressure_kpa
+        return Chunk(samples, volts.times_s)
+
+    def is_railed(self, volts: Floats) -> Bools:
+        return np.abs(volts) >= self._rails_v

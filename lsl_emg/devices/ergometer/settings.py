@@ -17,7 +17,7 @@ MAX_SAMPLES_PER_S = 250_000
 MIN_RATE_HZ = 10
 
 _N_PINS = 16
-_BLOCK_S = 0.01
+_BLOCK_S = 0.02  # waking up for each block is most of what the outlet costs
 
 Pair: TypeAlias = tuple[float, float]
 
@@ -57,6 +57,11 @@ class Input:
     @property
     def values(self) -> Pair | None:
         return getattr(self, self.unit.lower())
+
+    @property
+    def rail_v(self) -> float:
+        """From here on, the input counts as clipped."""
+        return 0.999 * self.range_v
 
     @property
     def pins(self) -> tuple[int, ...]:
@@ -196,7 +201,7 @@ def default_settings() -> ErgometerSettings:
 def load_ergometer_settings(path: Path) -> ErgometerSettings:
     table = load_toml(path)
     version = table.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if str(version) != str(FORMAT_VERSION):
         raise InputError(
             f"{path} has format_version {version!r}, but this release reads {FORMAT_VERSION}. "
             "Update lsl_emg, or calibrate again."

@@ -21,7 +21,7 @@ from lsl_emg.model import Floats
 DEVICE_NAME = "simulated"
 
 _TIMEBASE_HZ = 20e6  # the sample clock divides this by a whole number
-_BATCH_S = 0.05
+_BATCH_S = 0.1
 _KG_PER_KPA = 0.1
 _SENSOR_NOISE_V = 0.001
 _SAMPLE_BYTES = 2

@@ -5,17 +5,20 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Literal
 
+import numpy as np
+
 from lsl_emg.devices.ergometer.board import Board, BoardError, OverrunError
 from lsl_emg.devices.ergometer.pressure import PressureOutput
 from lsl_emg.devices.ergometer.protocol import Converter
 from lsl_emg.devices.ergometer.settings import ErgometerSettings
+from lsl_emg.devices.input_fault import InputFault
 from lsl_emg.devices.reconnecting import LinkLostError, Reconnecting
 from lsl_emg.devices.sample_clock import SampleClock
-from lsl_emg.model import Chunk, Clock, Item, Marker, SignalInfo, Source
+from lsl_emg.model import Chunk, Clock, Item, SignalInfo, Source
 
 STALL_S = 1.0
 
-_RAILED_INTERVAL_S = 1.0
+_MECHANICS_BLOCK_S = 0.04
 
 
 class Ergometer(Source):
@@ -36,7 +39,10 @@ class Ergometer(Source):
     ) -> None:
         self._notify = notify
         self._converter = Converter(settings)
-        self._railed_s: dict[str, float] = {}
+        self._rails = InputFault("railed", "unrailed", self._converter.labels)
+        self._ever_railed: set[str] = set()
+        self._blocks: list[Chunk] = []
+        self._n_mechanics_block = _MECHANICS_BLOCK_S * settings.rate_hz
         self._pressure: PressureOutput | None = None
         if pressure is not None:
             stall_s = STALL_S + settings.n_block / settings.rate_hz
@@ -67,7 +73,16 @@ class Ergometer(Source):
             return None
         items: list[tuple[int, Item]] = []
         for _, item in acquired:
-            items += self._convert(item) if isinstance(item, Chunk) else [(0, item)]
+            if isinstance(item, Chunk):
+                items.append((0, self._converter.emg(item)))
+                self._blocks.append(item)
+                if self._pressure:
+                    # Here, and not where samples are acquired, so that a hung publisher counts.
+                    self._pressure.keep_alive()
+            else:
+                items += [*self._take_mechanics(), (0, item)]
+        if not acquired or sum(map(len, self._blocks)) >= self._n_mechanics_block:
+            items += self._take_mechanics()
         if self._pressure:
             items += [(0, marker) for marker in self._pressure.take_markers()]
         return items
@@ -87,20 +102,22 @@ class Ergometer(Source):
         finally:
             self._acquisition.close()
 
-    def _convert(self, volts: Chunk) -> list[tuple[int, Item]]:
+    def _take_mechanics(self) -> list[tuple[int, Item]]:
+        """The mechanics of the blocks whose EMG has gone out, and what their inputs show."""
+        blocks, self._blocks = self._blocks, []
+        if not blocks:
+            return []
+        volts = Chunk(
+            np.concatenate([block.samples for block in blocks]),
+            np.concatenate([block.times_s for block in blocks]),
+        )
         pressure_kpa = self._pressure.commanded_kpa(volts.times_s) if self._pressure else math.nan
-        if self._pressure:
-            # Here, and not where samples are acquired, so that a hung publisher counts too.
-            self._pressure.keep_alive()
-        items: list[tuple[int, Item]] = [*enumerate(self._converter.convert(volts, pressure_kpa))]
-        time_s = float(volts.times_s[0])
-        for label in sorted(self._converter.railed_labels(volts.samples)):
-            if label not in self._railed_s:
-                self._notify(f"{label} is at the end of its range. Check its wiring and range_v.")
-            if time_s - self._railed_s.get(label, -math.inf) >= _RAILED_INTERVAL_S:
-                self._railed_s[label] = time_s
-                items.append((0, Marker(time_s, f"railed/{label}")))
-        return items
+        markers = self._rails.feed(self._converter.is_railed(volts.samples), volts.times_s)
+        for label in sorted(set(self._rails.labels_now) - self._ever_railed) if markers else ():
+            self._ever_railed.add(label)
+            self._notify(f"{label} is at the end of its range. Check its wiring and range_v.")
+        mechanics = self._converter.mechanics(volts, pressure_kpa)
+        return [(1, mechanics), *((0, marker) for marker in markers)]
 
 
 class _Acquisition(Source):

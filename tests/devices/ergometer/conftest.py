@@ -45,8 +45,8 @@ class Session:
             self.items += self.source.read(0.02)
 
     def read_more(self, n_samples=100):
-        n_wanted = len(self.signal(0)) + n_samples
-        self.read_until(lambda: len(self.signal(0)) >= n_wanted)
+        n_wanted = len(self.signal(1)) + n_samples
+        self.read_until(lambda: len(self.signal(1)) >= n_wanted)
 
     def signal(self, index):
         chunks = [item for i, item in self.items if i == index and isinstance(item, Chunk)]

@@ -42,7 +42,7 @@ def test_volts_become_kg_cm_and_microvolts_on_one_clock(start, server):
     assert [channel.unit for channel in session.infos[1].channels] == ["kg", "cm", "kPa"]
     np.testing.assert_allclose(emg.samples[:600], [[n, -50] for n in range(600)], atol=1e-3)
     np.testing.assert_allclose(mechanics.samples[:600], [[20, 4, np.nan]] * 600)
-    np.testing.assert_array_equal(emg.times_s, mechanics.times_s)
+    np.testing.assert_array_equal(emg.times_s[: len(mechanics)], mechanics.times_s)
     assert np.diff(emg.times_s) == pytest.approx(1e-3, rel=0.25)
     assert session.warnings == []
 
@@ -106,6 +106,8 @@ def test_a_railed_input_is_told(start, server):
     session = start()
     session.read_until(lambda: "railed/displacement" in session.events)
     assert "end of its range" in session.warnings[0]
+    server.levels_v = {}
+    session.read_until(lambda: "unrailed/displacement" in session.events)
 
 
 def test_a_wrong_name_lists_the_devices(start, server):

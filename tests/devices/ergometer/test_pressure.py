@@ -54,7 +54,7 @@ def test_release_writes_the_safe_level_alone(start, server):
 
 def test_the_pressure_starts_safe_rises_gently_is_published_and_ends_safe(start, server):
     session = pressurised(start, server)
-    session.read_until(lambda: session.signal(1).samples[-1, 2] == 100)
+    session.read_until(lambda: 100 in session.signal(1).samples[:, 2])
     published_kpa = session.signal(1).samples[:, 2]
     assert published_kpa[0] == 0
     written_kpa = (np.array(server.written_v) - 0.5) * 50

@@ -25,8 +25,8 @@ def test_what_is_written_reads_back(tmp_path, label):
     assert load_ergometer_settings(path) == settings
 
 
-def test_blocks_last_10_ms_unless_set(settings):
-    assert dataclasses.replace(settings, rate_hz=2000.0).n_block == 20
+def test_blocks_last_20_ms_unless_set(settings):
+    assert dataclasses.replace(settings, rate_hz=2000.0).n_block == 40
     assert dataclasses.replace(settings, block_samples=500).n_block == 500
 
 
