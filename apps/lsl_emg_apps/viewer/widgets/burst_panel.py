@@ -64,7 +64,10 @@ class BurstPanel(QtWidgets.QWidget):
     def refresh(self) -> None:
         lane, burst = self._view.muscle, self._view.burst
         mechanics = self._view.session.mechanics_of(lane.stream) if lane else None
-        state = (lane, burst and burst["onset_s"], mechanics)
+        # A burst may be known before all of its samples have come.
+        tracks = [each.raw for each in (lane and lane.stream, mechanics) if each and each.raw]
+        reach_s = [min(track.last_s, burst["offset_s"]) for track in tracks] if burst else None
+        state = (lane, burst and burst["onset_s"], mechanics, reach_s)
         if state == self._drawn:
             return
         self._drawn = state
@@ -93,8 +96,6 @@ class BurstPanel(QtWidgets.QWidget):
             if is_kept and is_short and (cut := track.cut(onset_s, offset_s, [lane.channel])):
                 frequencies_hz, power = _band_power(np.nan_to_num(cut.samples[:, 0]), rate_hz)
             note += "" if is_kept else " · samples no longer kept"
-            if track.last_s < offset_s - 2 / rate_hz:
-                self._drawn = ()  # its samples are still to come
         self.emg_curve.setData(times_s, values, connect="finite")
         self.emg.fit_y(values, -values)
         self.emg.set_heading(("EMG", windows.TEXT), (note, windows.MUTED))

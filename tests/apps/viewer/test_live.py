@@ -1,0 +1,178 @@
+"""The real window against real streams."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+from lsl_emg.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
+from lsl_emg.model import Marker
+from lsl_emg.streams import discovery
+from lsl_emg.streams.clock import now_s
+from lsl_emg.streams.derived import DerivedOutlets
+from lsl_emg_apps import windows
+from lsl_emg_apps.viewer.jobs import MARKER_STREAM
+from lsl_emg_apps.viewer.live import LiveSession
+from lsl_emg_apps.viewer.wording import settings_rows
+from tests.support.lsl import unique_name
+from tests.support.windows import Driver, record_texts, signal_info
+from tests.support.xdf import load_with_pyxdf
+
+Answer = QtWidgets.QMessageBox.StandardButton
+
+
+@pytest.fixture
+def viewer(qtbot, tmp_path, monkeypatch):
+    monkeypatch.setattr(discovery, "FORGET_AFTER_S", 3.0)
+    with closing(Driver(qtbot, LiveSession(), tmp_path)) as driver:
+        yield driver
+
+
+def test_list_tells_of_rate_losses_faults_silence_and_going(viewer, monkeypatch):
+    texts = record_texts(monkeypatch)
+    sender = viewer.send(signal_info())
+    viewer.until(lambda: "(true 1000.0) | 0 lost · signal good" in viewer.words(sender.name))
+    noise = sender.make
+    sender.n_to_lose, sender.make = 200, lambda times_s: noise(times_s) * [1, 0]
+    viewer.until(lambda: "200 lost in 1 gap | flat: b" in viewer.words(sender.name))
+    ((_, start_s, stop_s),) = viewer.row(sender.name).listing.stream.raw.gaps(0, np.inf)
+    viewer.view.move_to(stop_s + 1)
+    in_gap = viewer.colours_at((start_s + stop_s) / 2)
+    assert windows.VERMILION in in_gap and windows.SKY not in in_gap
+    assert windows.SKY in viewer.colours_at(start_s - 0.3)
+    viewer.press("End")
+    sender.is_muted = True
+    viewer.until(lambda: viewer.words(sender.name).startswith("silent for"))
+    viewer.until(lambda: f"no data from {sender.name}" in texts)
+    sender.close()
+    viewer.until(lambda: viewer.words(sender.name) == "gone")
+
+
+def test_anyones_streams_are_drawn_and_their_markup_stays_text(viewer, monkeypatch):
+    texts = record_texts(monkeypatch)
+    viewer.send(signal_info(["<i>y</i>"], name="<b>x</b>", unit="<u>z</u>"))
+    steps = signal_info(["knee"], type="Angle", unit="deg", rate_hz=60.0, sample_format="int16")
+    viewer.send(steps, lambda times_s: np.full((len(times_s), 1), 50, np.int16), 1.7e9)
+    viewer.until(lambda: {"<b>x</b>", "<i>y</i>", "knee", "44 to 56 deg"} <= set(texts))
+    assert "clock is off by +1.7e+09 s" in viewer.words(steps.name)
+    title = viewer.window.verdict.title
+    assert title.text() == "<b>x</b> / <i>y</i>"
+    assert title.sizeHint().width() >= title.fontMetrics().horizontalAdvance(title.text())
+    assert "&lt;b&gt;x" in viewer.row("<b>x</b>").toolTip()
+    rms_plot = viewer.window.run_plots.pages["Fatigue"][2]
+    assert "<u>z</u>" in rms_plot.getPlotItem().titleLabel.item.toPlainText()
+
+
+def test_analyzers_streams_fill_every_panel(viewer):
+    sine = lambda times_s: 100 * np.sin(2 * np.pi * 80 * times_s)[:, None] * [0, 1]  # noqa: E731
+    sender = viewer.send(signal_info(metadata={"replay_of": "run.xdf"}), sine)
+    name, window = sender.name, viewer.window
+    grip = signal_info(["force"], name=f"{name}-Mechanics", type="Force", unit="kg")
+    viewer.send(grip, lambda times_s: np.full((len(times_s), 1), 15.0))
+    outlets = DerivedOutlets(
+        unique_name(),
+        signal_info(["b"], name=name),
+        settings={"preset": "kuehl", "kuehl": {"min_burst_s": 0.2}},
+        parameter_names=("rms_uv", "mdf_hz"),
+        envelope_rate_hz=50.0,
+        envelope_unit="uV",
+    )
+    viewer.stack.callback(outlets.close)
+    viewer.until(lambda: sum(each.is_derived for each in viewer.session.streams) >= 6)
+    tracks = [viewer.row(each).listing.stream.raw for each in (name, grip.name)]
+    viewer.until(lambda: all(track.last_s - track.first_s > 1.5 for track in tracks))
+    end_s = min(track.last_s for track in tracks) - 0.2
+    edges = {"onset_s": end_s - 1, "offset_s": end_s, "start_sample": 0, "stop_sample": 1000}
+    burst = Burst(
+        channel=0,
+        label="b",
+        complete=True,
+        artifact=False,
+        parameters={"rms_uv": 70.7, "mdf_hz": 80.0},
+        samples_uv=np.empty(0),
+        **edges,
+    )
+    trend = {"fatigue_index": 21, "failure_in_s": 65, "failure_in_low_s": 40}
+    values = np.array([[trend.get(column, 130.0) for column in TREND_COLUMNS]])
+    markers = [Marker(end_s - 1, "onset/b"), Marker(end_s, "offset/b")]
+    viewer.view.move_to(end_s + 0.1)
+    outlets.push(Findings(bursts=[burst], edges=markers, trend=[TrendPoint(end_s, values)]))
+
+    verdict = window.verdict
+    viewer.until(lambda: "1 starts, 1 stops" in verdict.counts.text())
+    viewer.until(
+        lambda: verdict.fatigue.text() == "21 %" and "Burst 1" in window.burst.title.text()
+    )
+    assert verdict.title.text() == f"{name} / b"
+    assert (verdict.forecast.text(), verdict.forecast_note.text()) == ("1:05", "80 %: 0:40 to 2:10")
+    assert "experimental" in verdict.forecast_title.text()
+    frequencies_hz, power = window.burst.spectrum_curve.getData()
+    assert frequencies_hz[power.argmax()] == pytest.approx(80, abs=4)
+    assert set(window.burst.mechanics_curves["Force"].getData()[1]) == {15}
+    fatigue, frequency, _, forecast = window.run_plots.pages["Fatigue"]
+    assert [fatigue.curve.yData, frequency.marks[0].getData()[1]] == [21, 80]
+    assert forecast.curve.yData == [65]
+    rows = dict(settings_rows(viewer.view, viewer.jobs.folder))
+    assert (rows["source"], rows["rate_hz"], rows["min_burst_s"]) == ("replay", "1000", "0.2")
+    assert viewer.row(name).button.isHidden()
+
+    outlets.push(Findings(failures=[Marker(end_s - 2, "task_failure/pace_lost")]))
+    viewer.until(lambda: "task_failure/pace_lost" in window.traces.marker_texts)
+    viewer.click(window.run_plots.clear_button)
+    assert (verdict.fatigue.text(), window.burst.title.text()) == ("–", "No burst yet")
+
+
+def test_pause_holds_the_traces_while_samples_go_on_coming(viewer):
+    raw = viewer.row(viewer.send(signal_info()).name).listing.stream.raw
+    viewer.press("Space")
+    held_s = viewer.view.range_s
+    viewer.until(lambda: raw.last_s > held_s[1] + 0.2)
+    assert viewer.view.range_s == held_s
+    viewer.press("Space")
+    assert viewer.view.range_s[1] > held_s[1]
+
+
+def test_clicks_analyse_and_record_and_closing_asks_first(viewer, tmp_path, monkeypatch):
+    name = viewer.send(signal_info(name=f"-{unique_name()}")).name
+    controls = viewer.window.controls
+    viewer.click(controls.buttons["Record"])
+    viewer.click(viewer.row(name).button)
+    viewer.until(lambda: viewer.view.results and viewer.row(name).button.isHidden())
+    viewer.until(lambda: controls.recording.text().startswith("● REC"))
+    viewer.until(lambda: MARKER_STREAM.encode() in viewer.jobs.watch.path.read_bytes())
+    viewer.row(MARKER_STREAM)
+    controls.marker.setText("electrode µ")
+    before_s = now_s()
+    viewer.press("M")
+    after_s = now_s()
+    viewer.until(lambda: "electrode µ" in viewer.window.traces.marker_texts)
+
+    def cancel():
+        box = QtWidgets.QApplication.activeModalWidget()
+        asked.append(box.text())
+        box.button(Answer.Cancel).click()
+
+    asked = []
+    QtCore.QTimer.singleShot(0, cancel)
+    assert not viewer.window.close()
+    assert "recording is running" in asked[0] and viewer.jobs.is_recording
+
+    viewer.click(controls.buttons["Stop all"])
+    viewer.until(lambda: controls.recording.text().startswith("Not recording. Saved"))
+    assert viewer.window.close()
+    (path,) = tmp_path.glob("emg-*.xdf")
+    streams = load_with_pyxdf(path, as_sent=True)
+    assert len(streams[name]["time_stamps"]) > 0
+    assert streams[MARKER_STREAM]["time_series"] == [["electrode µ"]]
+    assert before_s <= streams[MARKER_STREAM]["time_stamps"][0] <= after_s
+    assert list(tmp_path.glob("results-*/*/summary.json"))
+
+
+def test_recorder_that_dies_is_an_alarm(viewer):
+    import psutil
+
+    viewer.click(viewer.window.controls.buttons["Record"])
+    psutil.Process(viewer.jobs._recorder.pid).kill()
+    viewer.until(lambda: "RECORDING FAILED" in viewer.window.controls.recording.text())
+    viewer.until(lambda: "ended early" in viewer.window.notice.text())
