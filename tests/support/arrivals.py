@@ -104,7 +104,7 @@ class ScriptedTcp:
         self.now_s = self.script[0][0]
 
     def connect(self):
-        pass
+        self.now_s = self.script[0][0]
 
     def receive(self, timeout_s):
         if self.script and self.script[0][0] > self.now_s + timeout_s:
@@ -124,13 +124,15 @@ def play_to_emg8x(script, settings=None, warn=print):
     """The EMG8x source's description and items, opening it again after each lost link."""
     link = ScriptedTcp(script)
     source = Emg8x(link, settings or Emg8xSettings(), warn)
-    items = []
+    info, items = None, []
     while link.script:
-        (info,) = source.open(lambda: link.now_s)
         try:
+            (info,) = source.open(lambda: link.now_s)
             while True:
                 items += source.read(0.1)
         except LinkLostError as loss:
+            if info is None:
+                raise
             items += loss.last_items
     return info, [item for _, item in items]
 

@@ -18,7 +18,7 @@ MAX_BLOCK_SIZE = 1024
 FULL_SCALE = 1 << 23
 RATES_HZ = tuple(16000 / 2**k for k in range(7))
 
-_COUNTER_END = 12
+_HEADER = re.compile(MAGIC + b"(....)\0\0\0\0", re.DOTALL)
 _SAMPLE_BYTES = 4 * N_ROWS
 _MAX_SEARCH_BYTES = 4 * (HEADER_BYTES + MAX_BLOCK_SIZE * _SAMPLE_BYTES)
 _MAX_HEADERS_TRIED = 32
@@ -64,7 +64,10 @@ class BlockDecoder:
             del self._buffer[:start]
             if len(self._buffer) < self._block_bytes:
                 return blocks
-            block = self._first_block()
+            if (counter := self._counter_at(0)) is None:
+                del self._buffer[:1]
+                continue
+            block = Block(counter, self._first_words())
             is_sound = self._judge(block)
             if is_sound is None:
                 return blocks
@@ -76,15 +79,16 @@ class BlockDecoder:
         return blocks
 
     def _learn_size(self) -> bool:
-        starts = [match.start() for match in re.finditer(MAGIC, self._buffer)]
+        starts = [match.start() for match in _HEADER.finditer(self._buffer)]
         if len(starts) > 2 * _MAX_HEADERS_TRIED:
             starts = starts[:_MAX_HEADERS_TRIED] + starts[-_MAX_HEADERS_TRIED:]
         for index, first in enumerate(starts):
             for second in starts[index + 1 :]:
                 size, rest = divmod(second - first - HEADER_BYTES, _SAMPLE_BYTES)
-                if rest or not 0 < size <= MAX_BLOCK_SIZE or not self._follows(first, second):
+                # Ten blocks are as long as one of another size, so the counters must be neighbours.
+                if rest or not 0 < size <= MAX_BLOCK_SIZE or self._skipped(first, second) != 0:
                     continue
-                if size == self._given_size or self._follows(second, 2 * second - first):
+                if size == self._given_size or self._skipped(second, 2 * second - first) >= 0:
                     if self._given_size not in (None, size):
                         raise InputError(
                             f"--block-size is {self._given_size}, but the board sends blocks of "
@@ -94,12 +98,12 @@ class BlockDecoder:
                     return True
         return False
 
-    def _first_block(self) -> Block:
+    def _first_words(self) -> Floats:
         rows = np.frombuffer(self._buffer[HEADER_BYTES : self._block_bytes], "<i4")
         words = rows.reshape(N_ROWS, -1).T.astype(np.float64, order="C")
         codes = words[:, 1:]
         codes[(codes < -FULL_SCALE) | (codes >= FULL_SCALE)] = np.nan
-        return Block(self._counter_at(0) or 0, words)
+        return words
 
     def _judge(self, block: Block) -> bool | None:
         """Whether the block at the buffer's start is one. None until the next header can tell."""
@@ -110,19 +114,18 @@ class BlockDecoder:
         last = self._last_counter
         if is_clean and last is not None and blocks_between(last, block.counter) == 0:
             return True
-        if len(self._buffer) < self._block_bytes + _COUNTER_END:
+        if len(self._buffer) < self._block_bytes + HEADER_BYTES:
             return None
         following = self._counter_at(self._block_bytes)
         if last is not None and following is not None and blocks_between(last, following) == 1:
             return blocks_between(last, block.counter) == 0  # or else its counter is damaged
-        return is_clean or self._follows(0, self._block_bytes)
+        return is_clean or self._skipped(0, self._block_bytes) >= 0
 
-    def _follows(self, first: int, second: int) -> bool:
+    def _skipped(self, first: int, second: int) -> int:
+        """The blocks between the headers at two places; below 0 if those are no such pair."""
         earlier, later = self._counter_at(first), self._counter_at(second)
-        return earlier is not None and later is not None and blocks_between(earlier, later) >= 0
+        return -1 if earlier is None or later is None else blocks_between(earlier, later)
 
     def _counter_at(self, start: int) -> int | None:
-        header = self._buffer[start : start + _COUNTER_END]
-        if len(header) < _COUNTER_END or not header.startswith(MAGIC):
-            return None
-        return int.from_bytes(header[len(MAGIC) :], "little")
+        header = _HEADER.match(self._buffer, start)
+        return int.from_bytes(header[1], "little") if header else None

@@ -45,11 +45,11 @@ class SimulatedBoard:
         settings: Emg8xSettings,
         faults: Faults | None = None,
     ) -> None:
-        self._next_emg_uv, self._faults = next_emg_uv, faults or Faults()
+        self._next_emg_uv, self.faults = next_emg_uv, faults or Faults()
         self._steps_uv = settings.steps_uv
         self._block_size = settings.block_size or _DEFAULT_BLOCK_SIZE
         block_s = self._block_size / (settings.rate_hz or DEFAULT_RATE_HZ)
-        self._schedule = PacketSchedule(self._faults, block_s)
+        self._schedule = PacketSchedule(self.faults, block_s)
         self._counter = 0
         self._queue: list[bytes] = []
         self._client: socket.socket | None = None
@@ -74,7 +74,7 @@ class SimulatedBoard:
                 wait_s = self._schedule.next_s - (time.perf_counter() - start_s)
                 self._wait_for_client(min(max(wait_s, 0.0), _POLL_S))
                 elapsed_s = time.perf_counter() - start_s
-                if self._faults.is_cut(elapsed_s):
+                if self.faults.is_cut(elapsed_s):
                     self._hang_up()
                 for gets_through in self._schedule.take_due(elapsed_s):
                     self._sample_block(gets_through)
@@ -102,7 +102,7 @@ class SimulatedBoard:
     def _send_queue(self) -> None:
         while self._client is not None and self._queue:
             block = self._queue.pop(0)
-            piece_bytes = self._faults.max_piece_bytes or len(block)
+            piece_bytes = self.faults.max_piece_bytes or len(block)
             try:
                 for start in range(0, len(block), piece_bytes):
                     self._client.sendall(block[start : start + piece_bytes])

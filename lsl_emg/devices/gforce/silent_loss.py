@@ -49,11 +49,13 @@ def _count_steps(late_s: Floats, packet_s: float | Floats) -> NDArray[np.int64]:
 
 def count_settled(arrivals_s: Floats, late_s: Floats, packet_s: float, watch_s: float) -> int:
     """How many of these packets have been watched long enough to know their lateness lasts."""
-    start, middle = np.searchsorted(arrivals_s, arrivals_s[-1] - np.array([1, 0.5]) * watch_s)
-    is_stalled = middle - start < 0.25 * watch_s / packet_s
-    if is_stalled or late_s[middle:].min() < late_s[start:middle].min() - packet_s / 2:
-        return 0  # the link may yet catch up
-    return int(start)
+    quarters = np.searchsorted(
+        arrivals_s, arrivals_s[-1] - np.array([1, 0.75, 0.5, 0.25]) * watch_s
+    )
+    if quarters[0] == 0 or np.diff(quarters).min() < 0.25 * watch_s / 4 / packet_s:
+        return 0  # too soon, or stalled
+    is_catching_up = np.diff(np.minimum.reduceat(late_s, quarters)).min() < -packet_s / 2
+    return 0 if is_catching_up else int(quarters[0])
 
 
 def find_packet_duration_s(numbers: Floats, arrivals_s: Floats, stated_s: float) -> float:
