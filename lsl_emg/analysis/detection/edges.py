@@ -11,7 +11,6 @@ LAG_FRAMES = 40  # after this, what was said of a frame is final
 _TAIL_FRAMES = 25  # how long an offset waits to see the burst's tail
 _MARGIN_FRAMES = 8
 _HEARTBEAT_FRAMES = 12
-_JOLT_DB = 55.0  # over the floor
 
 
 class Edge(NamedTuple):
@@ -72,12 +71,10 @@ class EdgeList:
         stop = max(stop_frame * self._frame, start)
         self._add(Edge(self._waveform.offset(start, guess, stop, floor_db), False))
 
-    def is_jolt(self, now: int, guess: int, floor_db: float) -> bool:
-        """Whether the rise comes of a slow wave far larger than any heartbeat."""
+    def peak_db(self, now: int, guess: int) -> float:
+        """The largest sample since the guess, slow waves included."""
         start = max((guess - 2) * self._frame, self._first_open(now))
-        stop = (now + 1) * self._frame
-        is_huge = self._waveform.peak(start, stop) > 10 ** ((floor_db + _JOLT_DB) / 20)
-        return is_huge and self._waveform.is_slow_wave(start, stop)
+        return 20 * math.log10(self._waveform.peak(start, (now + 1) * self._frame) + 1e-30)
 
     def _add(self, edge: Edge) -> None:
         self.edges.append(edge)

@@ -13,7 +13,7 @@ _MEDIAN_REACH = 2
 LOOK_AHEAD_FRAMES = MAX_PASSES + _MEDIAN_REACH
 
 _ECHO_MARGIN_DB = 4.0  # so that chance alone lowers no level
-_ROUNDING_NOISE = 1 / 6  # the power of a signal that flickers by one step, in squared steps
+_ROUNDING_NOISE = 0.1  # the power that rounding alone leaves in the band, in squared steps
 
 
 class Levels:

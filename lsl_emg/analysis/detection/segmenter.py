@@ -23,7 +23,7 @@ _FIRST_DOUBT_DB = 6.0
 
 # A burst rises above the floor by a share of the usual bursts' height, within limits. One that
 # stays under a larger share is faint, and must last to count.
-_RISE_SHARE = 0.3
+_RISE_SHARE = 0.35
 _LEAST_RISE_DB = 3.2
 _MOST_RISE_DB = 9.0
 _FAINT_SHARE = 0.5
@@ -55,7 +55,12 @@ _HOLD_FRAMES = 100
 _HOLD_HEIGHT_DB = 12.0
 _HOLD_DRIFT_DB = 0.5 * FRAME_S
 
+# A level this far under a recent sample is only what a step leaves in the filters.
+_RINGING_DB = 35.0
+# After a step this far over the floor, the electrode's noise may be different: learn it anew.
+_JOLT_DB = 55.0
 _JOLT_FRAMES = 8
+
 _DROPOUT_DB = 15.0
 _LEADING_FLAT_FRAMES = 15
 _TRIGGER_DB = 9.0
@@ -67,7 +72,7 @@ _CAUTION_POWER = 0.25
 
 
 class Segmenter:
-    """Tells `edges` of each change. A name that ends in `_db` is a level, or a difference of two."""
+    """Tells `edges` of each change."""
 
     def __init__(self, bandwidth_hz: float) -> None:
         self._cautions = [
@@ -158,7 +163,7 @@ class Segmenter:
         most_db = _MOST_A_FRAME_DB if level_db > faint_db else _MOST_A_FAINT_FRAME_DB
         evidence_db = self._gather(min(level_db - threshold_db, most_db), level_db)
         if evidence_db > _ONSET_EVIDENCE_DB * caution:
-            return self._begin_burst()
+            return self._begin_burst(level_db)
         return max(floor_db + _TRIGGER_DB * caution, threshold_db, faint_db)
 
     def _contract(self, level_db: float) -> float:
@@ -200,11 +205,12 @@ class Segmenter:
         self._gather(-math.inf, 0.0)
         return self._slow_db
 
-    def _begin_burst(self) -> float:
-        if self._edges.is_jolt(self._frame, self._run_start, self._floor_db):
-            # The electrode has moved, so its noise may be different from now on.
+    def _begin_burst(self, level_db: float) -> float:
+        sample_db = self._edges.peak_db(self._frame, self._run_start)
+        if sample_db > level_db + _RINGING_DB:
             self._gather(-math.inf, 0.0)
-            self._n_seen = -_JOLT_FRAMES
+            if sample_db > self._floor_db + _JOLT_DB:
+                self._n_seen = -_JOLT_FRAMES
             return math.inf
         self._edges.begin(self._frame, self._run_start, self._floor_db)
         self._peak_db, self._hold_db = self._change_state(), -math.inf

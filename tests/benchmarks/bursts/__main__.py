@@ -1,0 +1,42 @@
+"""Burst detection: accuracy beside the peers, speed, memory, live load and trigger latency."""
+
+import argparse
+import os
+from pathlib import Path
+
+from tests.support.lsl import confine
+
+PARTS = ("accuracy", "speed", "memory", "load", "latency")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument(
+        "--recordings",
+        type=Path,
+        default=Path(__file__).resolve().parents[4] / "shared" / "data" / "bursts",
+        help="a folder of NAME.npy files and a labels.json: {NAME: {rate_hz, labels_s}}",
+    )
+    parser.add_argument("--minutes", type=float, default=60, help="the file's length for speed")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
+    confine()
+    os.environ["MPLBACKEND"] = "Agg"
+    from tests.benchmarks.bursts import accuracy, files, live
+
+    parts = {
+        "accuracy": lambda: accuracy.report(args.recordings),
+        "speed": lambda: files.report_speed(args.minutes),
+        "memory": files.report_memory,
+        "load": live.report_load,
+        "latency": live.report_latency,
+    }
+    for name in args.parts or PARTS:
+        print(f"\n== {name}", flush=True)
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
