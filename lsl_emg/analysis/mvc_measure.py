@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lsl_emg.analysis.conditioning import DefaultConditioner
+from lsl_emg.analysis.conditioning import DefaultConditioner, infinite_as_missing
 from lsl_emg.analysis.mvc import ChannelMaximum, Mvc, conditioning_of
 from lsl_emg.analysis.presets import preset_conditioner
 from lsl_emg.analysis.settings import Settings
@@ -48,10 +48,11 @@ class MvcMeter:
         self._labels, self._rate_hz, self._settings = tuple(labels), rate_hz, settings
         self._block_samples = max(1, round(_BLOCK_S * rate_hz))
         self._n_samples = 0
-        paths = (dataclasses.replace(settings, filter=False), settings)
+        raw = dataclasses.replace(settings, filter=False)
+        uhd = dataclasses.replace(settings, preset="uhd")
         self._raw, self._conditioned, self._uhd = (
             _Blocks(each, rate_hz, len(labels), self._block_samples)
-            for each in (*paths, dataclasses.replace(settings, preset="uhd"))
+            for each in (raw, settings, uhd)
         )
 
     @property
@@ -65,7 +66,7 @@ class MvcMeter:
                 f"The MVC recording is over {MAX_MVC_S / 60:g} minutes long. Give one that holds "
                 "just the maximal efforts."
             )
-        samples_uv = np.where(np.isfinite(samples_uv), samples_uv, np.nan).astype(np.float64)
+        samples_uv = infinite_as_missing(np.asarray(samples_uv, dtype=np.float64))
         for blocks in (self._raw, self._conditioned, self._uhd):
             blocks.feed(samples_uv)
 

@@ -1,19 +1,16 @@
 """Every parameter of a burst, measured for many bursts at once."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.fft import next_fast_len
 
 from lsl_emg.analysis.amplitude import Tallies, amplitude_parameters
 from lsl_emg.analysis.long_burst import LongBurst
+from lsl_emg.analysis.mvc import Mvc
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.spectrum import Spectra, spectral_parameters
 from lsl_emg.model import Floats
-
-if TYPE_CHECKING:
-    from lsl_emg.analysis.mvc import Mvc
 
 PARAMETER_NAMES = (
     "rms_uv",
@@ -54,7 +51,7 @@ class BurstMeter:
     """Measures bursts. A burst's values do not depend on which others are measured with it."""
 
     def __init__(
-        self, labels: Sequence[str], rate_hz: float, settings: Settings, mvc: "Mvc | None" = None
+        self, labels: Sequence[str], rate_hz: float, settings: Settings, mvc: Mvc | None = None
     ) -> None:
         self._rate_hz, self._bands = rate_hz, settings.bands
         self._maxima = None if mvc is None else mvc.channels_for(labels)

@@ -1,11 +1,11 @@
 """Published methods, as stages that take the place of our own."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lsl_emg.analysis.conditioning import DefaultConditioner, LiveConditioner
+from lsl_emg.analysis.mvc import Mvc
 from lsl_emg.analysis.presets.emg8x import hum_filter
 from lsl_emg.analysis.presets.kuehl import KuehlDetector
 from lsl_emg.analysis.presets.uhd import UhdBandPass, UhdDetector
@@ -14,12 +14,9 @@ from lsl_emg.analysis.stages import Conditioner, Detector
 from lsl_emg.errors import InputError
 from lsl_emg.model import Floats
 
-if TYPE_CHECKING:
-    from lsl_emg.analysis.mvc import Mvc
-
 
 def preset_stages(
-    settings: Settings, rate_hz: float, labels: Sequence[str], mvc: "Mvc | None"
+    settings: Settings, rate_hz: float, labels: Sequence[str], mvc: Mvc | None
 ) -> tuple[Conditioner | None, Detector | None]:
     """The preset's conditioner and detector. None leaves a stage to our own method."""
     detector: Detector | None = None
@@ -35,26 +32,26 @@ def preset_stages(
     return preset_conditioner(settings, rate_hz, len(labels)), detector
 
 
-def preset_conditioner(settings: Settings, rate_hz: float, n_channels: int) -> "_Chain | None":
+def preset_conditioner(settings: Settings, rate_hz: float, n_channels: int) -> "Chain | None":
     if not settings.filter:
         return None
     if settings.preset == "uhd":
         band_pass = UhdBandPass(rate_hz, n_channels)
         if isinstance(settings.mains, str):  # the source removes no hum
-            return _Chain(band_pass)
+            return Chain(band_pass)
         without_hum = DefaultConditioner(rate_hz, n_channels, settings.mains)
-        return _Chain(without_hum, band_pass, mains_hz=settings.mains)
+        return Chain(without_hum, band_pass, mains_hz=settings.mains)
     if settings.preset == "emg8x":
         # The authors' filter keeps the offset, which would drown every amplitude.
         high_pass = LiveConditioner(rate_hz, n_channels)
         if settings.mains == "off":
-            return _Chain(high_pass)
+            return Chain(high_pass)
         mains_hz = 50 if settings.mains == "auto" else settings.mains
-        return _Chain(hum_filter(rate_hz, n_channels, mains_hz), high_pass, mains_hz=mains_hz)
+        return Chain(hum_filter(rate_hz, n_channels, mains_hz), high_pass, mains_hz=mains_hz)
     return None
 
 
-class _Chain:
+class Chain:
     """Conditioners, one after the other, and the frequency of the hum that they remove."""
 
     def __init__(self, *stages: Conditioner, mains_hz: int | None = None) -> None:

@@ -14,6 +14,7 @@ _BAND_HZ = (20.0, 600.0)
 _HIGHEST_EDGE_OF_RATE = 0.475
 _WINDOW_S = 128 / 1927
 _THRESHOLD_OF_MVC = 0.03
+_KEEP_NORMAL_UV = 1e-100  # or a flat channel decays to denormal numbers, which are slow
 
 
 class UhdBandPass:
@@ -24,7 +25,7 @@ class UhdBandPass:
         if band_hz[1] <= band_hz[0]:
             raise InputError(f"At {rate_hz:g} Hz there is no band above 20 Hz. Check --rate.")
         zeros, poles, gain = butter(_ORDER, band_hz, "bandpass", fs=rate_hz, output="zpk")
-        # One of the zeros at 0 Hz is a first difference. We take it apart, where there is one.
+        # One of the zeros at 0 Hz is a first difference. We take it ourselves, but not over gaps.
         self._sections = zpk2sos(np.delete(zeros, np.argmax(zeros.real)), poles, gain)
         self._state = np.zeros((len(self._sections), 2, n_channels))
         self._last_uv = np.full((1, n_channels), np.nan)
@@ -32,12 +33,11 @@ class UhdBandPass:
     def feed(self, samples_uv: Floats) -> Floats:
         if len(samples_uv) == 0:
             return samples_uv
-        with np.errstate(invalid="ignore"):
-            steps_uv = np.diff(samples_uv, axis=0, prepend=self._last_uv)
-        steps_uv[~np.isfinite(steps_uv)] = 0.0
+        steps_uv = np.diff(samples_uv, axis=0, prepend=self._last_uv)
+        steps_uv = np.nan_to_num(steps_uv, copy=False) + _KEEP_NORMAL_UV
         self._last_uv = samples_uv[-1:].copy()
         filtered_uv, self._state = sosfilt(self._sections, steps_uv, axis=0, zi=self._state)
-        filtered_uv[~np.isfinite(samples_uv)] = np.nan
+        filtered_uv[np.isnan(samples_uv)] = np.nan
         return filtered_uv
 
     def flush(self) -> Floats:
