@@ -15,11 +15,13 @@ from lsl_emg.model import Floats
 _BIN_S = 0.25
 # Long enough for a slope good to a few ppm, short enough to follow a warming oscillator.
 _WINDOW_S = 60.0
+_MIN_POINTS = 60
 # Relative changes of slope to try: steps of 0.4 ppm near the last one, reaching 5 %.
 _SLOPE_STEPS = np.sinh(np.linspace(-10.0, 10.0, 201)) * 0.05 / math.sinh(10.0)
 _LOG_STEP_WIDTHS = np.log(np.gradient(_SLOPE_STEPS))
 _CRYSTAL_SPREAD, _RC_OSCILLATOR_SPREAD, _LEARNT_SPREAD = 300e-6, 0.01, 30e-6
 _LEARNT_AFTER_S = 20.0
+_REFIT_SHARE = 0.02  # of the points must be new
 
 
 class ArrivalLine:
@@ -30,6 +32,7 @@ class ArrivalLine:
         self._expected_spread = _CRYSTAL_SPREAD
         self._points: deque[tuple[int, float]] = deque()
         self._bin_end_s = -math.inf
+        self._n_unfitted = 0
         self._anchor_index, self._anchor_s = 0.0, math.inf
 
     def time_s(self, index: int) -> float:
@@ -44,7 +47,9 @@ class ArrivalLine:
             if arrival_s - best_s < (index - best_index) * self.period_s:
                 self._points[-1] = (index, arrival_s)
             return
-        if len(self._points) > 1:
+        self._n_unfitted += 1
+        if len(self._points) > 1 and self._n_unfitted >= _REFIT_SHARE * len(self._points):
+            self._n_unfitted = 0
             self._fit()
         if self._points and arrival_s - self._points[-1][1] > _WINDOW_S:
             self.forget_offset()
@@ -52,7 +57,7 @@ class ArrivalLine:
         self._points.append((index, arrival_s))
         self._bin_end_s = arrival_s + _BIN_S
         # After an outage the old points stay until new ones can carry the line.
-        while len(self._points) > _WINDOW_S and arrival_s - self._points[0][1] > _WINDOW_S:
+        while len(self._points) > _MIN_POINTS and arrival_s - self._points[0][1] > _WINDOW_S:
             self._points.popleft()
 
     def forget_offset(self) -> None:

@@ -66,7 +66,7 @@ class SampleClock:
         if n_lost and self.lateness_s(n_lost + len(samples), arrival_s) < -_MAX_EARLY_S:
             # The device counted on while our clock stood still, as when the computer sleeps.
             items = self._start_anew()
-        self._held.append(Packet(samples, arrival_s, n_lost))
+        self._held.append(Packet(np.array(samples), arrival_s, n_lost))  # drivers reuse buffers
         self._n_held += n_lost + len(samples)
         return items + self._release(self._count_ready(is_forced=self._is_full))
 
@@ -111,17 +111,20 @@ class SampleClock:
     def _release(self, n_packets: int) -> list[Chunk | Gap]:
         packets = self._held[:n_packets]
         del self._held[:n_packets]
-        firsts = []
+        runs: list[tuple[int, list[Packet]]] = []  # of packets with no loss between them
         for packet in packets:
-            firsts.append(self._n_counted + packet.n_lost)
+            if packet.n_lost or not runs:
+                runs.append((self._n_counted + packet.n_lost, []))
+            runs[-1][1].append(packet)
             self._n_held -= packet.n_lost + len(packet.samples)
-            self._n_counted = firsts[-1] + len(packet.samples)
+            self._n_counted += packet.n_lost + len(packet.samples)
             self._learn(self._n_counted - 1, packet)
         self._has_line |= n_packets > 0
-        return [item for pair in zip(firsts, packets, strict=True) for item in self._stamp(*pair)]
+        return [item for run in runs for item in self._stamp(*run)]
 
-    def _stamp(self, first_index: int, packet: Packet) -> list[Chunk | Gap]:
-        n_samples, period_s = len(packet.samples), self._line.period_s
+    def _stamp(self, first_index: int, run: list[Packet]) -> list[Chunk | Gap]:
+        samples = np.concatenate([each.samples for each in run]) if run[1:] else run[0].samples
+        n_samples, period_s = len(samples), self._line.period_s
         due_s = self._line.time_s(first_index) - self._latency_s
         next_s = self._last_s + period_s
         items: list[Chunk | Gap] = []
@@ -129,8 +132,8 @@ class SampleClock:
             next_s = due_s
         elif self._is_count_broken:
             items.append(Gap(next_s, max(0, round((due_s - next_s) / period_s)) or None))
-        elif packet.n_lost:
-            items.append(Gap(next_s, packet.n_lost))
+        elif run[0].n_lost:
+            items.append(Gap(next_s, run[0].n_lost))
         if items:
             next_s = max(due_s, next_s)
         self._is_count_broken = False
@@ -139,4 +142,4 @@ class SampleClock:
         stretch_s = period_s * min(max(slew, -_MAX_SLEW), _MAX_SLEW)
         times_s = next_s + stretch_s + (period_s + stretch_s) * np.arange(n_samples)
         self._last_s = float(times_s[-1])
-        return [*items, Chunk(packet.samples, times_s)]
+        return [*items, Chunk(samples, times_s)]

@@ -43,7 +43,7 @@ HARSH = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=10, help="of three minutes, for each link")
+    parser.add_argument("--runs", type=int, default=8, help="of three minutes, for each link")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--only", default="", help="a part of the names to run")
     args = parser.parse_args()

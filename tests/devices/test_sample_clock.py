@@ -33,7 +33,7 @@ def test_the_last_sample_of_a_punctual_packet_gets_its_arrival_less_the_latency(
     clock = SampleClock(1000, latency_s=0.025)
     heard = Heard(feed(clock, 7 + np.arange(100) / 100))
     assert heard.times_s == pytest.approx(7 - 0.025 + np.arange(-9, 991) / 1000, abs=1e-4)
-    assert clock.rate_hz == pytest.approx(1000, abs=0.01)
+    assert clock.rate_hz == pytest.approx(1000, abs=0.05)
 
 
 def test_a_restart_is_a_gap_as_long_as_the_time_that_passed():

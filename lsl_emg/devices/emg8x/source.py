@@ -24,6 +24,8 @@ _RATE_TOLERANCE = 0.1
 _FRESH_S = 1.0
 # The four in the board's queue, and one on its way.
 _MAX_STALE_BLOCKS = 5
+# At high rates, a chunk for each block would cost more CPU than the latency is worth.
+_MIN_CHUNK_S = 0.025
 
 
 class Emg8x(Source):
@@ -46,7 +48,7 @@ class Emg8x(Source):
         self._now_s = clock
         self._link.connect()
         self._decoder = BlockDecoder(self._settings.block_size)
-        self._last_bytes_s = self._last_block_s = clock()
+        self._last_bytes_s = self._last_block_s = self._next_release_s = clock()
         self._is_count_in_doubt = self._last_counter is not None
         # A board that serves another client accepts the connection too, and stays silent.
         while not self._held:
@@ -59,8 +61,12 @@ class Emg8x(Source):
         items: list[Item] = []
         try:
             self._receive(timeout_s)
-            self._release(items)
+            if self._held and self._now_s() >= self._next_release_s:
+                self._next_release_s = self._now_s() + _MIN_CHUNK_S
+                self._release(items)
         except LinkLostError as loss:
+            if not self._is_count_in_doubt:
+                self._release(items)
             self._held.clear()  # the counter will tell of them
             loss.last_items = [(0, item) for item in items + self._convert(self._clock.flush())]
             raise
@@ -127,16 +133,27 @@ class Emg8x(Source):
 
     def _release(self, items: list[Item]) -> None:
         while self._held and (not self._is_count_in_doubt or self._settle_count(items)):
-            block, time_s = self._held[0]
-            last = self._last_counter
-            n_skipped = 0 if last is None else blocks_between(last, block.counter)
+            first, last = self._held[0].block, self._last_counter
+            n_skipped = 0 if last is None else blocks_between(last, first.counter)
             if n_skipped < 0:
                 self._is_count_in_doubt = True
                 continue
-            del self._held[0]
-            self._last_counter = block.counter
-            n_lost = n_skipped * len(block.words)
-            items += self._convert(self._clock.feed(block.words, time_s, n_lost=n_lost))
+            run = self._take_run()
+            self._last_counter = run[-1].block.counter
+            words = np.concatenate([arrival.block.words for arrival in run])
+            n_lost = n_skipped * len(first.words)
+            items += self._convert(self._clock.feed(words, run[-1].time_s, n_lost=n_lost))
+
+    def _take_run(self) -> list[Arrival]:
+        """The first held blocks, as far as they are consecutive and came close together."""
+        first, n_blocks = self._held[0], 1
+        for block, time_s in self._held[1:]:
+            is_next = blocks_between(first.block.counter, block.counter) == n_blocks - 1
+            if not is_next or time_s - first.time_s > 2 * _MIN_CHUNK_S:
+                break
+            n_blocks += 1
+        run, self._held = self._held[:n_blocks], self._held[n_blocks:]
+        return run
 
     def _settle_count(self, items: list[Item]) -> bool:
         """Find out whether the board went on counting or restarted. False while it is unclear."""

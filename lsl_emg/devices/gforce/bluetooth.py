@@ -69,8 +69,7 @@ class BluetoothLink:
         self._connecting: asyncio.Task[None] | None = None
         self._writes: set[asyncio.Task[None]] = set()
         self._waiting: deque[Notification] = deque(maxlen=_MAX_WAITING)
-        self._news: asyncio.Future[None] | None = None
-        self._is_lost = self._is_cancelled = False
+        self._is_listening = self._is_lost = self._is_cancelled = False
 
     def connect(self, clock: Clock) -> None:
         self._runner = asyncio.Runner()
@@ -97,9 +96,10 @@ class BluetoothLink:
 
     def receive(self, timeout_s: float) -> list[Notification]:
         if not self._waiting and not self._is_lost:
-            self._news = self._loop.create_future()
             timer = self._loop.call_later(timeout_s, self._wake)
-            self._loop.run_until_complete(self._news)
+            self._is_listening = True
+            self._loop.run_forever()
+            self._is_listening = False
             timer.cancel()
         if self._is_lost and not self._waiting:
             raise LinkLostError("The Bluetooth link to the armband is lost.")
@@ -165,8 +165,8 @@ class BluetoothLink:
         self._wake()
 
     def _wake(self) -> None:
-        if self._news is not None and not self._news.done():
-            self._news.set_result(None)
+        if self._is_listening:
+            self._loop.stop()
 
 
 @contextlib.contextmanager
