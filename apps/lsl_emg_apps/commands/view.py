@@ -1,6 +1,7 @@
 """Open the researcher's window: on the streams that this computer can see, or on a file."""
 
 import argparse
+from collections import deque
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -87,7 +88,7 @@ def _view(args: argparse.Namespace, stop: Stop) -> None:
             jobs = Jobs(
                 args.out, session.notices, analyzer_flags=flags, others_recording=args.recording
             )
-            stack.callback(lambda: [say(notice) for notice in list(session.notices)])
+            stack.callback(_tell_last_notices, session.notices)
             stack.callback(jobs.close)
             title = "lsl-emg"
         window = ViewerWindow(session, jobs, layout, title)
@@ -96,6 +97,11 @@ def _view(args: argparse.Namespace, stop: Stop) -> None:
             save_layout(layout_path(), window.current_layout())
     if isinstance(session, FileSession) and session.failure:
         raise session.failure
+
+
+def _tell_last_notices(notices: deque[str]) -> None:
+    while notices:
+        say(notices.popleft())
 
 
 def _analyzer_flags(args: argparse.Namespace) -> list[str]:

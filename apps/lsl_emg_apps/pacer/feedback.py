@@ -95,7 +95,7 @@ class Feedback:
         self._largest = max(self._largest, gauge.peak)
         return Reading(
             title=_TITLES[gauge.kind],
-            source=f"{gauge.info.name} / {channel.label}",
+            source=channel.label if gauge.kind == "mvc" else gauge.info.name,
             unit=channel.unit or "",
             value=gauge.value if gauge.is_live else None,
             peak=gauge.peak,

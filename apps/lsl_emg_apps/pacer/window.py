@@ -152,12 +152,16 @@ class PacerWindow(QtWidgets.QWidget):
         """As large as fits into `box`."""
         font = QtGui.QFont(self.font())
         font.setBold(bold)
-        font.setPixelSize(max(9, int(0.66 * box.height())))
+        narrowness = min(1.0, 1.2 * self.width() / self.height())
+        font.setPixelSize(max(9, int(0.66 * box.height() * narrowness)))
         excess = QtGui.QFontMetrics(font).horizontalAdvance(text) / (0.94 * box.width())
         font.setPixelSize(max(9, int(font.pixelSize() / max(1.0, excess))))
         painter.setFont(font)
         painter.setPen(colour(tint))
-        painter.drawText(box, _CENTRED, text)
+        elide = QtCore.Qt.TextElideMode.ElideRight
+        painter.drawText(
+            box, _CENTRED, painter.fontMetrics().elidedText(text, elide, box.toRect().width())
+        )
 
     def _box(
         self, left: float, right: float, top: float = _BAR_TOP, bottom: float = _BAR_BOTTOM

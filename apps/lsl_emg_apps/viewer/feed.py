@@ -137,9 +137,9 @@ class Feed:
                 self._follow_clock(stream, float(chunk.times_s[-1]))
             if (stored := stream.keep(item)) and self._conditioning:
                 self._conditioning.feed(stored)
-        if stream.raw and self._heard_s - self._checked_s > _QUALITY_INTERVAL_S:
+        if self._heard_s - self._checked_s > _QUALITY_INTERVAL_S:
             self._checked_s = self._heard_s
-            stream.check_quality(stream.raw.last_s)
+            stream.check_quality()
             if self._conditioning:
                 self._conditioning.look_for_mains()
 

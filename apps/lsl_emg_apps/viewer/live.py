@@ -43,7 +43,7 @@ class LiveSession(Session):
     def shift_of(self, name: str) -> float:
         return next((each.shift_s for each in self.streams if each.name == name), 0.0)
 
-    def poll(self, looked_at_s: float | None) -> None:
+    def poll(self, *, is_paused: bool) -> None:
         present = {found.key: found for found in self._discovery.streams()}
         for key, feed in list(self._feeds.items()):
             self.notices.extend(feed.follower.take_warnings())
@@ -51,11 +51,10 @@ class LiveSession(Session):
                 feed.gone_since_s = None
             elif feed.gone_since_s is None:
                 feed.gone_since_s = time.monotonic()
-            elif self._can_forget(feed, is_paused=looked_at_s is not None):
+            elif self._can_forget(feed, is_paused=is_paused):
                 self._feeds.pop(key).follower.request_stop()
         for key, found in present.items():
-            feed = self._feeds.get(key)
-            if feed and feed.is_outdated_by(found):
+            if key in self._feeds and self._feeds[key].is_outdated_by(found):
                 self._feeds.pop(key).follower.request_stop()
             if key not in self._feeds and len(self._feeds) < MAX_STREAMS:
                 self._feeds[key] = Feed(found, self)

@@ -51,10 +51,6 @@ class FileSession(Session):
             for stream, state, lines in described
         ]
 
-    def poll(self, looked_at_s: float | None) -> None:
-        for stream in self._streams.values():
-            stream.check_quality(self._last_s if looked_at_s is None else looked_at_s)
-
     def close(self) -> None:
         self._stopping.set()
         self._thread.join(timeout=10.0)

@@ -48,9 +48,8 @@ class Session(ABC):
     @abstractmethod
     def listings(self) -> list[Listing]: ...
 
-    @abstractmethod
-    def poll(self, looked_at_s: float | None) -> None:
-        """Catch up with the threads; never waits. `looked_at_s` is None for the present."""
+    def poll(self, *, is_paused: bool) -> None:  # noqa: B027 - a file has nothing to look for
+        """Look for streams that have come or gone. Never waits."""
 
     @abstractmethod
     def close(self) -> None: ...

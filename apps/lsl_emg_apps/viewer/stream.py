@@ -84,9 +84,9 @@ class Stream:
             return stored
         return None
 
-    def check_quality(self, time_s: float) -> None:
-        """Set `faults` from the second of EMG before `time_s`."""
-        if self.is_emg and self.raw and (second := self.raw.cut(time_s - 1.0, time_s)):
+    def check_quality(self) -> None:
+        """Set `faults` from the last second of EMG."""
+        if self.is_emg and self.raw and (second := self.raw.cut(self.raw.last_s - 1, math.inf)):
             in_microvolts = set(self.units) == {"µV"}
             rate_hz = self.info.rate_hz
             self.faults = channel_faults(second.samples, rate_hz, in_microvolts=in_microvolts)

@@ -143,7 +143,8 @@ class Track:
         base = self._levels[0]
         span_s = base.times_s[(stop - 1) % base.capacity] - base.times_s[start % base.capacity]
         per_column = (stop - start) / max(1.0, span_s / column_s)
-        depth = sum(level.size <= per_column for level in self._levels[1:])
+        # With fewer than two blocks to a column, some columns would get none and show as stripes.
+        depth = sum(2 * level.size <= per_column for level in self._levels[1:])
         times_s, lows, highs = _join(self._cover(start, stop, depth, channels))
         if per_column <= 2:
             return times_s, lows

@@ -146,6 +146,12 @@ class View:
         return self.session.results_of(lane.stream, lane.channel) if lane else None
 
     @property
+    def moment_s(self) -> float:
+        """The time that the figures are for: the chosen burst's end, or else the right edge."""
+        burst = None if self._burst_s is None else self.burst
+        return burst["offset_s"] if burst else self.range_s[1]
+
+    @property
     def burst(self) -> dict[str, float] | None:
         """The chosen burst, or else the last one that began before the right edge."""
         time_s = self.range_s[1] if self._burst_s is None else self._burst_s

@@ -56,9 +56,7 @@ def test_anyones_streams_are_drawn_and_their_markup_stays_text(viewer, monkeypat
     viewer.send(steps, lambda times_s: np.full((len(times_s), 1), 50, np.int16), 1.7e9)
     viewer.until(lambda: {"<b>x</b>", "<i>y</i>", "knee", "44 to 56 deg"} <= set(texts))
     assert "clock is off by +1.7e+09 s" in viewer.words(steps.name)
-    title = viewer.window.verdict.title
-    assert title.text() == "<b>x</b> / <i>y</i>"
-    assert title.sizeHint().width() >= title.fontMetrics().horizontalAdvance(title.text())
+    viewer.until(lambda: "<b>x</b> / <i>y</i>" in texts)
     assert "&lt;b&gt;x" in viewer.row("<b>x</b>").toolTip()
     rms_plot = viewer.window.run_plots.pages["Fatigue"][2]
     assert "<u>z</u>" in rms_plot.getPlotItem().titleLabel.item.toPlainText()
@@ -176,3 +174,18 @@ def test_recorder_that_dies_is_an_alarm(viewer):
     psutil.Process(viewer.jobs._recorder.pid).kill()
     viewer.until(lambda: "RECORDING FAILED" in viewer.window.controls.recording.text())
     viewer.until(lambda: "ended early" in viewer.window.notice.text())
+
+
+def test_sender_that_restarts_is_followed(viewer):
+    first = viewer.send(signal_info())
+    raw = viewer.row(first.name).listing.stream.raw
+    viewer.until(lambda: raw.last_s > 0)
+    first.close()
+    viewer.send(first.info, lambda times_s: np.full((len(times_s), 2), 7.0))
+
+    def latest():
+        chunk = viewer.row(first.name).listing.stream.raw.cut(now_s() - 5, np.inf)
+        return chunk and chunk.samples[-1, 0]
+
+    viewer.until(lambda: latest() == 7)
+    assert [each.name for each in viewer.session.streams].count(first.name) == 1

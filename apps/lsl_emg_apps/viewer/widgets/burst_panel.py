@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.analysis.spectrum import burst_spectrum
@@ -11,7 +10,7 @@ from lsl_emg.model import Floats
 from lsl_emg_apps import windows
 from lsl_emg_apps.viewer.stream import Stream
 from lsl_emg_apps.viewer.view import Lane, View
-from lsl_emg_apps.viewer.widgets.parts import Label, Plot
+from lsl_emg_apps.viewer.widgets.parts import Label, Plot, pen
 from lsl_emg_apps.viewer.wording import amount_text
 
 _N_COLUMNS = 400
@@ -38,13 +37,14 @@ class BurstPanel(QtWidgets.QWidget):
             pen=windows.SKY, fillLevel=0, brush=fill, antialias=True
         )
         self.spectrum.getAxis("left").setStyle(showValues=False, tickLength=0)
-        dashes = pg.mkPen(windows.TEXT, style=QtCore.Qt.PenStyle.DashLine)
+        dashes = pen(windows.TEXT)
+        dashes.setStyle(QtCore.Qt.PenStyle.DashLine)
         self._lines = {
-            "mdf_hz": self.spectrum.addLine(x=0, pen=pg.mkPen(windows.ORANGE, width=2)),
+            "mdf_hz": self.spectrum.addLine(x=0, pen=pen(windows.ORANGE, 2)),
             "mnf_hz": self.spectrum.addLine(x=0, pen=dashes),
         }
         self.mechanics_curves = {
-            name: plot.plot(pen=windows.GREEN, antialias=True)
+            name: plot.plot(pen=pen(windows.GREEN), antialias=True)
             for name, plot in self.mechanics.items()
         }
         grid = QtWidgets.QGridLayout(self)

@@ -58,6 +58,7 @@ class Controls(QtWidgets.QWidget):
         self.buttons["Record"].setText("■ Stop recording" if jobs.is_recording else "● Record")
         self.buttons["Record"].setEnabled(not jobs.is_finishing)
         self.buttons["Stop all"].setEnabled(jobs.is_busy)
+        self.buttons["Stop all"].setVisible(jobs.may_record or jobs.is_busy)
         text, tint = _describe_recording(jobs)
         self.recording.setText(text)
         self.recording.set_tint(tint)

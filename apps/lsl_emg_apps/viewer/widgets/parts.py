@@ -8,6 +8,7 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.model import Floats
 from lsl_emg_apps import windows
+from lsl_emg_apps.viewer.scale import round_step
 
 Align = QtCore.Qt.AlignmentFlag
 LEFT = Align.AlignLeft | Align.AlignVCenter
@@ -21,11 +22,21 @@ def font(size_px: int, *, bold: bool = False) -> QtGui.QFont:
     return result
 
 
+def pen(tint: str, width_px: float = 1.0) -> QtGui.QPen:
+    """For a plot. As wide to the eye on a dense screen as on any other."""
+    ratio = QtWidgets.QApplication.instance().devicePixelRatio()
+    return pg.mkPen(tint, width=round(width_px * ratio))
+
+
 def write(
-    painter: QtGui.QPainter, box: QtCore.QRectF, text: str, tint: str, align: Align = LEFT
+    painter: QtGui.QPainter,
+    box: QtCore.QRectF,
+    text: str,
+    tint: str,
+    align: QtCore.Qt.AlignmentFlag = LEFT,
 ) -> None:
-    """One line, shortened to fit."""
-    elide = QtCore.Qt.TextElideMode.ElideRight
+    """One line, shortened in its middle to fit: long names mostly differ at their ends."""
+    elide = QtCore.Qt.TextElideMode.ElideMiddle
     painter.setPen(windows.colour(tint))
     painter.drawText(box, align, painter.fontMetrics().elidedText(text, elide, int(box.width())))
 
@@ -42,40 +53,48 @@ class Label(QtWidgets.QLabel):
         self.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         self.setFont(font(size_px, bold=bold))
         self.setMinimumWidth(1)
-        self.set_tint(tint)
+        self._tint = tint
 
     def set_tint(self, tint: str) -> None:
-        palette = self.palette()
-        palette.setColor(QtGui.QPalette.ColorRole.WindowText, windows.colour(tint))
-        self.setPalette(palette)
+        if tint != self._tint:
+            self._tint = tint
+            self.update()
+
+    def paintEvent(self, _event: QtGui.QPaintEvent) -> None:
+        with QtGui.QPainter(self) as painter:
+            box = QtCore.QRectF(self.contentsRect())
+            write(painter, box, self.text(), self._tint, self.alignment())
 
 
-class _UnitAxis(pg.AxisItem):
-    def __init__(self, unit: str) -> None:
-        super().__init__("bottom")
-        self._unit = unit
+class _Axis(pg.AxisItem):
+    """Round ticks, about `spacing_px` apart, each with its unit."""
+
+    def __init__(self, side: str, spacing_px: int, unit: str = "") -> None:
+        super().__init__(side, pen=windows.LINE, textPen=windows.MUTED)
+        self._spacing_px, self._unit = spacing_px, unit
+        self.setStyle(tickFont=font(11), tickLength=3)
+
+    def tickSpacing(self, low: float, high: float, size_px: float) -> list[tuple[float, float]]:
+        span = abs(high - low)
+        return [(round_step(span / max(2.2, size_px / self._spacing_px)), 0)] if span else []
 
     def tickStrings(self, values: list[float], _scale: float, _spacing: float) -> list[str]:
-        return [f"{value:.10g} {self._unit}" for value in values]
+        digits = 10 if self._unit else 5
+        return [f"{value + 0.0:.{digits}g} {self._unit}".strip() for value in values]
 
 
 class Plot(pg.PlotWidget):
     """A small plot whose title is its legend too. Its ranges are set by its owner."""
 
     def __init__(self, x_unit: str = "s") -> None:
-        super().__init__(enableMenu=False, axisItems={"bottom": _UnitAxis(x_unit)})
+        axes = {"left": _Axis("left", 20), "bottom": _Axis("bottom", 46, x_unit)}
+        super().__init__(enableMenu=False, axisItems=axes)
         self.setMouseEnabled(False, False)
         self.hideButtons()
         self.disableAutoRange()
         self.setMinimumSize(110, 70)
         self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.getPlotItem().layout.setContentsMargins(2, 0, 8, 2)
-        for side in ("left", "bottom"):
-            axis = self.getAxis(side)
-            axis.setStyle(tickFont=font(11), tickLength=3, maxTickLevel=0)
-            axis.setTickDensity(1.3 if side == "left" else 0.9)
-            axis.setPen(windows.LINE)
-            axis.setTextPen(windows.MUTED)
         self.getAxis("left").setWidth(44)
         self.getAxis("bottom").setHeight(22)
         self._heading, self._is_empty = "", False

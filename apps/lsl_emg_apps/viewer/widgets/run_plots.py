@@ -11,7 +11,7 @@ from lsl_emg.model import Floats
 from lsl_emg_apps import windows
 from lsl_emg_apps.viewer.results import ChannelResults
 from lsl_emg_apps.viewer.view import View
-from lsl_emg_apps.viewer.widgets.parts import Plot, font
+from lsl_emg_apps.viewer.widgets.parts import Plot, font, pen
 from lsl_emg_apps.windows import colour
 
 _MAX_POINTS = 600
@@ -43,8 +43,10 @@ class RunPlot(Plot):
         super().__init__()
         shade = colour(windows.TEXT, 22)
         self._in_view = pg.LinearRegionItem(movable=False, brush=shade, pen=colour(windows.LINE))
-        self._failure = self.addLine(x=0, pen=pg.mkPen(windows.VERMILION, width=2))
+        self._failure = self.addLine(x=0, pen=pen(windows.VERMILION, 2))
         self.addItem(self._in_view)
+        self._in_view.setZValue(1)
+        self._failure.setZValue(1)
         self.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Ignored] * 2)
         self.setCursor(QtCore.Qt.CursorShape.PointingHandCursor)
 
@@ -70,7 +72,7 @@ class ParameterPlot(RunPlot):
         self.chart = chart
         self.marks, self._crosses, self._dots = [], [], []
         for _, symbol, tint in _STYLES[: len(chart.columns)]:
-            self._dots.append(self._scatter("o", 3, colour(tint, 110)))
+            self._dots.append(self._scatter("o", 3, colour(tint, 80)))
             self._crosses.append(self._scatter("x", 7, colour(windows.MUTED)))
             self.marks.append(self._scatter(symbol, 8, colour(tint)))
 
@@ -87,7 +89,7 @@ class ParameterPlot(RunPlot):
             )
             times_s, is_sound = (onsets_s + offsets_s) / 2 - origin_s, complete > artifact
             self.marks[index].setData(*_finite(times_s[is_sound], values[is_sound]))
-            self.marks[index].setSize(8 if len(times_s) < 100 else 4)
+            self.marks[index].setSize(7 if len(times_s) < 50 else 5 if len(times_s) < 200 else 3)
             self._crosses[index].setData(*_finite(times_s[~is_sound], values[~is_sound]))
             trend_s, trend = _thinned(*_finite(*results.trend.read("time_s", column)))
             self._dots[index].setData(trend_s - origin_s, trend)
@@ -104,7 +106,7 @@ class FatiguePlot(RunPlot):
     def __init__(self) -> None:
         super().__init__()
         self.addLine(y=0, pen=windows.LINE)
-        self.curve = self.plot(pen=pg.mkPen(windows.ORANGE, width=2), antialias=True)
+        self.curve = self.plot(pen=pen(windows.ORANGE, 2), antialias=True)
         self.set_heading(("Fatigue index, %", windows.TEXT))
 
     def show_results(self, results: ChannelResults, origin_s: float, unit: str) -> None:
@@ -119,7 +121,7 @@ class ForecastPlot(RunPlot):
         self.interval = pg.BarGraphItem(x=[], height=[], width=1, pen=pg.mkPen(None))
         self.interval.setOpts(brush=colour("#233c50"))
         self.addItem(self.interval)
-        self.curve = self.plot(pen=pg.mkPen(windows.SKY, width=2), antialias=True)
+        self.curve = self.plot(pen=pen(windows.SKY, 2), antialias=True)
 
     def show_results(self, results: ChannelResults, origin_s: float, unit: str) -> None:
         columns = ("time_s", "failure_in_s", "failure_in_low_s", "failure_in_high_s")
@@ -192,13 +194,17 @@ class RunPlots(QtWidgets.QTabWidget):
             self._drawn = state
             self._offer(results.bursts.columns)
             for plot in plots:
-                plot.show_results(results, origin_s, lane.unit if lane else "µV")
+                plot.show_results(
+                    results, origin_s, lane.unit if lane and lane.stream.is_emg else "µV"
+                )
         analysis = view.session.analysis_of(lane.stream, lane.label) if lane else None
         failures = analysis.failures.between() if analysis else []
+        span_s, range_s = self._span_s(results), np.array(view.range_s)
+        shows_part = not view.is_following and np.ptp(range_s) < 0.99 * np.ptp(span_s)
         for plot in plots:
             plot.set_times(
-                self._span_s(results) - origin_s,
-                None if view.is_following else np.array(view.range_s) - origin_s,
+                span_s - origin_s,
+                range_s - origin_s if shows_part else None,
                 failures[-1].time_s - origin_s if failures else None,
             )
 
@@ -250,5 +256,5 @@ def _finite(*columns: Floats) -> list[Floats]:
 def _thinned(*columns: Floats) -> list[Floats]:
     """Every so many rows of a smooth trend, and the last."""
     n_rows = len(columns[0])
-    kept = np.unique([*range(0, n_rows, 1 + n_rows // _MAX_POINTS), n_rows - 1]) if n_rows else []
-    return [column[kept] for column in columns]
+    step = 1 + n_rows // _MAX_POINTS
+    return [np.concatenate([column[:-1:step], column[-1:]]) for column in columns]

@@ -47,7 +47,7 @@ class TracePainter:
         first = math.ceil((self._start_s - origin_s) / step_s)
         for tick in range(first, math.floor((self._stop_s - origin_s) / step_s) + 1):
             x = self._x(origin_s + tick * step_s)
-            painter.fillRect(QtCore.QRectF(x, box.top(), 1, box.height()), colour("#1d2430"))
+            self._draw_upright(x, box.top(), colour("#1d2430"))
             if box.left() + 20 < x < box.right() - 12 and (
                 tick >= 0 or not self._view.session.is_live
             ):
@@ -104,7 +104,7 @@ class TracePainter:
 
     def draw_cursor(self, x: float) -> None:
         box = self._box
-        self._painter.fillRect(QtCore.QRectF(x, box.top(), 1, box.height()), colour(windows.MUTED))
+        self._draw_upright(x, box.top(), colour(windows.MUTED))
         time_s = self._time_s(x) - self._view.session.origin_s
         self._draw_tag(x, box.bottom() + 10, f"{time_s:.3f} s", windows.TEXT)
 
@@ -118,8 +118,7 @@ class TracePainter:
         is_free = [all(x + width < a or x > b for a, b in row) for row in taken]
         row = is_free.index(True) if any(is_free) else None
         top = box.top() - (0 if row is None else (row + 1) * MARKER_ROW_PX)
-        line = QtCore.QRectF(x, top + 2, 1, box.bottom() - top - 2)
-        painter.fillRect(line, colour(tint, 255 if is_alarm else 60))
+        self._draw_upright(x, top + 2, colour(tint, 255 if is_alarm else 70))
         if row is not None:
             taken[row].append((x, x + width))
             write(painter, QtCore.QRectF(x + 4, top, width, MARKER_ROW_PX), marker.text, tint)
@@ -240,6 +239,10 @@ class TracePainter:
         if track and (near := track.cut(time_s - reach_s, time_s + reach_s, [lane.channel])):
             value = near.samples[np.abs(near.times_s - time_s).argmin(), 0]
             self._draw_tag(x + 40, box.top() + 10, amount_text(value, lane.unit), windows.TEXT)
+
+    def _draw_upright(self, x: float, top: float, tint: QtGui.QColor) -> None:
+        self._painter.setPen(QtGui.QPen(tint, 0))
+        self._painter.drawLine(QtCore.QLineF(x, top, x, self._box.bottom()))
 
     def _draw_tag(self, x: float, y: float, text: str, tint: str) -> None:
         """A text on a plate of its own, centred where it fits."""

@@ -47,7 +47,7 @@ class VerdictPanel(QtWidgets.QWidget):
             )
         else:
             self.counts.setText("Not analysed")
-        time_s = view.range_s[1]
+        time_s = view.moment_s
         row = (results and results.trend_at(time_s)) or {}
         is_stale = bool(row) and time_s - row["time_s"] > _STALE_S
         index = row.get("fatigue_index", math.nan)

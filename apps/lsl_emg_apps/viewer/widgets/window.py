@@ -35,8 +35,13 @@ QTreeView::indicator {{
 }}
 QTreeView::indicator:checked {{ background: {windows.SKY}; border-color: {windows.SKY}; }}
 QTreeView::indicator:indeterminate {{ background: #2b5f87; border-color: {windows.SKY}; }}
+QLineEdit {{
+    background: {windows.BACKGROUND}; border: 1px solid {windows.LINE}; border-radius: 4px;
+    padding: 3px;
+}}
+QLineEdit:focus {{ border-color: {windows.SKY}; }}
 QTabBar {{ qproperty-drawBase: 0; }}
-QTabBar::tab {{ color: {windows.MUTED}; padding: 5px 12px; border-bottom: 2px solid transparent; }}
+QTabBar::tab {{ color: {windows.MUTED}; padding: 5px 9px; border-bottom: 2px solid transparent; }}
 QTabBar::tab:selected {{ color: {windows.TEXT}; border-bottom-color: {windows.SKY}; }}
 QSplitter::handle {{ background: {windows.RAISED}; }}
 """
@@ -59,6 +64,7 @@ class ViewerWindow(QtWidgets.QWidget):
         self.burst = BurstPanel(self.view)
         self.run_plots = RunPlots(self.view, layout.parameter)
         self.notice = Label(windows.YELLOW)
+        self.messages = QtWidgets.QPlainTextEdit(readOnly=True, maximumBlockCount=1000)
         self._settings_rows: list[tuple[str, str]] = []
         self._noticed_s = 0.0
         self._columns = QtWidgets.QSplitter(QtCore.Qt.Orientation.Horizontal)
@@ -130,13 +136,14 @@ class ViewerWindow(QtWidgets.QWidget):
 
     def _poll(self) -> None:
         session = self.view.session
-        session.poll(None if self.view.is_following else self.view.range_s[1])
+        session.poll(is_paused=not self.view.is_following)
         if self._jobs:
             self._jobs.poll()
         while session.notices:
             say(text := session.notices.popleft())
             self.notice.setText(" ".join(text.split()))
             self.notice.setToolTip(tip(text))
+            self.messages.appendPlainText(f"{time.strftime('%H:%M:%S')}  {text}\n")
             self._noticed_s = time.monotonic()
         if session.is_live and time.monotonic() - self._noticed_s > _NOTICE_S:
             self.notice.clear()
@@ -148,14 +155,17 @@ class ViewerWindow(QtWidgets.QWidget):
         self.settings.setHeaderHidden(True)
         self.settings.setRootIsDecorated(False)
         self.settings.setColumnWidth(0, 125)
-        self.settings.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
-        self.settings.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+        for page in (self.settings, self.messages):
+            page.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+            page.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
+            page.setFont(font(12))
         left = QtWidgets.QTabWidget()
         left.setFont(font(12))
         left.setDocumentMode(True)
         left.tabBar().setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         left.addTab(self.stream_list, "Streams")
         left.addTab(self.settings, "Settings")
+        left.addTab(self.messages, "Messages")
         right = QtWidgets.QWidget()
         _stack(right, self.verdict, self.burst)
         for widget in (left, self.traces, right):
