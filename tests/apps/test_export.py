@@ -86,7 +86,7 @@ def test_any_rate_and_whole_codes_survive_exactly(tmp_path, capsys, rate_hz):
     assert export(source, "edf", tmp_path / "out.edf", "--rate", str(rate_hz)) == 0
     assert "Precision" not in capsys.readouterr().err
     signal = edfio.read_edf(tmp_path / "out.edf").signals[1]
-    assert signal.sampling_frequency == pytest.approx(rate_hz, rel=3e-8)
+    assert signal.sampling_frequency == pytest.approx(rate_hz, rel=3e-7)
     assert_array_equal(signal.data[: len(codes)], codes[:, 1])
 
 

@@ -48,6 +48,9 @@ VARIETY = {
     "aligned": "  Time (s)  Biceps (µV)  Triceps (µV)\n" + rows("{t:10.3f}{a:13}{b:14}"),
     "exponents": HEADER + rows("{t:.18e},{a:+.6E},{b:.18e}"),
     "typographic minus": CLEAN.replace("-", "−"),
+    "each line in quotes": re.sub(r".+", r'"\g<0>"', CLEAN),
+    "date and time between spaces": "Date Time Biceps(µV) Triceps(µV)\n"
+    + rows("2024-05-06 10:00:{t:06.3f} {a} {b}"),
     "bookkeeper's minus": re.sub(r"-([\d.]+)", r"(\1)", CLEAN),
     "month names": HEADER + rows("6 May 2024 {clock},{a},{b}"),
     "titles": "Lab 3, group B\nRecorded 2024-05-06 10:30\n42\n\n" + CLEAN,
@@ -123,7 +126,23 @@ def test_a_line_for_each_channel(tmp_path):
 
 def test_two_columns_of_codes_are_no_decimal_number(tmp_path):
     codes = np.round(EMG * 100 + 512).astype(int)
-    assert_emg(read_text(tmp_path, rows("{a},{b}", codes), rate_hz=1000), emg=codes)
+    for start in ("", "Starting...\n12\n"):
+        assert_emg(read_text(tmp_path, start + rows("{a},{b}", codes), rate_hz=1000), emg=codes)
+
+
+def test_codes_padded_with_zeros_are_no_decimals(tmp_path):
+    codes = np.round(EMG * 100 + 512).astype(int)
+    assert_emg(read_text(tmp_path, rows("{i},{a:04}", codes), rate_hz=1000), emg=codes[:, :1])
+
+
+def test_labels_may_look_like_formulas(tmp_path):
+    assert_emg(read_text(tmp_path, "=1+1,-2+3\n" + rows("{a},{b}"), rate_hz=1000), ["=1+1", "-2+3"])
+
+
+def test_one_column_with_one_decimal_is_no_pair_of_codes(tmp_path):
+    values = np.round(EMG * 10 + 50, 1)
+    text = rows("{a}", values).replace(".", ",")
+    assert_emg(read_text(tmp_path, text, rate_hz=1000), emg=values[:, :1])
 
 
 @pytest.mark.parametrize("marks", [",.", ".,", "\xa0,"])

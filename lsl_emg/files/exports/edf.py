@@ -21,6 +21,7 @@ _NUMBER_CHARACTERS = 8
 _LABEL_CHARACTERS = 16
 _MAX_RECORD_BYTES = 61_440  # the size that the standard recommends
 _MAX_TEXT_CHARACTERS = 200
+_NEGLIGIBLE_RATE_ERROR = 3e-7  # 1 ms an hour
 
 
 @dataclass(frozen=True)
@@ -135,14 +136,14 @@ def _fitted(number: float, rounding: str) -> str:
 
 
 def _record_shape(rate_hz: float, n_rows: int, row_bytes: int) -> tuple[int, str]:
-    """Samples a record and its duration: true to the rate first, and then free of padding."""
+    """Samples a record and its duration: true to the rate first, then with least padding."""
     most = max(1, min(math.ceil(rate_hz), _MAX_RECORD_BYTES // row_bytes))
 
-    def cost(per_record: int) -> tuple[float, bool, bool, int]:
+    def cost(per_record: int) -> tuple[float, bool, bool, int, int]:
         stored_hz = per_record / float(duration(per_record))
-        error = abs(stored_hz / rate_hz - 1)
-        is_padded = n_rows % per_record > 0 or per_record < most / 50
-        return max(error, 1e-9), stored_hz != rate_hz and rate_hz % 1 == 0, is_padded, -per_record
+        error = max(abs(stored_hz / rate_hz - 1), _NEGLIGIBLE_RATE_ERROR)
+        is_untidy = stored_hz != rate_hz and rate_hz % 1 == 0
+        return error, is_untidy, per_record < most / 50, -n_rows % per_record, -per_record
 
     def duration(per_record: int) -> str:
         return _fitted(max(round(per_record / rate_hz, 6), 1e-6) + 1e-10, ROUND_FLOOR)

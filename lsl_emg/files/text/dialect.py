@@ -1,6 +1,7 @@
 """Finds how a file's lines are cut into cells."""
 
 import csv
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,9 +12,12 @@ from lsl_emg.files.text.cells import any_number, is_missing, parse_clock
 SPACES = " "
 
 _SNIFF_CHARACTERS = 4000
+_N_SCORED_LINES = 50
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\w{1,3}[-/.]\d{1,4}) +(?=\d\d?:\d)")
-# What Python's print and a serial monitor put around the numbers of a line.
-_WRAPPED = re.compile(r"b'(.*?)(?:\\r)?(?:\\n)?'|(?:\[+|\((?=.*,))([^()\[\]]*)[\])]+,?")
+# What Python's print, a serial monitor and a spreadsheet put around the numbers of a line.
+_WRAPPED = re.compile(
+    r""""?b'(.*?)(?:\\r)?(?:\\n)?'"?|"?(?:\[+|\((?=.*,))([^()\[\]]*)[\])]+[,"]?|"([^"]*)\""""
+)
 # In `May 6 12:30`, the colon belongs to a time; in `Sensor 6: 30`, to a name.
 _NAMED_VALUE = re.compile(
     r"(?<![^\s,;|])>?(?:([^\W\d][\w ()\[\]]{0,40}?)(?<! \d)(?<! \d\d) ?[:=] *"
@@ -59,18 +63,20 @@ def names_in(line: str) -> list[str]:
 def find_dialect(lines: Sequence[str], first_lines: Sequence[str]) -> Dialect:
     """The dialect under which most of `lines`, a sample of the file's body, become numbers."""
     lines = [line[:_SNIFF_CHARACTERS] for line in lines]
-    n_decorated = sum(_undecorated(line, ",") != line for line in lines)
-    dialects = [Dialect(mark, n_decorated > 0.6 * len(lines)) for mark in "\t;|,"]
-    if _commas_are_decimal(lines, first_lines):
+    bare = [_undecorated(line, "\t") for line in lines]
+    is_decorated = sum(map(str.__ne__, bare, lines)) > 0.6 * len(lines)
+    dialects = [Dialect(mark, is_decorated) for mark in "\t;|,"]
+    if _commas_are_decimal(bare if is_decorated else lines, first_lines):
         dialects.pop()
-    dialects.append(Dialect(SPACES, dialects[0].is_decorated))
+    lines = lines[:: len(lines) // _N_SCORED_LINES | 1]
+    dialects.append(Dialect(SPACES, is_decorated))
     scores = [_score(dialect, lines) for dialect in dialects]
     for dialect, score in zip(dialects, scores, strict=True):
         if score > 0.6 * max(scores) or (score > 0.3 * max(scores) and dialect.separator in "\t;"):
             if dialect.separator == ",":
                 _check_commas(lines, first_lines)
             return dialect
-    return Dialect("\t", dialects[0].is_decorated)
+    return Dialect("\t", is_decorated)
 
 
 def _score(dialect: Dialect, lines: Sequence[str]) -> float:
@@ -95,15 +101,16 @@ def _commas_are_decimal(lines: Sequence[str], first_lines: Sequence[str]) -> boo
     cells = [cell for line in lines for cell in line.split() if "," in cell]
     if not cells or sum(bool(_COMMA_NUMBER.fullmatch(cell)) for cell in cells) < 0.8 * len(cells):
         return False
-    if sum(len(line.split()) > 1 for line in lines) > 0.8 * len(lines):
+    if sum(len(line.split()) > 1 and ":" not in line for line in lines) > 0.8 * len(lines):
         return True
-    if any(_SURELY_DECIMAL.search(cell) for cell in cells):
+    wholes = [int(cell.partition(",")[0]) for cell in cells if re.match(r"\d{1,18},", cell)]
+    if len(wholes) > 10 and all(a < b for a, b in itertools.pairwise(wholes)):
+        return False  # a time, and then codes that are padded with zeros
+    if sum(bool(_SURELY_DECIMAL.search(cell)) for cell in cells) > 0.015 * len(cells):
         return True
-    heading = _heading(first_lines)
-    if not heading or "," in heading or len(heading) > 24:
-        return False
-    # Under one name, two columns of codes would never lack the second or keep it under 10.
-    return len(cells) < len(lines) or all(len(cell.partition(",")[2]) == 1 for cell in cells)
+    # One decimal place takes every digit, and no more, which a column of its own would not.
+    ends = {cell.partition(",")[2] for cell in cells}
+    return len(ends) >= 8 and max(map(len, ends)) == 1 and "," not in _heading(first_lines)
 
 
 def _check_commas(lines: Sequence[str], first_lines: Sequence[str]) -> None:
@@ -132,7 +139,7 @@ def _heading(first_lines: Sequence[str]) -> str:
 def _undecorated(line: str, separator: str) -> str:
     stamp, arrow, rest = line.rpartition(" -> ")
     if match := _WRAPPED.fullmatch(rest.strip()):
-        rest = match[1] or match[2] or ""
+        rest = match[1] or match[2] or match[3] or ""
     if ":" in rest or "=" in rest:
         rest = _NAMED_VALUE.sub(" ", rest)
     return f"{stamp}{separator}{rest}" if arrow else rest

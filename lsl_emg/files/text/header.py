@@ -12,7 +12,8 @@ from lsl_emg.files.text.preamble import stated_rate_hz
 
 _MAX_ROWS = 6
 _QUANTITY = re.compile(r"([-+\d.,eE]+) ?(Hz|s|samples)", re.IGNORECASE)
-_NOT_A_HEADING = re.compile(r"```|\*\*\*|[-=_*~\s]+$|EndOfHeader|[^,;\t]*(:=|=|:\s*[\t,;]|:$)")
+_NOT_A_HEADING = re.compile(r"```|\*\*\*|[-=_*~\s]+$|EndOfHeader|\w[^,;\t]*(:=|=|:\s*[\t,;]|:$)")
+_ROW_NAME = re.compile(r'"\d+"[^"]+$')
 _HEADING_WITH_UNIT = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
 
 
@@ -45,8 +46,8 @@ def read_header(lines: Sequence[str], layout: Layout, warnings: list[str]) -> li
         else:
             if len(filled) > 1 and line is above[-1] and not re.search(r":\s", line):
                 warnings.append(
-                    f"The line above the numbers has {len(filled)} names for {width} columns, "
-                    "and is ignored. Check the columns, and choose with --channels."
+                    f"The line above the numbers does not name their {width} columns, and is "
+                    "ignored. Check the columns, and choose with --channels."
                 )
             break
     if labels is blank and layout.dialect.is_decorated:
@@ -68,7 +69,13 @@ def _cells(line: str, layout: Layout) -> list[str]:
     """A header's cells. Scripts often separate them otherwise than the numbers."""
     line = re.sub(r"^(#+|%(?![\t,;])|//) ?", "", line)
     width = len(layout.kinds)
+    if layout.dialect.is_decorated and line.count('"') == 2:
+        line = line.strip('"')
     own = Dialect(layout.dialect.separator).split(line)
+    if len(own) == width + 1 and layout.dialect.separator == SPACES and own[0].lower() == "date":
+        return own[1:]  # the rows' date and time are read as one cell
+    if len(own) == width - 1 and line.startswith('"') and _ROW_NAME.match(layout.model_line):
+        return ["", *own]  # R leaves out the cell over its row numbers
     if layout.dialect.separator != SPACES and len(own) > 1:
         return own
     if width == 1:
@@ -83,16 +90,13 @@ def _is_unit_row(filled: list[str]) -> bool:
     n_units = sum(is_unit(text) for text in texts)
     is_bracketed = all(cell[0] in "([" for cell in filled)
     is_terse = all(is_unit(text) or len(text) < 9 for text in texts)
-    has_name = any(kind_of(text) == "EMG" or kind_of(text) == "Time" for text in texts)
-    return (
-        is_bracketed
-        or (2 * n_units > len(texts) and is_terse and not has_name)
-        or (n_units == len(texts))
-    )
+    has_name = any(kind_of(text) in ("EMG", "Time") for text in texts)
+    is_mostly_units = 2 * n_units > len(texts) and is_terse and not has_name
+    return is_bracketed or is_mostly_units or n_units == len(texts)
 
 
 def _is_label_row(cells: list[str], layout: Layout) -> bool:
-    """Whether the cells name the columns. Adds the cell that R leaves out over its row numbers."""
+    """Whether the cells name the columns, rather than being a title."""
     width = len(layout.kinds)
     row = layout.dialect.split(layout.model_line)
     n_filled = max(index for index, cell in enumerate(row, 1) if cell)
@@ -100,8 +104,7 @@ def _is_label_row(cells: list[str], layout: Layout) -> bool:
         return len(cells[0]) <= 60 and not re.search(r":\s*\d|\d ?Hz", cells[0])
     if layout.dialect.separator == SPACES and len(cells) > width:
         return False
-    if len(cells) == n_filled - 1 and layout.model_line.startswith('"') and len(row[0]) < 9:
-        cells.insert(0, "")
+
     n_names = sum(map(bool, cells))
     return len(cells) >= n_filled and (n_names > 1 or not cells[0] or n_filled == 1)
 

@@ -49,7 +49,7 @@ def find_layout(lines: Sequence[str], warnings: list[str]) -> Layout:
     # In a short file the header may outnumber the samples, so the later lines speak.
     body = [line for line in filled if _NUMBER_FIRST.match(line)]
     body = body if len(body) > 0.2 * len(filled) else filled[len(filled) // 3 :]
-    dialect = find_dialect(_spread(body, 60), lines[:MAX_HEADER_LINES])
+    dialect = find_dialect(_spread(body, 500), lines[:MAX_HEADER_LINES])
     n_lines = max(48, _SAMPLE_CELLS // len(dialect.split(body[-1]) or [""]))
     sample = body[: n_lines // 4] + _spread(body[n_lines // 4 :], min(n_lines, 1000))
     rows = [(line, cells) for line in sample if any(map(is_value, cells := dialect.split(line)))]
@@ -67,7 +67,13 @@ def find_layout(lines: Sequence[str], warnings: list[str]) -> Layout:
         raise no_numbers()
     model_line = next(line for line, cells in rows[::-1] if len(cells) == width)
     layout = Layout(dialect, kinds, 0, model_line)
-    return Layout(dialect, kinds, _first_row(lines, layout), model_line)
+    first_row = _first_row(lines, layout)
+    if (n_skipped := sum(bool(_NUMBER_FIRST.match(line)) for line in lines[:first_row])) > 20:
+        warnings.append(
+            f"{n_skipped} lines of numbers above line {first_row + 1} do not fit the columns below "
+            "them, and are not read. If they are samples, save them as a file of their own."
+        )
+    return Layout(dialect, kinds, first_row, model_line)
 
 
 def no_numbers() -> InputError:
@@ -131,7 +137,7 @@ def _first_row(lines: Sequence[str], layout: Layout) -> int:
         cells = layout.dialect.split(line)
         if not any(cells):
             continue
-        is_lone = len(layout.kinds) > 2 and len(cells) == 1
+        is_lone = len(layout.kinds) > 1 and len(cells) == 1
         is_prose = layout.dialect.separator == SPACES and len(cells) > len(layout.kinds)
         if layout.is_row(cells) and (run or not (is_lone or is_prose)):
             run.append(index)
