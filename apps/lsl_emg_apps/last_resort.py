@@ -17,9 +17,9 @@ def before_any_end(make_safe: Callable[[], None]) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
             for number in filter(None, (getattr(signal, name, None) for name in _SIGNAL_NAMES)):
-                if signal.getsignal(number) is signal.SIG_DFL:
+                if isinstance(previous := signal.getsignal(number), signal.Handlers):
                     signal.signal(number, lambda *_: signal.raise_signal(signal.SIGTERM))
-                    stack.callback(signal.signal, number, signal.SIG_DFL)
+                    stack.callback(signal.signal, number, previous)
         if sys.platform == "win32":
             import ctypes
             from ctypes import wintypes

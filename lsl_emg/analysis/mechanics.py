@@ -119,7 +119,7 @@ class MechanicsJoin:
             times_s, force_kg, displacement_cm = rows.T
             if sign := self._closing_sign(burst, displacement_cm):
                 work_j, travel_cm = closing_work(times_s, force_kg, sign * displacement_cm)
-        elif self._channels.gives_work:
+        elif self._channels.gives_work and burst.complete:  # what cut a burst cuts both signals
             self._n_uncovered += 1
             if self._n_uncovered == 1:
                 findings.warnings.append(

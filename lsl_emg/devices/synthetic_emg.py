@@ -59,4 +59,5 @@ class SyntheticEmg:
         amplitudes = (self._n_hop * np.sqrt(power / power.sum())).astype(np.float32)
         shape = (len(power), 2 * len(self._rms_uv))
         spectrum = self._carrier_rng.standard_normal(shape, np.float32).view(np.complex64)
-        return np.fft.irfft(spectrum * amplitudes[:, None], axis=0) * self._window
+        frame = np.fft.irfft(spectrum * amplitudes[:, None], axis=0)
+        return frame.astype(np.float32, copy=False) * self._window

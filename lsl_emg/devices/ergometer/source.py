@@ -88,8 +88,13 @@ class Ergometer(Source):
         return items
 
     def status(self) -> str:
-        parts = [self._acquisition, *filter(None, [self._pressure])]
-        return " | ".join(part.status() for part in parts)
+        railed = " ".join(self._rails.labels_now)
+        parts = (
+            self._acquisition.status(),
+            self._pressure.status() if self._pressure else "",
+            railed and f"railed: {railed}",
+        )
+        return " | ".join(filter(None, parts))
 
     def make_safe(self) -> None:
         """Bring the pressure to its safe level for good, or raise. Any thread may call it."""

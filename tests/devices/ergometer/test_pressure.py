@@ -165,7 +165,7 @@ def test_a_failed_start_leaves_it_safe(start, server):
 
 
 @pytest.mark.parametrize(
-    "name", ["CTRL_BREAK_EVENT"] if sys.platform == "win32" else ["SIGINT", "SIGTERM", "SIGQUIT"]
+    "name", ["CTRL_BREAK_EVENT"] if sys.platform == "win32" else ["SIGINT", "SIGTERM", "SIGTSTP"]
 )
 def test_a_signal_makes_it_safe(server, rig_path, monkeypatch, request, name):
     launcher = [sys.executable, "-m", "tests.support.ni_server", str(server.port)]
