@@ -77,7 +77,7 @@ class Inlet:
         self._start(RawInlet(found, timeout_s))
         self.info = self._raw.info
         self._warnings: deque[str] = deque(maxlen=100)
-        self._passed_uids: deque[str] = deque(maxlen=100)
+        self._refused_uids: deque[str] = deque(maxlen=100)
         self._searched_s = 0.0
         self._is_silent = False
         self._is_closed = False
@@ -118,6 +118,7 @@ class Inlet:
     def _start(self, raw: RawInlet) -> None:
         self._raw = raw
         self._is_lost = False
+        self._twin_uids: deque[str] = deque(maxlen=100)  # they ran beside this run
         self._discovery = None
         self._offset = SmoothOffset(is_same_host=raw.found.hostname == socket.gethostname())
         # Samples are held back until the first offset comes, for no longer than this.
@@ -159,13 +160,13 @@ class Inlet:
         self._discovery = self._discovery or Discovery()
         old = self._raw.found
         for found in reversed(self._discovery.streams()):
-            if found.key != old.key or found.uid in self._passed_uids:
+            if found.key != old.key or found.uid in self._refused_uids:
                 continue
             if self._is_lost:
                 return self._connect(found)
-            if found.uid != old.uid:
+            if found.uid != old.uid and found.uid not in self._twin_uids:
                 if still_answers(old):
-                    self._passed_uids.append(found.uid)  # a second sender, not ours again
+                    self._twin_uids.append(found.uid)
                 else:
                     self._raw.end()
                 break
@@ -178,7 +179,7 @@ class Inlet:
             self._discovery = Discovery()  # the old one lists a sender that has just gone
             return False
         if raw.info.channels != self.info.channels:
-            self._passed_uids.append(found.uid)
+            self._refused_uids.append(found.uid)
             self._warnings.append(
                 f"{found.name!r} is back with other channel labels or units, so it is not read "
                 "as the same signal. Start this program again to use it."

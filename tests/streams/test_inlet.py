@@ -70,6 +70,16 @@ def test_a_restarted_sender_is_followed(prefix):
     assert_array_equal(join_chunks([before, after]).samples[:, 0], np.r_[0:50, 500:550])
 
 
+def test_a_successor_that_starts_early_is_followed_only_once_the_sender_has_gone(monkeypatch):
+    monkeypatch.setattr(inlet_module, "_SEARCH_AFTER_S", 0.0)
+    info = emg_info("Lab's")
+    with Outlet(info) as first, Inlet(find(info.name), TIMEOUT_S) as inlet, Outlet(info) as second:
+        wait_until(lambda: len(inlet.pull(0.02)) == 0 and inlet._twin_uids)
+        assert not second.has_consumers
+        first.close()
+        wait_until(lambda: len(inlet.pull(0.02)) == 0 and second.has_consumers)
+
+
 def test_a_sender_that_returns_in_other_units_is_not_taken_for_the_same(monkeypatch):
     monkeypatch.setattr(raw_inlet, "SILENCE_S", 1000.0)
     info = emg_info("Lab's")
