@@ -10,22 +10,23 @@ import numpy as np
 
 from lsl_emg.model import Bools, Floats
 
-# Standard deviations, as multiples of one window's scatter: of the rate at the start (per s),
-# of the rate's drift (per s^1.5) and of the level's drift (per s^0.5). Last, the rate's decay.
+# The first three are standard deviations, as multiples of one window's scatter: of the rate at the
+# start (per s), of the rate's drift (per s^1.5) and of the level's drift (per s^0.5). Then come
+# the rate's decay (per s), the deviation of the step over a long rest, and the odds beforehand.
 _COURSES = np.array(
     [
-        (0.0, 0.0, 0.01, 0.0),  # no change
-        (0.08, 0.0005, 0.0, 0.0),  # a straight line
-        (0.08, 0.004, 0.0, 0.0),  # a gentle curve
-        (0.02, 0.01, 0.0, 0.0),  # a fall that gathers pace
-        (0.25, 0.004, 0.0, 0.04),  # a quick fall that levels off
-        (0.0, 0.025, 0.0, 0.06),  # falls that come and go
-        (0.0, 0.0, 0.15, 0.0),  # small steps
-        (0.0, 0.0, 0.45, 0.0),  # large steps
+        (0.0, 0.0, 0.01, 0.0, 0.0, 3.0),  # no change
+        (0.12, 0.0005, 0.0, 0.0, 0.0, 2.0),  # a straight line
+        (0.12, 0.004, 0.0, 0.0, 0.5, 1.0),  # a gentle curve
+        (0.02, 0.01, 0.0, 0.0, 2.0, 1.0),  # a fall that gathers pace
+        (0.25, 0.004, 0.0, 0.04, 2.0, 1.0),  # a quick fall that levels off
+        (0.0, 0.025, 0.0, 0.06, 2.0, 1.0),  # falls that come and go
+        (0.0, 0.0, 0.15, 0.0, 2.0, 1.0),  # small steps
+        (0.0, 0.0, 0.45, 0.0, 2.0, 1.0),  # large steps
     ]
-)
-_START_RATE_VARIANCE, _RATE_DRIFT, _LEVEL_DRIFT = (_COURSES.T[:3] ** 2)[:, :, None]
-_RATE_DECAY_PER_S = _COURSES[:, 3:]
+).T[:, :, None]
+_START_RATE_VARIANCE, _RATE_DRIFT, _LEVEL_DRIFT, _REST_VARIANCE = _COURSES[[0, 1, 2, 4]] ** 2
+_RATE_DECAY_PER_S, _ODDS = _COURSES[[3, 5]]
 _USUAL_SCATTER = 0.06
 _OUTLIER_Z2 = 6.0  # further out, a window counts for less and less
 _MEMORY_WINDOWS = 200  # of the courses' records, and of the scatter
@@ -34,8 +35,7 @@ _STARTING_WINDOWS = 30
 _EARLY_RISE_PERCENT = 6.0
 _FRESH_WINDOWS = 240  # later ones say nothing more about the start
 _LONGEST_STRIDE_S = 5.0  # a fall is not carried on through a longer rest
-_RECOVERY_REST_S = 10.0
-_RECOVERY_VARIANCE = 4.0
+_LONG_REST_S = 10.0
 
 
 class FatigueIndex:
@@ -45,7 +45,7 @@ class FatigueIndex:
     """
 
     def __init__(self, n_channels: int) -> None:
-        shape = (len(_COURSES), n_channels)
+        shape = (len(_ODDS), n_channels)
         self._state = np.empty((3, *shape))  # fresh value, change since, rate
         self._covariance = np.empty((3, 3, *shape))  # in units of the scatter's variance
         self._record, self._trust = np.empty((2, *shape))
@@ -64,7 +64,7 @@ class FatigueIndex:
             values[..., channels] = 0
         self._covariance[0, 0][:, channels] = 1e6
         self._covariance[2, 2][:, channels] = _START_RATE_VARIANCE
-        self._trust[:, channels] = 1 / len(_COURSES)
+        self._trust[:, channels] = _ODDS / _ODDS.sum()
         self._last_s[channels] = np.inf
 
     def update(self, time_s: float, centre_hz: Floats, weight: Floats) -> None:
@@ -103,8 +103,8 @@ class FatigueIndex:
         covariance[:, 2] *= rate_kept
         covariance[1, 1] += _LEVEL_DRIFT * (stride_s * (self.n_windows > _STEADY_WINDOWS))
         covariance[2, 2] += _RATE_DRIFT * stride_s
-        if (has_rested := pause_s > _RECOVERY_REST_S).any():
-            covariance[1, 1] += _RECOVERY_VARIANCE * has_rested
+        if (has_rested := pause_s > _LONG_REST_S).any():
+            covariance[1, 1] += _REST_VARIANCE * has_rested
 
     def _correct(self, log_hz: Floats, weight: Floats, seen: Bools) -> None:
         state, covariance = self._state, self._covariance
@@ -126,5 +126,5 @@ class FatigueIndex:
         # The log likelihood under Student's t with 7 degrees of freedom.
         self._record *= 1 - seen / _MEMORY_WINDOWS
         self._record -= 4 * np.log1p(z2 / 7) + 0.5 * np.log(widening)
-        trust = np.exp(self._record - self._record.max(axis=0))
+        trust = _ODDS * np.exp(self._record - self._record.max(axis=0))
         self._trust = trust / trust.sum(axis=0)

@@ -34,7 +34,7 @@ class Reference:
 class Population:
     """How runs to failure vary. `python -m tests.benchmarks.forecast` fits these to real sets."""
 
-    index_at_failure: float = 21.0
+    index_at_failure: float = 20.0
     index_spread: float = 14.0
     log_duration_spread: float = 0.09  # logistic scale of a run's length over its reference's
 

@@ -98,7 +98,8 @@ def fit_slope(times_s: Floats, values: Floats) -> Slope | None:
     variance = n * (n - 1) * (2 * n + 5) / 18 * (1 + correlation) / (1 - correlation)
     reach = special.ndtri((1 + CONFIDENCE) / 2) * np.sqrt(variance) / len(pair_slopes) / 2
     low, high = np.quantile(pair_slopes, np.clip([0.5 - reach, 0.5 + reach], 0, 1))
-    return Slope(*(float(6000 * each / initial) for each in (slope, low, high)), float(initial))
+    slope, low, high = (float(6000 * each / initial) for each in (slope, low, high))
+    return Slope(slope, low, high, float(initial))
 
 
 def joint_reading(slopes: dict[str, Slope | None], duration_s: float, *, has_fallen: bool) -> str:

@@ -38,6 +38,6 @@ class WindowWeights:
         usual_uv = np.where(begins, rms_uv, self._usual_uv)
         ratio = np.divide(rms_uv, usual_uv, out=np.ones(len(share)), where=usual_uv > 0)
         self._n_windows = np.where(begins, share, self._n_windows + share)
-        pace = share / self._n_windows.clip(1, _MEMORY_WINDOWS)
+        pace = share / np.minimum(np.maximum(self._n_windows, 1), _MEMORY_WINDOWS)
         self._usual_uv = usual_uv * (1 + pace * (np.minimum(ratio, _LOUD) - 1))
         return share * np.minimum(np.minimum(2 * ratio, _LOUD / ratio), 1.0) ** 2, begins

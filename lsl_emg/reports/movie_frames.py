@@ -73,7 +73,7 @@ def _thinned(x: Floats, y: Floats) -> _Curve:
         starts = np.linspace(0, len(x), _MOST_POINTS // 2, endpoint=False).astype(int)
         extremes = [np.minimum.reduceat(y, starts), np.maximum.reduceat(y, starts)]
         x, y = x[starts].repeat(2), np.column_stack(extremes).ravel()
-    return x.astype(np.float32), y.astype(np.float32)  # type: ignore[return-value]
+    return x.astype(np.float32), y.astype(np.float32)
 
 
 class Canvas:

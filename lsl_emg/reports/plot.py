@@ -113,7 +113,7 @@ class Plot:
 def sparkline(values: Floats, value_range: tuple[float, float]) -> Html:
     """A word-sized line over a rule at 0."""
     columns = np.linspace(0, len(values) - 1, 30).astype(int)
-    heights = np.interp(np.r_[0.0, values[columns]], value_range, (21, 1))
+    heights = np.interp(np.append(0.0, values[columns]), value_range, (21, 1))
     line = " ".join(f"{3 * i} {y:.0f}" for i, y in enumerate(heights[1:]) if math.isfinite(y))
     return tag(
         "svg",
@@ -134,7 +134,7 @@ def ticks(low: float, high: float, most: int) -> Floats:
     least_step = (high - low) / most
     decade = 10.0 ** math.floor(math.log10(least_step))
     step = next(decade * size for size in (1, 2, 5, 10, 20) if decade * size >= least_step)
-    return np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step
+    return np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=np.float64) * step
 
 
 def padded_range(series: Sequence[Floats], *included: float) -> tuple[float, float]:

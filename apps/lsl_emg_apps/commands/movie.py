@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out} is a file. Give --out a folder.")
     from lsl_emg.reports.movie import MAX_FRAMES, MOVIES, find_encoder, write_movies
-    from lsl_emg.reports.movie_frames import frame_of
+    from lsl_emg.reports.movie_frames import Frame, frame_of
     from lsl_emg.units import microvolts_per
     from lsl_emg_apps.one_channel import OneChannel, progress_bar
     from lsl_emg_apps.opening import open_recording
@@ -55,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
     label = chosen.channel.label
     if chosen.is_one_of_several and args.channel is None:
         say(f"Showing {label}, the first channel. Choose another with --channel.")
-    frames = []
+    frames: list[Frame] = []
     first_s, last_s = math.inf, -math.inf
     for burst in chosen.bursts():
         first_s, last_s = min(first_s, burst.onset_s), max(last_s, burst.onset_s)
