@@ -10,7 +10,7 @@ from lsl_emg.model import Bools, Floats
 _HUM_SURGE_DB = 12.0
 _HUM_MEMORY_BLOCKS = 100
 _SUSPECT_BLOCKS = 100
-_SUSPECT_DB = 15.0
+_SUSPECT_DB = 9.0
 _JUMP_SHARE = 0.4  # of the squares of all steps between samples, over two blocks
 _JUMP_KEPT_SHARE = 0.6
 _JUMP_LASTS_S = 0.08  # longer than a heartbeat's spike
@@ -31,28 +31,31 @@ class ElectrodeFaults:
         self._step_energy = np.zeros((n_channels, 1))
         self._past = np.full((n_channels, 2 * self._reach), np.nan)
 
-    def hum_surges(self, hum_power: Floats, emg_power: Floats, is_known: Bools) -> Bools:
+    def hum_surges(
+        self, conditioned: Floats, hum_power: Floats, emg_power: Floats, is_known: Bools
+    ) -> Bools:
         """Where hum outweighs the EMG and lifts the signal far above its usual level.
 
-        For a while after that, anything nearly as large counts too: the electrode is loose.
+        For a while after that, any peak nearly as large counts too: the electrode is loose.
         """
         level_db = decibels(hum_power + emg_power)
         first_db = np.take_along_axis(level_db, is_known.argmax(axis=1)[:, None], axis=1)
         is_first = np.isnan(self._first_db) & is_known.any(axis=1, keepdims=True)
         self._first_db = np.where(is_first, first_db, self._first_db)
-        level_db = np.where(is_known, level_db - self._first_db, 0.0)
-        is_high = level_db - self._usual_db.feed(level_db) > _HUM_SURGE_DB
+        risen_db = np.where(is_known, level_db - self._first_db, 0.0)
+        is_high = risen_db - self._usual_db.feed(risen_db) > _HUM_SURGE_DB
         is_surge = is_high & (hum_power > emg_power)
         for channel in {*self._suspects, *np.flatnonzero(is_surge.any(axis=1)).tolist()}:
             surge_db, age = self._suspects.pop(channel, (-math.inf, 0))
+            peaks_db = decibels(in_groups(conditioned[channel] ** 2, self._block).max(axis=1))
             for place, block_db in enumerate(level_db[channel].tolist()):
                 age += 1
                 if age > _SUSPECT_BLOCKS:
                     surge_db = -math.inf
                 if is_surge[channel, place]:
                     surge_db, age = max(surge_db, block_db), 0
-                elif surge_db > -math.inf and block_db > surge_db - _SUSPECT_DB:
-                    is_surge[channel, place] = is_high[channel, place]
+                elif peaks_db[place] > surge_db - _SUSPECT_DB > -math.inf:
+                    is_surge[channel, place] = True
             if surge_db > -math.inf:
                 self._suspects[channel] = surge_db, age
         return is_surge

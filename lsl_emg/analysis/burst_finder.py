@@ -22,6 +22,7 @@ from lsl_emg.model import Bools, Chunk, Floats, Marker
 MIN_RATE_HZ = 100.0
 
 _PIECE_VALUES = 1 << 18  # a long input is cut into pieces that stay in the CPU's cache
+_BATCH_S = {200_000: 0.02, 600_000: 0.05}  # from so many values a second
 
 
 class BurstFinder:
@@ -64,7 +65,12 @@ class BurstFinder:
 
         self._times, self._active = Tape(1), Tape(n_channels, bool)
         self._raw, self._hum, self._conditioned = (Tape(n_channels) for _ in range(3))
-        self._n_conditioned = self._segment_start = 0
+        self._n_detected = self._n_conditioned = self._segment_start = 0
+        # A call costs much the same for few samples as for many, so wide streams go in batches.
+        batch_s = max(
+            (s for least, s in _BATCH_S.items() if n_channels * rate_hz >= least), default=0
+        )
+        self._batch = max(round(batch_s * rate_hz), 1)
         self._late_onsets: set[tuple[int, int]] = set()
 
     @property
@@ -77,7 +83,7 @@ class BurstFinder:
     def feed(self, samples_uv: Floats, times_s: Floats) -> Findings:
         """Analyse consecutive (n_samples, n_channels). NaN is a gap in its channel alone."""
         findings = Findings()
-        n_piece = max(_PIECE_VALUES // len(self._labels), self._block)
+        n_piece = max(_PIECE_VALUES // len(self._labels) // self._block, 1) * self._block
         for start in range(0, len(times_s), n_piece):
             piece = slice(start, start + n_piece)
             self._feed_piece(samples_uv[piece], times_s[piece], findings)
@@ -87,6 +93,7 @@ class BurstFinder:
     def interrupt(self) -> Findings:
         """Finish all that came so far, since a gap follows."""
         findings = Findings()
+        self._detect(findings)
         self._condition(is_last=True)
         if self._preset_detector is not None:
             self._add_active(self._preset_detector.flush().T)
@@ -106,18 +113,23 @@ class BurstFinder:
         return self._quality.summary()
 
     def _feed_piece(self, samples_uv: Floats, times_s: Floats, findings: Findings) -> None:
-        start = self._raw.stop
+        before = self._raw.stop - self._segment_start
+        after = before + len(times_s)
         self._raw.append(infinite_as_missing(samples_uv).T)
         self._times.append(times_s[None])
-        stop = self._raw.stop
-        self._add_detected(self._detector.feed(self._raw.view(start, stop), times_s), findings)
+        if after // self._batch > before // self._batch:
+            self._detect(findings)
         # The slower stages wait for a whole block, which spares them most calls when live.
-        if (stop - self._segment_start) // self._block > (
-            start - self._segment_start
-        ) // self._block:
+        if after // self._block > before // self._block:
             self._condition(is_last=False)
         n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
         self._release(n_ready - n_ready % self._block, findings)
+
+    def _detect(self, findings: Findings) -> None:
+        new = self._n_detected, self._raw.stop
+        self._n_detected = self._raw.stop
+        detected = self._detector.feed(self._raw.view(*new), self._times.view(*new)[0])
+        self._add_detected(detected, findings)
 
     def _condition(self, *, is_last: bool) -> None:
         raw_uv = self._raw.view(self._n_conditioned, self._raw.stop).T

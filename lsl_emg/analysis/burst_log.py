@@ -1,5 +1,6 @@
 """Turns the final word on each sample into bursts and their markers."""
 
+from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,6 @@ import numpy as np
 from lsl_emg.analysis.artifacts import is_unlike_emg
 from lsl_emg.analysis.long_burst import LongBurst
 from lsl_emg.analysis.parameters import BurstMeter
-from lsl_emg.analysis.tape import Tape
 from lsl_emg.findings import Burst, Conditioned, Findings
 from lsl_emg.model import Floats, Marker
 
@@ -18,7 +18,7 @@ _MOST_KEPT_VALUES = 1 << 23
 
 @dataclass
 class _Open:
-    """A burst whose samples before `n_saved` are in `saved`, and the later ones on the tape."""
+    """A burst whose samples before `n_saved` are in `saved`, and the later ones in `_Past`."""
 
     start: int
     onset_s: float
@@ -37,14 +37,46 @@ class _Ended:
     samples_uv: Floats | LongBurst
 
 
+class _Past:
+    """The last few pieces of conditioned signal, from sample 0 or later up to `stop`."""
+
+    def __init__(self) -> None:
+        self.stop = 0
+        self._pieces: list[Conditioned] = []
+        self._starts: list[int] = []
+
+    def append(self, piece: Conditioned) -> None:
+        self._pieces.append(piece)
+        self._starts.append(piece.start_sample)
+        self.stop = piece.start_sample + len(piece.times_s)
+
+    def forget_before(self, sample: int) -> None:
+        n_old = max(bisect_right(self._starts, sample) - 1, 0)
+        del self._pieces[:n_old], self._starts[:n_old]
+
+    def find(self, sample: int) -> tuple[Conditioned, int]:
+        piece = self._pieces[bisect_right(self._starts, sample) - 1]
+        return piece, sample - piece.start_sample
+
+    def read(self, channel: int, start: int, stop: int) -> tuple[Floats, bool]:
+        """A copy of these samples, and whether any of them is an artefact."""
+        parts, flags = [np.empty(0)], [np.empty(0, dtype=bool)]
+        while start < stop:
+            piece, place = self.find(start)
+            rows = slice(place, place + stop - start)
+            parts.append(piece.samples_uv[rows, channel])
+            flags.append(piece.artifact[rows, channel])
+            start += len(parts[-1])
+        return np.concatenate(parts), bool(np.concatenate(flags).any())
+
+
 class BurstLog:
     """Markers come out in time order, and bursts in the order of their offsets."""
 
     def __init__(self, labels: Sequence[str], rate_hz: float, meter: BurstMeter) -> None:
         self._labels, self._rate_hz, self._meter = labels, rate_hz, meter
         self._n_kept = min(round(_KEPT_S * rate_hz), _MOST_KEPT_VALUES // len(labels))
-        self._samples, self._times = Tape(len(labels)), Tape(1)
-        self._artifact = Tape(len(labels), bool)
+        self._past = _Past()
         self._was_active = np.zeros((len(labels), 1), dtype=bool)
         self._open: dict[int, _Open] = {}
         self._ended: list[_Ended] = []
@@ -54,9 +86,7 @@ class BurstLog:
     def add(self, piece: Conditioned, late_onsets: Collection[tuple[int, int]]) -> None:
         """`late_onsets` are the (sample, channel) at which bursts show that began earlier."""
         self._forget_old()
-        self._samples.append(piece.samples_uv.T)
-        self._artifact.append(piece.artifact.T)
-        self._times.append(piece.times_s[None])
+        self._past.append(piece)
         active = np.hstack([self._was_active, piece.active.T])
         self._was_active = active[:, -1:]
         changes = np.flatnonzero(active[:, 1:] != active[:, :-1])
@@ -71,9 +101,9 @@ class BurstLog:
     def cut(self) -> None:
         """A gap or the end follows."""
         for channel in sorted(self._open):
-            self._end(channel, self._samples.stop)
+            self._end(channel, self._past.stop)
         self._was_active = np.zeros_like(self._was_active)
-        self._segment_start = self._samples.stop
+        self._segment_start = self._past.stop
 
     def report(self, findings: Findings) -> None:
         """Move the new markers and the bursts that have ended into `findings`."""
@@ -104,7 +134,7 @@ class BurstLog:
         if is_late:
             # No further back than what is kept, the last marker, and the last missing sample.
             first = max(start - self._n_kept, self._segment_start, self._last_marked)
-            missing = np.flatnonzero(np.isnan(self._samples.view(first, start)[channel]))
+            missing = np.flatnonzero(np.isnan(self._past.read(channel, first, start)[0]))
             start = first + (int(missing[-1]) + 1 if len(missing) else 0)
         is_whole = not is_late and self._is_known(channel, start - 1)
         self._open[channel] = _Open(start, self._mark("onset", channel, start), is_whole, start)
@@ -114,28 +144,31 @@ class BurstLog:
         burst.is_whole &= self._is_known(channel, stop)
         samples_uv: Floats | LongBurst
         if burst.saved is None and stop - burst.start <= self._meter.max_samples:
-            samples_uv = self._take(channel, burst, stop).copy()
+            samples_uv = self._take(channel, burst, stop)
         else:
             samples_uv = self._save(channel, burst, stop)
         offset_s = self._mark("offset", channel, stop)
         self._ended.append(_Ended(channel, burst, stop, offset_s, samples_uv))
 
     def _mark(self, edge: str, channel: int, sample: int) -> float:
-        last = min(sample, self._times.stop - 1)
-        time_s = float(self._times.view(last, last + 1)[0, 0]) + (sample - last) / self._rate_hz
+        last = min(sample, self._past.stop - 1)
+        piece, place = self._past.find(last)
+        time_s = float(piece.times_s[place]) + (sample - last) / self._rate_hz
         self._markers.append(Marker(time_s, f"{edge}/{self._labels[channel]}"))
         self._last_marked = sample
         return time_s
 
     def _is_known(self, channel: int, sample: int) -> bool:
-        if not self._segment_start <= sample < self._samples.stop:
+        if not self._segment_start <= sample < self._past.stop:
             return False
-        return not np.isnan(self._samples.view(sample, sample + 1)[channel, 0])
+        piece, place = self._past.find(sample)
+        return not np.isnan(piece.samples_uv[place, channel])
 
     def _take(self, channel: int, burst: _Open, stop: int) -> Floats:
-        start, burst.n_saved = burst.n_saved, stop
-        burst.has_artifact |= bool(self._artifact.view(start, stop)[channel].any())
-        return self._samples.view(start, stop)[channel]
+        samples_uv, has_artifact = self._past.read(channel, burst.n_saved, stop)
+        burst.has_artifact |= has_artifact
+        burst.n_saved = stop
+        return samples_uv
 
     def _save(self, channel: int, burst: _Open, stop: int) -> LongBurst:
         burst.saved = burst.saved or self._meter.long_burst()
@@ -143,9 +176,8 @@ class BurstLog:
         return burst.saved
 
     def _forget_old(self) -> None:
-        first = self._samples.stop - self._n_kept
+        first = self._past.stop - self._n_kept
         for channel, burst in self._open.items():
             if burst.n_saved < first:
-                self._save(channel, burst, self._samples.stop)
-        for tape in (self._samples, self._artifact, self._times):
-            tape.forget_before(first)
+                self._save(channel, burst, self._past.stop)
+        self._past.forget_before(first)

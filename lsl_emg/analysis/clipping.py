@@ -1,7 +1,7 @@
 """Finds where an amplifier or a converter has hit its limit, without knowing that limit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from lsl_emg.model import Floats
 
 _LEAST_SAMPLES = 4
+_LEAST_APPROACHES = 3
 _NEAR_SHARE = 0.03  # of the signal's range
 _NEAR_STEPS = 4.5
 _LEAST_RANGE_STEPS = 16
@@ -21,16 +22,15 @@ class _Extreme:
     value: float = math.nan
     n_on: int = 0
     n_near: int = 0
-    n_runs: int = 0
-    shortest_run: float = math.inf
     longest_run: int = 0
+    approaches: set[float] = field(default_factory=set)  # a few of the values just before it
 
     @property
     def is_rail(self) -> bool:
-        # The crests of a steady wave repeat too, but all alike: singly, or in pairs.
-        is_uneven = self.longest_run > min(self.shortest_run, 2)
-        is_repeated = self.n_runs > 1 or self.n_on > 4 * self.n_near + _LEAST_SAMPLES
-        return self.n_on >= max(_LEAST_SAMPLES, self.n_near) and is_uneven and is_repeated
+        # The crests of a steady wave repeat too, but are always reached in the same way.
+        is_varied = len(self.approaches) >= _LEAST_APPROACHES
+        is_held = bool(self.approaches) and self.longest_run > _LEAST_SAMPLES + 4 * self.n_near
+        return self.n_on >= max(_LEAST_SAMPLES, self.n_near) and (is_varied or is_held)
 
 
 class Clipping:
@@ -68,24 +68,25 @@ def _note_block(extreme: _Extreme, depths: Floats, signal_range: float) -> int:
     is_on = depths == 0
     n_on = int(np.count_nonzero(is_on))
     if n_on == 1 and extreme.n_on == 0:  # any new extreme looks like this
-        extreme.n_on = extreme.n_runs = 1
+        extreme.n_on = 1
+        return n_on
+    if extreme.is_rail:
         return n_on
     steps = abs(np.diff(depths))
     step = steps.min(where=steps > 0, initial=np.inf)
     # A coarse converter, or one whose values are sent several times, repeats them anywhere.
     off_steps = steps[~is_on[1:]]
     repeats_anywhere = 3 * np.count_nonzero(off_steps == 0) > len(off_steps)
-    if np.count_nonzero((steps > 0) & (steps < 1.01 * step)) < 3:
-        step = 0.0  # it does not recur, so the converter's is finer
     if repeats_anywhere or step > signal_range / _LEAST_RANGE_STEPS:
         return 0
+    if np.count_nonzero((steps > 0) & (steps < 1.01 * step)) < 3:
+        step = 0.0  # it does not recur, so the converter's is finer
     near = max(_NEAR_SHARE * signal_range, _NEAR_STEPS * step)
     runs = np.diff(np.flatnonzero(np.diff(is_on, prepend=False, append=False)))[::2]
     extreme.n_on += n_on
     extreme.n_near += int(np.count_nonzero(depths < near)) - n_on
-    extreme.n_runs += len(runs)
-    # The block's border may have cut a run.
-    whole_runs = runs[int(is_on[0]) : len(runs) - int(is_on[-1])]
-    extreme.shortest_run = min([extreme.shortest_run, *whole_runs.tolist()])
     extreme.longest_run = max(extreme.longest_run, int(runs.max()))
+    if len(extreme.approaches) < _LEAST_APPROACHES:
+        before = depths[:-1][is_on[1:] & ~is_on[:-1]]
+        extreme.approaches.update(np.round(before / signal_range, 3).tolist())
     return n_on

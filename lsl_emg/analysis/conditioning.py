@@ -69,7 +69,7 @@ class DefaultConditioner:
 
 def infinite_as_missing(samples_uv: Floats) -> Floats:
     """The samples, with NaN for each that is infinite or too large to be a measurement."""
-    limit = 1e30
+    limit = 1e15  # its square still fits a float32
     if samples_uv.size == 0 or -limit < samples_uv.min() <= samples_uv.max() < limit:
         return samples_uv
     return np.where(abs(samples_uv) < limit, samples_uv, np.nan)

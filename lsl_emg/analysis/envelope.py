@@ -20,14 +20,12 @@ class Envelope:
         self._powers, self._middles = Tape(n_channels), Tape(1)
 
     def feed(self, conditioned_uv: Floats, times_s: Floats) -> Chunk:
-        self._samples.append(conditioned_uv.T)
-        self._times.append(times_s[None])
-        if len(self._times) < self._step:
+        samples_uv = self._samples.regroup(conditioned_uv.T, self._step)
+        stepped_s = self._times.regroup(times_s[None], self._step)
+        if stepped_s.size == 0:
             return Chunk(conditioned_uv[:0], times_s[:0])
-        self._powers.append(mean_squares(self._samples.take_multiple(self._step), self._step))
-        self._middles.append(
-            self._times.take_multiple(self._step)[:, self._step // 2 :: self._step]
-        )
+        self._powers.append(mean_squares(np.ascontiguousarray(samples_uv, np.float64), self._step))
+        self._middles.append(stepped_s[:, self._step // 2 :: self._step])
         start, stop = self._powers.start, self._powers.stop
         sums = moving_sums(self._powers.view(start, stop), _WINDOW_STEPS)
         n_windows = sums.shape[1]

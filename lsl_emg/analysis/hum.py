@@ -162,10 +162,10 @@ class HumTracker:
         hum = np.concatenate([self._last_hum, hum], axis=2)
         self._last_hum = hum[..., -1:]
         ends = np.concatenate([hum[..., :-1], hum[..., 1:]], axis=1).transpose(2, 0, 1)
-        waves = np.empty((self._n_channels, len(ends), self._block))
-        parts = np.ascontiguousarray(ends).view(np.float64)
+        waves = np.empty((self._n_channels, len(ends), self._block), np.float32)
+        parts = np.ascontiguousarray(ends, np.complex64).view(np.float32)
         np.matmul(parts, self._drawing, out=waves.transpose(1, 0, 2))
-        return waves.reshape(self._n_channels, -1)
+        return waves.reshape(self._n_channels, -1).astype(np.float64)
 
 
 def _measuring_kernels(cycles_per_sample: Floats, block: int) -> Floats:
@@ -185,7 +185,7 @@ def _drawing_kernels(cycles_per_sample: Floats, block: int) -> Floats:
     leaving = left**2 * np.exp(-2j * np.pi * time * cycles_per_sample)
     coming = gone**2 * np.exp(-2j * np.pi * (time - block) * cycles_per_sample)
     waves = [(1 + 2 * gone) * leaving, gone * leaving, (1 + 2 * left) * coming, -left * coming]
-    return np.ascontiguousarray(np.hstack(waves).view(np.float64).T)
+    return np.ascontiguousarray(np.hstack(waves).view(np.float64).T, np.float32)
 
 
 def _turned_sum(lines: Phasors, turn: Phasors, weights: Floats | None = None) -> Phasors:

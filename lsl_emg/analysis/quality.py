@@ -69,7 +69,7 @@ class Quality:
         highest, lowest = np.fmax.reduce(blocks, axis=2), np.fmin.reduce(blocks, axis=2)
         is_flat = highest == lowest
         n_clipped = self._clipping.count(blocks, highest, lowest)
-        is_disturbed = self._faults.hum_surges(hum_power, power, is_whole & ~is_flat)
+        is_disturbed = self._faults.hum_surges(conditioned, hum_power, power, is_whole & ~is_flat)
         is_disturbed |= self._faults.jumps(raw - hum)
         is_artifact = is_disturbed | (n_clipped > 0)
         is_clean = is_whole & ~is_artifact & ~is_flat

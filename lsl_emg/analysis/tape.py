@@ -41,9 +41,14 @@ class Tape:
         self.start += n_samples
         return taken
 
-    def take_multiple(self, n_samples: int) -> NDArray[Any]:
-        """Remove as many whole groups of `n_samples` as there are."""
-        return self.take(len(self) - len(self) % n_samples)
+    def regroup(self, columns: NDArray[Any], size: int) -> NDArray[Any]:
+        """Add columns, then remove and return as many whole groups of `size` as there are."""
+        if len(self) == 0 and columns.shape[1] % size == 0:
+            self.start = self.stop = self._origin = self.stop + columns.shape[1]
+            self._store = self._store[:, :0]
+            return columns
+        self.append(columns)
+        return self.take(len(self) - len(self) % size)
 
     def __len__(self) -> int:
         return self.stop - self.start

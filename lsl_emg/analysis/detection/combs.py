@@ -52,7 +52,7 @@ def join_chosen(
     joined = outputs[0]
     for comb in np.unique(choices[choices > 0]).tolist():
         is_chosen = np.repeat(choices == comb, lengths, axis=1)
-        joined = np.where(is_chosen, outputs[comb] * gains[comb] ** -0.5, joined)
+        joined = np.where(is_chosen, outputs[comb] * float(gains[comb]) ** -0.5, joined)
     return joined
 
 

@@ -71,7 +71,7 @@ class FrontEnd:
         self._wide_filter.restart()
         self._raw, self._unframed = Tape(self._n_channels), Tape(self._n_channels)
         self._band, self._wide = (
-            Tape(self._n_channels, start=-self._combs.n_past_samples) for _ in range(2)
+            Tape(self._n_channels, np.float32, -self._combs.n_past_samples) for _ in range(2)
         )
         for tape in (self._band, self._wide):
             tape.append(np.zeros((self._n_channels, self._combs.n_past_samples)))
@@ -80,8 +80,7 @@ class FrontEnd:
 
     def feed(self, samples: Floats) -> Activity | None:
         """None until there is a new working sample."""
-        self._raw.append(samples)
-        raw = self._raw.take_multiple(self.stride)
+        raw = self._raw.regroup(samples, self.stride)
         if raw.shape[1] == 0:
             return None
         picked = raw[:, :: self.stride]
@@ -111,7 +110,7 @@ class FrontEnd:
             powers = np.array(
                 [mean_squares(out[:, :n_framed], self.frame) for out in outputs.values()]
             )
-            powers /= self._band_gains[:, None, None]
+            powers = powers / self._band_gains[:, None, None]
             choices, is_settled = self._choose(powers, has_gap, first // self.frame)
             power = np.take_along_axis(powers, choices[None, :, :-1], axis=0)[0]
             power[~is_settled[:, :-1]] = np.nan

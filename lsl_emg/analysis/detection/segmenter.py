@@ -26,22 +26,22 @@ _FIRST_DOUBT_DB = 6.0
 _RISE_SHARE = 0.35
 _LEAST_RISE_DB = 3.2
 _MOST_RISE_DB = 9.0
-_FAINT_SHARE = 0.5
+_FAINT_SHARE = 0.55
 _USUAL_GAIN = 0.4
 _USUAL_FALL_DB = 0.25 * FRAME_S
 # What follows a burst and stays this far below its peak is its trailing activity.
 _TRAILING_DB = 13.0
 _TRAILING_FALL_DB = 10.0 * FRAME_S
 
-# A burst ends by falling from its peak by a share of its height, within limits. The height counts
-# from a base that creeps up, for repetitions that never return to rest.
-_FALL_SHARE = 0.5
+# A burst ends by falling from its peak by a share of its height, within limits.
+_FALL_SHARE = 0.45
 _LEAST_FALL_DB = 5.0
-_MOST_FALL_DB = 10.0
-_BASE_RISE_DB = 1.75 * FRAME_S
+_MOST_FALL_DB = 8.0
 
 # Evidence is decibels beyond the threshold, summed over frames.
 _ONSET_EVIDENCE_DB = 16.0
+_TRAIN_EVIDENCE_DB = 11.0  # a twitch soon after a twitch is no surprise
+_TRAIN_FRAMES = 40
 _MOST_A_FRAME_DB = 5.0  # so that no spike is enough
 _MOST_A_FAINT_FRAME_DB = 1.0
 _OFFSET_EVIDENCE_DB = 20.0
@@ -88,6 +88,7 @@ class Segmenter:
         self._hold_db = self._last_floor_db = -math.inf
         self._opening_evidence_db = 0.0
         self._age = 0  # frames in this state
+        self._last_length = _TRAIN_FRAMES
 
     def start(self, edges: EdgeList) -> None:
         """Begin at frame 0, at the start or after a gap. A burst under way goes on."""
@@ -153,34 +154,43 @@ class Segmenter:
             self._trailing_db = -math.inf
         self._usual_db -= _USUAL_FALL_DB
         self._trailing_db -= _TRAILING_FALL_DB
-        floor_db = self._floor_db
-        floor_db += min(_FLOOR_GAIN * (self._slow_db - floor_db), _FLOOR_RISE_DB)
-        floor_db = self._floor_db = min(floor_db, self._slow_db + _SLOW_SCATTER_DB * caution)
+        # These two methods run for every frame, and min() and max() would double their cost.
+        floor_db, slow_db = self._floor_db, self._slow_db
+        drift_db = _FLOOR_GAIN * (slow_db - floor_db)
+        floor_db += drift_db if drift_db < _FLOOR_RISE_DB else _FLOOR_RISE_DB
+        if floor_db > slow_db + _SLOW_SCATTER_DB * caution:
+            floor_db = slow_db + _SLOW_SCATTER_DB * caution
+        self._floor_db = floor_db
         height_db = self._usual_db - floor_db
-        rise_db = max(min(_RISE_SHARE * height_db, _MOST_RISE_DB), least_rise_db)
-        threshold_db = max(floor_db + rise_db, self._trailing_db)
         faint_db = floor_db + _FAINT_SHARE * height_db
-        most_db = _MOST_A_FRAME_DB if level_db > faint_db else _MOST_A_FAINT_FRAME_DB
-        evidence_db = self._gather(min(level_db - threshold_db, most_db), level_db)
-        if evidence_db > _ONSET_EVIDENCE_DB * caution:
-            return self._begin_burst(level_db)
-        return max(floor_db + _TRIGGER_DB * caution, threshold_db, faint_db)
+        if self._evidence_db or level_db > floor_db + least_rise_db:
+            rise_db = max(min(_RISE_SHARE * height_db, _MOST_RISE_DB), least_rise_db)
+            beyond_db = level_db - max(floor_db + rise_db, self._trailing_db)
+            most_db = _MOST_A_FRAME_DB if level_db > faint_db else _MOST_A_FAINT_FRAME_DB
+            is_in_train = self._last_length + self._age < _TRAIN_FRAMES
+            needed_db = _TRAIN_EVIDENCE_DB if is_in_train else _ONSET_EVIDENCE_DB
+            if self._gather(min(beyond_db, most_db), level_db) > needed_db * caution:
+                return self._begin_burst(level_db)
+        trigger_db = floor_db + _TRIGGER_DB * caution
+        trigger_db = trigger_db if trigger_db > faint_db else faint_db
+        return trigger_db if trigger_db > self._trailing_db else self._trailing_db
 
     def _contract(self, level_db: float) -> float:
-        caution = self._caution
-        peak_db = self._peak_db = max(
-            self._peak_db - _PEAK_FALL_DB, self._slow_db, level_db - _LEVEL_SCATTER_DB * caution
-        )
-        if self._age == _HOLD_FRAMES:
-            self._hold_db = self._slow_db
-        elif self._age > _HOLD_FRAMES:
-            self._hold_db += math.copysign(_HOLD_DRIFT_DB, self._slow_db - self._hold_db)
-        self._base_db += _BASE_RISE_DB
-        fall_db = min(_FALL_SHARE * (peak_db - self._base_db), _MOST_FALL_DB)
-        fall_db = max(fall_db, _LEAST_FALL_DB * caution)
-        threshold_db = max(peak_db - fall_db, self._floor_db + _LEAST_RISE_DB)
-        evidence_db = self._gather(min(threshold_db - level_db, _OFFSET_EVIDENCE_DB), level_db)
-        if evidence_db > _OFFSET_EVIDENCE_DB:
+        caution, slow_db = self._caution, self._slow_db
+        peak_db, twitch_db = self._peak_db - _PEAK_FALL_DB, level_db - _LEVEL_SCATTER_DB * caution
+        peak_db = peak_db if peak_db > slow_db else slow_db
+        peak_db = self._peak_db = peak_db if peak_db > twitch_db else twitch_db
+        if self._age > _HOLD_FRAMES:
+            self._hold_db += _HOLD_DRIFT_DB if slow_db > self._hold_db else -_HOLD_DRIFT_DB
+        elif self._age == _HOLD_FRAMES:
+            self._hold_db = slow_db
+        least_fall_db, rest_db = _LEAST_FALL_DB * caution, self._floor_db + _LEAST_RISE_DB
+        if self._evidence_db or level_db < peak_db - least_fall_db or level_db < rest_db:
+            fall_db = max(
+                min(_FALL_SHARE * (peak_db - self._base_db), _MOST_FALL_DB), least_fall_db
+            )
+            beyond_db = min(max(peak_db - fall_db, rest_db) - level_db, _OFFSET_EVIDENCE_DB)
+            evidence_db = self._gather(beyond_db, level_db)
             needed_db = _OFFSET_EVIDENCE_DB + _PAUSE_GROWTH_DB * (self._age - self._n_run)
             if evidence_db > min(needed_db, _MOST_OFFSET_EVIDENCE_DB) * math.sqrt(caution):
                 self._end_burst()
@@ -188,27 +198,24 @@ class Segmenter:
 
     def _gather(self, beyond_db: float, level_db: float) -> float:
         """Add to the evidence for a change. Its run starts anew whenever none is left."""
-        evidence_db = self._evidence_db + beyond_db
-        if evidence_db <= 0:
-            self._evidence_db = self._run_sum_db = 0.0
-            self._run_start, self._n_run = self._frame + 1, 0
-            return 0.0
-        self._evidence_db = evidence_db
+        if self._evidence_db == 0:
+            self._run_start, self._n_run, self._run_sum_db = self._frame, 0, 0.0
+        self._evidence_db = max(self._evidence_db + beyond_db, 0.0)
         self._run_sum_db += level_db
         self._n_run += 1
-        return evidence_db
+        return self._evidence_db
 
     def _change_state(self) -> float:
         """Return the mean level of the run that gave the evidence."""
         self._slow_db = self._run_sum_db / self._n_run
         self._is_active, self._age = not self._is_active, self._n_run
-        self._gather(-math.inf, 0.0)
+        self._evidence_db = 0.0
         return self._slow_db
 
     def _begin_burst(self, level_db: float) -> float:
         sample_db = self._edges.peak_db(self._frame, self._run_start)
         if sample_db > level_db + _RINGING_DB:
-            self._gather(-math.inf, 0.0)
+            self._evidence_db = 0.0
             if sample_db > self._floor_db + _JOLT_DB:
                 self._n_seen = -_JOLT_FRAMES
             return math.inf
@@ -223,6 +230,7 @@ class Segmenter:
         is_hold = self._age > 2 * _HOLD_FRAMES and self._hold_db > self._floor_db + _HOLD_HEIGHT_DB
         if not is_hold:
             self._hold_db = -math.inf
+        self._last_length = self._age - self._n_run if is_emg else _TRAIN_FRAMES
         valley_db = self._change_state()
         if is_emg:
             self._note_burst(valley_db)

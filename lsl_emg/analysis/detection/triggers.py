@@ -20,7 +20,7 @@ class Triggers:
     def __init__(self, rate_hz: float, n_channels: int, frame: int) -> None:
         self._frame = frame
         self._window = max(round(_WINDOW_S * rate_hz), _LEAST_WINDOW_SAMPLES)
-        self._band, self._wide = (Tape(n_channels, start=1 - self._window) for _ in range(2))
+        self._band, self._wide = (Tape(n_channels, np.float32, 1 - self._window) for _ in range(2))
         for squares in (self._band, self._wide):
             squares.append(np.full((n_channels, self._window - 1), np.nan))
         self._thresholds = Tape(n_channels)

@@ -31,7 +31,7 @@ class Waveform:
         """The likeliest first sample after activity that was there at `start`."""
         sizes = abs(self._band.view(start, stop)[self._channel, ::-1])
         guess = min(max(guess, start), stop)
-        # No activity was seen after a gap that the guess lies at.
+        # If the fall begins at a gap, no activity was seen after that gap.
         before_gap = self._back_over_gap(guess, start, min(guess + self.frame, stop))
         if before_gap is not None:
             return before_gap

@@ -1,0 +1,104 @@
+"""Artefacts, each channel's figures, and the warnings."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+from tests.support.finding import find, new_finder
+from tests.support.synthetic import NOISE_UV, emg, hum
+
+BURSTS_S = [(2, 3), (5, 6), (8, 9), (11, 12)]
+
+
+def _case(rate_hz=1000, **options):
+    return emg(BURSTS_S, rate_hz, np.random.default_rng(1), **options)
+
+
+def _judged(samples_uv, rate_hz=1000):
+    finder = new_finder(samples_uv, rate_hz)
+    return find(samples_uv, rate_hz, finder=finder), finder.quality()
+
+
+def test_figures_match_the_signal():
+    case = _case()
+    findings, (quality,) = _judged(case.samples_uv + hum(case.times_s, 40))
+    assert quality["noise_uv"] == pytest.approx(NOISE_UV, rel=0.06)
+    assert quality["hum_uv"] == pytest.approx(40, rel=0.03)
+    assert quality["snr_db"] == pytest.approx(20, abs=1)
+    assert (quality["clipped_share"], quality["problems"], findings.warnings) == (0, [], [])
+
+
+@pytest.mark.parametrize("rate_hz", [250, 1000, 10_000])
+@pytest.mark.parametrize("step_uv", [1e-6, 4])
+def test_only_the_burst_that_clips_is_marked(rate_hz, step_uv):
+    samples_uv = _case(rate_hz, snr_db=[20, 34, 20, 20]).samples_uv
+    samples_uv = np.clip(np.round(samples_uv / step_uv) * step_uv, -400, 400)
+    findings, (quality,) = _judged(samples_uv, rate_hz)
+    assert [burst.artifact for burst in findings.bursts] == [False, True, False, False]
+    assert quality["clipped_share"] == pytest.approx(np.mean(abs(samples_uv) == 400), rel=0.35)
+    assert "Lower the amplifier's gain" in findings.warnings[0]
+
+
+def test_a_pure_tone_is_not_taken_for_clipping():
+    times_s = np.arange(5000) / 1000
+    tone = np.round(1000 * np.sin(2 * np.pi * 100 * times_s)) * (abs(times_s - 2.5) < 1)
+    assert [burst.artifact for burst in find(tone, 1000, filter=False).bursts] == [False]
+
+
+FAULTS = {
+    "step": lambda t: 1500.0 * (t > 5.495),
+    "spike": lambda t: 4000.0 * (abs(t - 5.5) < 0.0012),
+    "movement": lambda t: 800 * np.sin(2 * np.pi * 8 * t) * np.exp(-(((t - 5.5) / 0.2) ** 2)),
+    "surge of hum": lambda t: hum(t, 3000) * (abs(t - 5.5) < 0.3),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_an_electrode_fault_marks_its_burst_alone(fault):
+    case = _case()
+    findings, _ = _judged(case.samples_uv + FAULTS[fault](case.times_s))
+    marks = {(round(burst.onset_s - 0.3), burst.artifact) for burst in findings.bursts}
+    assert marks == {(2, False), (5, True), (8, False), (11, False)}
+
+
+def test_each_bad_channel_is_warned_of_once():
+    case = _case()
+    good = case.samples_uv
+    channels = {
+        "empty": np.full_like(good, np.nan),
+        "flat": np.full_like(good, 512),
+        "missing": np.where(abs(case.times_s - 7) < 0.5, np.nan, good),
+        "hum": good + hum(case.times_s, 1000),
+        "weak": _case(snr_db=3).samples_uv,
+    }
+    findings, quality = _judged(np.column_stack([*channels.values(), good]))
+    assert [each["problems"] for each in quality] == [*([name] for name in channels), []]
+    assert sorted(warning.split("'")[1] for warning in findings.warnings) == [
+        "m0",
+        "m1",
+        "m2",
+        "m3",
+        "m4",
+    ]
+    assert not any(burst.channel < 2 for burst in findings.bursts)
+    json.dumps(quality, allow_nan=False)
+
+
+def test_many_bad_channels_share_a_warning():
+    findings, _ = _judged(np.zeros((500, 30)))
+    assert len(findings.warnings) == 9
+    assert "22 more" in findings.warnings[-1]
+
+
+def test_a_real_loose_electrode(shared):
+    content = loadmat(shared / "data" / "fatigue" / "leg_press_4.mat")
+    block = next(value for name, value in content.items() if name.startswith("datablock"))
+    findings, quality = _judged(block["data"][0, 0])
+    assert ["artifacts" in each["problems"] for each in quality] == [False, False, True, False]
+    bursts = [burst for burst in findings.bursts if burst.channel == 2]
+    assert all(b.artifact for b in bursts if b.onset_s < 20 and b.parameters["peak_uv"] > 2000)
+    later = [burst for burst in bursts if 26 < burst.onset_s < 68]
+    assert len(later) == 21
+    assert not any(burst.artifact for burst in later)
