@@ -7,6 +7,7 @@ import signal
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import psutil
 
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.devices.ergometer.protocol import Converter
+from lsl_emg.devices.ergometer.settings import to_toml
 from lsl_emg.devices.ergometer.simulator import simulated_settings
 from lsl_emg.devices.subject import LOAD_KG, Subject
 from tests.support import commands
@@ -48,8 +50,13 @@ def seconds_until_safe(server, running, cause):
 
 
 def measure_outlet(rig_path):
-    with commands.Running("ergometer", "--simulate") as running:
-        print(f"--simulate: {core_percent(running, 'Ergometer'):.1f} % of a core")
+    for n_block in (10, 20, 40):
+        rig_path.write_text(to_toml(replace(simulated_settings(), block_samples=n_block)))
+        name = f"Blocks{n_block}"
+        flags = ("--simulate", "--config", rig_path, "--name", name)
+        with commands.Running("ergometer", *flags) as running:
+            print(f"--simulate, blocks of {n_block}: {core_percent(running, name):.1f} % of a core")
+    rig_path.write_text(RIG_TOML)
     for cause in ("stall",) if sys.platform == "win32" else ("stall", "SIGINT", "SIGTERM"):
         with NiServer() as server:
             commands.PROGRAM = [sys.executable, "-m", "tests.support.ni_server", str(server.port)]
@@ -87,6 +94,5 @@ def measure_work():
 if __name__ == "__main__":
     confine()
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "rig.toml").write_text(RIG_TOML)
         measure_outlet(Path(folder, "rig.toml"))
     measure_work()

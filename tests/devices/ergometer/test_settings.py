@@ -25,6 +25,12 @@ def test_what_is_written_reads_back(tmp_path, label):
     assert load_ergometer_settings(path) == settings
 
 
+def test_the_example_in_the_docs_opens(rig_path):
+    page = (Path(__file__).parents[3] / "docs/ergometer.md").read_text(encoding="utf-8")
+    rig_path.write_text(page.split("```toml")[1].split("```")[0], encoding="utf-8")
+    assert load_ergometer_settings(rig_path).emg_labels == ("flexor",)
+
+
 def test_blocks_last_20_ms_unless_set(settings):
     assert dataclasses.replace(settings, rate_hz=2000.0).n_block == 40
     assert dataclasses.replace(settings, block_samples=500).n_block == 500
