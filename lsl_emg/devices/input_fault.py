@@ -20,12 +20,14 @@ class InputFault:
 
     @property
     def labels_now(self) -> list[str]:
-        return [self._labels[column] for column in np.flatnonzero(~np.isnan(self._last_seen_s))]
+        return [
+            self._labels[int(column)] for column in np.flatnonzero(~np.isnan(self._last_seen_s))
+        ]
 
     def feed(self, is_faulty: Bools, times_s: Floats) -> list[Marker]:
         markers = []
         for column in np.flatnonzero(is_faulty.any(axis=0) | ~np.isnan(self._last_seen_s)):
-            label, last_s = self._labels[column], float(self._last_seen_s[column])
+            label, last_s = self._labels[int(column)], float(self._last_seen_s[column])
             seen_s = times_s[is_faulty[:, column]]
             if len(seen_s) and math.isnan(last_s):
                 markers.append(Marker(float(seen_s[0]), f"{self._begins}/{label}"))
