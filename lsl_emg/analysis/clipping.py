@@ -30,7 +30,7 @@ class _Extreme:
         # The crests of a steady wave repeat too, but are always reached in the same way.
         is_varied = len(self.approaches) >= _LEAST_APPROACHES
         is_held = bool(self.approaches) and self.longest_run > _LEAST_SAMPLES + 4 * self.n_near
-        return self.n_on >= max(_LEAST_SAMPLES, self.n_near) and (is_varied or is_held)
+        return self.n_on >= _LEAST_SAMPLES + self.n_near and (is_varied or is_held)
 
 
 class Clipping:
@@ -79,8 +79,6 @@ def _note_block(extreme: _Extreme, depths: Floats, signal_range: float) -> int:
     repeats_anywhere = 3 * np.count_nonzero(off_steps == 0) > len(off_steps)
     if repeats_anywhere or step > signal_range / _LEAST_RANGE_STEPS:
         return 0
-    if np.count_nonzero((steps > 0) & (steps < 1.01 * step)) < 3:
-        step = 0.0  # it does not recur, so the converter's is finer
     near = max(_NEAR_SHARE * signal_range, _NEAR_STEPS * step)
     runs = np.diff(np.flatnonzero(np.diff(is_on, prepend=False, append=False)))[::2]
     extreme.n_on += n_on

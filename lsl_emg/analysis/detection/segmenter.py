@@ -17,6 +17,7 @@ _FLOOR_GAIN = FRAME_S / 0.7
 _FLOOR_RISE_DB = 1.5 * FRAME_S
 _SLOW_SCATTER_DB = 1.75
 _LEVEL_SCATTER_DB = 3.5
+_TWITCH_FRAMES = 8
 _PEAK_FALL_DB = 1.0 * FRAME_S
 _FIRST_FRAMES = 25  # until then the floor is a plain mean, and in doubt
 _FIRST_DOUBT_DB = 6.0
@@ -28,7 +29,7 @@ _LEAST_RISE_DB = 3.2
 _MOST_RISE_DB = 9.0
 _FAINT_SHARE = 0.55
 _USUAL_GAIN = 0.4
-_USUAL_FALL_DB = 0.25 * FRAME_S
+_USUAL_FALL_DB = 0.15 * FRAME_S
 # What follows a burst and stays this far below its peak is its trailing activity.
 _TRAILING_DB = 13.0
 _TRAILING_FALL_DB = 10.0 * FRAME_S
@@ -40,8 +41,6 @@ _MOST_FALL_DB = 8.0
 
 # Evidence is decibels beyond the threshold, summed over frames.
 _ONSET_EVIDENCE_DB = 16.0
-_TRAIN_EVIDENCE_DB = 11.0  # a twitch soon after a twitch is no surprise
-_TRAIN_FRAMES = 40
 _MOST_A_FRAME_DB = 5.0  # so that no spike is enough
 _MOST_A_FAINT_FRAME_DB = 1.0
 _OFFSET_EVIDENCE_DB = 20.0
@@ -88,7 +87,6 @@ class Segmenter:
         self._hold_db = self._last_floor_db = -math.inf
         self._opening_evidence_db = 0.0
         self._age = 0  # frames in this state
-        self._last_length = _TRAIN_FRAMES
 
     def start(self, edges: EdgeList) -> None:
         """Begin at frame 0, at the start or after a gap. A burst under way goes on."""
@@ -167,9 +165,7 @@ class Segmenter:
             rise_db = max(min(_RISE_SHARE * height_db, _MOST_RISE_DB), least_rise_db)
             beyond_db = level_db - max(floor_db + rise_db, self._trailing_db)
             most_db = _MOST_A_FRAME_DB if level_db > faint_db else _MOST_A_FAINT_FRAME_DB
-            is_in_train = self._last_length + self._age < _TRAIN_FRAMES
-            needed_db = _TRAIN_EVIDENCE_DB if is_in_train else _ONSET_EVIDENCE_DB
-            if self._gather(min(beyond_db, most_db), level_db) > needed_db * caution:
+            if self._gather(min(beyond_db, most_db), level_db) > _ONSET_EVIDENCE_DB * caution:
                 return self._begin_burst(level_db)
         trigger_db = floor_db + _TRIGGER_DB * caution
         trigger_db = trigger_db if trigger_db > faint_db else faint_db
@@ -177,7 +173,8 @@ class Segmenter:
 
     def _contract(self, level_db: float) -> float:
         caution, slow_db = self._caution, self._slow_db
-        peak_db, twitch_db = self._peak_db - _PEAK_FALL_DB, level_db - _LEVEL_SCATTER_DB * caution
+        peak_db = self._peak_db - _PEAK_FALL_DB
+        twitch_db = level_db - (_LEVEL_SCATTER_DB * caution if self._age > _TWITCH_FRAMES else 0)
         peak_db = peak_db if peak_db > slow_db else slow_db
         peak_db = self._peak_db = peak_db if peak_db > twitch_db else twitch_db
         if self._age > _HOLD_FRAMES:
@@ -230,7 +227,6 @@ class Segmenter:
         is_hold = self._age > 2 * _HOLD_FRAMES and self._hold_db > self._floor_db + _HOLD_HEIGHT_DB
         if not is_hold:
             self._hold_db = -math.inf
-        self._last_length = self._age - self._n_run if is_emg else _TRAIN_FRAMES
         valley_db = self._change_state()
         if is_emg:
             self._note_burst(valley_db)
