@@ -30,6 +30,7 @@ CASES = {
     "levelling off": {"course": lambda p: np.expm1(-3 * p) / np.expm1(-3)},
     "between two plateaus": {"course": lambda p: np.clip(2 * p - 0.5, 0, 1)},
     "10 dB over the noise": {"noise_uv": 30.0},
+    "sampled at 250 Hz": {"rate_hz": 250.0},
     "repetitions, 60 s": {"duration_s": 60.0},
     "repetitions, 30 s": {"duration_s": 30.0},
 }
@@ -41,7 +42,9 @@ def accuracy(n_runs):
         options = {"duration_s": 120.0, "rise_percent": 30.0, "n_channels": n_runs} | case
         is_spoilt = options.pop("spoilt", False)
         run = tiring_run(FALL_PERCENT, seed=seed, **options)
-        channels = analyse((add_artefacts(run) if is_spoilt else run).samples_uv)[2]["channels"]
+        if is_spoilt:
+            add_artefacts(run)
+        channels = analyse(run.samples_uv, run.rate_hz)[2]["channels"]
         errors = np.array([each["fatigue_index"] for each in channels], float) - FALL_PERCENT
         print(
             f"  {name:28} error {errors.mean():+.1f} ± {errors.std():.1f} points, within 3 in "
