@@ -38,7 +38,7 @@ class InputWatch:
 
 class _Fault:
     def __init__(self, begins: str, ends: str, labels: Sequence[str]) -> None:
-        self._begins, self._ends, self._labels = begins, ends, labels
+        self._begins, self._ends, self._labels = begins, ends, list(labels)
         self._last_seen_s = np.full(len(labels), math.nan)  # NaN while there is no fault
 
     @property

@@ -59,7 +59,7 @@ class BlockDecoder:
         if not self._block_bytes and not self._learn_size():
             del self._buffer[:-_MAX_SEARCH_BYTES]
             return []
-        blocks = []
+        blocks: list[Block] = []
         while (start := self._buffer.find(MAGIC)) >= 0:
             del self._buffer[:start]
             if len(self._buffer) < self._block_bytes:

@@ -12,7 +12,7 @@ from bleak import BleakClient, BleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 
 from lsl_emg.devices.gforce.link import Notification
-from lsl_emg.devices.gforce.protocol import COMMAND_UUID, DATA_UUID, SERVICE_UUID, is_unfinished
+from lsl_emg.devices.gforce.protocol import COMMAND_UUID, DATA_UUID, SERVICE_UUID
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model import Clock
@@ -26,6 +26,8 @@ _SCAN_S = 3.0
 _FIND_S = 8.0
 _CONNECT_S = 20.0
 _CALL_S = 4.0
+# Packets are stamped as they come but handled together, which saves much of the CPU.
+_GATHER_S = 0.03
 _MAX_WAITING = 100_000
 _LINK_ERRORS = (BleakError, OSError, EOFError)
 _NO_RADIO = "Plug in a Bluetooth LE adapter (4.0 or later)."
@@ -69,7 +71,7 @@ class BluetoothLink:
         self._connecting: asyncio.Task[None] | None = None
         self._writes: set[asyncio.Task[None]] = set()
         self._waiting: deque[Notification] = deque(maxlen=_MAX_WAITING)
-        self._is_listening = self._is_lost = self._is_cancelled = False
+        self._is_lost = self._is_cancelled = False
 
     def connect(self, clock: Clock) -> None:
         self._runner = asyncio.Runner()
@@ -95,12 +97,9 @@ class BluetoothLink:
         task.add_done_callback(self._writes.discard)
 
     def receive(self, timeout_s: float) -> list[Notification]:
-        if not self._waiting and not self._is_lost:
-            timer = self._loop.call_later(timeout_s, self._wake)
-            self._is_listening = True
+        if not self._is_lost:
+            self._loop.call_later(min(timeout_s, _GATHER_S), self._loop.stop)
             self._loop.run_forever()
-            self._is_listening = False
-            timer.cancel()
         if self._is_lost and not self._waiting:
             raise LinkLostError("The Bluetooth link to the armband is lost.")
         return [self._waiting.popleft() for _ in range(len(self._waiting))]
@@ -155,18 +154,10 @@ class BluetoothLink:
             await asyncio.wait_for(self._client.disconnect(), _CALL_S)
 
     def _on_notification(self, is_reply: bool, clock: Clock, _: object, content: bytearray) -> None:
-        notification = Notification(is_reply, bytes(content), clock())
-        self._waiting.append(notification)
-        if not is_unfinished(notification.content):
-            self._wake()
+        self._waiting.append(Notification(is_reply, bytes(content), clock()))
 
     def _lose(self) -> None:
         self._is_lost = True
-        self._wake()
-
-    def _wake(self) -> None:
-        if self._is_listening:
-            self._loop.stop()
 
 
 @contextlib.contextmanager

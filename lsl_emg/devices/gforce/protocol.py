@@ -143,11 +143,6 @@ class Event:
     text: str
 
 
-def is_unfinished(notification: bytes) -> bool:
-    """Whether more parts of the same packet are to come."""
-    return len(notification) > 1 and notification[0] == PART_MARK and notification[1] > 0
-
-
 def firmware_text(content: bytes) -> str:
     """
     >>> firmware_text(bytes([4, 2, 11])), firmware_text(b"R4.2-11")

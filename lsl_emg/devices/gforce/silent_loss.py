@@ -17,7 +17,7 @@ _MAX_SHARE_LOST = 0.2
 # Explanations of the first seconds are costed in packet durations of lasting lateness.
 _STRETCH_S = 0.35
 _COST_OF_A_GAP, _COST_OF_A_LOST_PACKET = 0.4, 0.1
-_COST_OF_ANOTHER_RATE = 1.0
+_COSTS_OF_ANOTHER_RATE = ((0.0, 1e-4, 0.02, 0.04), (0.0, 1.0, 1.0, 3.0))  # by its relative error
 
 
 def tolerance_s(packet_s: float) -> float:
@@ -68,7 +68,7 @@ def find_packet_duration_s(numbers: Floats, arrivals_s: Floats, stated_s: float)
     durations_s = slowest_s * np.linspace(1 - _MAX_SHARE_LOST - 0.05, 1.0, 1000)
     durations_s = np.append(durations_s, stated_s)
     costs = _explain(numbers, arrivals_s, durations_s)[0]
-    costs[-1] -= _COST_OF_ANOTHER_RATE
+    costs += np.interp(np.abs(durations_s / stated_s - 1), *_COSTS_OF_ANOTHER_RATE)
     return float(durations_s[np.argmin(costs)])
 
 

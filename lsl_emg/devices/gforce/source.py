@@ -33,6 +33,7 @@ class GForce(Source):
         self._signals: list[SignalInfo] = []
         self._unread: list[tuple[int, Item]] = []
         self._last_motion_s = dict.fromkeys(settings.motion, -math.inf)
+        self._motion_rows: dict[str, list[tuple[float, ...]]] = {k: [] for k in settings.motion}
         self._battery_percent: int | None = None
         self._is_sending = False
 
@@ -46,6 +47,10 @@ class GForce(Source):
         emg = dialogue.set_emg()
         if is_first:
             self._emg = emg
+            levels_uv = codes_to_uv(
+                np.arange(1 << emg.bits), bits=emg.bits, gain=self._settings.gain
+            )
+            self._uv_by_code = levels_uv.astype(np.float32)
             latency_s = self._settings.latency_s
             self._clock = UnnumberedClock(emg.rate_hz, emg.samples_per_packet, latency_s=latency_s)
         elif emg != self._emg:
@@ -106,6 +111,7 @@ class GForce(Source):
                 self._note_battery(notification.content)
             else:
                 items += self._decode(notification)
+        items += self._take_motion()
         if self._now_s() - self._last_emg_s > _SILENCE_S:
             raise LinkLostError(
                 f"The armband has sent no EMG for {_SILENCE_S:g} s. Check its battery, bring it "
@@ -123,10 +129,8 @@ class GForce(Source):
         time_s = notification.arrival_s - self._settings.latency_s
         for found in self._data.feed(notification.content):
             if isinstance(found, protocol.Emg):
-                samples_uv = codes_to_uv(found.codes, bits=self._emg.bits, gain=self._settings.gain)
-                stamped = self._clock.feed(
-                    samples_uv.astype(np.float32), notification.arrival_s, n_lost=self._n_lost
-                )
+                samples_uv = self._uv_by_code.take(found.codes)
+                stamped = self._clock.feed(samples_uv, notification.arrival_s, n_lost=self._n_lost)
                 items += [(0, item) for item in stamped]
                 self._n_lost, self._last_emg_s = 0, self._now_s()
             elif isinstance(found, protocol.LostEmg):
@@ -134,10 +138,18 @@ class GForce(Source):
             elif isinstance(found, protocol.Motion):
                 rising_s = max(time_s, self._last_motion_s[found.kind] + _MOTION_STEP_S)
                 self._last_motion_s[found.kind] = rising_s
-                chunk = Chunk(np.array([found.values]), np.array([rising_s]))
-                items.append((1 + self._settings.motion.index(found.kind), chunk))
+                self._motion_rows[found.kind].append((rising_s, *found.values))
             else:
                 items.append((0, Marker(time_s, found.text)))
+        return items
+
+    def _take_motion(self) -> list[tuple[int, Item]]:
+        items: list[tuple[int, Item]] = []
+        for index, rows in enumerate(self._motion_rows.values(), start=1):
+            if rows:
+                table = np.array(rows)
+                items.append((index, Chunk(table[:, 1:].copy(), table[:, 0])))
+                rows.clear()
         return items
 
     def _describe(

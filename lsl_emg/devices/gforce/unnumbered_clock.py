@@ -13,7 +13,8 @@ from lsl_emg.model import Chunk, Floats, Gap
 
 _LEARN_RATE_S = 3.0
 _TRUST_OWN_PACE_S = 8.0
-_MIN_WATCH_S, _MAX_WATCH_S = 0.6, 4.0
+_MIN_WATCH_S, _MAX_WATCH_S = 0.6, 2.0
+_MIN_PACKETS_WATCHED = 6
 # Chance almost never keeps back this many packets that would be punctual.
 _PUNCTUAL_PACKETS_TO_MISS = 20
 _PROBATION_S = 2.0
@@ -52,7 +53,7 @@ class UnnumberedClock(SampleClock):
         indices, arrivals_s = self._held_ends()
         late_s = arrivals_s - self._line.time_s(0) - indices * self._line.period_s - self._creep_s
         # The later the packets are, the longer a link may need to catch up.
-        watch_s = min(self._watch_s + 2 * newest_late_s, _MAX_WATCH_S)
+        watch_s = self._watch_s + min(2 * newest_late_s, _MAX_WATCH_S)
         if n_ready := silent_loss.count_settled(arrivals_s, late_s, packet_s, watch_s):
             n_lost = silent_loss.count_lost(late_s, packet_s)
             # Packets as late as the last settled one have no further loss before them.
@@ -130,7 +131,8 @@ class UnnumberedClock(SampleClock):
     def _watch_s(self) -> float:
         """How long lateness must last to be a loss: the longer, the rarer punctual packets are."""
         punctual_hz = max(self._punctual_share, 0.01) / self._packet_s
-        return min(max(_PUNCTUAL_PACKETS_TO_MISS / punctual_hz, _MIN_WATCH_S), _MAX_WATCH_S / 2)
+        watch_s = min(_PUNCTUAL_PACKETS_TO_MISS / punctual_hz, _MAX_WATCH_S)
+        return max(watch_s, _MIN_WATCH_S, _MIN_PACKETS_WATCHED * self._packet_s)
 
     def _held_ends(self) -> tuple[NDArray[np.int64], Floats]:
         """The index and the arrival of each held packet's last sample."""
