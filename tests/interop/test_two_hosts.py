@@ -8,6 +8,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import pyxdf
 from numpy.testing import assert_array_equal
 
 from lsl_emg.files.xdf.reader import read_xdf
@@ -16,7 +17,7 @@ from tests.support.commands import Running
 from tests.support.hosts import two_hosts, why_no_hosts
 from tests.support.lsl import wait_until
 from tests.support.recording import Record
-from tests.support.xdf import load_with_pyxdf, whole
+from tests.support.xdf import whole
 
 FIRST_AFTER_REBOOT = 150_000
 
@@ -105,5 +106,6 @@ def test_markers_stay_on_their_samples_through_a_cut_link_and_a_reboot(tmp_path,
     # After the reboot only the true onsets are known, and the detector may miss them a little.
     phases_s = (onsets_s[onsets_s > second_start_s] - second_start_s) % 1.5
     assert np.abs(phases_s - 1.0).min() < 0.05
-    by_pyxdf = load_with_pyxdf(path, may_warn=True)["Far"]["time_stamps"]
-    assert np.abs(by_pyxdf - times_s).max() < 0.002
+    # By default pyxdf would draw one line through the reboot's gap, if that is under a second.
+    (by_pyxdf,), _ = pyxdf.load_xdf(path, [{"name": "Far"}], dejitter_timestamps=False)
+    assert np.abs(by_pyxdf["time_stamps"] - times_s).max() < 0.002

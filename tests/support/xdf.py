@@ -52,7 +52,7 @@ def whole(signal):
     return Chunk(*(np.concatenate([getattr(c, n) for c in chunks]) for n in ("samples", "times_s")))
 
 
-def load_with_pyxdf(path, *, as_sent=False, may_warn=False):
+def load_with_pyxdf(path, *, as_sent=False):
     """pyxdf's streams by name. `as_sent` leaves the timestamps as they are in the file."""
     import pyxdf
 
@@ -66,7 +66,7 @@ def load_with_pyxdf(path, *, as_sent=False, may_warn=False):
         )
     finally:
         logging.getLogger("pyxdf").removeHandler(handler)
-    assert may_warn or not complaints, complaints
+    assert not complaints, complaints
     return {stream["info"]["name"][0]: stream for stream in streams}
 
 
