@@ -86,7 +86,7 @@ def fit_slope(times_s: Floats, values: Floats) -> Slope | None:
     if n < _MIN_BLOCKS or not spans_s.all():
         return None
     pair_slopes = (values[later] - values[earlier]) / spans_s
-    slope = np.median(pair_slopes)
+    slope = float(np.median(pair_slopes))
     residuals = values - slope * times_s
     # A steep line may start near or under 0, which would make its percentages absurd.
     initial = max(np.median(residuals), 0.8 * values.min())

@@ -102,8 +102,8 @@ class ChannelFigures:
         plot = Plot((0.0, frequencies_hz[shown][-1]), (0.0, top), "Frequency (Hz)")
         seconds = f"{FRESH_SPECTRUM_WINDOWS / 2:g} s"
         plot.line(frequencies_hz[shown], first[shown], BLUE, f"first {seconds}")
-        plot.line(frequencies_hz[shown], last[shown], ORANGE, f"last {seconds} of work")
-        return plot.figure("Spectrum (% of power per Hz)")
+        plot.line(frequencies_hz[shown], last[shown], ORANGE, f"last {seconds}")
+        return plot.figure("Spectrum (% per Hz)")
 
     def _mechanics(self, column: str, title: str) -> Html:
         times_s, values = self._digest.mechanics(self._channel, column)
