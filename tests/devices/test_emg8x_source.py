@@ -13,7 +13,7 @@ from lsl_emg.devices.emg8x.source import Emg8x
 from lsl_emg.devices.faults import Faults
 from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.errors import InputError, LslEmgError
-from tests.support.arrivals import play_to_emg8x
+from tests.support.arrivals import ScriptedTcp, play_to_emg8x
 from tests.support.devices import Counting, Heard, skipped
 
 STEP_UV = 4.5e6 / 6 / 2**23
@@ -149,6 +149,12 @@ def test_a_real_socket_loses_exactly_what_it_reports_through_drops_splits_and_a_
     assert heard.gaps == skipped(signal.indices(heard.samples))
     assert max(heard.gaps) > 200
     assert np.all(np.diff(heard.times_s) > 0)
+
+
+def test_the_description_is_the_same_at_another_address(monkeypatch):
+    before = play(sent(range(30)))[0]
+    monkeypatch.setattr(ScriptedTcp, "address", "another")
+    assert play(sent(range(500, 530)))[0] == before
 
 
 def test_a_port_where_nothing_listens_is_explained():

@@ -97,8 +97,8 @@ def test_a_spoilt_packet_is_a_gap_at_once():
 
 
 def test_the_rate_that_arrives_is_believed_over_the_stated_one():
-    rig = Rig(Faults(clock_error_ppm=-500_000, mean_delay_s=0.003))
-    assert rig.open()[0].rate_hz == pytest.approx(500, abs=1)
+    rig = Rig(Faults(clock_error_ppm=-498_000, mean_delay_s=0.003))
+    assert rig.open()[0].rate_hz == 500
     assert "states 1000 Hz" in rig.warnings[0]
     assert rig.run(5).gaps == []
 

@@ -190,9 +190,9 @@ class Emg8x(Source):
     def _describe(self, rate_hz: float) -> SignalInfo:
         settings = self._settings
         gains = (settings.all_gains[number - 1] for number in settings.channels)
+        # No address: it may differ after a restart, and recorders would see another stream.
         metadata = {
             "device": "EMG8x",
-            "address": self._link.address,
             "block_size": str(len(self._held[0].block.words)),
             "assumed_gains": ",".join(f"{gain:g}" for gain in gains),
             "assumed_vref_v": f"{settings.vref_v:g}",

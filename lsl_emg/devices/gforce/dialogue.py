@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from lsl_emg.devices.gforce import protocol
-from lsl_emg.devices.gforce.link import Link
+from lsl_emg.devices.gforce.link import Link, Notification
 from lsl_emg.devices.gforce.protocol import Command, EmgFormat, Reply, Result
 from lsl_emg.devices.gforce.settings import GForceSettings
 from lsl_emg.errors import InputError, LslEmgError
@@ -13,11 +13,12 @@ _REPLY_S = 3.0
 
 
 class Dialogue:
-    """Talks over a connected link while no data flows. Data that comes meanwhile is dropped."""
+    """Talks over a connected link, one command and its reply at a time."""
 
     def __init__(self, link: Link, settings: GForceSettings, warn: Callable[[str], None]) -> None:
         self._link, self._settings, self._warn = link, settings, warn
         self._decoder = protocol.ReplyDecoder()
+        self._early_data: list[Notification] = []
 
     def stop_data(self) -> None:
         self._demand(Command.CHOOSE_DATA, bytes(4))
@@ -56,8 +57,9 @@ class Dialogue:
             "--bits 8 and all channels, or switch it off and on."
         )
 
-    def start_data(self) -> None:
-        """Ask for EMG and motion, and for gestures and status if the armband has them."""
+    def start_data(self) -> list[Notification]:
+        """Ask for all data, gestures and status if there are any. Return what came with the reply."""
+        self._early_data = []
         needed = protocol.EMG_FLAG
         for name in self._settings.motion:
             needed |= protocol.MOTION_KINDS[name].flag
@@ -65,7 +67,7 @@ class Dialogue:
             if self._demand(Command.CHOOSE_DATA, flags.to_bytes(4, "little")).result == Result.DONE:
                 if flags == needed:
                     self._warn("This armband sends no gestures or status beside its EMG.")
-                return
+                return self._early_data
         remedy = "Ask for less with --motion" if self._settings.motion else "Switch it off and on"
         raise LslEmgError(f"The armband refuses to send the data. {remedy}.")
 
@@ -93,11 +95,12 @@ class Dialogue:
         self._link.send(bytes([command]) + arguments)
         deadline_s = time.monotonic() + _REPLY_S
         while (left_s := deadline_s - time.monotonic()) > 0:
-            for notification in self._link.receive(left_s):
-                if notification.is_reply:
-                    for reply in self._decoder.feed(notification.content):
-                        if reply.command == command:
-                            return reply
+            notifications = self._link.receive(left_s)
+            self._early_data += [each for each in notifications if not each.is_reply]
+            for content in (each.content for each in notifications if each.is_reply):
+                for reply in self._decoder.feed(content):
+                    if reply.command == command:
+                        return reply
         return None
 
 

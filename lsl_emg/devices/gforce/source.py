@@ -62,7 +62,7 @@ class GForce(Source):
         self._data = protocol.DataDecoder(emg, self._settings.motion)
         self._n_lost = 0
         self._is_sending = True
-        dialogue.start_data()
+        self._unread = [item for each in dialogue.start_data() for item in self._decode(each)]
         self._last_emg_s = self._battery_due_s = self._now_s()
         if is_first:
             self._signals = self._describe(emg, self._measure_rate_hz(), identity)
@@ -88,18 +88,19 @@ class GForce(Source):
 
     def _measure_rate_hz(self) -> float:
         """The rate to announce: the stated one, unless another really arrives."""
-        items: list[tuple[int, Item]] = []
-        while not any(index == 0 and isinstance(item, Chunk) for index, item in items):
-            items += self._receive(0.1)
-        self._unread = items
+        while not any(index == 0 and isinstance(item, Chunk) for index, item in self._unread):
+            self._unread += self._receive(0.1)
         stated_hz, true_hz = self._emg.rate_hz, self._clock.rate_hz
         if abs(true_hz / stated_hz - 1) <= _RATE_TOLERANCE:
             return float(stated_hz)
+        # The same figure at each start lets a recorder go on with the same stream.
+        round_hz = 50 * round(true_hz / 50)
+        rate_hz = round_hz if abs(round_hz / true_hz - 1) < _RATE_TOLERANCE / 2 else round(true_hz)
         self._warn(
-            f"The armband states {stated_hz} Hz, but {true_hz:.0f} Hz arrive, so that is the "
+            f"The armband states {stated_hz} Hz, but {rate_hz} Hz arrive, so that is the "
             "stream's rate. If the radio link is poor, bring it nearer or lower --rate."
         )
-        return float(round(true_hz))
+        return float(rate_hz)
 
     def _receive(self, timeout_s: float) -> list[tuple[int, Item]]:
         if self._now_s() >= self._battery_due_s:
