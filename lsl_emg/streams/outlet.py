@@ -125,6 +125,10 @@ def _describe(info: SignalInfo) -> Any:
         if channel.unit:
             unit = _UNIT_NAMES.get(microvolts_per(channel.unit), channel.unit)
             element.append_child_value("unit", _printable(unit))
+    if info.rate_hz:
+        # Without this, pyxdf draws one straight line through our timestamps and their gaps.
+        timing = description.desc().append_child("synchronization")
+        timing.append_child_value("can_drop_samples", "true")
     if info.metadata:
         entries = description.desc().append_child(METADATA_ELEMENT)
         for key, value in info.metadata.items():

@@ -2,14 +2,16 @@ import time
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from lsl_emg import Chunk, Gap, InputError, LslEmgError, Marker, Outlet, Source, open_stream
+from lsl_emg import Chunk, Gap, InputError, LslEmgError, Marker, Outlet, Source, now_s, open_stream
 from lsl_emg.streams import config
 from lsl_emg.streams.discovery import Discovery
 from lsl_emg.streams.publisher import Publisher
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
+from tests.support.recording import Record
 from tests.support.squeezes import describe
+from tests.support.xdf import load_with_pyxdf
 
 
 def test_a_description_comes_back_as_the_same_text():
@@ -24,6 +26,20 @@ def test_a_description_comes_back_as_the_same_text():
         assert chunk.times_s[0] == pytest.approx(12.5, abs=0.02)
         with pytest.raises(InputError, match=r"must be shaped \(1, 2\)"):
             outlet.push(Chunk(np.zeros((2, 1)), np.zeros(1)))
+
+
+def test_pyxdf_keeps_the_gaps_of_our_streams_by_default(tmp_path):
+    times_s = now_s() + np.delete(np.arange(4000), [*range(500, 800), *range(1000, 3000)]) / 1000
+    with (
+        Outlet(describe(name := unique_name())) as outlet,
+        Record(tmp_path / "r.xdf", [name]) as record,
+    ):
+        record.wait_until_ready()
+        outlet.push(Chunk(np.zeros((len(times_s), 2)), times_s))
+        record.wait_for_samples(len(times_s))
+        assert record.stop() == 0
+    loaded_s = load_with_pyxdf(tmp_path / "r.xdf")[name]["time_stamps"]
+    assert_allclose(np.diff(loaded_s), np.diff(times_s), atol=1e-4)
 
 
 def test_an_absent_stream_is_named():
