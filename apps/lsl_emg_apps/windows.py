@@ -2,6 +2,7 @@
 
 import functools
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
 
@@ -48,8 +49,23 @@ def application() -> QtWidgets.QApplication:
     return app
 
 
-def run_window(window: QtWidgets.QWidget, stop: Stop, screenshot: Path | None) -> None:
-    """Show `window` until it is closed or `stop` is requested. A failure in a slot is raised."""
+def dispose(window: QtWidgets.QWidget) -> None:
+    """Destroy it now. The garbage collector might do so in a thread where Qt forbids it."""
+    window.hide()
+    window.deleteLater()
+    QtCore.QCoreApplication.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
+
+
+def run_window(
+    window: QtWidgets.QWidget,
+    stop: Stop,
+    screenshot: Path | None,
+    is_loading: Callable[[], bool] = lambda: False,
+) -> None:
+    """Show `window` until it is closed or `stop` is requested. A failure in a slot is raised.
+
+    `--seconds` count from the end of loading.
+    """
     app = application()
     failures: list[BaseException] = []
 
@@ -58,6 +74,8 @@ def run_window(window: QtWidgets.QWidget, stop: Stop, screenshot: Path | None) -
         stop.request()
 
     def leave_if_asked() -> None:
+        if is_loading():
+            stop.restart_clock()
         if stop.requested:
             app.exit()  # not `quit`, which Qt 6 lets a window refuse
 

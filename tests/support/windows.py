@@ -12,7 +12,7 @@ from lsl_emg.streams.outlet import Outlet
 from lsl_emg_apps.viewer.jobs import Jobs
 from lsl_emg_apps.viewer.layout import Layout
 from lsl_emg_apps.viewer.widgets.window import ViewerWindow
-from lsl_emg_apps.windows import application
+from lsl_emg_apps.windows import application, dispose
 from tests.support.lsl import TIMEOUT_S, unique_name
 
 RATE_HZ = 1000.0
@@ -70,8 +70,7 @@ class Driver:
             self.stack.callback(self.jobs.close)
         self.window = ViewerWindow(session, self.jobs, layout or Layout(), "test")
         self.view = self.window.view
-        self.stack.callback(self.window.deleteLater)
-        self.stack.callback(self.window.hide)
+        self.stack.callback(dispose, self.window)
         self.window.show()
         self.window.activateWindow()
         self.until(self.window.isActiveWindow)

@@ -115,7 +115,7 @@ def _show_cues(conductor: "Conductor", stop: Stop, args: argparse.Namespace) -> 
     from lsl_emg_apps.pacer.feedback import Feedback
     from lsl_emg_apps.pacer.sound import Tones
     from lsl_emg_apps.pacer.window import PacerWindow
-    from lsl_emg_apps.windows import application, run_window
+    from lsl_emg_apps.windows import application, dispose, run_window
 
     application()
     with ExitStack() as stack:
@@ -127,7 +127,9 @@ def _show_cues(conductor: "Conductor", stop: Stop, args: argparse.Namespace) -> 
             tones = None if args.mute else stack.enter_context(closing(Tones()))
         except LslEmgError as error:
             warn(f"The cues will be silent. {error}")
-        run_window(PacerWindow(conductor, feedback, tones), stop, args.screenshot)
+        window = PacerWindow(conductor, feedback, tones)
+        stack.callback(dispose, window)
+        run_window(window, stop, args.screenshot)
 
 
 def _numbers(text: str, separator: str) -> tuple[float, ...]:

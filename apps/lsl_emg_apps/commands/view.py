@@ -68,7 +68,7 @@ def _view(args: argparse.Namespace, stop: Stop) -> None:
     recording = open_recording(args.file, args) if args.file else None
     require_windows("`lsl-emg analyze` needs none.")
     from lsl_emg_apps.viewer.widgets.window import ViewerWindow
-    from lsl_emg_apps.windows import application, run_window
+    from lsl_emg_apps.windows import application, dispose, run_window
 
     try:
         layout, may_save = load_layout(layout_path()), True
@@ -92,7 +92,8 @@ def _view(args: argparse.Namespace, stop: Stop) -> None:
             stack.callback(jobs.close)
             title = "lsl-emg"
         window = ViewerWindow(session, jobs, layout, title)
-        run_window(window, stop, args.screenshot)
+        stack.callback(dispose, window)
+        run_window(window, stop, args.screenshot, lambda: bool(session.progress))
         if may_save:
             save_layout(layout_path(), window.current_layout())
     if isinstance(session, FileSession) and session.failure:

@@ -85,7 +85,9 @@ class PacerWindow(QtWidgets.QWidget):
         conductor = self._conductor
         conductor.step(self._show)
         if conductor.has_ended:
-            QtCore.QTimer.singleShot(_END_SHOWN_MS, self.close)
+            self._timer.timeout.disconnect()
+            self._timer.timeout.connect(self.close)
+            self._timer.start(_END_SHOWN_MS)
             return
         if self._feedback:
             self.reading = self._feedback.read()

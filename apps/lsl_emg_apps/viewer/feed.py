@@ -24,9 +24,10 @@ if TYPE_CHECKING:
 HISTORY_S = 120.0
 
 _IRREGULAR_RATE_HZ = 200.0
-_SILENT_S = 2.0
+_LATE_S = 2.0
 _RECOVERY_S = 8.0
 _WRONG_CLOCK_S = 10.0
+_STEP_BACK_S = 0.1
 _QUALITY_INTERVAL_S = 1.0
 
 
@@ -35,10 +36,11 @@ class Feed:
         self.found = found
         self.stream: Stream | None = None
         self.gone_since_s: float | None = None
+        self.lead_s: float | None = None  # how far a signal's samples are ahead of the LSL clock
         self._session = session
-        self._heard_s = self._checked_s = time.monotonic()
+        self._checked_s = time.monotonic()
         self._restarted_s: float | None = None
-        self._expects_new_clock = True
+        self._clock_tolerance_s: float | None = _WRONG_CLOCK_S  # None once its clock is known
         self._columns: list[int] | slice = slice(None)
         self._conditioning: DisplayConditioning | None = None
         self._take_results: Callable[[Chunk], None] | None = None
@@ -61,12 +63,12 @@ class Feed:
             return True
         now = time.monotonic()
         self._restarted_s = self._restarted_s or now
-        if self._heard_s > self._restarted_s or not found.rate_hz:  # the inlet has followed it
+        has_followed = self.stream.heard_s > self._restarted_s or not found.rate_hz
+        if has_followed:
             self.found, self._restarted_s = found, None
         return now - (self._restarted_s or now) > _RECOVERY_S
 
     def _state(self) -> tuple[State, list[str]]:
-        quiet_s = time.monotonic() - self._heard_s
         if self.gone_since_s is not None:
             return "gone", ["gone"]
         if self.follower.problem:
@@ -75,14 +77,14 @@ class Feed:
             return "connecting", ["connecting"]
         state, lines = describe(stream)
         rate_hz = stream.info.rate_hz
-        if rate_hz and not stream.has_markers and quiet_s > _SILENT_S + 1 / rate_hz:
+        if stream.is_silent:
+            quiet_s = time.monotonic() - stream.heard_s
             return "silent", [f"silent for {quiet_s:.0f} s", lines[0].partition(" (")[0]]
         if stream.shift_s and not stream.is_derived:
             return "doubtful", [*lines, f"clock is off by {-stream.shift_s:+.4g} s"]
-        if stream.raw and rate_hz and quiet_s < _SILENT_S:
-            late_s = now_s() - quiet_s - stream.raw.last_s
-            if _SILENT_S + 1 / rate_hz < late_s < math.inf and not stream.is_derived:
-                return "doubtful", [*lines, f"comes {late_s:.0f} s late"]
+        if self.lead_s is not None and abs(self.lead_s) > _LATE_S + 1 / rate_hz:
+            side = "ahead of" if self.lead_s > 0 else "behind"
+            return "doubtful", [*lines, f"{abs(self.lead_s):.0f} s {side} the clock"]
         return state, lines
 
     def _open(self, info: SignalInfo) -> Callable[[Chunk], None]:
@@ -96,7 +98,7 @@ class Feed:
         stream = Stream(info, capacity)
         if stream.is_emg:
             self._prepare_conditioning(stream, capacity)
-        self._heard_s = time.monotonic()
+        stream.heard_s = time.monotonic()
         self.stream = stream
         return lambda chunk: self._take(stream, chunk)
 
@@ -116,39 +118,43 @@ class Feed:
         shape = (len(stream.info.channels), stream.info.rate_hz, capacity)
         try:
             self._conditioning = DisplayConditioning(*shape, self._session.settings)
-        except InputError as error:
+        except ValueError as error:  # no filter fits its rate
             self._session.notices.append(f"{stream.name!r} is shown raw. {error}")
             return
         stream.conditioned = self._conditioning.conditioned
         stream.envelope = self._conditioning.envelope
 
     def _take(self, stream: Stream, chunk: Chunk) -> None:
-        self._heard_s = time.monotonic()
+        stream.heard_s = time.monotonic()
         if stream.is_derived:
             stream.shift_s = self._session.shift_of(stream.info.metadata[DERIVED_FROM])
         if self._take_results:
             self._take_results(Chunk(chunk.samples, chunk.times_s + stream.shift_s))
         for item in stream.sort_out(Chunk(chunk.samples[:, self._columns], chunk.times_s)):
             if not isinstance(item, Chunk):
-                self._expects_new_clock |= item.n_lost is None
+                if item.n_lost is None:
+                    self._clock_tolerance_s = _STEP_BACK_S
                 if self._conditioning:
                     self._conditioning.interrupt()
             elif not stream.is_derived:
                 self._follow_clock(stream, float(chunk.times_s[-1]))
             if (stored := stream.keep(item)) and self._conditioning:
                 self._conditioning.feed(stored)
-        if self._heard_s - self._checked_s > _QUALITY_INTERVAL_S:
-            self._checked_s = self._heard_s
+        if stream.heard_s - self._checked_s > _QUALITY_INTERVAL_S:
+            self._checked_s = stream.heard_s
             stream.check_quality()
             if self._conditioning:
                 self._conditioning.look_for_mains()
 
     def _follow_clock(self, stream: Stream, newest_s: float) -> None:
-        """A stream stamped by some other clock is drawn as it arrives, or none would see it."""
-        behind_s = now_s() - newest_s
-        if self._expects_new_clock or behind_s + _WRONG_CLOCK_S < stream.shift_s:
-            self._expects_new_clock = stream.has_markers
-            stream.shift_s = behind_s if abs(behind_s) > _WRONG_CLOCK_S else 0.0
+        """Samples stamped by some other clock are drawn as they come, or none would see them."""
+        is_ahead = newest_s + stream.shift_s - self._session.span_s[1] > _WRONG_CLOCK_S
+        if self._clock_tolerance_s or is_ahead or stream.has_markers:
+            tolerance_s = self._clock_tolerance_s or _WRONG_CLOCK_S
+            stream.shift_s = self._session.shift_for(newest_s, tolerance_s)
+        self._clock_tolerance_s = None
+        if stream.raw and stream.info.rate_hz:
+            self.lead_s = newest_s + stream.shift_s - now_s()
 
 
 def _capacity(n_channels: int, rate_hz: float) -> int:

@@ -61,7 +61,7 @@ def load_layout(path: Path) -> Layout:
         version = table.get("format_version", FORMAT_VERSION)
     except (ValueError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is not a layout. Delete it.") from error
-    if version != FORMAT_VERSION:
+    if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{path} is from a later lsl-emg. Upgrade, or delete the file.")
     return build_settings(Layout, table, str(path))
 

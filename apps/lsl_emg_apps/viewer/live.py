@@ -14,6 +14,8 @@ from lsl_emg_apps.viewer.stream import Stream
 
 MAX_STREAMS = 100
 
+_USUAL_LAG_S, _USUAL_LEAD_S = 1.0, 0.1
+
 
 class LiveSession(Session):
     """`settings` say how EMG is conditioned for display; `signal_flags` apply to EMG streams."""
@@ -27,6 +29,7 @@ class LiveSession(Session):
         self.origin_s = now_s()
         self._discovery = Discovery()
         self._feeds: dict[Hashable, Feed] = {}
+        self._main: Feed | None = None
         self._is_full = False
 
     @property
@@ -35,13 +38,23 @@ class LiveSession(Session):
 
     @property
     def span_s(self) -> tuple[float, float]:
-        return self.origin_s, now_s()
+        """The present is the first signal's, which a fast or slow replay takes off the clock."""
+        main = self._main
+        lead_s = (main and main.lead_s) or 0.0
+        # Inside this band the traces scroll by the clock, and so without jerks.
+        return self.origin_s, now_s() + lead_s - min(max(lead_s, -_USUAL_LAG_S), _USUAL_LEAD_S)
 
     def listings(self) -> list[Listing]:
         return [feed.listing() for feed in self._ordered()]
 
     def shift_of(self, name: str) -> float:
         return next((each.shift_s for each in self.streams if each.name == name), 0.0)
+
+    def shift_for(self, time_s: float, tolerance_s: float) -> float:
+        """What brings `time_s` to the present. Streams on one wrong clock get one shift."""
+        behind_s = self.span_s[1] - time_s
+        known_s = [0.0, *(stream.shift_s for stream in self.streams)]
+        return next((each for each in known_s if abs(each - behind_s) <= tolerance_s), behind_s)
 
     def poll(self, *, is_paused: bool) -> None:
         present = {found.key: found for found in self._discovery.streams()}
@@ -61,6 +74,8 @@ class LiveSession(Session):
         was_full, self._is_full = self._is_full, not present.keys() <= self._feeds.keys()
         if self._is_full and not was_full:
             self.notices.append(f"Only {MAX_STREAMS} streams are shown. Try --local.")
+        signals = (feed for feed in self._ordered() if feed.lead_s is not None)
+        self._main = next((feed for feed in signals if feed.gone_since_s is None), self._main)
         self._tend_analyses()
 
     def close(self) -> None:

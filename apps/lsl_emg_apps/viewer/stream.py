@@ -1,6 +1,7 @@
 """One stream, or one signal of a file, as the window holds it."""
 
 import math
+import time
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from lsl_emg_apps.viewer.table import MarkerLog
 from lsl_emg_apps.viewer.track import Track
 
 _VOLTAGE_SYMBOLS: dict[float | None, str] = {1e-3: "nV", 1.0: "µV", 1e3: "mV", 1e6: "V"}
+_SILENT_S = 2.0
 _WIDE_FORMATS = ("double64", "int32", "int64")
 
 
@@ -35,6 +37,7 @@ class Stream:
         ]
         self._factors = np.array([each if each and self.is_emg else 1.0 for each in factors])
         self.shift_s = 0.0
+        self.heard_s = math.inf  # when a live stream last sent something, by time.monotonic
         self.n_lost = self.n_gaps = 0
         self.faults = [""] * len(info.channels)
         self.is_checked = False
@@ -51,6 +54,12 @@ class Stream:
     @property
     def name(self) -> str:
         return self.info.name
+
+    @property
+    def is_silent(self) -> bool:
+        if self.has_markers or not self.info.rate_hz:
+            return False
+        return time.monotonic() - self.heard_s > _SILENT_S + 1 / self.info.rate_hz
 
     @property
     def true_rate_hz(self) -> float | None:

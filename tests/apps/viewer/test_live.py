@@ -7,10 +7,11 @@ import pytest
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from lsl_emg.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
-from lsl_emg.model import Marker
+from lsl_emg.model import Chunk, Marker
 from lsl_emg.streams import discovery
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.derived import DerivedOutlets
+from lsl_emg.streams.outlet import Outlet
 from lsl_emg_apps import windows
 from lsl_emg_apps.viewer.jobs import MARKER_STREAM
 from lsl_emg_apps.viewer.live import LiveSession
@@ -55,7 +56,7 @@ def test_anyones_streams_are_drawn_and_their_markup_stays_text(viewer, monkeypat
     steps = signal_info(["knee"], type="Angle", unit="deg", rate_hz=60.0, sample_format="int16")
     viewer.send(steps, lambda times_s: np.full((len(times_s), 1), 50, np.int16), 1.7e9)
     viewer.until(lambda: {"<b>x</b>", "<i>y</i>", "knee", "44 to 56 deg"} <= set(texts))
-    assert "clock is off by +1.7e+09 s" in viewer.words(steps.name)
+    viewer.until(lambda: "clock is off by +1.7e+09 s" in viewer.words(steps.name))
     viewer.until(lambda: "<b>x</b> / <i>y</i>" in texts)
     assert "&lt;b&gt;x" in viewer.row("<b>x</b>").toolTip()
     rms_plot = viewer.window.run_plots.pages["Fatigue"][2]
@@ -189,3 +190,19 @@ def test_sender_that_restarts_is_followed(viewer):
 
     viewer.until(lambda: latest() == 7)
     assert [each.name for each in viewer.session.streams].count(first.name) == 1
+
+
+def test_traces_follow_a_fast_replay_and_go_on_after_a_step_back(viewer):
+    outlet = viewer.stack.enter_context(Outlet(signal_info(["a"], type="Angle", rate_hz=100.0)))
+    stream, start_s = viewer.row(outlet.info.name).listing.stream, now_s()
+
+    def send(first_s, value):
+        outlet.push(Chunk(np.full((400, 1), value, np.float32), first_s + np.arange(400) / 100))
+
+    for step in range(5):
+        send(start_s + 4 * step, step)
+        viewer.until(lambda step=step: viewer.view.range_s[1] > start_s + 4 * step + 3.5)
+    viewer.until(lambda: len(stream.raw.cut(start_s + 16 - 1e-3, np.inf) or ()) == 400)
+    send(start_s, 9)
+    viewer.until(lambda: stream.raw.cut(start_s + 19.9, np.inf).samples[-1] == 9)
+    assert stream.shift_s > 15

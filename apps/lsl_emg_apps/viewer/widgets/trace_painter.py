@@ -23,7 +23,6 @@ MARKER_ROW_PX = 15
 N_MARKER_ROWS = 2
 
 _MAX_MARKERS_DRAWN = 300
-_SILENT_S = 1.5
 _TICK_SPACING_PX = 80
 _TWO_LINES_PX = 34
 _ROOMY_PX = 70
@@ -178,9 +177,7 @@ class TracePainter:
         self._fill_spans(gaps_s, box, hatch)
         foot = QtCore.QRectF(box.left(), box.bottom() - 4, box.width(), 4)
         self._fill_spans(gaps_s, foot, colour(windows.VERMILION), least_px=3)
-        rate_hz, session = stream.info.rate_hz, self._view.session
-        quiet_s = session.span_s[1] - raw.last_s
-        if session.is_live and rate_hz and quiet_s > _SILENT_S + 1 / rate_hz:
+        if stream.is_silent:
             silent = box.adjusted(max(0, self._x(raw.last_s) - box.left()), 0, 0, 0)
             if silent.width() > 0:
                 self._painter.fillRect(silent, hatch)
