@@ -168,7 +168,7 @@ class BurstFinder:
         return range(len(self._labels)) if self._is_together else [row]
 
     def _add_active(self, active: Bools) -> None:
-        self._active.append(active.any(axis=0, keepdims=True) if self._is_together else active)
+        self._active.append(np.atleast_2d(active.any(axis=0)) if self._is_together else active)
 
     def _release(self, n_samples: int, findings: Findings) -> None:
         if n_samples == 0:

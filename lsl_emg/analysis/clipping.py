@@ -13,6 +13,7 @@ _LEAST_APPROACHES = 3
 _NEAR_SHARE = 0.03  # of the signal's range
 _NEAR_STEPS = 4.5
 _LEAST_RANGE_STEPS = 16
+_CHANCE_STEPS = 200  # over the range in steps: how many samples may share an extreme by chance
 
 
 @dataclass
@@ -20,8 +21,10 @@ class _Extreme:
     """The most extreme value so far on one side, and how samples have met it."""
 
     value: float = math.nan
+    step: float = math.inf  # the smallest seen between two samples
     n_on: int = 0
     n_near: int = 0
+    n_by_chance: int = 0
     longest_run: int = 0
     approaches: set[float] = field(default_factory=set)  # a few of the values just before it
 
@@ -30,7 +33,33 @@ class _Extreme:
         # The crests of a steady wave repeat too, but are always reached in the same way.
         is_varied = len(self.approaches) >= _LEAST_APPROACHES
         is_held = bool(self.approaches) and self.longest_run > _LEAST_SAMPLES + 4 * self.n_near
-        return self.n_on >= _LEAST_SAMPLES + self.n_near and (is_varied or is_held)
+        is_piled = self.n_on >= max(_LEAST_SAMPLES, self.n_near) + self.n_by_chance
+        return is_piled and (is_varied or is_held)
+
+    def note(self, depths: Floats, signal_range: float) -> int:
+        """Add a block's samples, by how far each is from the self. Return how many are on it."""
+        is_on = depths == 0
+        n_on = int(np.count_nonzero(is_on))
+        if self.is_rail:
+            return n_on
+        steps = abs(np.diff(depths))
+        step = self.step = steps.min(where=steps > 0, initial=self.step)
+        # A coarse converter, or one whose values are sent several times, repeats them anywhere.
+        off_steps = steps[~is_on[1:]]
+        repeats_anywhere = 3 * np.count_nonzero(off_steps == 0) > len(off_steps)
+        if repeats_anywhere or step > signal_range / _LEAST_RANGE_STEPS:
+            return 0
+        near = max(_NEAR_SHARE * signal_range, _NEAR_STEPS * step)
+        self.n_on += n_on
+        self.n_near += int(np.count_nonzero(depths < near)) - n_on
+        self.n_by_chance = int(_CHANCE_STEPS * step / signal_range)
+        if n_on > 1:
+            runs = np.diff(np.flatnonzero(np.diff(is_on, prepend=False, append=False)))[::2]
+            self.longest_run = max(self.longest_run, int(runs.max()))
+        if len(self.approaches) < _LEAST_APPROACHES:
+            before = depths[:-1][is_on[1:] & ~is_on[:-1]]
+            self.approaches.update(np.round(before / signal_range, 3).tolist())
+        return n_on
 
 
 class Clipping:
@@ -52,39 +81,12 @@ class Clipping:
         for side, channel, place in np.argwhere(is_at_extreme & (ranges > 0)).tolist():
             top = tops[side, channel, place]
             if self._extremes[side][channel].value != top:
-                self._extremes[side][channel] = _Extreme(top)
+                self._extremes[side][channel] = _Extreme(top, self._extremes[side][channel].step)
             extreme = self._extremes[side][channel]
             if is_flat[channel, place]:
                 n_on = blocks.shape[2]
             else:
                 depths = top - (-blocks[channel, place] if side else blocks[channel, place])
-                n_on = _note_block(extreme, depths, ranges[channel, place])
+                n_on = extreme.note(depths, ranges[channel, place])
             counts[channel, place] += n_on * extreme.is_rail
         return counts
-
-
-def _note_block(extreme: _Extreme, depths: Floats, signal_range: float) -> int:
-    """Add a block's samples, by how far each is from the extreme. Return how many lie on it."""
-    is_on = depths == 0
-    n_on = int(np.count_nonzero(is_on))
-    if n_on == 1 and extreme.n_on == 0:  # any new extreme looks like this
-        extreme.n_on = 1
-        return n_on
-    if extreme.is_rail:
-        return n_on
-    steps = abs(np.diff(depths))
-    step = steps.min(where=steps > 0, initial=np.inf)
-    # A coarse converter, or one whose values are sent several times, repeats them anywhere.
-    off_steps = steps[~is_on[1:]]
-    repeats_anywhere = 3 * np.count_nonzero(off_steps == 0) > len(off_steps)
-    if repeats_anywhere or step > signal_range / _LEAST_RANGE_STEPS:
-        return 0
-    near = max(_NEAR_SHARE * signal_range, _NEAR_STEPS * step)
-    runs = np.diff(np.flatnonzero(np.diff(is_on, prepend=False, append=False)))[::2]
-    extreme.n_on += n_on
-    extreme.n_near += int(np.count_nonzero(depths < near)) - n_on
-    extreme.longest_run = max(extreme.longest_run, int(runs.max()))
-    if len(extreme.approaches) < _LEAST_APPROACHES:
-        before = depths[:-1][is_on[1:] & ~is_on[:-1]]
-        extreme.approaches.update(np.round(before / signal_range, 3).tolist())
-    return n_on

@@ -17,7 +17,7 @@ from lsl_emg.model import Floats
 
 def preset_stages(
     settings: Settings, rate_hz: float, labels: Sequence[str], mvc: Mvc | None
-) -> tuple[Conditioner | None, Detector | None]:
+) -> tuple["Chain | None", Detector | None]:
     """The preset's conditioner and detector. None leaves a stage to our own method."""
     detector: Detector | None = None
     if settings.preset == "kuehl":

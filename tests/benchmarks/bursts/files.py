@@ -15,7 +15,7 @@ from tests.support.commands import PROGRAM
 
 RATE_HZ = 2000
 N_CHANNELS = 8
-PEER_SECONDS = {"BioSPPy": 600, "NeuroKit2": 30}  # of one channel: they are too slow for more
+PEER_SECONDS = {"kuehl": 600, "BioSPPy": 600, "NeuroKit2": 30}  # of one channel
 
 
 def report_speed(minutes):
@@ -23,16 +23,13 @@ def report_speed(minutes):
     sections = signal.butter(7, [20, 450], "bandpass", fs=RATE_HZ, output="sos")
     pass_s = min(_cpu_s(signal.sosfilt, sections, samples, axis=0) for _ in range(2))
     print(f"{minutes:g} min of {N_CHANNELS} channels at {RATE_HZ} Hz; one sosfilt: {pass_s:.2f} s")
-    for preset in ("default", "kuehl"):
-        cpu_s, wall_s, _, n_bursts = _analyze(samples, "--preset", preset)
-        print(
-            f"{preset:10}{cpu_s / pass_s:7.1f} passes ({cpu_s:.1f} s of CPU, {wall_s:.1f} s on the "
-            f"clock, {n_bursts} bursts)",
-            flush=True,
-        )
-        if preset == "default":
-            our_s = cpu_s
-    for name, peer in peers.installed().items():
+    our_s, wall_s, _, n_bursts = _analyze(samples)
+    print(
+        f"{'ours':10}{our_s / pass_s:7.1f} passes ({our_s:.1f} s of CPU and {wall_s:.1f} s on the "
+        f"clock, start-up included; {n_bursts} bursts)",
+        flush=True,
+    )
+    for name, peer in ({"kuehl": peers.kuehl} | peers.installed()).items():
         part = samples[: PEER_SECONDS[name] * RATE_HZ, 0].astype(float)
         peer(part[: 10 * RATE_HZ], RATE_HZ)  # its imports are not counted
         peer_s = _cpu_s(peer, part, RATE_HZ) * samples.size / len(part)
