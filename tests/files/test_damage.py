@@ -81,6 +81,11 @@ def test_damaged_text(tmp_path_factory, share, data, edits, rate_hz):
     assert "Error: " not in message  # only a library's own failure is passed on like that
 
 
+def test_lines_of_no_common_width(tmp_path):
+    content = b"".join(b"1," * width + b"2\n" for width in range(1, 8))
+    assert "Error: " not in read_damaged(tmp_path / "a.txt", content, [], 1000)
+
+
 @pytest.mark.parametrize("name", BINARY)
 @given(edits=EDITS)
 def test_damaged_binary(tmp_path_factory, name, edits):

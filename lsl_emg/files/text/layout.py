@@ -60,7 +60,7 @@ def find_layout(lines: Sequence[str], warnings: list[str]) -> Layout:
     # The widest rows count if they are many, or lead the file as where columns end early.
     leading = {len(cells) for _, cells in rows[2:12]}
     common = [n for n, count in widths.items() if count > 0.2 * len(rows)]
-    width = max(usual, *common, *(leading if len(leading) == 1 else ()))
+    width = max([usual, *common, *(leading if len(leading) == 1 else ())])
     columns = [[cells[i] for _, cells in rows if i < len(cells)] for i in range(width)]
     kinds = _kinds(columns, dialect, warnings)
     if set(kinds) == {"text"}:
