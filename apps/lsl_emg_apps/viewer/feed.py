@@ -28,6 +28,7 @@ _LATE_S = 2.0
 _RECOVERY_S = 8.0
 _WRONG_CLOCK_S = 10.0
 _STEP_BACK_S = 0.1
+_LATEST_MARKER_S = 120.0
 _QUALITY_INTERVAL_S = 1.0
 
 
@@ -148,8 +149,11 @@ class Feed:
 
     def _follow_clock(self, stream: Stream, newest_s: float) -> None:
         """Samples stamped by some other clock are drawn as they come, or none would see them."""
-        is_ahead = newest_s + stream.shift_s - self._session.span_s[1] > _WRONG_CLOCK_S
-        if self._clock_tolerance_s or is_ahead or stream.has_markers:
+        first_s, present_s = self._session.span_s
+        # A marker may rightly come long after its time, as that of a gap does.
+        earliest_s = min(first_s, present_s) - _LATEST_MARKER_S
+        is_astray = not earliest_s < newest_s + stream.shift_s < present_s + _WRONG_CLOCK_S
+        if is_astray or (self._clock_tolerance_s and not stream.has_markers):
             tolerance_s = self._clock_tolerance_s or _WRONG_CLOCK_S
             stream.shift_s = self._session.shift_for(newest_s, tolerance_s)
         self._clock_tolerance_s = None

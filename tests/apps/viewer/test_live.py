@@ -11,7 +11,7 @@ from lsl_emg.model import Chunk, Marker
 from lsl_emg.streams import discovery
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.derived import DerivedOutlets
-from lsl_emg.streams.outlet import Outlet
+from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps import windows
 from lsl_emg_apps.viewer.jobs import MARKER_STREAM
 from lsl_emg_apps.viewer.live import LiveSession
@@ -206,3 +206,10 @@ def test_traces_follow_a_fast_replay_and_go_on_after_a_step_back(viewer):
     send(start_s, 9)
     viewer.until(lambda: stream.raw.cut(start_s + 19.9, np.inf).samples[-1] == 9)
     assert stream.shift_s > 15
+
+
+def test_late_marker_keeps_its_time(viewer):
+    outlet = viewer.stack.enter_context(Outlet(marker_info(unique_name())))
+    markers = viewer.row(outlet.info.name).listing.stream.markers
+    outlet.push_markers([late := Marker(now_s() - 30, "gap/30000")])
+    assert viewer.until(markers.between)[0].time_s == pytest.approx(late.time_s, abs=0.05)

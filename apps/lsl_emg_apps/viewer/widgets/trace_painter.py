@@ -66,7 +66,11 @@ class TracePainter:
                 if results := self._view.session.results_of(stream, lane.channel):
                     self._shade_bursts(results, boxes[lane], burst if lane == muscle else None)
             self._draw_stream(stream, own, boxes)
-            self._draw_absences(stream, boxes[own[0]].united(boxes[own[-1]]), names_streams)
+            self._draw_absences(stream, whole := boxes[own[0]].united(boxes[own[-1]]))
+            if names_streams:
+                divider = QtCore.QRectF(0, whole.top(), whole.right(), 1)
+                self._painter.fillRect(divider, colour(windows.MUTED))
+                self._draw_tag(whole.left(), whole.top() + 9, stream.name, windows.TEXT)
             for lane in own:
                 box = boxes[lane]
                 rule = QtCore.QRectF(0, box.bottom() - 1, box.right(), 1)
@@ -170,7 +174,7 @@ class TracePainter:
             rule = QtCore.QRectF(box.left(), box.top(), box.width(), 3)
             self._fill(chosen["onset_s"], chosen["offset_s"], rule, colour(windows.ORANGE))
 
-    def _draw_absences(self, stream: Stream, box: QtCore.QRectF, names_stream: bool) -> None:
+    def _draw_absences(self, stream: Stream, box: QtCore.QRectF) -> None:
         if (raw := stream.raw) is None:
             return
         hatch, gaps_s = _hatch("BDiagPattern"), raw.gaps(self._start_s, self._stop_s)[:, 1:]
@@ -183,9 +187,6 @@ class TracePainter:
                 self._painter.fillRect(silent, hatch)
                 text = f"no data from {stream.name}"
                 self._draw_tag(silent.center().x(), silent.center().y(), text, windows.VERMILION)
-        if names_stream:
-            corner = QtCore.QRectF(box.left() + 4, box.top() + 1, 240, 14)
-            write(self._painter, corner, stream.name, windows.MUTED)
 
     def _fill_spans(
         self, spans_s: Floats, box: QtCore.QRectF, brush: Any, least_px: int = 1
