@@ -60,10 +60,12 @@ class ElectrodeFaults:
                 self._suspects[channel] = surge_db, age
         return is_surge
 
-    def jumps(self, without_hum: Floats) -> Bools:
+    def jumps(self, raw: Floats, hum: Floats) -> Bools:
         """Where one step outweighs the others around it and, unlike a spike, is not taken back."""
         reach, block = self._reach, self._block
-        samples = np.hstack([self._past, without_hum])
+        samples = np.empty((len(raw), 2 * reach + raw.shape[1]))
+        samples[:, : 2 * reach] = self._past
+        np.subtract(raw, hum, out=samples[:, 2 * reach :])
         self._past = samples[:, -2 * reach :].copy()
         squares = np.diff(samples)
         squares *= squares
@@ -88,9 +90,9 @@ class ElectrodeFaults:
 def is_unlike_emg(burst_uv: Floats, rate_hz: float) -> bool:
     """Whether a spike towers over a burst, or nearly all its power lies below about 20 Hz."""
     sizes = abs(burst_uv)
-    if sizes.max() > _MOST_PEAK_OVER_MEAN * sizes.mean():
+    if sizes.max() > _MOST_PEAK_OVER_MEAN * sizes.sum() / len(sizes):
         return True
     size = round(_SLOW_S * rate_hz)
     groups = in_groups(burst_uv[: len(burst_uv) - len(burst_uv) % size], size)
-    sums = groups.sum(axis=1)
+    sums = np.einsum("ij->i", groups)
     return bool((sums * sums).sum() > _MOST_SLOW_SHARE * size * np.einsum("ij,ij", groups, groups))

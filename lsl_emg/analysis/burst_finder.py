@@ -64,7 +64,8 @@ class BurstFinder:
         self._envelope_scale = 1.0 if mvc is None else 100 / mvc.rms_for(labels)
 
         self._times, self._active = Tape(1), Tape(n_channels, bool)
-        self._raw, self._hum, self._conditioned = (Tape(n_channels) for _ in range(3))
+        self._raw, self._conditioned = Tape(n_channels), Tape(n_channels)
+        self._hum = Tape(n_channels, np.float32)
         self._n_detected = self._n_conditioned = self._segment_start = 0
         # A call costs much the same for few samples as for many, so wide streams go in batches.
         batch_s = max(

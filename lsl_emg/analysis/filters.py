@@ -8,6 +8,8 @@ from scipy.signal import butter, lfilter, sosfilt
 
 from lsl_emg.model import Floats
 
+TINY_POWER = 1e-37  # stands for none, and fits a float32
+
 # On a flat channel the state would decay to subnormal numbers, which are very slow.
 _KEEP_NORMAL = 1e-100
 
@@ -35,10 +37,9 @@ class OffsetFreeFilter:
         np.subtract(samples[:, 1:], samples[:, :-1], out=steps[:, 1:])
         steps[:, 0] = samples[:, 0] - self._last
         self._last = samples[:, -1].copy()
-        unknown = np.isnan(steps)
-        has_gaps = unknown.any()
+        has_gaps = np.isnan(steps.min())
         if has_gaps:
-            steps[unknown] = 0.0
+            steps[np.isnan(steps)] = 0.0
         steps += _KEEP_NORMAL
         filtered, self._state = sosfilt(self._sections, steps, zi=self._state)
         if has_gaps:
@@ -74,7 +75,7 @@ def mean_squares(samples: Floats, size: int) -> Floats:
 
 
 def decibels(power: Floats) -> Floats:
-    return 10 * np.log10(np.maximum(power, 1e-60))
+    return 10 * np.log10(np.maximum(power, TINY_POWER))
 
 
 def moving_sums(values: NDArray[Any], n_terms: int) -> NDArray[Any]:

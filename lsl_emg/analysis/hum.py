@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from lsl_emg.analysis.filters import LeakyMean, decibels, moving_sums
+from lsl_emg.analysis.filters import TINY_POWER, LeakyMean, decibels, moving_sums
 from lsl_emg.analysis.settings import Mains
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.model import Floats
@@ -94,9 +94,9 @@ class HumTracker:
     def _restart(self) -> None:
         n_rows = self._n_channels * self._measuring.shape[1] // 2
         self._samples = Tape(self._n_channels)
-        self._measured = Tape(n_rows, np.complex128, start=-_REACH)
+        self._measured = Tape(n_rows, np.complex64, start=-_REACH)
         self._measured.append(np.full((n_rows, _REACH + 1), np.nan))
-        self._last_hum = np.empty((self._n_channels, 2 * len(self._lines_hz), 0), np.complex128)
+        self._last_hum = np.empty((self._n_channels, 2 * len(self._lines_hz), 0), np.complex64)
 
     def _measure(self, span: Floats) -> Phasors:
         windows = sliding_window_view(span, 2 * self._block, axis=1)[:, :: self._block]
@@ -109,18 +109,20 @@ class HumTracker:
         n_lines, n_blocks = len(self._lines_hz), len(self._measured) - 2 * _REACH
         if n_blocks <= 0 or n_lines == 0:
             self._measured.forget_before(self._measured.stop - 2 * _REACH)
-            return np.empty((self._n_channels, 2 * n_lines, max(n_blocks, 0)), np.complex128)
+            return np.empty((self._n_channels, 2 * n_lines, max(n_blocks, 0)), np.complex64)
         measured = self._measured.view(self._measured.start, self._measured.stop)
         measured = measured.reshape(self._n_channels, -1, measured.shape[1])
         self._measured.take(n_blocks)
         is_known = ~np.isnan(measured[:, :1].real)
-        measured = np.where(is_known, measured, 0)
+        if not is_known.all():
+            measured = np.where(is_known, measured, 0)
         lines = measured[:, :n_lines]
-        n_known = np.maximum(moving_sums(is_known.astype(float), 2 * _REACH + 1), 1)
+        n_known = np.maximum(moving_sums(is_known.astype(np.float32), 2 * _REACH + 1), 1)
 
         turn = moving_sums(lines[..., 1:] * lines[..., :-1].conj(), 2 * _REACH)
-        turn = np.divide(turn, abs(turn), out=np.ones_like(turn), where=turn != 0)
-        steady = _turned_sum(lines, turn) / n_known
+        turn += TINY_POWER
+        turn *= 1 / abs(turn)
+        steady = _turned_sum(lines, turn) * (1 / n_known)
 
         beside = _power(measured[:, n_lines:])
         background = self._at_lines(moving_sums(beside, 2 * _REACH + 1)) / n_known
@@ -134,7 +136,7 @@ class HumTracker:
         self._n_certain += (is_certain & (presence_db > 0)).sum(axis=(0, 2))
         is_present = is_certain | (presence_db > 0)
 
-        hum = np.zeros((self._n_channels, 2, n_lines, n_blocks), np.complex128)
+        hum = np.zeros((self._n_channels, 2, n_lines, n_blocks), np.complex64)
         channels, found = present = np.nonzero(is_present.any(axis=2))
         lines, turn, steady = lines[present], turn[present], steady[present]
         is_whole = n_known[channels, 0] == len(_BEND_WEIGHTS)
@@ -165,7 +167,7 @@ class HumTracker:
         waves = np.empty((self._n_channels, len(ends), self._block), np.float32)
         parts = np.ascontiguousarray(ends, np.complex64).view(np.float32)
         np.matmul(parts, self._drawing, out=waves.transpose(1, 0, 2))
-        return waves.reshape(self._n_channels, -1).astype(np.float64)
+        return waves.reshape(self._n_channels, -1)
 
 
 def _measuring_kernels(cycles_per_sample: Floats, block: int) -> Floats:
@@ -193,7 +195,7 @@ def _turned_sum(lines: Phasors, turn: Phasors, weights: Floats | None = None) ->
     n_blocks, back = turn.shape[-1], turn.conj()
     terms = [lines[..., k : k + n_blocks] for k in range(2 * _REACH + 1)]
     if weights is not None:
-        terms = [weight * term for weight, term in zip(weights, terms, strict=True)]
+        terms = [weight * term for weight, term in zip(weights.tolist(), terms, strict=True)]
     earlier, later = np.zeros_like(turn), np.zeros_like(turn)
     for step in range(_REACH):
         earlier += terms[step]
@@ -216,7 +218,7 @@ def _unsteady_part(
 
 def _unexplained(power: Floats, by_chance: Floats) -> Floats:
     """The share of `power` that is well beyond what chance would give."""
-    return np.maximum(power - _BEYOND_CHANCE * by_chance, 0) / np.maximum(power, 1e-300)
+    return np.maximum(power - _BEYOND_CHANCE * by_chance, 0) / np.maximum(power, TINY_POWER)
 
 
 def _power(phasors: Phasors) -> Floats:

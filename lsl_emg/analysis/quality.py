@@ -70,7 +70,7 @@ class Quality:
         is_flat = highest == lowest
         n_clipped = self._clipping.count(blocks, highest, lowest)
         is_disturbed = self._faults.hum_surges(conditioned, hum_power, power, is_whole & ~is_flat)
-        is_disturbed |= self._faults.jumps(raw - hum)
+        is_disturbed |= self._faults.jumps(raw, hum)
         is_artifact = is_disturbed | (n_clipped > 0)
         is_clean = is_whole & ~is_artifact & ~is_flat
         is_active = in_groups(active, block).all(axis=2) & is_clean

@@ -74,7 +74,11 @@ class DefaultDetector:
     def _restart(self) -> None:
         rate_hz, frame, n_rows = self._front.rate_hz, self._front.frame, self._n_rows
         self._n_fed = self._n_final = 0
-        self._times, self._band, self._wide = Tape(1), Tape(n_rows), Tape(n_rows)
+        self._times, self._band, self._wide = (
+            Tape(1),
+            Tape(n_rows, np.float32),
+            Tape(n_rows, np.float32),
+        )
         self._echoes = Tape(n_rows, np.intp)
         self._levels = Levels(n_rows)
         self._triggers = Triggers(rate_hz, n_rows, frame)

@@ -83,23 +83,19 @@ class FrontEnd:
         raw = self._raw.regroup(samples, self.stride)
         if raw.shape[1] == 0:
             return None
-        picked = raw[:, :: self.stride]
+        picked = np.ascontiguousarray(raw[:, :: self.stride])
         averaged = sum((raw[:, k :: self.stride] for k in range(1, self.stride)), picked)
         start = self._band.stop
-        self._unframed.append(picked)
         # Averaging keeps noise from above the band out; picking keeps the amplitude true.
-        band = self._band_filter.feed(averaged / self.stride)
-        wide = self._wide_filter.feed(picked)
-        self._band.append(band)
-        self._wide.append(wide)
+        self._band.append(self._band_filter.feed(averaged / self.stride))
+        self._wide.append(self._wide_filter.feed(picked))
+        return self._comb(start, self._unframed.regroup(picked, self.frame))
 
+    def _comb(self, start: int, framed_raw: Floats) -> Activity:
         # The frame under way is combed anew each time, so that no comb's output need be kept.
-        first, stop, n_past = (
-            start - start % self.frame,
-            self._band.stop,
-            self._combs.n_past_samples,
-        )
-        n_framed = (stop - first) // self.frame * self.frame
+        first, stop = start - start % self.frame, self._band.stop
+        n_past = self._combs.n_past_samples
+        n_framed = framed_raw.shape[1]
         band, wide = (tape.view(first - n_past, stop) for tape in (self._band, self._wide))
         has_gap = in_groups(np.isnan(band[:, n_past : n_past + n_framed]), self.frame).any(axis=2)
         choices, is_settled = self._choice, self._is_settled
@@ -128,7 +124,7 @@ class FrontEnd:
             band[:, start - first :],
             wide[:, start - first :],
             power,
-            *self._measure_steps(self._unframed.take(n_framed)),
+            *self._measure_steps(framed_raw),
             self._combs.n_passes[choices[:, :-1]],
         )
 

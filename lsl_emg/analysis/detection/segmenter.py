@@ -104,7 +104,7 @@ class Segmenter:
         for level_db, resolved_db, passes in zip(levels_db, least_db, n_passes, strict=True):
             if not level_db >= resolved_db <= self._floor_db:
                 level_db = self._resolve(level_db, resolved_db)
-            if math.isnan(level_db):
+            if level_db != level_db:  # NaN
                 triggers_db.append(math.inf)
             else:
                 self._caution = self._cautions[passes]

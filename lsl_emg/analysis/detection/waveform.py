@@ -68,9 +68,8 @@ def _change_point(sizes: Floats, guess: int, floor_db: float, n_foot: int = 0) -
 
     This is the maximum of the likelihood for Laplace samples of two known sizes.
     """
-    is_known = ~np.isnan(sizes)
-    if not is_known.all():
-        known = np.flatnonzero(is_known)
+    if math.isnan(sizes.sum()):
+        known = np.flatnonzero(~np.isnan(sizes))
         place = _change_point(sizes[known], int(np.searchsorted(known, guess)), floor_db, n_foot)
         return int(known[place]) if place < len(known) else len(sizes)
     if len(sizes) < 2:

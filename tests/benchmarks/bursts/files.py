@@ -21,9 +21,11 @@ PEER_SECONDS = {"kuehl": 600, "BioSPPy": 600, "NeuroKit2": 30}  # of one channel
 def report_speed(minutes):
     samples = _recording(minutes, is_endless=False)
     sections = signal.butter(7, [20, 450], "bandpass", fs=RATE_HZ, output="sos")
-    pass_s = min(_cpu_s(signal.sosfilt, sections, samples, axis=0) for _ in range(2))
-    print(f"{minutes:g} min of {N_CHANNELS} channels at {RATE_HZ} Hz; one sosfilt: {pass_s:.2f} s")
+    passes_s = [_cpu_s(signal.sosfilt, sections, samples, axis=0) for _ in range(3)]
     our_s, wall_s, _, n_bursts = _analyze(samples)
+    passes_s += [_cpu_s(signal.sosfilt, sections, samples, axis=0) for _ in range(2)]
+    pass_s = np.median(passes_s)
+    print(f"{minutes:g} min of {N_CHANNELS} channels at {RATE_HZ} Hz; one sosfilt: {pass_s:.2f} s")
     print(
         f"{'ours':10}{our_s / pass_s:7.1f} passes ({our_s:.1f} s of CPU and {wall_s:.1f} s on the "
         f"clock, start-up included; {n_bursts} bursts)",
