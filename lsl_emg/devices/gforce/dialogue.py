@@ -58,7 +58,7 @@ class Dialogue:
         )
 
     def start_data(self) -> list[Notification]:
-        """Ask for all data, gestures and status if there are any. Return what came with the reply."""
+        """Ask for the data, with gestures if there are any. Return what came with the reply."""
         self._early_data = []
         needed = protocol.EMG_FLAG
         for name in self._settings.motion:
