@@ -81,7 +81,7 @@ class Replay(Source):
         ]
         if not any(signal.n_samples for signal in self._signals):
             raise InputError(f"{recording.path} has no samples to replay. See `lsl-emg info`.")
-        self._speed = speed
+        self._speed, self._file_name = speed, recording.path.name
         self._names = _stream_names(self._signals, name, is_xdf=recording.format == "XDF")
         self._to_uv = [_conversion(signal.info) for signal in self._signals]
         self._start_s: float | None = None
@@ -131,7 +131,8 @@ class Replay(Source):
         info, name = self._signals[index].info, self._names[index]
         # Under its old id, an inlet of the real device would take the replay for it.
         source_id = stable_source_id("replay", socket.gethostname(), name, str(index))
-        info = dataclasses.replace(info, name=name, source_id=source_id)
+        metadata = {**info.metadata, "replay_of": self._file_name}
+        info = dataclasses.replace(info, name=name, source_id=source_id, metadata=metadata)
         if self._to_uv[index] is None:
             return info
         channels = tuple(dataclasses.replace(channel, unit="uV") for channel in info.channels)

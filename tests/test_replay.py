@@ -29,6 +29,7 @@ def test_signals_come_in_step_in_microvolts_with_their_gaps(recording):
     replay = Replay(recording, name="New", speed=4.0)
     infos = replay.open(itertools.count(500.0, 0.01).__next__)
     assert [(info.name, info.channels[0].unit) for info in infos] == [("New", "uV"), ("Cues", None)]
+    assert infos[0].metadata == {"replay_of": "r.xdf"}
     items = [item for read in iter(lambda: replay.read(0.0), None) for item in read]
     emg = [item for index, item in items if index == 0 and isinstance(item, Chunk)]
     assert_allclose(np.concatenate([chunk.times_s for chunk in emg]), TIMES_S + 430)
