@@ -69,6 +69,20 @@ class Chunk:
         return len(self.times_s)
 
 
+def deduce_times(times_s: Floats, previous_s: float, rate_hz: float) -> Floats:
+    """Each time that is not finite follows from the last one that is, or from `previous_s`.
+
+    >>> deduce_times(np.array([np.nan, 3.0, np.inf]), 1.0, 2.0).tolist()
+    [1.5, 3.0, 3.5]
+    """
+    if (is_stamped := np.isfinite(times_s)).all():
+        return times_s
+    numbers = np.arange(1, len(times_s) + 1)
+    last_stamped = np.maximum.accumulate(numbers * is_stamped)
+    stamps_s = np.concatenate(([previous_s], times_s))[last_stamped]
+    return stamps_s + (numbers - last_stamped) * (1 / rate_hz if rate_hz else 0.0)
+
+
 @dataclass(frozen=True)
 class Gap:
     """Samples are missing from `time_s` on. `n_lost` is None if nobody can tell how many."""

@@ -11,8 +11,9 @@ from types import ModuleType
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.version import __version__
-from lsl_emg_apps.console import complain
+from lsl_emg_apps.console import complain, discard_results
 from lsl_emg_apps.failures import explain
+from lsl_emg_apps.stopping import interrupt_on_sigterm
 
 COMMANDS = {
     "demo": "watch a simulated subject tire; needs no hardware",
@@ -69,22 +70,25 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
-    _prepare_process()
-    args = build_parser(arguments[0]).parse_args(arguments)
+    args = argparse.Namespace()
     try:
-        if getattr(args, "local", False):
-            from lsl_emg.streams.config import keep_local
+        with interrupt_on_sigterm():
+            _prepare_process()
+            args = build_parser(arguments[0]).parse_args(arguments)
+            if getattr(args, "local", False):
+                from lsl_emg.streams.config import keep_local
 
-            keep_local()
-        return args.run_command(args) or 0
+                keep_local()
+            return args.run_command(args) or 0
     except BrokenPipeError:
-        # Whoever read our output has gone; Python would complain again while it flushes.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_results()
     except (LslEmgError, OSError) as error:
         message, exit_code = explain(error)
         complain(message)
         return exit_code
     except KeyboardInterrupt:
+        if "seconds" in args and not getattr(args, "paths", None):
+            return 0  # it runs until stopped, and was stopped before it had begun
         complain("Interrupted before the end.")
     return 1
 

@@ -1,6 +1,7 @@
 """Progress, status and warnings, on standard error."""
 
 import contextlib
+import errno
 import math
 import os
 import re
@@ -14,6 +15,7 @@ STATUS_VARIABLE = "LSL_EMG_TAGGED_STATUS"
 STATUS_TAG = "status: "
 
 _LOG_INTERVAL_S = 5.0
+_READER_IS_GONE = (errno.EPIPE, errno.EINVAL, errno.EIO)  # a pipe, one on Windows, a terminal
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 _lock = threading.RLock()
@@ -42,10 +44,20 @@ def complain(text: str) -> None:
 
 
 def show_result(text: str) -> None:
-    """Print to standard output, clear of the status line."""
+    """Print to standard output, clear of the status line. If its reader has gone, work goes on."""
     with _lock:
         _draw_status("")
-        print(printable(text), flush=True)
+        try:
+            print(printable(text), flush=True)
+        except OSError as error:
+            if error.errno not in _READER_IS_GONE:
+                raise
+            discard_results()
+
+
+def discard_results() -> None:
+    """Python would otherwise complain of the closed pipe again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class StatusLine:

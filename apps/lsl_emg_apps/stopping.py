@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from types import FrameType
 
 # Windows cannot send a child SIGTERM, so a parent asks through the child's standard input.
@@ -66,6 +66,16 @@ def stop_on_signals(seconds: float | None = None) -> Iterator[Stop]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def interrupt_on_sigterm() -> Iterator[None]:
+    """Outside `stop_on_signals`, SIGTERM acts as Ctrl+C does, so that cleaning up takes place."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, previous)
+        yield
 
 
 def _obey_parent(stop: Stop, ends_with_parent: bool) -> None:

@@ -54,6 +54,7 @@ class Analyzer:
         self._timeline = Timeline(info.rate_hz)
         self._finder = BurstFinder(info.labels, info.rate_hz, self.settings, mvc)
         self._trend = Trend(info.labels, info.rate_hz, self.settings, reference)
+        self._new_to_trend = Findings()
         self._join: MechanicsJoin | None = None
         self._n_mechanics_channels = 0
         self._untold: list[str] = []
@@ -107,7 +108,7 @@ class Analyzer:
         chunk = _with_times(np.multiply(values, self._to_uv, dtype=np.float64), times_s)
         self._n_samples += len(chunk)
         findings = self._find(self._timeline.feed(chunk))
-        findings.trend = self._trend.feed(findings)
+        findings.trend = self._trend.feed(self._for_trend(findings))
         return self._account_for(findings)
 
     def add_mechanics(self, info: SignalInfo) -> None:
@@ -123,6 +124,14 @@ class Analyzer:
         values = _as_table(samples, self._n_mechanics_channels)
         self._join.feed(_with_times(values.astype(np.float64), times_s))
 
+    def interrupt(self) -> Findings:
+        """What is held back, for when a gap is sure to follow: the sender has ended."""
+        findings = self._find(self._timeline.finish())
+        findings.extend(self._joined(self._finder.interrupt()))
+        # Only later samples tell whether this was a gap, which gives trend rows, or the end.
+        self._new_to_trend.extend(findings)
+        return self._account_for(findings)
+
     def finish(self) -> Findings:
         """What is still held back. A burst that the end cuts is marked as not complete."""
         if self._is_finished:
@@ -132,7 +141,7 @@ class Analyzer:
         findings.extend(self._joined(self._finder.finish()))
         if self._join is not None:
             findings.extend(self._join.finish())
-        self._trend.finish(findings)
+        self._trend.finish(self._for_trend(findings))
         return self._account_for(findings)
 
     def summary(self) -> dict[str, Any]:
@@ -190,6 +199,11 @@ class Analyzer:
                 self._latest_s = float(item.times_s[-1])
         return self._joined(findings) if items else findings
 
+    def _for_trend(self, findings: Findings) -> Findings:
+        all_new, self._new_to_trend = self._new_to_trend, Findings()
+        all_new.extend(findings)
+        return all_new
+
     def _joined(self, findings: Findings) -> Findings:
         return findings if self._join is None else self._join.join(findings, self._latest_s)
 
@@ -217,7 +231,9 @@ class Analyzer:
         true_rate_hz = self._timeline.true_rate_hz
         if self._has_warned_of_rate or not is_known or true_rate_hz is None:
             return []
-        if abs(true_rate_hz / self.info.rate_hz - 1) < _RATE_TOLERANCE:
+        # A late first clump skews the mean rate, and a short stretch the present one.
+        rates_hz = (true_rate_hz, self._timeline.present_rate_hz or true_rate_hz)
+        if any(abs(rate_hz / self.info.rate_hz - 1) < _RATE_TOLERANCE for rate_hz in rates_hz):
             return []
         self._has_warned_of_rate = True
         return [

@@ -100,6 +100,11 @@ class Timeline:
         n_steps = self._earlier_steps + self._n_done - 1 - self._run_start[0]
         return n_steps / self.span_s if self.span_s > 0 else None
 
+    @property
+    def present_rate_hz(self) -> float | None:
+        """The slope along uneven timestamps' lower edge; None for even ones."""
+        return None if self._edge is None else 1 / self._edge.period_s
+
     def feed(self, chunk: Chunk) -> list[Chunk | Gap]:
         if self._held is not None:
             chunk = Chunk(
@@ -153,6 +158,10 @@ class Timeline:
         if len(later_steps_s) > 1 and later_steps_s.min() > 1.5 * self._period_s:
             return self._become_uneven(float(np.median(later_steps_s)))  # the rate is wrong
         jump_s = float(steps_s[0]) - period_s
+        later_jumps = 1 + np.flatnonzero(later_steps_s > 1.5 * self._period_s)
+        if len(later_jumps) and np.all(np.diff(later_jumps, prepend=0) == self._n_done):
+            # Every chunk from the first on: they are stamped one by one, and the rate is wrong.
+            return self._become_uneven(period_s + jump_s / self._n_done)
         is_whole = abs(jump_s / period_s - round(jump_s / period_s)) < 0.05
         is_doubtful = (later_steps_s < period_s / 2).any() or (
             self.span_s < _YOUNG_S and not is_whole

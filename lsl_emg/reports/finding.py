@@ -8,7 +8,7 @@ from lsl_emg.reports.page import join, number, tag
 _VERDICTS = {
     "fatigue": "is tiring",
     "recovery": "is recovering",
-    "more force": "reads as more force, not as fatigue",
+    "more force": "reads as more force, with no clear fall in its spectrum",
     "less force": "reads as less force",
     "no clear change": "shows no clear change",
 }

@@ -9,12 +9,13 @@ from typing import Self
 import numpy as np
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model import Chunk
+from lsl_emg.model import Chunk, deduce_times
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.raw_inlet import (
     OFFSET_PATIENCE_S,
     RawInlet,
     StreamLostError,
+    has_ended,
     join_chunks,
     no_offset_warning,
     silence_warning,
@@ -26,6 +27,7 @@ _MAX_SLEW = 500e-6
 _OFFSET_STEP_S = 0.05
 _SEARCH_AFTER_S = 1.0
 _SEARCH_INTERVAL_S = 0.1
+_ASK_INTERVAL_S = 0.5
 
 
 class SmoothOffset:
@@ -61,7 +63,7 @@ class SmoothOffset:
             self._offset_s = target_s
         times_s = chunk.times_s + self._offset_s
         if target_s != self._offset_s:
-            reach_s = _MAX_SLEW * np.nan_to_num(np.abs(chunk.times_s - self._last_time_s))
+            reach_s = _MAX_SLEW * np.abs(chunk.times_s - self._last_time_s)
             slews_s = np.clip(target_s - self._offset_s, -reach_s, reach_s)
             times_s += slews_s
             self._offset_s += float(slews_s[-1])
@@ -78,9 +80,16 @@ class Inlet:
         self.info = self._raw.info
         self._warnings: deque[str] = deque(maxlen=100)
         self._refused_uids: deque[str] = deque(maxlen=100)
-        self._searched_s = 0.0
+        self.others_uids: set[str] = set()  # senders that look like ours, but are not
+        self._searched_s = self._asked_s = 0.0
+        self._last_s = 0.0
         self._is_silent = False
         self._is_closed = False
+
+    @property
+    def found(self) -> FoundStream:
+        """The run of the sender that is being read, or was read last."""
+        return self._raw.found
 
     def pull(self, timeout_s: float = 0.1) -> Chunk:
         """What has come, waiting up to `timeout_s` for the first sample. It may be empty."""
@@ -99,6 +108,15 @@ class Inlet:
             self._is_silent = False
             self._warnings.append(f"{self.info.name!r} is sending again.")
         return chunk
+
+    def has_sender_ended(self) -> bool:
+        """Whether a gap is sure to follow. Ask after an empty pull."""
+        if self._is_lost:
+            return True
+        if min(self._raw.quiet_s, time.monotonic() - self._asked_s) < _ASK_INTERVAL_S:
+            return False
+        self._asked_s = time.monotonic()
+        return has_ended(self.found)
 
     def take_warnings(self) -> list[str]:
         """What the user should be told, each once."""
@@ -160,7 +178,7 @@ class Inlet:
         self._discovery = self._discovery or Discovery()
         old = self._raw.found
         for found in reversed(self._discovery.streams()):
-            if found.key != old.key or found.uid in self._refused_uids:
+            if found.key != old.key or found.uid in {*self._refused_uids, *self.others_uids}:
                 continue
             if self._is_lost:
                 return self._connect(found)
@@ -194,7 +212,9 @@ class Inlet:
         chunk, self._held = join_chunks(self._held), []
         if self.info.is_text:
             chunk = Chunk(np.frompyfunc(_decode, 1, 1)(chunk.samples), chunk.times_s)
-        return self._offset.apply(chunk)
+        times_s = deduce_times(chunk.times_s, self._last_s, self.info.rate_hz)
+        self._last_s = float(times_s[-1])
+        return self._offset.apply(Chunk(chunk.samples, times_s))
 
     def _nothing(self) -> Chunk:
         return Chunk(np.empty((0, len(self.info.channels))), np.empty(0))

@@ -1,5 +1,6 @@
 """One connection to one run of one sender, with samples and times exactly as they were sent."""
 
+import socket
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -50,11 +51,22 @@ def join_chunks(chunks: Sequence[Chunk]) -> Chunk:
 
 def still_answers(found: FoundStream, timeout_s: float = 2.0) -> bool:
     """Whether that very run of the sender is there. It tells a restart from a second sender."""
+    return _ask_for(found, timeout_s) is True
+
+
+def has_ended(found: FoundStream, timeout_s: float = 0.5) -> bool:
+    """Whether that run surely has ended. One that is only slow, or cut off, has not."""
+    return found.hostname == socket.gethostname() and _ask_for(found, timeout_s) is False
+
+
+def _ask_for(found: FoundStream, timeout_s: float) -> bool | None:
+    """None if there is neither an answer nor a refusal."""
+    pylsl = load_pylsl()
     try:
-        probe = load_pylsl().StreamInlet(found.handle, max_buflen=1, recover=False)
+        probe = pylsl.StreamInlet(found.handle, max_buflen=1, recover=False)
         return probe.info(timeout_s).uid() == found.uid
-    except RuntimeError:
-        return False
+    except RuntimeError as error:
+        return False if isinstance(error, pylsl.util.LostError) else None
 
 
 class RawInlet:

@@ -127,3 +127,25 @@ def test_ill_shaped_samples_and_times_are_refused():
         analyzer.feed(EMG_UV.T)
     with pytest.raises(InputError, match="timestamps"):
         analyzer.feed(EMG_UV[:2], [0.0, np.nan])
+
+
+def test_large_clumps_raise_no_doubt_of_the_rate():
+    numbers = np.arange(len(EMG_UV))
+    _, summary = analyse(EMG_UV, (numbers // 500 + 1) * 0.5 + numbers % 500 * 2e-6)
+    assert summary["warnings"] == []
+
+
+def test_an_interruption_gives_at_once_what_the_gap_would_give_later():
+    times_s = TIMES_S + 4 * (np.arange(len(EMG_UV)) >= 5600)
+    analyzer = Analyzer(describe())
+    findings = analyzer.feed(EMG_UV[:5600], times_s[:5600])
+    n_rows = len(findings.trend)
+    findings.extend(analyzer.interrupt())
+    assert len(findings.trend) == n_rows
+    assert [burst.complete for burst in findings.bursts] == [True, True, False, False]
+    findings.extend(analyzer.feed(EMG_UV[5600:], times_s[5600:]))
+    findings.extend(analyzer.finish())
+    expected, summary = analyse(EMG_UV, times_s)
+    assert (findings.edges, findings.gaps) == (expected.edges, expected.gaps)
+    assert [point.time_s for point in findings.trend] == [point.time_s for point in expected.trend]
+    assert analyzer.summary()["warnings"] == summary["warnings"]

@@ -149,3 +149,11 @@ def test_chunking_changes_nothing(pattern, cuts, step_s):
     times_s, gaps, _ = sort_out(given_s, cuts)
     assert_array_equal(times_s, whole_s)
     assert gaps == whole_gaps
+
+
+@pytest.mark.parametrize("speed", [1 / 1.01, 1 / 1.03, 0.5])
+def test_chunks_stamped_by_their_last_sample_at_a_wrong_rate_are_no_gaps(speed):
+    ends_s = np.repeat(truth(speed)[99::100], 100)
+    times_s, gaps, _ = sort_out(ends_s - (99 - np.arange(N) % 100) / RATE_HZ)
+    assert gaps == []
+    assert np.abs(times_s - truth(speed))[10_000:].max() < 0.002

@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -116,3 +117,25 @@ def test_a_flat_and_an_empty_channel_are_named_and_the_third_is_analysed(tmp_pat
     summary = analyze_file(file).summary
     assert [channel["n_bursts"] for channel in summary["channels"]] == [3, 0, 0]
     assert all(any(label in text for text in summary["warnings"]) for label in ("one", "two"))
+
+
+def test_a_signal_without_a_rate_and_one_without_some_times_stop_no_other(tmp_path, capsys):
+    times_s = np.where(np.arange(len(TIMES_S)) % 500 == 7, np.nan, TIMES_S)
+    signals = [
+        (describe("irregular", rate_hz=0.0), Chunk(EMG_UV, TIMES_S)),
+        (describe("arm"), Chunk(EMG_UV, times_s)),
+    ]
+    assert analyze(write_xdf(tmp_path / "a.xdf", signals), "--out", tmp_path, "--no-report") == 2
+    assert "--rate" in capsys.readouterr().err
+    rows = read_rows(tmp_path / "a" / "arm" / "bursts.csv")
+    assert_allclose([float(row["onset_s"]) for row in rows[::2]], ONSETS_S, atol=0.02)
+
+
+def test_a_closed_pipe_stops_no_analysis(tmp_path, monkeypatch):
+    files = [save(tmp_path / f"{name}.csv", "time,emg", TIMES_S, EMG_UV[:, 0]) for name in "ab"]
+    read_end, write_end = os.pipe()
+    os.close(read_end)
+    with os.fdopen(write_end, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", pipe)
+        assert analyze(*files, "--out", tmp_path, "--no-report") == 0
+    assert (tmp_path / "b" / "summary.json").exists()

@@ -117,3 +117,28 @@ def test_a_string_stream_is_refused(capsys):
 def test_a_stream_that_never_comes_is_a_failure(capsys):
     assert main(["analyze", "--stream", "nobody", "--seconds", "0.2"]) == 1
     assert "Waited in vain for nobody" in capsys.readouterr().err
+
+
+def test_senders_that_look_alike_stay_apart_and_one_that_ends_holds_nothing_back(tmp_path):
+    name = unique_name()
+    outlets = [pylsl.StreamOutlet(pylsl.StreamInfo(name, "ExG", 1, RATE_HZ, source_id=""))]
+    times_s = now_s() + TIMES_S
+    times_s[[100, 2500]] = np.nan
+    with Running("analyze", "--stream", name, "--out", tmp_path, "--no-report") as analyzer:
+        analyzer.wait_for("Analysing")
+        outlets += [pylsl.StreamOutlet(pylsl.StreamInfo(name, "ExG", 1, RATE_HZ, source_id=""))]
+        analyzer.wait_for(f"Publishing {name}-2-Bursts")
+        outlets[0].push_chunk(EMG_UV[:5600, :1].copy(), times_s[:5600].tolist())
+        analyzer.wait_for(f"{name} ch1: burst at")
+        del outlets[0]
+        analyzer.wait_for("cut short")
+        outlets[0].push_chunk(EMG_UV[:, 1:].copy(), times_s.tolist())
+        wait_until(lambda: analyzer.stdout.count(f"{name}-2 ch1: burst at") == 3)
+        assert analyzer.stop() == 0
+    assert [row["complete"] for row in read_rows(tmp_path / name / "bursts.csv")] == ["1", "0"]
+
+
+def test_being_stopped_while_waiting_is_no_failure():
+    with Running("analyze", "--stream", "nobody") as analyzer:
+        analyzer.wait_for("Waiting for nobody")
+        assert analyzer.stop() == 0

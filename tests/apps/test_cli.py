@@ -1,11 +1,12 @@
 import json
+import signal
 import subprocess
 import sys
 
 import pytest
 
 from lsl_emg import Outlet
-from lsl_emg_apps.cli import COMMANDS, main
+from lsl_emg_apps.cli import COMMANDS, load_command, main
 from tests.support.commands import Running
 from tests.support.lsl import unique_name, wait_until
 from tests.support.squeezes import describe
@@ -48,3 +49,16 @@ def test_doctor_fails_for_lsl_and_only_notes_a_missing_device(tmp_path, is_broke
     assert verdicts["LSL round trip"] == ("FAILED" if is_broken else "ok")
     assert (verdicts["Bluetooth"], verdicts["Qt"]) == ("missing", "ok")
     assert "--simulate" in doctor.stdout
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(("command", "exit_code"), [("replay", 0), ("analyze", 1)])
+def test_a_signal_at_start_up_fails_only_work_that_has_an_end(
+    number, command, exit_code, monkeypatch
+):
+    monkeypatch.setattr(load_command(command), "run", lambda _: signal.raise_signal(number))
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & ignores it
+    try:
+        assert main([command, "a.csv"]) == exit_code
+    finally:
+        signal.signal(signal.SIGINT, previous)

@@ -146,3 +146,16 @@ def test_a_lasting_change_of_the_offset_is_taken_at_once():
 def test_this_computers_own_clock_is_left_exactly_alone():
     assert not corrections_s([2e-5, 0.004, 0.005, 0.003], is_same_host=True).any()
     assert_allclose(corrections_s([-5000.0], is_same_host=True), -5000.0)
+
+
+def test_a_sender_has_ended_only_once_it_is_gone_and_its_double_is_not_taken(monkeypatch):
+    monkeypatch.setattr(inlet_module, "_ASK_INTERVAL_S", 0.0)
+    info = emg_info("Lab's")
+    with Outlet(info) as first, Inlet(find(info.name), TIMEOUT_S) as inlet, Outlet(info) as second:
+        assert not inlet.has_sender_ended()
+        first.close()
+        wait_until(inlet.has_sender_ended)
+        inlet.others_uids = {find(info.name).uid}
+        for _ in range(20):
+            inlet.pull(0.1)
+        assert not second.has_consumers

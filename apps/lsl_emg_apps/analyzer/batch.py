@@ -1,8 +1,9 @@
-"""Analyses files and folders. One bad file does not stop the others."""
+"""Analyses files and folders. One bad file or signal does not stop the others."""
 
 import argparse
 import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,19 @@ def analyze_paths(args: argparse.Namespace, options: dict[str, Any]) -> int:
     exit_codes: list[int] = []
     for number, (file, folder) in enumerate(folders.items(), start=1):
         title = f"[{number}/{len(folders)}] {file}" if len(folders) > 1 else str(file)
-        try:
-            written += _analyze_file(file, folder, title, args, options)
-        except BrokenPipeError:
-            raise
-        except Exception as error:  # whatever is wrong with this file, the next may be fine
-            message, exit_code = explain(error)
-            complain(message if file.name in message else f"{file}: {message}")
-            exit_codes.append(exit_code)
+        failures: list[int] = []
+        with _going_on(file, failures):
+            recording = open_recording(file, args)
+            for plan, place, subtitle in _places(plan_analyses(recording), folder, title):
+                with _going_on(file, failures):
+                    analyzer = plan.analyzer(**options)
+                    with closing(Output(place, analyzer, with_report=not args.no_report)) as output:
+                        summary = _run(plan, analyzer, output, subtitle)
+                        summary["warnings"][:0] = recording.warnings
+                        output.finish(summary)
+                    show_summary(subtitle, summary, place)
+                    written.append(place)
+        exit_codes += failures[:1]
     is_collection = len(written) > 1 or any(path.is_dir() for path in args.paths)
     if written and is_collection and not args.no_report:
         write_index(out, written)
@@ -44,29 +50,32 @@ def analyze_paths(args: argparse.Namespace, options: dict[str, Any]) -> int:
     return min(exit_codes, default=0)
 
 
-def _analyze_file(
-    file: Path, folder: Path, title: str, args: argparse.Namespace, options: dict[str, Any]
-) -> list[Path]:
-    recording = open_recording(file, args)
-    plans = plan_analyses(recording)
+@contextmanager
+def _going_on(file: Path, exit_codes: list[int]) -> Iterator[None]:
+    """Whatever is wrong with this file or signal, the next may be fine."""
+    try:
+        yield
+    except Exception as error:
+        message, exit_code = explain(error)
+        complain(message if file.name in message else f"{file}: {message}")
+        exit_codes.append(exit_code)
+
+
+def _places(
+    plans: list[FileAnalysis], folder: Path, title: str
+) -> Iterator[tuple[FileAnalysis, Path, str]]:
+    """Each analysis of a file, with its results folder and its title."""
     taken: set[str] = set()
-    folders = []
     for plan in plans:
         name = plan.signal.info.name
-        is_alone = len(plans) == 1
-        folders.append(folder if is_alone else unused(folder / safe_file_name(name), taken))
-        subtitle = title if is_alone else f"{title}, {name}"
-        analyzer = plan.analyzer(**options)
-        with closing(Output(folders[-1], analyzer, with_report=not args.no_report)) as output:
-            _run(plan, analyzer, output, subtitle)
-            summary = plan.summary(analyzer)
-            summary["warnings"][:0] = recording.warnings
-            output.finish(summary)
-        show_summary(subtitle, summary, folders[-1])
-    return folders
+        if len(plans) == 1:
+            yield plan, folder, title
+        else:
+            yield plan, unused(folder / safe_file_name(name), taken), f"{title}, {name}"
 
 
-def _run(plan: FileAnalysis, analyzer: Analyzer, output: Output, title: str) -> None:
+def _run(plan: FileAnalysis, analyzer: Analyzer, output: Output, title: str) -> dict[str, Any]:
+    """Return the summary."""
     status, start_s = StatusLine(), time.monotonic()
     for n_samples, findings in plan.run_counting(analyzer):
         output.add(findings)
@@ -77,7 +86,8 @@ def _run(plan: FileAnalysis, analyzer: Analyzer, output: Output, title: str) -> 
                 min(n_samples, plan.signal.n_samples),
                 plan.signal.n_samples,
                 time.monotonic() - start_s,
-                ascii=True,
+                ascii=" #",
                 bar_format="{percentage:3.0f}% |{bar:20}| {remaining} left",
             )
             status.show(f"{bar}  {title}")
+    return plan.summary(analyzer)

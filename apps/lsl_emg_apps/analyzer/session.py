@@ -40,9 +40,9 @@ class Session(threading.Thread):
         self.n_bursts = 0
         self.source_name = inlet.info.name
         self.mechanics: Inlet | None = None  # set by whoever finds them
-        self._inlet = inlet
+        self.inlet = inlet
         self._joined: Inlet | None = None
-        self._must_stop = False
+        self._must_stop = self._is_holding = False
         info, self._columns = select_channels(
             inlet.info, rate_hz=args.rate, unit=args.unit, channels=args.channels
         )
@@ -84,11 +84,16 @@ class Session(threading.Thread):
 
     def _step(self, timeout_s: float) -> bool:
         """Return whether any EMG came."""
-        chunk = self._inlet.pull(timeout_s)
+        chunk = self.inlet.pull(timeout_s)
         self._pull_mechanics()
         if len(chunk):
             self._pass_on(self._analyzer.feed(chunk.samples[:, self._columns], chunk.times_s))
-        for warning in self._inlet.take_warnings():
+            self._is_holding = True
+        elif self._is_holding and self.inlet.has_sender_ended():
+            # Its last second would otherwise wait for a sample that may never come.
+            self._pass_on(self._analyzer.interrupt())
+            self._is_holding = False
+        for warning in self.inlet.take_warnings():
             warn(warning)
         return len(chunk) > 0
 
@@ -105,7 +110,7 @@ class Session(threading.Thread):
             warn(warning)
 
     def _flush(self) -> None:
-        self._inlet.close()
+        self.inlet.close()
         if self.mechanics is not None:
             self.mechanics.close()
         self._pass_on(self._analyzer.finish())

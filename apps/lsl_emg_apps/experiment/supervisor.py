@@ -21,6 +21,7 @@ _ANALYZER_PATIENCE_S = 10.0
 _REPORT_TIMEOUT_S = 150.0
 _LOG_TABLE_EVERY_S = 60.0
 _URGENT = re.compile(r"warning:|error:|[\w.]+Error\b")  # the last: a traceback's end
+_SENDER_HAS_STOPPED = re.compile(" has sent nothing for | is gone\\. ")
 _PRESSURE_FLAG, _RELEASE_FLAG = "--drive-pressure", "--release-pressure"
 
 
@@ -45,7 +46,7 @@ class Supervisor:
         self._recorded: set[str] = set()
         self._recorded_since_s = math.inf
         self._begun_s: float | None = None
-        self._is_false_start = False
+        self._is_false_start = self._is_stopping = False
         self._recorder = self._part("recorder", self._record, on_result=self._hear_recorder)
         self._devices = [self._device(name, line) for name, line in experiment.devices.items()]
         self._analyzers = [self._analyzer(line) for line in experiment.analyzers]
@@ -145,6 +146,7 @@ class Supervisor:
     def _stop_all(self) -> int:
         """The subject is let go first, and the recorder last, so that it misses nothing."""
         self._tell("Stopping...")
+        self._is_stopping = True
         exit_code = 0
         for group in (
             [*self._devices, *self._pacers, *self._viewers],
@@ -189,7 +191,8 @@ class Supervisor:
     ) -> Part:
         def on_message(line: str) -> None:
             # The table shows the rest. After a false start, only its cause is of interest.
-            is_shown = _URGENT.match(line) and not self._is_false_start
+            is_expected = self._is_stopping and _SENDER_HAS_STOPPED.search(line)
+            is_shown = _URGENT.match(line) and not (self._is_false_start or is_expected)
             (self._tell if is_shown else self._log)(f"[{name}] {line}")
 
         return Part(
@@ -213,9 +216,11 @@ class Supervisor:
         self._recorded = {stream["name"] for stream in streams if stream["connected"]}
 
     def _device(self, name: str, line: CommandLine) -> Part:
+        # A file's first seconds must not go out before the recorder listens.
+        arguments = line.with_flags("--wait") if line.command == "replay" else line.arguments
         # Nobody may expect the pressure to come back while they deal with a crash.
-        unpowered = [_RELEASE_FLAG if each == _PRESSURE_FLAG else each for each in line.arguments]
-        part = self._part(name, lambda n_restarts: unpowered if n_restarts else line.arguments)
+        unpowered = [_RELEASE_FLAG if each == _PRESSURE_FLAG else each for each in arguments]
+        part = self._part(name, lambda n_restarts: unpowered if n_restarts else arguments)
         part.ready_text = "Publishing"
         return part
 

@@ -137,6 +137,6 @@ class _Stream:
                         f"{self._path} changed while it was being read. Open it again."
                     ) from None
                 previous_s = chunk.times_s[-1]
-                with np.errstate(invalid="ignore", over="ignore"):  # a sender may stamp with NaN
+                with np.errstate(invalid="ignore", over="ignore"):  # stamps may be absurd
                     times_s, era = clock.correct(chunk.times_s, np.repeat(positions, counts), era)
                 yield Chunk(chunk.samples, times_s)

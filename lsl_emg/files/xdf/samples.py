@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lsl_emg.files.xdf.chunks import DamageError, decode_length, encode_length
-from lsl_emg.model import Bools, Chunk, Floats, SignalInfo
+from lsl_emg.model import Chunk, SignalInfo, deduce_times
 
 _VALUE_TYPES = {
     "float32": "<f4",
@@ -27,7 +27,7 @@ class SampleCodec:
     def __init__(self, info: SignalInfo) -> None:
         self._is_text = info.is_text
         self._n_channels = len(info.channels)
-        self._period_s = 1 / info.rate_hz if info.rate_hz else 0.0
+        self._rate_hz = info.rate_hz
         self._value_type = np.dtype(_VALUE_TYPES.get(info.sample_format, "<u2"))
         # For text this is the least: every value takes two bytes for its length.
         self._value_bytes = self._value_type.itemsize * self._n_channels
@@ -66,16 +66,15 @@ class SampleCodec:
 
     def decode(self, body: bytes, n_samples: int, previous_s: float) -> Chunk:
         """`previous_s` is the time of the sample before, on the sender's clock like the result."""
-        times_s = np.zeros(n_samples)
+        times_s = np.full(n_samples, np.nan)
         if self._is_text:
-            is_stamped = np.zeros(n_samples, bool)
             samples = np.empty((n_samples, self._n_channels), object)
             for row, (time_s, texts) in enumerate(self._texts(body, n_samples)):
-                is_stamped[row], times_s[row] = time_s is not None, time_s or 0.0
+                times_s[row] = np.nan if time_s is None else time_s
                 samples[row] = [text.decode(errors="replace") for text in texts]
         elif self._is_all_stamped(body, n_samples):
             records = np.frombuffer(body, self._record)
-            return Chunk(records["values"].copy(), records["time_s"].copy())
+            samples, times_s = records["values"].copy(), records["time_s"].copy()
         else:
             data = np.frombuffer(body, np.uint8)
             starts = np.array(self._starts(body, n_samples))
@@ -85,7 +84,7 @@ class SampleCodec:
                 times_s[is_stamped] = stamps.view("<f8")[:, 0]
             values = sliding_window_view(data, self._value_bytes)[starts + 1 + 8 * is_stamped]
             samples = values.view(self._value_type)
-        return Chunk(samples, self._deduced(times_s, is_stamped, previous_s))
+        return Chunk(samples, deduce_times(times_s, previous_s, self._rate_hz))
 
     def _is_all_stamped(self, body: bytes, n_samples: int) -> bool:
         size = self._record.itemsize
@@ -123,9 +122,3 @@ class SampleCodec:
             yield time_s, texts
         if position != len(body):
             raise DamageError
-
-    def _deduced(self, times_s: Floats, is_stamped: Bools, previous_s: float) -> Floats:
-        numbers = np.arange(1, len(times_s) + 1)
-        last_stamped = np.maximum.accumulate(numbers * is_stamped)
-        stamps_s = np.concatenate(([previous_s], times_s))[last_stamped]
-        return stamps_s + (numbers - last_stamped) * self._period_s
