@@ -70,6 +70,17 @@ def test_repetitions_without_rest_are_one_each(rng):
     assert f1(spans_s(find(_shaped([(2, 0), *corners], rng), 1000)), peaks_s) == 1
 
 
+def test_shallow_valleys_part_repetitions_once_the_first_is_past(rng):
+    shape = ((-0.3, 40), (0.3, 40), (0.8, 15), (1.2, 15))
+    corners = [(3 + 2 * k + after_s, size) for k in range(10) for after_s, size in shape]
+    assert len(find(_shaped([(2, 0), *corners], rng), 1000).bursts) >= 9
+
+
+def test_a_brief_pause_does_not_split_a_contraction(rng):
+    corners = [(2, 0), (2.1, 30), (3.5, 30), (3.52, 10), (3.7, 10), (3.72, 30), (5.5, 30), (5.6, 0)]
+    assert len(find(_shaped(corners, rng), 1000).bursts) == 1
+
+
 def test_a_hold_goes_on_after_a_loud_artefact(rng):
     corners = [
         (2, 0),

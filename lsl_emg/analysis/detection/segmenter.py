@@ -38,6 +38,7 @@ _TRAILING_FALL_DB = 10.0 * FRAME_S
 _FALL_SHARE = 0.45
 _LEAST_FALL_DB = 5.0
 _MOST_FALL_DB = 8.0
+_RISING_FRAMES = 30  # until then the slow mean lags behind the peak, which is no dip
 
 # Evidence is decibels beyond the threshold, summed over frames.
 _ONSET_EVIDENCE_DB = 16.0
@@ -85,6 +86,7 @@ class Segmenter:
         self._slow_db = self._floor_db = self._start_db = math.nan
         self._peak_db = self._usual_db = self._trailing_db = self._base_db = -math.inf
         self._hold_db = self._last_floor_db = -math.inf
+        self._dip_db = math.inf
         self._opening_evidence_db = 0.0
         self._age = 0  # frames in this state
 
@@ -182,6 +184,11 @@ class Segmenter:
         elif self._age == _HOLD_FRAMES:
             self._hold_db = slow_db
         least_fall_db, rest_db = _LEAST_FALL_DB * caution, self._floor_db + _LEAST_RISE_DB
+        if slow_db < peak_db - least_fall_db and self._age > _RISING_FRAMES:
+            self._dip_db = min(self._dip_db, slow_db)
+        elif slow_db > peak_db - _SLOW_SCATTER_DB and self._dip_db < math.inf:
+            # It has come back from a dip, so these may be repetitions that never rest.
+            self._base_db, self._dip_db = self._dip_db, math.inf
         if self._evidence_db or level_db < peak_db - least_fall_db or level_db < rest_db:
             fall_db = max(
                 min(_FALL_SHARE * (peak_db - self._base_db), _MOST_FALL_DB), least_fall_db
@@ -218,6 +225,7 @@ class Segmenter:
             return math.inf
         self._edges.begin(self._frame, self._run_start, self._floor_db)
         self._peak_db, self._hold_db = self._change_state(), -math.inf
+        self._dip_db = math.inf
         # One deep valley must not make the next, shallower one look like a pause.
         self._base_db = max(self._floor_db, (self._floor_db + self._last_floor_db) / 2)
         return -math.inf
