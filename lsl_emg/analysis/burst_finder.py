@@ -21,7 +21,7 @@ from lsl_emg.model import Bools, Chunk, Floats, Marker
 
 MIN_RATE_HZ = 100.0
 
-_PIECE_VALUES = 1 << 18  # a long input is cut into pieces that stay in the CPU's cache
+_PIECE_VALUES = 1 << 19  # a long input is cut into pieces, which bounds the memory for it
 _BATCH_S = {200_000: 0.02, 600_000: 0.05}  # from so many values a second
 
 
@@ -84,7 +84,7 @@ class BurstFinder:
     def feed(self, samples_uv: Floats, times_s: Floats) -> Findings:
         """Analyse consecutive (n_samples, n_channels). NaN is a gap in its channel alone."""
         findings = Findings()
-        n_piece = max(_PIECE_VALUES // len(self._labels) // self._block, 1) * self._block
+        n_piece = max(_PIECE_VALUES // len(self._labels), self._block)
         for start in range(0, len(times_s), n_piece):
             piece = slice(start, start + n_piece)
             self._feed_piece(samples_uv[piece], times_s[piece], findings)

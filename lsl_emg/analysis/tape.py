@@ -21,7 +21,7 @@ class Tape:
         if self.stop + n_new - self._origin > self._store.shape[1]:
             kept = self.view(self.start, self.stop)
             n_kept = kept.shape[1]
-            self._store = np.empty((len(kept), n_kept + max(n_kept, 4 * n_new)), kept.dtype)
+            self._store = np.empty((len(kept), n_kept + max(n_kept, n_new)), kept.dtype)
             self._store[:, :n_kept] = kept
             self._origin = self.start
         at = self.stop - self._origin
