@@ -13,7 +13,7 @@ _LONGEST_RUN_S = 1e6
 
 
 def load_reference(folder: str | os.PathLike[str]) -> Reference:
-    """The run whose results are in `folder`, or in its only sub-folder.
+    """The run whose results are in `folder`, or in its only sub-folder, or its `results`.
 
     It is taken to have failed at its marker of task failure, or else when its activity ended.
     """
@@ -39,6 +39,8 @@ def _results_folder(path: Path) -> Path:
         return path.parent
     if (path / SUMMARY_NAME).is_file():
         return path
+    if (path / "results").is_dir():  # the folder that `lsl-emg run` leaves
+        path /= "results"
     found = list(itertools.islice(path.glob(f"*/{SUMMARY_NAME}"), 2)) if path.is_dir() else []
     if len(found) == 1:
         return found[0].parent

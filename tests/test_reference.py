@@ -55,3 +55,8 @@ def test_a_folder_must_hold_exactly_one_run(tmp_path):
         shutil.copytree(STORED, tmp_path / name)
     with pytest.raises(InputError, match="several runs"):
         load_reference(tmp_path)
+
+
+def test_a_runs_folder_stands_for_its_results(tmp_path):
+    shutil.copytree(STORED, tmp_path / "results" / "Ergometer")
+    assert load_reference(tmp_path) == load_reference(STORED)

@@ -23,14 +23,23 @@ RUN_COLUMNS = (
     *(f"{measure}_slope_{part}" for measure in _MEASURES for part in _SLOPE_PARTS),
     "failure_s",
 )
+RUNS_FILE = "runs.csv"
 _MOST_CHANNELS_ON_PAGE = 16
+
+
+def is_table_of_runs(path: Path) -> bool:
+    """Whether `write_index` wrote this file."""
+    if path.name != RUNS_FILE:
+        return False
+    with path.open("rb") as file:
+        return file.read(200).startswith(",".join(RUN_COLUMNS[:4]).encode())
 
 
 def write_index(out_dir: Path, result_folders: Iterable[Path]) -> None:
     """Write runs.csv, a row for each run and channel, and index.html, which links the reports."""
     page_rows: list[list[str]] = []
     n_runs = 0
-    with (out_dir / "runs.csv").open("w", encoding="utf-8", errors="replace", newline="") as file:
+    with (out_dir / RUNS_FILE).open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(RUN_COLUMNS)
         for folder in result_folders:

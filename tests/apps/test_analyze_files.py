@@ -139,3 +139,14 @@ def test_a_closed_pipe_stops_no_analysis(tmp_path, monkeypatch):
         patch.setattr("sys.stdout", pipe)
         assert analyze(*files, "--out", tmp_path, "--no-report") == 0
     assert (tmp_path / "b" / "summary.json").exists()
+
+
+def test_results_among_recordings_are_not_analysed_and_replace_none(tmp_path):
+    file = save(tmp_path / "a.csv", "time,emg", TIMES_S, EMG_UV[:, 0])
+    assert analyze(tmp_path, "--out", tmp_path) == 0
+    again = tmp_path / "a" / ".." / "a.csv"
+    assert plan_folders([tmp_path, again], tmp_path) == {file: tmp_path / "a"}
+    for name in ("runs.csv", "trend/trend.csv"):
+        recording = save(tmp_path / name, "emg", EMG_UV[:, 0])
+        with pytest.raises(InputError, match="would replace"):
+            plan_folders([recording], tmp_path)

@@ -138,7 +138,13 @@ def test_senders_that_look_alike_stay_apart_and_one_that_ends_holds_nothing_back
     assert [row["complete"] for row in read_rows(tmp_path / name / "bursts.csv")] == ["1", "0"]
 
 
-def test_being_stopped_while_waiting_is_no_failure():
-    with Running("analyze", "--stream", "nobody") as analyzer:
-        analyzer.wait_for("Waiting for nobody")
-        assert analyzer.stop() == 0
+def test_findings_that_are_already_published_are_warned_of_and_a_stop_is_no_failure():
+    with (
+        Outlet(marker_info(f"{(name := unique_name())}-Bursts")),
+        Running("analyze", "--stream", name, "--stream", "nobody") as analyzer,
+    ):
+        analyzer.wait_for(f"{name}-Bursts")  # among those seen
+        with Outlet(describe(name)):
+            analyzer.wait_for("already publishes")
+            assert analyzer.stop() == 0
+    assert "warning: Waited in vain for nobody" in analyzer.stderr

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import find_recordings, recording_name
+from lsl_emg.files.results import BURSTS_FILE, TREND_FILE
 from lsl_emg.files.safe_text import safe_file_name
+from lsl_emg.reports.index import RUNS_FILE, is_table_of_runs
 
 
 def plan_folders(paths: Sequence[Path], out: Path) -> dict[Path, Path]:
@@ -22,10 +24,13 @@ def plan_folders(paths: Sequence[Path], out: Path) -> dict[Path, Path]:
             file
             for file in find_recordings(path)
             if not (is_around_out and file.resolve().is_relative_to(out.resolve()))
+            and not is_table_of_runs(file)
         ]
         if not files:
             raise InputError(f"There are no recordings in {path}. Check the path, or name a file.")
         places |= {file: file.parent.relative_to(path) for file in files}
+    once = {file.parent.resolve() / file.name: file for file in reversed(places)}
+    places = {file: places[file] for file in reversed(once.values())}
     folders = {file: place / safe_file_name(recording_name(file)) for file, place in places.items()}
     n_users = Counter(_key(folder) for folder in folders.values())
     n_namesakes = Counter(_key(place / file.name) for file, place in places.items())
@@ -39,6 +44,11 @@ def plan_folders(paths: Sequence[Path], out: Path) -> dict[Path, Path]:
             else:
                 folder = folder.with_name(safe_file_name(f"{folder.name}_{file.suffix[1:]}"))
             folders[file] = unused(folder, taken)
+    tables = [out / each / name for each in folders.values() for name in (BURSTS_FILE, TREND_FILE)]
+    written = {table.resolve() for table in [*tables, out / RUNS_FILE]}
+    for file in folders:
+        if file.resolve() in written:
+            raise InputError(f"The results would replace {file}. Give --out another folder.")
     return {file: out / folder for file, folder in folders.items()}
 
 

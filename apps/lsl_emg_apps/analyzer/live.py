@@ -153,6 +153,11 @@ class _Watch:
             name = f"{wanted}-{number}" if name in taken else name
         if name != wanted:
             warn(f"Another sender is also named {found.name!r}. Its findings are named {name}.")
+        if any(each.name == f"{name}-Bursts" for each in self._streams):
+            warn(
+                f"Another program already publishes {name}-Bursts, so consumers may mix the two "
+                "up. Stop one, or give --name."
+            )
         try:
             session = Session(inlet, name, self._folder(name), self._args, self._options)
         except InputError as error:
@@ -160,7 +165,7 @@ class _Watch:
             if self._args.stream and not self._sessions:
                 raise
             message, self._refused[found.key] = explain(error)
-            complain(message)
+            complain(message if found.name in message else f"{found.name}: {message}")
             return
         session.mechanics = mechanics
         self._sessions.append(session)
