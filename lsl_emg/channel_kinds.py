@@ -47,7 +47,8 @@ _WORDS_OF_KIND = {
     r"|footswitch|markers?|marks?|events?|annotations?|flags?|buttons?|battery|rssi|^sti \d+$",
     "Label": r"labels?|class(es|e)?|klasse|gestures?|target|(re)?repetitions?|comments?|condition"
     r"|activity|movement|phase|^(subject|participant|trial|rep|set|session|task)( id| no)?$",
-    "Derived": r"rms|env|envelope|mdf|mnf|mpf|arv|mav|iemg|threshold|hullkurve",
+    "Derived": r"rms|env|envelope|mdf|mnf|mpf|arv|mav|iemg|threshold|hullkurve"
+    r"|^(min|max|upper|lower|baseline|mean|average)$",
     "Accelerometer": r"acc[xyz]?|accel\w*|acel\w*|beschleunigung|^a[xyz]( \d+)?$",
     "Gyroscope": r"gyr[xyz]?|gyro\w*|^g[xyz]( \d+)?$",
     "Angle": r"angles?|\w*winkel|angulo|angolo|gonio\w*|roll|pitch|yaw|quat\w*|orientation|euler",
@@ -59,18 +60,24 @@ _WORDS_OF_KIND = {
     "EEG": r"eeg",
     "ECG": r"e[ck]g",
     "Misc": r"eog|eda|gsr|ppg|bvp|resp|respiration|temp|temperature?|mag[xyz]?|magnet\w*|imu|glove"
-    r"|velocity|speed|impedance|other|not used|aux|analog channel|spo|heart ?rate|audio",
+    r"|velocity|speed|impedance|other|not used|aux|analog channel|spo|heart ?rate|audio|fsr",
 }
 _PATTERN_OF_KIND = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _WORDS_OF_KIND.items()}
 # A name such as "grip force EMG" says where the EMG comes from; "EMG time" is no EMG.
 _KINDS_THAT_OUTRANK_EMG = ("Time", "Counter", "Derived", "Accelerometer", "Gyroscope")
 _EMG = re.compile(r"emg|\bexg\b|electromyo|elektromyo|эмг|肌电|筋電")
+_ABOUT_EMG = re.compile(r"emg (trigger|status|state|label|class|marker|active|onsets|offsets)")
 _MUSCLE = re.compile(
     r"muscle|muskel|muscul|[bt]r?i[cz]ep|quadri|delt|trap|pector|latiss|brachi|flexor|extensor"
     r"|vast[ou]|rect[ou]|femor|tibial|gastro|soleus|glut|semit|semim|perone|erector|obliq|masset"
     r"|temporalis|spinat|serrat|hamstr|[ad][bd]ductor|pronator|forearm|thenar|interos"
     r"|\b[lr]?(ta|vl|vm|rf|bf|gm|gl|mg|lg|sol|fcr|fcu|ecr|ecu|fds|fdi|edc|apb|bb|tb)\b"
 )
+_FOREIGN_UNITS = {
+    **{"мкВ": "µV", "мВ": "mV", "В": "V", "мс": "ms", "с": "s", "сек": "s"},  # noqa: RUF001
+    **{"Voltios": "V", "voltios": "V", "秒": "s", "毫秒": "ms"},
+}
+_FOREIGN_UNIT = re.compile(rf"(?<=[ ,(\[])({'|'.join(_FOREIGN_UNITS)})(?=[)\]]?$)")
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[{<]\s*(?:in )?([^()\[\]]{1,16}?)\s*[)\]}>]")
 _TRAILING_UNIT = re.compile(r"(.+?)(\s*[,/]\s*|\s+(?:in|en)\s+|[_ .-])([^\s_,/.-]{1,16})")
 
@@ -94,6 +101,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     [('Zeit', 'ms'), ('Biceps', 'uV'), ('emg_mV', 'mV'), ('Biceps (left)', None)]
     """
     heading = heading.strip()[:200].replace("\uff08", "(").replace("\uff09", ")")
+    heading = _FOREIGN_UNIT.sub(lambda match: _FOREIGN_UNITS[match[0]], heading)
     if (match := _BRACKETED_UNIT.fullmatch(heading)) and is_unit(match[2]):
         is_medial = match[2].lower() in ("m", "mg") and kind_of(match[1]) in (None, "EMG")
         return (heading, None) if is_medial else (match[1] or match[2], match[2])
@@ -130,7 +138,7 @@ def kind_of(label: str, unit: str | None = None) -> str | None:
     if by_words == "Counter" and re.search(r"index finger|finger index|flex|ext", words):
         by_words = None
     if _EMG.search(words) and by_words not in _KINDS_THAT_OUTRANK_EMG:
-        return by_words if re.search(r"emg (trigger|status|label|class|marker)", words) else "EMG"
+        return by_words or "Status" if _ABOUT_EMG.search(words) else "EMG"
     return by_words
 
 

@@ -1,5 +1,6 @@
 """Exports a recording's EMG with its bursts. Nothing is overwritten, or left half written."""
 
+import re
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -96,7 +97,8 @@ def _content(
     analyzer = plan.analyzer(**options)
     bursts = []
     for findings in plan.run(analyzer):
-        notes += findings.warnings
+        # An export has no summary.json to point to.
+        notes += [re.sub(r"; summary\.json [^.]*", "", text) for text in findings.warnings]
         bursts += [
             Event(b.onset_s, b.duration_s, "burst", b.label, b.complete, b.artifact)
             for b in findings.bursts

@@ -103,6 +103,14 @@ def test_csv_keeps_every_digit_and_the_gap(source, tmp_path):
     assert "'@go now" in events.event.tolist()
 
 
+def test_warnings_point_to_no_summary(tmp_path, capsys):
+    np.save(source := tmp_path / "flat.npy", np.zeros((3000, 12)))
+    assert export(source, "csv", tmp_path / "out.csv", "--rate", "1000") == 0
+    warnings = capsys.readouterr().err
+    assert "The same goes for" in warnings
+    assert "summary.json" not in warnings
+
+
 def test_force_that_was_sampled_with_the_emg_goes_along(tmp_path):
     samples_uv, times_s = emg_uv()
     table = np.c_[times_s, times_s % 4, samples_uv[:, 0]]

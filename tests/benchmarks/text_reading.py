@@ -35,6 +35,7 @@ OURS = (
     "import pyarrow.csv; from lsl_emg.files.reading import read_file",
     f"sum(map(len, read_file(sys.argv[1], rate_hz={RATE_HZ}).signals[0].chunks()))",
 )
+PLAIN = ("sys.modules['pyarrow'] = None; from lsl_emg.files.reading import read_file", OURS[1])
 PANDAS = ("import pandas", "pandas.read_csv(sys.argv[1], sep=sys.argv[2])")
 ANALYZE = (
     "from lsl_emg_apps.cli import main",
@@ -74,6 +75,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=int, default=1000, help="of the first layout")
     parser.add_argument("--analyze", action="store_true", help="also analyse the first layout")
+    parser.add_argument("--plain", action="store_true", help="read without pyarrow")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "emg.csv")
@@ -83,7 +85,8 @@ def main():
             separator = LAYOUTS[name][2]
             write(path, megabytes * 1e6, *LAYOUTS[name])
             (ours_s, ours_mb), (pandas_s, pandas_mb) = (
-                measure(program, path, separator) for program in (OURS, PANDAS)
+                measure(program, path, separator)
+                for program in (PLAIN if args.plain else OURS, PANDAS)
             )
             print(
                 f"{name}, {megabytes} MB: {ours_s:.2f} s of CPU and {ours_mb:.0f} MB; pandas "

@@ -88,6 +88,18 @@ MATLAB = {
         ["EMG 1", "EMG 2"],
         None,
     ),
+    "delsys, a slow sensor first": (
+        {
+            "Data": np.r_[EMG.T[:1], EMG.T],
+            "Channels": ["ACC X", "EMG 1", "EMG 2"],
+            "Time": [TIMES_S * 10 * (TIMES_S < 0.06), TIMES_S, TIMES_S],
+        },
+        ["EMG 1", "EMG 2"],
+        None,
+    ),
+    "eeglab": ({"EEG": {"data": EMG.T, "srate": 1000, "labels": CELLS}}, NAMES, None),
+    "rate deep in a header": ({"emg": EMG, "header": {"daq": {"fs_kHz": 1}}}, None, None),
+    "interval": ({"emg": EMG, "Ts": 0.001}, None, None),
     "labchart": (
         {
             "data": EMG.T.ravel(),
@@ -118,6 +130,42 @@ def test_matlab_trials_in_cells_are_signals_of_their_own(tmp_path):
     first, second = read_file(tmp_path / "a.mat").signals
     assert (first.info.name, second.info.name) == ("a-emg.1", "a-emg.2")
     assert_allclose(whole(second).samples, -EMG)
+
+
+def test_a_shorter_force_has_its_own_rate_or_a_warning(tmp_path):
+    variables = {"emg_raw": EMG, "force_raw": EMG[:60, 0], "fs_emg": 1000}
+    savemat(tmp_path / "a.mat", variables)
+    assert "fs_force" in read_file(tmp_path / "a.mat").warnings[0]
+    savemat(tmp_path / "b.mat", variables | {"fs_force": 100})
+    recording = read_file(tmp_path / "b.mat")
+    assert [signal.info.rate_hz for signal in recording.signals] == [1000, 100]
+    assert recording.warnings == ()
+
+
+def test_a_pandas_frame_in_hdf5(path):
+    with h5py.File(path, "w") as file:
+        file["df/axis1"] = np.arange(600)
+        file["df/block0_items"], file["df/block0_values"] = np.bytes_(NAMES), EMG
+        file["df/block1_items"] = np.bytes_(["time_ms"])
+        file["df/block1_values"] = np.arange(600)[:, None]
+        file["df"].attrs["pandas_type"] = np.bytes_("frame")
+    assert_emg(read_file(path), NAMES)
+
+
+def test_tdms_with_an_interval_in_milliseconds(path):
+    properties = {"wf_increment": 0.5, "wf_xunit_string": "ms"}
+    with nptdms.TdmsWriter(path) as writer:
+        writer.write_segment([nptdms.ChannelObject("g", "EMG", EMG[:, 0].copy(), properties)])
+    assert_emg(read_file(path), ["EMG"], emg=EMG[:, :1], rate_hz=2000)
+
+
+def test_a_sheets_table_may_start_in_any_column(tmp_path):
+    book = openpyxl.Workbook()
+    header = [[f"Channel 1: '{name}', 600 values, engineering units: mV"] for name in NAMES]
+    for row in header + EMG.tolist():
+        book.active.append([None, *row])
+    book.save(tmp_path / "a.xlsx")
+    assert_emg(read_file(tmp_path / "a.xlsx", rate_hz=1000), NAMES, "mV")
 
 
 def test_only_the_uhd_folders_give_a_rate(tmp_path):

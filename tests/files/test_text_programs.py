@@ -79,6 +79,52 @@ PROGRAMS = {
         ["CH2", "CH3"],
         None,
     ),
+    "opensignals, through a spreadsheet": (
+        '# OpenSignals Text File Format,,,,\n"# {}",,,,\n# EndOfHeader,,,,\n'.format(
+            json.dumps({"00:07": OPENSIGNALS}).replace('"', '""')
+        )
+        + rows("{i},0,{b},{a},{b}"),
+        ["CH2", "CH3"],
+        None,
+    ),
+    "trigno discover 1.4": (
+        DISCOVER + "Left (81), Right (82), EKG (83), \nsensor mode: 55, sensor mode: 55, \n"
+        "EMG 1 (1000Hz), EMG 1 (1000Hz), EMG 1 (1000Hz), \n" + rows("{a}, {b}, {a}"),
+        ["Left (81): EMG 1", "Right (82): EMG 1"],
+        None,
+    ),
+    "physionet": (
+        "'Elapsed time','TA','SOL'\n'hh:mm:ss.mmm','mV','mV'\n" + rows("'0:{t:06.3f}',{a},{b}"),
+        ["TA", "SOL"],
+        "mV",
+    ),
+    "physionet, interval": (
+        "'sample interval','TA','SOL'\n'0.001 sec','mV','mV'\n" + rows("{i},{a},{b}"),
+        ["TA", "SOL"],
+        "mV",
+    ),
+    "rows of details": (
+        "Name\tTA\tSOL\nRate\t1000\t1000\nRange\t5000\t5000\n" + rows(TABS),
+        ["TA", "SOL"],
+        None,
+    ),
+    "nexus between spaces": (DEVICES.replace(",", "   "), ["TA", "SOL"], "V"),
+    "row called units": ("Time\tTA\tSOL\nUnits:\tV\tV\n" + rows(TABS), ["TA", "SOL"], "V"),
+    "headings with colons": ("Time(s):\tTA(uV):\tSOL(uV):\n" + rows(TABS), ["TA", "SOL"], "uV"),
+    "listed labels, trailing tabs": (
+        "# Sampling Rate (Hz):= 1000.00\t\n# Labels:= TA\tSOL\t\n" + rows("{a}\t{b}\t"),
+        ["TA", "SOL"],
+        None,
+    ),
+    **{
+        line: (f"{line}\n" + rows("{a};{b}"), None, None)
+        for line in (
+            "Sampling rate: 1 000 Hz",
+            "Abtastrate: 1.000 Hz",
+            "Sample rate: 1.000 kS/s",
+            "ACC sampling rate: 148\nEMG sampling rate: 1000",
+        )
+    },
     "biometrics": (
         "File Name: 1.log\n"
         "Channel 1: 'RF', 600 values, engineering units: mV, no filters.\n"
@@ -156,6 +202,12 @@ PROGRAMS = {
 def test_export_of(tmp_path, name):
     text, labels, unit = PROGRAMS[name]
     assert_emg(read_text(tmp_path, text), labels, unit)
+
+
+def test_labview_times_win_over_its_rounded_interval(tmp_path):
+    header = LVM + SEGMENT.replace("0.001000", "0.000488")
+    recording = read_text(tmp_path, header + rows(TABS, times_s=np.arange(600) / 2048))
+    assert_emg(recording, VOLTAGES, "Volts", rate_hz=2048)
 
 
 def test_noraxon_file_of_one_signal(tmp_path):

@@ -1,9 +1,12 @@
 """However a table was saved, it reads like the clean one."""
 
+import json
 import re
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsl_emg.errors import InputError
@@ -52,6 +55,8 @@ VARIETY = {
     "date and time between spaces": "Date Time Biceps(µV) Triceps(µV)\n"
     + rows("2024-05-06 10:00:{t:06.3f} {a} {b}"),
     "bookkeeper's minus": re.sub(r"-([\d.]+)", r"(\1)", CLEAN),
+    "bookkeeper's minus, decimal commas": re.sub(r"-([\d,]+)", r"(\1)", GERMAN),
+    "semicolons after the line": CLEAN.replace("\n", ";;\n").replace(";;", "", 1),
     "month names": HEADER + rows("6 May 2024 {clock},{a},{b}"),
     "titles": "Lab 3, group B\nRecorded 2024-05-06 10:30\n42\n\n" + CLEAN,
     "blank lines": "\n\n" + CLEAN.replace("\n", "\n\n") + "  \n",
@@ -75,6 +80,16 @@ VARIETY = {
     "text column": HEADER.replace("\n", ",Note\n") + rows('{t},{a},{b},"rest, sitting"'),
     "other sensors": HEADER.replace("\n", ",Knee angle,Trigger,Sample\n")
     + rows("{t},{a},{b},{a},0,{i}"),
+    "units in cells": "Time,Biceps,Triceps\n" + rows("{ms} ms,{a} µV,{b}µV"),
+    "units between spaces": "Time Biceps Triceps\n" + rows("{t} sec {a} µV {b} µV"),
+    "named values with units": rows("Time: {t} s | Biceps: {a} µV | Triceps: {b} µV"),
+    "line breaks in headings": '"Time\n(s)","Biceps\n(µV)","Triceps\n(µV)"\n' + rows(),
+    "title as wide as the table": "Grip force,,\n" + CLEAN,
+    "list in a cell": HEADER + rows('{t},"[{a}, {b}]"'),
+    "bytes in cells": HEADER + rows("{t},b'{a}\\r\\n',np.float64({b})"),
+    "header in a serial monitor": "23:59:59.000 -> Biceps (µV),Triceps (µV)\n"
+    + rows("{clock} -> {a},{b}"),
+    "russian units": "Время [мс];Biceps [мкВ];Triceps [мкВ]\n" + rows("{ms};{a};{b}"),
     "repeated header": CLEAN.replace("0.300,", HEADER + "0.300,", 1),
     "comment": CLEAN.replace("\n0.300,", "\n# electrode checked\n0.300,"),
 }
@@ -110,6 +125,10 @@ ONE_CHANNEL = {
     "printed tuples": rows("({t}, {a})"),
     "printed bytes": rows("b'{a}\\r\\n'"),
     "printed lists": rows("[{ms}, {a}]"),
+    "stamp in brackets": rows("[2024-05-06 10:00:{t:06.3f}] {a}"),
+    "a dictionary a line": rows('{{"t": {t}, "emg": {a}}}'),
+    "pandas with labels": "0,label\n" + rows("{a},1"),
+    "plotter's limits": rows("Min:-5,Max:5,Signal:{a}"),
     "one line": ",".join(map(str, EMG[:, 0])),
 }
 
@@ -117,6 +136,60 @@ ONE_CHANNEL = {
 @pytest.mark.parametrize("name", ONE_CHANNEL)
 def test_what_scripts_write(tmp_path, name):
     assert_emg(read_text(tmp_path, ONE_CHANNEL[name], rate_hz=1000), emg=EMG[:, :1])
+
+
+@pytest.mark.parametrize("separator", [",", " ", "\t"])
+@pytest.mark.parametrize(
+    "title", ["Author,Name", "Date,2024-05-06", "EMG recording", "EMG recording, right arm"]
+)
+def test_a_title_does_not_name_the_columns(tmp_path, title, separator):
+    text = f"{title}\n" + rows("{t},{a}").replace(",", separator)
+    assert_emg(read_text(tmp_path, text), ["ch1"], emg=EMG[:, :1])
+
+
+@pytest.mark.parametrize("header", ["1,2,3", "Trial 4\n\n0,1,2", ",0,1"])
+def test_column_numbers_are_no_sample(tmp_path, header):
+    assert_emg(read_text(tmp_path, f"{header}\n" + rows("{i},{a},{b}"), rate_hz=1000))
+
+
+def test_a_cell_in_another_unit_is_not_read_in_the_usual_one(tmp_path):
+    lines = rows("{t} {a} mV").splitlines(keepends=True)
+    lines[400] = "0.4 250 uV\n"
+    expected = EMG[:, :1].copy()
+    expected[400] = np.nan
+    recording = read_text(tmp_path, "".join(lines))
+    assert_emg(recording, unit="mV", emg=expected)
+    assert "250uV" in recording.warnings[0]
+
+
+def test_codes_after_a_monitors_stamp_are_no_decimal_number(tmp_path):
+    codes = np.round(EMG * 100 + 512).astype(int)
+    assert_emg(read_text(tmp_path, rows("{clock} -> {a},{b}", codes)), emg=codes)
+
+
+def test_a_first_stamp_that_lacks_digits_makes_no_gap(tmp_path):
+    text = rows("{ms},{a},{b}", times_s=5000 + np.arange(600) / 1000)
+    assert_emg(read_text(tmp_path, "Time (ms),a,b\n" + text[5:]))
+
+
+def test_blocks_that_each_count_time_from_zero_follow_one_another(tmp_path):
+    recording = read_text(tmp_path, HEADER + rows(times_s=np.arange(600) % 100 / 1000))
+    assert_emg(recording, NAMES, "µV")
+    assert "end to end" in recording.warnings[0]
+
+
+CELLS = st.from_regex(r"[-+ ]?[0-9]{0,19}\.?[0-9]{1,9}|[-0-9. x]{0,4}", fullmatch=True)
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=3), st.sampled_from(",\t"))
+def test_decimals_parsed_as_whole_numbers_are_exact(cells, separator):
+    block = "".join(separator.join(row) + "\r\n" for row in cells).encode()
+    parsed = fast_rows._by_digits(block, separator, 2)
+    if all(re.fullmatch(r"-?\d{1,6}(\.\d+)?", cell) for row in cells for cell in row):
+        assert parsed is not None
+    if parsed is not None:
+        assert parsed.tolist() == [[float(cell) for cell in row] for row in cells]
 
 
 def test_a_line_for_each_channel(tmp_path):
@@ -220,11 +293,15 @@ def test_unnamed_columns_that_cannot_be_emg_are_left_out_aloud(tmp_path):
         ("time,emg\n" + rows("{i},{a}"), "milliseconds or samples"),
         (CLEAN.replace(".", ","), "both decimals and columns"),
         ("t,channel,value\n" + rows("{t},left,{a}\n{t},right,{b}"), "column for each channel"),
-        ("t,emg\n" + rows("{t},{a} mV"), "unit in the header"),
+        ("t,emg\n" + rows("{t},{a}m"), "unit in the header"),
+        (rows("left:{a}\nright:{b}"), "column for each channel"),
+        (rows("L,{a}\nR,{b}"), "column for each channel"),
+        (json.dumps({"fs": 1000, "emg": EMG[:, 0].tolist()}), "JSON"),
+        (json.dumps(EMG.tolist(), indent=1), "JSON"),
         (bytes(range(256)) * 9, "no known format"),
         (b"\x1f\x8b\x08\x00" + bytes(range(99)), "Unpack"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message) as caught:

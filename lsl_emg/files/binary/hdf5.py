@@ -56,6 +56,16 @@ def _opensignals_table(device: Any) -> Table:
     return Table(columns, min(map(len, datasets)), fetch, name)
 
 
+def _frame_columns(frame: Any) -> dict[str, Any]:
+    """The columns of a pandas frame, which are stored in a block for each type of number."""
+    return {
+        str(plain(name)): values
+        for key, block in frame.items()
+        if key.endswith("_values") and block.dtype.kind in "iuf"
+        for name, values in zip(frame[key.replace("values", "items")], block[()].T, strict=True)
+    }
+
+
 class _Tree:
     """Turns groups into scopes. Large datasets stay on disk."""
 
@@ -85,7 +95,8 @@ class _Tree:
         }
         if isinstance(node, self._h5py.Group):
             members = self.members(node).items()
-            return attributes | {name: self.value(member, depth + 1) for name, member in members}
+            scope = attributes | {name: self.value(member, depth + 1) for name, member in members}
+            return _frame_columns(node) if scope.get("pandas_type") == "frame" else scope
         if not isinstance(node, self._h5py.Dataset) or not node.size:
             return None
         if self._h5py.check_dtype(ref=node.dtype):

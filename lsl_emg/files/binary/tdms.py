@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.channel_kinds import split_unit
+from lsl_emg.channel_kinds import seconds_per, split_unit
 from lsl_emg.errors import import_optional
 from lsl_emg.files.binary.variables import stated_rate_hz
 from lsl_emg.files.tables.table import Column, Contents, Spool, Table
@@ -32,6 +32,7 @@ def _table(group: Any, of_file: dict[str, Any]) -> Table:
         unit = properties.get("unit_string") or properties.get("NI_UnitDescription") or unit
         # LabVIEW writes an increment of 1 when it knows none.
         interval_s = properties.get("wf_increment", 1.0)
+        interval_s *= seconds_per(properties.get("wf_xunit_string")) or 1
         rate_hz = float(f"{1 / interval_s:.9g}") if 0 < interval_s != 1 else None
         rate_hz = rate_hz or stated_rate_hz(properties) or shared_hz
         columns.append(Column(label, unit, None, "", rate_hz, channel.dtype.kind == "M"))

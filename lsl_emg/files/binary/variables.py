@@ -21,9 +21,9 @@ _MAX_ARRAYS = 4096
 _MIN_SAMPLES = 20
 _RATE = re.compile(
     r"(emg|analog)?(fs|sf|sr|fsamp\w*|srate|sfreq|rate|freq|frequency|hz|abtastrate"
-    r"|samp\w*(rate|freq\w*))(emg)?(hz)?"
+    r"|samp\w*(rate|freq\w*))(emg)?(k?hz)?"
 )
-_INTERVAL = re.compile(r"dt|isi|interval|samp\w*(interval|period)")
+_INTERVAL = re.compile(r"dt|ts|isi|interval|samp\w*(interval|period)")
 _LABELS = re.compile(
     r"(emg|ch|chan|channel|col|column|signal|muscle)?(labels?|names?|titles?)"
     r"|channels|columns|sources|muscles|description|headers?|colheaders"
@@ -81,20 +81,20 @@ def find_tables(root: Scope, warnings: list[str]) -> list[Table]:
             is_trial = array.width > 1 and array.path[-1].isdecimal()
             home = array.path if is_trial else array.path[: -2 if array.width == 1 else -1]
             groups.setdefault((home, array.n_rows), []).append(array)
+    _doubt_shared_rates(arrays, warnings)
     return [_table(group, times) for group in groups.values()]
 
 
 def stated_rate_hz(scope: Scope, name: str = "") -> float | None:
     """The rate that a scope gives to all its arrays, or to the one called `name`."""
     numbers = {_key(key): _number(value) for key, value in scope.items()}
-    own = {
-        key.replace(_key(name), ""): n for key, n in numbers.items() if name and _key(name) in key
-    }
+    stems = [stem for stem in map(_key, (name.partition("_")[0], name)) if stem]
+    own = {key.replace(stem, ""): n for stem in stems for key, n in numbers.items() if stem in key}
     for candidates in (own, numbers):
         # A bare "frequency" may be that of a filter or of the mains, so it comes last.
         for key in sorted(candidates, key=lambda key: key in ("freq", "frequency", "hz", "rate")):
             if _RATE.fullmatch(key) and (rate_hz := candidates[key]):
-                return rate_hz
+                return rate_hz * (1000 if key.endswith("khz") else 1)
     for key, interval in numbers.items():
         if _INTERVAL.fullmatch(key) and interval:
             unit_s = seconds_per(next(iter(_texts(scope.get(f"{key}_units"))), None))
@@ -123,17 +123,39 @@ def _arrays(
                 yield _Array((*path, name), value, scopes)
 
 
+def _doubt_shared_rates(arrays: list[_Array], warnings: list[str]) -> None:
+    """A force of another length than the EMG beside it seldom has the EMG's rate."""
+    emg = [array for array in arrays if _kind(array) in (None, "EMG")]
+    for force in (array for array in arrays if _kind(array) in ("Force", "Position")):
+        beside = [array for array in emg if array.path[:-1] == force.path[:-1]]
+        rate_hz = _rates_hz(force)[0]
+        if (
+            rate_hz
+            and all(abs(array.n_rows / force.n_rows - 1) > 0.1 for array in beside)
+            and any(_rates_hz(array)[0] == rate_hz for array in beside)
+        ):
+            name = force.path[-1]
+            warnings.append(
+                f"{name} is read at the EMG's {rate_hz:g} Hz, though its length differs. If that "
+                f"is wrong, save its rate as fs_{name}."
+            )
+
+
 def _table(arrays: list[_Array], all_times: list[_Array]) -> Table:
     first = arrays[0]
     columns = [column for array in arrays for column in _columns(array, len(arrays))]
     fitting = [time for time in all_times if time.n_rows == first.n_rows]
+    parts, order = arrays, list(range(len(columns)))
     if fitting:
         time = max(fitting, key=lambda t: sum(a is b for a in t.scopes for b in first.scopes))
-        columns += [Column(*split_unit(time.path[-1]), "Time")]
-    n_columns, parts = len(columns), [*arrays, time] if fitting else arrays
+        parts, n = [*arrays, time], len(columns)
+        # Delsys gives each channel its own times, which then go to the left of it.
+        order = [i for k in order for i in (n + k, k)] if time.width == n > 1 else [*order, n]
+        columns += [Column(*split_unit(time.path[-1]), "Time")] * time.width
+        columns = [columns[index] for index in order]
 
     def fetch(start: int, stop: int) -> Any:
-        return np.hstack([part.fetch(start, stop) for part in parts])[:, :n_columns]
+        return np.hstack([part.fetch(start, stop) for part in parts])[:, order]
 
     start_s = _number(first.scopes[0].get("firstsampletime")) or 0.0
     name = ".".join(first.path if len(arrays) == 1 else first.path[:-1])
@@ -187,10 +209,10 @@ def _rates_hz(array: _Array) -> Sequence[float | None]:
 def _searched(array: _Array) -> Iterator[Scope]:
     """The scopes around an array and, after each, its scopes of mere description."""
     for scope in array.scopes:
-        yield scope
-        for inner in scope.values():
-            if isinstance(inner, Mapping) and not _has_samples(inner):
-                yield inner
+        found = [scope]
+        for outer in found:
+            found += [v for v in outer.values() if isinstance(v, Mapping) and not _has_samples(v)]
+        yield from found
 
 
 def _listed(array: _Array, names: re.Pattern[str], count: int) -> list[str]:
@@ -236,8 +258,9 @@ def _own_name(array: _Array) -> str:
 def _kind(array: _Array) -> str | None:
     name = _own_name(array)
     kind = kind_of(*split_unit(name))
-    # The data of a struct called "trial" or "subject1" are no labels.
-    return None if name != array.path[-1] and kind in ("Label", "Counter", "Time") else kind
+    # The data of a struct called "trial" or "subject1" are no labels, and EEGLAB calls all EEG.
+    is_struct = name != array.path[-1]
+    return None if is_struct and kind in ("Label", "Counter", "Time", "EEG") else kind
 
 
 def _has_samples(scope: Scope) -> bool:

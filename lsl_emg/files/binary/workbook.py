@@ -1,8 +1,10 @@
 """Excel's .xlsx. Each sheet is written out as text, so headers mean the same in both."""
 
 import datetime
+import itertools
 import tempfile
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -27,7 +29,7 @@ def read_workbook(path: Path) -> Contents:
             sheet.reset_dimensions()  # some programs state them wrongly
             with tempfile.SpooledTemporaryFile(8 << 20) as text:
                 n_rows, first_lines = 0, []
-                for n_rows, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                for n_rows, row in enumerate(_rows(sheet), 1):
                     line = "\t".join(map(_cell_text, row)) + "\t\n"
                     first_lines += [line] if n_rows <= _MAX_NOTE_ROWS else []
                     text.write(line.encode())
@@ -52,6 +54,15 @@ def read_workbook(path: Path) -> Contents:
         contents.tables.append(replace(found.tables[0], name=name, columns=columns))
         contents.warnings += found.warnings
     return contents
+
+
+def _rows(sheet: Any) -> Iterator[Any]:
+    """A sheet's rows, without the empty columns left of its table."""
+    rows = sheet.iter_rows(values_only=True)
+    first = list(itertools.islice(rows, 200))
+    used = (index for row in first for index, value in enumerate(row) if value is not None)
+    margin = min(used, default=0)
+    return (row[margin:] for row in itertools.chain(first, rows))
 
 
 def _cell_text(value: Any) -> str:

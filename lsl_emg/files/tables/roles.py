@@ -80,6 +80,8 @@ def find_roles(table: Table) -> list[Role]:
             continue
         excerpts = [x for block in blocks if len(x := block[~np.isnan(block[:, index]), index])]
         kind = "Time" if column.is_clock else column.type or kind_of(column.label, column.unit)
+        if kind == "EMG" and not column.type and kind_of(column.group) == "ECG":
+            kind = "ECG"  # Delsys calls the channel of its EKG sensor "EMG 1"
         roles.append(
             Role(table, index, int(lengths[index]), kind, column.label, excerpts or [np.zeros(1)])
         )

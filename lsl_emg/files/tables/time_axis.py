@@ -15,6 +15,7 @@ _RATE_TOLERANCE = 0.02
 _LOWEST_HZ, _HIGHEST_HZ = 20.0, 20_000.0
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _DAY_S = 86_400.0
+_LONGEST_BLOCK_S = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,8 @@ def settle_axis(
         unit_s = _time_unit_s(time, fit, known_hz, warnings)
         fitted_hz = _tidy(1 / (fit.step * unit_s), time.n_rows)
         if not known_hz or _agree(known_hz, fitted_hz):
+            if stated_hz and not flag_hz and stated_hz % 1 and not fitted_hz % 1:
+                known_hz = fitted_hz  # LabVIEW rounds the interval: 2048 Hz is 0.000488 s
             by_counter = known_hz and counter and not (fit.is_even or fit.n_gaps)
             if not by_counter:
                 return _fitted_axis(time, fit, unit_s, known_hz or fitted_hz, warnings)
@@ -90,6 +93,13 @@ def settle_axis(
 def _fitted_axis(
     time: Role, fit: TimeFit, unit_s: float, rate_hz: float, warnings: list[str]
 ) -> TimeAxis:
+    # A script that times each block from its own start restarts too often for trials.
+    if fit.n_restarts >= 5 and time.n_rows < _LONGEST_BLOCK_S * rate_hz * (fit.n_restarts + 1):
+        warnings.append(
+            f"The times in {_name(time)} start anew with each short block. The blocks are read "
+            f"end to end, at {rate_hz:g} Hz. If that is wrong, use --rate."
+        )
+        return even_axis(rate_hz)
     if fit.n_restarts:
         warnings.append(
             f"The times in {_name(time)} jump back {fit.n_restarts} time(s). Each later part is "

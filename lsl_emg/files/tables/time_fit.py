@@ -116,6 +116,9 @@ def _sound_stamps(first_row: int, times: Floats) -> tuple[Floats, Floats]:
     rows = np.flatnonzero(~np.isnan(times))
     times = times[rows]
     steps = np.diff(times)
+    # A serial log starts in the middle of a line, so its first stamp may lack digits.
+    if not first_row and len(steps) > 20 and abs(steps[0]) > 100 * np.ptp(times[1:20]) > 0:
+        rows, times, steps = rows[1:], times[1:], steps[1:]
     if (steps < 0).any():  # one stamp that is out of order is a slip, and no restart
         is_stray = (steps[:-1] * steps[1:] < 0) & (times[2:] > times[:-2])
         is_sound = np.r_[True, ~is_stray, True]

@@ -4,39 +4,35 @@ import csv
 import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.text.cells import any_number, is_missing, parse_clock
+from lsl_emg.files.text.decorations import undecorated, units_in, usual_units
 
 SPACES = " "
 
 _SNIFF_CHARACTERS = 4000
 _N_SCORED_LINES = 50
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\w{1,3}[-/.]\d{1,4}) +(?=\d\d?:\d)")
-# What Python's print, a serial monitor and a spreadsheet put around the numbers of a line.
-_WRAPPED = re.compile(
-    r""""?b'(.*?)(?:\\r)?(?:\\n)?'"?|"?(?:\[+|\((?=.*,))([^()\[\]]*)[\])]+[,"]?|"([^"]*)\""""
-)
-# In `May 6 12:30`, the colon belongs to a time; in `Sensor 6: 30`, to a name.
-_NAMED_VALUE = re.compile(
-    r"(?<![^\s,;|])>?(?:([^\W\d][\w ()\[\]]{0,40}?)(?<! \d)(?<! \d\d) ?[:=] *"
-    r"|([^\W\d]+ \d\d?): +)(?=[-+.\d])"
-)
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 _SURELY_DECIMAL = re.compile(r"-0,\d|,0\d|,\d+[eE]")
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """`is_decorated` says that lines hold more than cells, as in `12:00:01.5 -> emg:512`."""
+    """`is_decorated` says that lines hold more than cells, as in `12:00:01.5 -> emg:512`.
+
+    `units` are those that follow the numbers of each line.
+    """
 
     separator: str
     is_decorated: bool = False
+    units: tuple[str, ...] = ()
 
     def split(self, line: str) -> list[str]:
         if self.is_decorated:
-            line = _undecorated(line, self.separator)
+            line = undecorated(line, self.separator, self.units)
         if self.separator == SPACES and ":" in line:
             line = _DATE_THEN_TIME.sub(r"\1T", line)
         if '"' in line:
@@ -50,33 +46,37 @@ class Dialect:
             return re.findall(r"[^ \t]+", line)
         return [cell.strip() for cell in line.split(self.separator)]
 
+    def cell_units(self, line: str) -> list[str]:
+        """The unit in each of a line's cells, or "" where there is none."""
+        cells = replace(self, units=("",)).split(line) if self.units else []
+        return ["".join(units_in(cell)[-1:]) for cell in cells]
+
 
 def is_value(cell: str) -> bool:
     return any_number(cell) is not None or parse_clock(cell) is not None
 
 
-def names_in(line: str) -> list[str]:
-    """The names of a line such as `emg:512,envelope:40`."""
-    return ["".join(name).strip() for name in _NAMED_VALUE.findall(line.rpartition("->")[2])]
-
-
 def find_dialect(lines: Sequence[str], first_lines: Sequence[str]) -> Dialect:
     """The dialect under which most of `lines`, a sample of the file's body, become numbers."""
     lines = [line[:_SNIFF_CHARACTERS] for line in lines]
-    bare = [_undecorated(line, "\t") for line in lines]
+    is_stamped = sum(" -> " in line for line in lines) > 0.6 * len(lines)
+    lines = [line.rpartition(" -> ")[2] for line in lines]
+    units = usual_units(lines)
+    bare = [undecorated(line, "\t", units) for line in lines]
     is_decorated = sum(map(str.__ne__, bare, lines)) > 0.6 * len(lines)
-    dialects = [Dialect(mark, is_decorated) for mark in "\t;|,"]
+    is_decorated |= is_stamped or bool(units)
+    dialects = [Dialect(mark, is_decorated, units) for mark in "\t;|,"]
     if _commas_are_decimal(bare if is_decorated else lines, first_lines):
         dialects.pop()
     lines = lines[:: len(lines) // _N_SCORED_LINES | 1]
-    dialects.append(Dialect(SPACES, is_decorated))
+    dialects.append(Dialect(SPACES, is_decorated, units))
     scores = [_score(dialect, lines) for dialect in dialects]
     for dialect, score in zip(dialects, scores, strict=True):
         if score > 0.6 * max(scores) or (score > 0.3 * max(scores) and dialect.separator in "\t;"):
             if dialect.separator == ",":
                 _check_commas(lines, first_lines)
             return dialect
-    return Dialect("\t", is_decorated)
+    return Dialect("\t", is_decorated, units)
 
 
 def _score(dialect: Dialect, lines: Sequence[str]) -> float:
@@ -134,12 +134,3 @@ def _heading(first_lines: Sequence[str]) -> str:
             break
         heading = line.strip() or heading
     return heading
-
-
-def _undecorated(line: str, separator: str) -> str:
-    stamp, arrow, rest = line.rpartition(" -> ")
-    if match := _WRAPPED.fullmatch(rest.strip()):
-        rest = match[1] or match[2] or match[3] or ""
-    if ":" in rest or "=" in rest:
-        rest = _NAMED_VALUE.sub(" ", rest)
-    return f"{stamp}{separator}{rest}" if arrow else rest

@@ -1,7 +1,6 @@
 """Parses a block of well-formed rows at once. Anything irregular is left to `rows`."""
 
 import importlib
-import io
 import re
 from types import ModuleType
 from typing import Any
@@ -13,6 +12,7 @@ from lsl_emg.files.text.layout import Layout
 from lsl_emg.model import Floats
 
 _ARROW_FROM_BYTES = 4 << 20  # below this, loading pyarrow takes longer than it saves
+_POWERS_OF_TEN = np.array([float(10**n) for n in range(23)])
 
 
 class FastParser:
@@ -76,26 +76,74 @@ class FastParser:
         return columns.T
 
     def _by_numpy(self, block: bytes, separator: str) -> Floats:
-        width = len(self._layout.kinds)
-        if b"\r" in block:
-            block = block.replace(b"\r", b"\n").replace(b"\n\n", b"\n")
+        if b"\r" in block and b"\n" not in block:
+            block = block.replace(b"\r", b"\n")
+        if len(self._numeric) == len(self._layout.kinds):
+            rows = _by_digits(block, separator, len(self._numeric))
+            if rows is not None:
+                return rows
+        try:
+            return self._load(block, separator)
+        except ValueError:
+            if separator == SPACES:
+                raise
         mark = separator.encode()
-        if separator != SPACES:
-            for empty in (mark + mark, mark + mark, mark + b"\n", b"\n" + mark):
-                block = block.replace(empty, empty[:1] + b"nan" + empty[1:])
-            block = b"nan" + block if block.startswith(mark) else block
+        block = block.replace(b"\r", b"")
+        for empty in (mark + mark, mark + mark, mark + b"\n", b"\n" + mark):
+            block = block.replace(empty, empty[:1] + b"nan" + empty[1:])
+        return self._load(b"nan" * block.startswith(mark) + block, separator)
+
+    def _load(self, block: bytes, separator: str) -> Floats:
+        width = len(self._layout.kinds)
         others: Any = {i: lambda _: np.nan for i in range(width) if i not in self._numeric}
         rows = np.loadtxt(
-            io.StringIO(block.decode("latin-1")),
+            block.decode("latin-1").split("\n"),
             delimiter=None if separator == SPACES else separator,
             comments=None,
-            quotechar='"',
+            quotechar='"' if b'"' in block else None,
             converters=others or None,
             ndmin=2,
         )
         if rows.shape[1] != width:
             raise ValueError
         return rows
+
+
+def _by_digits(block: bytes, separator: str, width: int) -> Floats | None:
+    """Rows of plain decimals, or None. NumPy parses whole numbers several times faster.
+
+    Digits below 2**53 and powers of ten up to 1e22 are exact, so their quotient is rounded once,
+    to the same number that `float` gives.
+    """
+    if b"e" in block or b"E" in block or not block.endswith(b"\n"):
+        return None
+    if separator == SPACES:
+        block = _single_spaced(block)
+    if b"\r" in block:
+        block = block.translate(None, b"\r")
+    codes = np.frombuffer(block, np.uint8)
+    ends = np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))
+    line_ends = np.flatnonzero(codes[ends] == ord("\n"))
+    if not np.array_equal(line_ends, np.arange(width - 1, len(ends), width)):
+        return None
+    points = np.flatnonzero(codes == ord("."))
+    cells = np.arange(len(ends))
+    if len(points) != len(ends) or not (points[1:] > ends[:-1]).all() or not (points < ends).all():
+        cells = np.searchsorted(ends, points)
+    n_decimals = ends[cells] - points - 1
+    is_plain = (codes[ends - 1] >= ord("0")).all() and (codes[points + 1] >= ord("0")).all()
+    if not is_plain or n_decimals.max(initial=0) > 22 or not np.diff(cells).all():
+        return None
+    # Older NumPy stops at a bad cell instead of raising, and then misses the added 0.
+    line = block.translate(bytes.maketrans(b"\n", separator.encode()), b".") + b"0"
+    try:
+        values = np.fromstring(line, np.int64, sep=separator)[:-1].astype(np.float64)
+    except (ValueError, DeprecationWarning):
+        return None
+    if len(values) != len(ends) or np.abs(values).max() >= 2**53:
+        return None
+    values[cells] /= _POWERS_OF_TEN[n_decimals]
+    return values.reshape(-1, width)
 
 
 def _values(array: Any) -> Floats:

@@ -13,15 +13,18 @@ from lsl_emg.files.tables.table import Column
 from lsl_emg.files.text.cells import any_number
 from lsl_emg.files.text.dialect import Dialect
 
-_NUMBER = r"(\d[\d.,]*(?:[eE][-+]?\d+)?)"
-_BETWEEN = r"""[\s"':=,;]*"""
+_NUMBER = r"(\d\d?[ '’]\d{3}(?= ?hz)|\d[\d.,]*(?:[eE][-+]?\d+)?)"
+_BETWEEN = r"""[\s"':=,;\uff1a]*"""
 _RATE_WORDS = (
     r"sampl\w*[ _-]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|fr[ée]quence d.[ée]chantillonnage"
     r"|fre[cq]u[eê]n[cz]i?a de (?:muestreo|amostragem)|frequenza di campionamento|\bs?fs\b"
+    r"|tasa de muestreo|taxa de amostragem|частота дискретизации|采样频?率|サンプリング周波数"
     r"|\bs(?:rate|freq)\b|^\W*(?:(?:analog|data|scan|emg)[ _])?(?:rate|frequency|frequenz|freq)"
 )
 _RATE = re.compile(
-    rf"(?:{_RATE_WORDS})(?:[ _]?[(\[]?(?:in )?(k?hz)[)\]]?)?{_BETWEEN}{_NUMBER}\s*(k?hz)?", re.I
+    rf"(?:{_RATE_WORDS})(?:[ _]?[(\[]?(?:in )?(k?hz)[)\]]?)?{_BETWEEN}{_NUMBER}"
+    r"\s*(k?hz|k(?:sps|sa?/s)\b|k$)?",
+    re.I,
 )
 _RATE_IN_PROSE = re.compile(
     rf"(?:sampled at|recorded at|^\W*)(){_BETWEEN}{_NUMBER} ?(k?hz|samples/s\w*)\W*$", re.I
@@ -36,7 +39,7 @@ _DELSYS = re.compile(
 )
 _BIOMETRICS = re.compile(r"\W*(Channel \d+|Digitals)[^:]*:(?: '(.*)',)?(?:.*units: ([^,]*))?")
 _KEYED = re.compile(r"\W*(\w[\w ]*?)\s*(?::=|[:=\t,;])(.*)")
-_LABEL_KEYS = ("labels", "channeltitle", "channel names", "columns")
+_LABEL_KEYS = ("labels", "channeltitle", "channel names", "channel_names", "columns")
 _UNIT_KEYS = (
     "unit",
     "units",
@@ -49,17 +52,31 @@ _UNIT_KEYS = (
 )
 
 
-def read_preamble(lines: Sequence[str], columns: list[Column], dialect: Dialect) -> list[Column]:
-    """`columns`, with whatever they lack and the preamble states."""
-    lines = [line.strip() for line in lines if line.strip()]
+def read_preamble(
+    lines: Sequence[str], columns: list[Column], dialect: Dialect, n_filled: int
+) -> list[Column]:
+    """`columns`, with whatever they lack and the preamble states.
+
+    Those after the first `n_filled` come of trailing separators.
+    """
+    lines = [text for line in lines if (text := _unpadded(line))]
     if described := _opensignals(lines, len(columns)):
         return described
     lines = [line[:2000].replace("\xa0", " ") for line in lines]
     lines += _names_over_values(lines, dialect)
-    for describe in (_delsys, _biometrics, _acqknowledge, _openbci, _listed_labels, _listed_units):
+    for describe in (_delsys, _biometrics, _acqknowledge, _openbci):
         columns = describe(lines, columns)
+    columns = _listed_units(lines, _listed_labels(lines, columns[:n_filled])) + columns[n_filled:]
     rate_hz = stated_rate_hz(lines)
     return [replace(column, rate_hz=column.rate_hz or rate_hz) for column in columns]
+
+
+def _unpadded(line: str) -> str:
+    """A line without the quotes and the empty cells that a spreadsheet gives it."""
+    line = line.strip().rstrip(",; \t")
+    inner = line[1:-1]
+    is_one_cell = line.startswith('"') and line.endswith('"') and '"' not in inner.replace('""', "")
+    return inner.replace('""', '"') if is_one_cell else line
 
 
 def _names_over_values(lines: list[str], dialect: Dialect) -> list[str]:
@@ -75,31 +92,40 @@ def stated_rate_hz(lines: list[str]) -> float | None:
         return any_number(titles[titles.index("Devices") + 1])
     if any("Sampling frequency" in line and "Label:" in line for line in lines):
         return None  # each column has its own
+    # Where sensors differ in rate, the EMG's counts.
+    lines = sorted(lines, key=lambda line: not re.search(r"(?i)emg\D{0,3}(sampl|rate|fs)", line))
     for pattern in (_RATE, _RATE_IN_PROSE):
         for line in lines:
-            if (match := pattern.search(line)) and (rate := _leading_number(match[2])):
-                return rate * (1000 if (match[1] or match[3] or "").lower() == "khz" else 1)
+            if (match := pattern.search(line)) and (rate_hz := _rate_hz(match)):
+                return rate_hz
     for line in lines:
         if match := _INTERVAL.search(line):
             unit = match[1] or match[3] or match[6]
-            interval = _leading_number(match[2] or match[5], is_rate=False)
+            interval = _leading_number(match[2] or match[5], is_small=True)
             # An interval of 1 with no unit is LabVIEW's way of saying that it does not know.
             if interval and (seconds_per(unit) or interval < 0.1):
                 return float(f"{1 / (interval * (seconds_per(unit) or 1)):.9g}")
     return None
 
 
-def _leading_number(text: str, *, is_rate: bool = True) -> float | None:
+def _rate_hz(match: re.Match[str]) -> float | None:
+    unit = (match[1] or match[3] or "").lower()
+    if unit.startswith("k"):
+        return 1000 * (_leading_number(match[2], is_small=True) or 0)
+    if re.fullmatch(r"[1-9]\.\d{3}", match[2]):  # no EMG has 2.048 Hz; Germans write 2048 so
+        return float(match[2].replace(".", "")) if unit else None
+    return _leading_number(match[2])
+
+
+def _leading_number(text: str, *, is_small: bool = False) -> float | None:
     text = text.rstrip(".,")
-    if is_rate and re.fullmatch(r"\d\.000", text):
-        return None  # 1 Hz or, written in German, 1000
-    if not is_rate and "." not in text:
+    if is_small and "." not in text:
         text = text.replace(",", ".", 1)
     return any_number(text) or any_number(text.partition(",")[0])
 
 
 def _opensignals(lines: list[str], width: int) -> list[Column] | None:
-    line = next((line for line in lines[:4] if line.startswith("# {")), None)
+    line = next((line for line in lines if line.startswith("# {")), None)
     if line is None:
         return None
     try:
@@ -182,9 +208,8 @@ def _openbci(lines: list[str], columns: list[Column]) -> list[Column]:
 def _listed_labels(lines: list[str], columns: list[Column]) -> list[Column]:
     """A line such as `Labels:= EMG`, which leaves out the columns of time at the left."""
     columns = list(columns)
-    for index, heading in zip(
-        range(len(columns))[::-1], _listed(lines, _LABEL_KEYS)[::-1], strict=False
-    ):
+    headings = [text for text in _listed(lines, _LABEL_KEYS) if not text.isdecimal()]
+    for index, heading in zip(range(len(columns))[::-1], headings[::-1], strict=False):
         if not columns[index].label:
             label, unit = split_unit(heading)
             columns[index] = replace(columns[index], label=label, unit=unit)

@@ -11,8 +11,9 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.tables.roles import find_roles
 from lsl_emg.files.tables.table import Column, Contents, Spool, Table, array_table, check_width
 from lsl_emg.files.text.decoding import decode_lines, read_blocks
+from lsl_emg.files.text.decorations import names_in
 from lsl_emg.files.text.dialect import find_dialect
-from lsl_emg.files.text.header import read_header
+from lsl_emg.files.text.header import read_header, words_of_numbered_header
 from lsl_emg.files.text.layout import MAX_HEADER_LINES, Layout, find_layout
 from lsl_emg.files.text.preamble import read_preamble
 from lsl_emg.files.text.rows import VICON_SECTION, RowParser, is_cut_short
@@ -22,6 +23,7 @@ _MIN_ROW_WISE_SAMPLES = 300
 _NAMES_THE_CHANNEL = re.compile(
     r"(ch|channel|kanal|sensor|muscle|electrode|variable)([ _]?(id|name|no))?", re.IGNORECASE
 )
+_JSON = re.compile(rb'\s*(\{\s*\n\s*"|\[\s*\n\s*[\[{]\s*\n|(\{"|\[[\[{])[^\n]{2000})')
 _PROGRAMS = {
     "OpenSignals": "OpenSignals text",
     "%OpenBCI": "OpenBCI text",
@@ -37,6 +39,8 @@ _PROGRAMS = {
 def read_text(file: IO[bytes], n_bytes: int) -> Contents:
     blocks = read_blocks(file)
     head = b"".join(itertools.islice(blocks, 2))
+    if _JSON.match(head):
+        raise InputError("it is JSON, which is not read. Save it as CSV, with a line a sample.")
     lines = decode_lines(head)
     if VICON_SECTION.fullmatch(next((line for line in lines if line.strip()), "")):
         head = _from_vicon_devices(head, blocks)
@@ -51,12 +55,7 @@ def _read_columns(head: bytes, lines: list[str], blocks: Iterator[bytes], n_byte
     warnings: list[str] = []
     layout = find_layout(_first_section(lines), warnings)
     check_width(len(layout.kinds))
-    header_lines = lines[: layout.first_row]
-    columns = read_header(header_lines, layout, warnings)
-    if _numbers_its_columns(lines, layout):
-        layout = replace(layout, first_row=layout.first_row + 1)
-    columns = read_preamble(header_lines, columns, layout.dialect)
-
+    layout, header_lines, columns = _read_top(lines, layout, warnings)
     _refuse_stacked_channels(lines[layout.first_row :][:200], layout, columns)
     has_times = _has_times(lines[layout.first_row :][:3000], layout, columns)
     parser = RowParser(layout, header_lines, n_bytes, has_times=has_times)
@@ -71,6 +70,23 @@ def _read_columns(head: bytes, lines: list[str], blocks: Iterator[bytes], n_byte
     header = "\n".join(header_lines)
     name = next((name for sign, name in _PROGRAMS.items() if sign in header), "text")
     return Contents(name, [Table(columns, spool.n_rows, spool.fetch)], warnings)
+
+
+def _read_top(
+    lines: list[str], layout: Layout, warnings: list[str]
+) -> tuple[Layout, list[str], list[Column]]:
+    """The layout from its true first row on, the lines above that row, and what they say."""
+    header_lines, rows = lines[: layout.first_row], lines[layout.first_row :][:200]
+    columns = read_header(header_lines, rows[0], layout, warnings)
+    words = words_of_numbered_header(rows, layout)
+    if words is not None and not any(column.label for column in columns):
+        layout = replace(layout, first_row=layout.first_row + 1)
+        if words:
+            header_lines = [*header_lines, rows[0]]
+            columns = read_header(rows[:1], rows[1], layout, warnings)
+    some_rows = map(layout.dialect.split, [*rows[:20], layout.model_line])
+    n_filled = max(n for cells in some_rows for n, cell in enumerate(cells, 1) if cell)
+    return layout, header_lines, read_preamble(header_lines, columns, layout.dialect, n_filled)
 
 
 def _from_vicon_devices(head: bytes, blocks: Iterator[bytes]) -> bytes:
@@ -89,35 +105,23 @@ def _first_section(lines: list[str]) -> list[str]:
     return lines
 
 
-def _numbers_its_columns(lines: list[str], layout: Layout) -> bool:
-    """Whether the first row is the header `0,1,2` that pandas gives to unnamed columns."""
-    if layout.first_row or len(lines) < 3:
-        return False
-    first, second = (layout.dialect.split(line) for line in lines[:2])
-    numbers = first[1:] if first[0] == "" else first
-    if numbers != [str(number) for number in range(len(numbers))]:
-        return False
-    if len(first) > 2 or first[0] == "":
-        return True
-    # A short row 0,1 may be a sample, unless every other number has its decimals.
-    return all("." in cell for cell in second) and all(
-        line.count(".") == len(first) for line in lines[1:200]
-    )
-
-
 def _refuse_stacked_channels(lines: list[str], layout: Layout, columns: list[Column]) -> None:
     """Rows that take turns among channels would read as one channel at a multiple of the rate."""
-    for index, column in enumerate(columns):
-        if _NAMES_THE_CHANNEL.fullmatch(column.label):
-            names = [
-                cells[index] for line in lines if len(cells := layout.dialect.split(line)) > index
-            ]
-            n = len(set(names))
-            if 1 < n < len(names) / 2 and names[n:] == names[:-n]:
-                raise InputError(
-                    f"its rows take turns among {n} channels, named in {column.label!r}. "
-                    "Save it with a column for each channel."
-                )
+    rows = [layout.dialect.split(line) for line in lines]
+    namings = [
+        [cells[index] for cells in rows if len(cells) > index]
+        for index, column in enumerate(columns)
+        if _NAMES_THE_CHANNEL.fullmatch(column.label) or layout.kinds[index] == "text"
+    ]
+    if layout.dialect.is_decorated:
+        namings.append([", ".join(names_in(line)) for line in lines if line.strip()])
+    for names in namings:
+        n = len(set(names))
+        if 1 < n < len(names) / 2 and names[n:] == names[:-n]:
+            raise InputError(
+                f"its rows take turns among {n} channels, such as {names[0][:40]!r} and "
+                f"{names[1][:40]!r}. Save it with a column for each channel."
+            )
 
 
 def _has_times(lines: list[str], layout: Layout, columns: list[Column]) -> bool:
