@@ -29,6 +29,7 @@ _MAX_LISTED = 10_000  # gaps and warnings in the summary
 _GAPS_WARNED_OF = 5
 _RATE_TOLERANCE = 0.02
 _RATE_KNOWN_AFTER_S = 10.0
+_SHORTEST_RUN_S = 15.0
 
 
 class Analyzer:
@@ -142,6 +143,11 @@ class Analyzer:
         if self._join is not None:
             findings.extend(self._join.finish())
         self._trend.finish(self._for_trend(findings))
+        if self._timeline.span_s > _SHORTEST_RUN_S and not (findings.bursts or self._counts.any()):
+            findings.warnings.append(
+                "No burst was found. A muscle that works steadily from the first sample cannot be "
+                "told from noise, so begin with a second of rest."
+            )
         return self._account_for(findings)
 
     def summary(self) -> dict[str, Any]:

@@ -131,6 +131,8 @@ class HumTracker:
         leaked[:, 1:] += self._leaks * power[:, :-1]
         leaked[:, :-1] += self._leaks * power[:, 1:]
         excess_db = decibels(power) - decibels(background + leaked)
+        # Between missing samples few blocks are averaged, and EMG stands out by chance.
+        excess_db -= decibels(np.maximum((_REACH + 1) / n_known, 1))
         presence_db = self._presence_db.feed(np.clip(excess_db - _PRESENT_DB, -10, 10))
         is_certain = excess_db > _CERTAIN_DB
         self._n_certain += (is_certain & (presence_db > 0)).sum(axis=(0, 2))

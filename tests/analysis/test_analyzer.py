@@ -149,3 +149,8 @@ def test_an_interruption_gives_at_once_what_the_gap_would_give_later():
     assert (findings.edges, findings.gaps) == (expected.edges, expected.gaps)
     assert [point.time_s for point in findings.trend] == [point.time_s for point in expected.trend]
     assert analyzer.summary()["warnings"] == summary["warnings"]
+
+
+def test_a_hold_with_no_rest_before_it_is_not_passed_over_in_silence():
+    findings, _ = analyse(np.tile(EMG_UV[2000:3000], (20, 1)))
+    assert "begin with a second of rest" in findings.warnings[-1]

@@ -102,3 +102,12 @@ def test_a_real_loose_electrode(shared):
     later = [burst for burst in bursts if 26 < burst.onset_s < 68]
     assert len(later) == 21
     assert not any(burst.artifact for burst in later)
+
+
+def test_scattered_missing_samples_bring_no_hum_of_their_own():
+    rng = np.random.default_rng(0)
+    case = emg([(start, start + 1.2) for start in range(2, 60, 3)], 1000, rng, snr_db=32)
+    is_missing = rng.random(case.samples_uv.shape) < 0.01
+    _, (quality,) = _judged(np.where(is_missing, np.nan, case.samples_uv))
+    assert quality["hum_uv"] < 0.05 * NOISE_UV * 10 ** (32 / 20)
+    assert quality["problems"] == []
