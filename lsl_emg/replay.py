@@ -15,6 +15,7 @@ from lsl_emg.model import (
     MECHANICS_SUFFIX,
     Chunk,
     Clock,
+    Floats,
     Gap,
     Item,
     Recording,
@@ -30,6 +31,9 @@ _TICK_S = 0.005
 
 class _Cursor:
     """Reads one signal up to a time."""
+
+    _start: int
+    _due_s: Floats
 
     def __init__(self, signal: Signal) -> None:
         self._chunks = (chunk for chunk in signal.chunks() if len(chunk))

@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,7 @@ def test_every_command_is_in_the_manual():
 def test_every_benchmark_in_the_manual_exists():
     names = set(re.findall(r"-m tests\.benchmarks\.(\w+)", MANUAL))
     assert "faults" in names
-    assert [name for name in names if not (ROOT / f"tests/benchmarks/{name}.py").exists()] == []
+    assert [name for name in names if not find_spec(f"tests.benchmarks.{name}")] == []
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():

@@ -18,7 +18,7 @@ class LiveConditioner:
     """Removes offset and drift with no delay. With `mains_hz`, plain notches remove hum too."""
 
     def __init__(self, rate_hz: float, n_channels: int, mains_hz: float | None = None) -> None:
-        lines_hz = mains_hz * np.arange(1, _N_NOTCHES + 1) if mains_hz else []
+        lines_hz = [mains_hz * number for number in range(1, _N_NOTCHES + 1)] if mains_hz else []
         notches = [
             np.concatenate(iirnotch(line_hz, line_hz / _NOTCH_WIDTH_HZ, rate_hz))
             for line_hz in lines_hz

@@ -63,7 +63,7 @@ class LeakyMean:
         return means
 
 
-def in_groups(samples: Floats, size: int) -> Floats:
+def in_groups(samples: NDArray[Any], size: int) -> NDArray[Any]:
     """The last axis split into whole groups of `size`."""
     return samples.reshape(*samples.shape[:-1], samples.shape[-1] // size, size)
 

@@ -166,7 +166,7 @@ class HumTracker:
         hum = np.concatenate([self._last_hum, hum], axis=2)
         self._last_hum = hum[..., -1:]
         ends = np.concatenate([hum[..., :-1], hum[..., 1:]], axis=1).transpose(2, 0, 1)
-        waves = np.empty((self._n_channels, len(ends), self._block), np.float32)
+        waves: NDArray[Any] = np.empty((self._n_channels, len(ends), self._block), np.float32)
         parts = np.ascontiguousarray(ends, np.complex64).view(np.float32)
         np.matmul(parts, self._drawing, out=waves.transpose(1, 0, 2))
         return waves.reshape(self._n_channels, -1)

@@ -107,7 +107,7 @@ class FrontEnd:
                 [mean_squares(out[:, :n_framed], self.frame) for out in outputs.values()]
             )
             powers = powers / self._band_gains[:, None, None]
-            choices, is_settled = self._choose(powers, has_gap, first // self.frame)
+            choices, is_settled = self._choose(powers, np.asarray(has_gap), first // self.frame)
             power = np.take_along_axis(powers, choices[None, :, :-1], axis=0)[0]
             power[~is_settled[:, :-1]] = np.nan
         lengths = np.full(choices.shape[1], self.frame)

@@ -37,7 +37,7 @@ class Pool:
             np.sqrt(_pooled(activity.wide**2, by_sample)),
             _pooled(activity.frame_power, weights[:, :-1]),
             activity.frame_step.min(axis=0, keepdims=True),
-            activity.frame_is_flat.all(axis=0, keepdims=True),
+            np.asarray(activity.frame_is_flat.all(axis=0, keepdims=True)),
             np.sort(activity.frame_echo, axis=0)[None, len(weights) // 2],
         )
 

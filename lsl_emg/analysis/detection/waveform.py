@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.model import Floats
@@ -63,7 +64,7 @@ class Waveform:
         return start + (int(known[-1]) + 1 if len(known) else 0)
 
 
-def _change_point(sizes: Floats, guess: int, floor_db: float, n_foot: int = 0) -> int:
+def _change_point(sizes: NDArray[np.floating], guess: int, floor_db: float, n_foot: int = 0) -> int:
     """Where rectified samples most likely change from rest to activity, near `guess`.
 
     This is the maximum of the likelihood for Laplace samples of two known sizes.
