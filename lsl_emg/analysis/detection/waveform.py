@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_emg.analysis.tape import Tape
-from lsl_emg.model import Floats
 
 _FLOOR_BIAS_DB = 3.0  # a floor is a minimum, so the noise's mean lies above it
 _LEAST_CONTRAST, _FOOT_CONTRAST, _MOST_CONTRAST = 1.8, 2.5, 8.0
@@ -88,7 +87,7 @@ def _change_point(sizes: NDArray[np.floating], guess: int, floor_db: float, n_fo
     return first + _likeliest(sizes[first:place], rest, _FOOT_CONTRAST)
 
 
-def _likeliest(sizes: Floats, rest: float, contrast: float) -> int:
+def _likeliest(sizes: NDArray[np.floating], rest: float, contrast: float) -> int:
     threshold = rest * contrast * math.log(contrast) / (contrast - 1)
     balance = (np.minimum(sizes, _MOST_WEIGHT * threshold) - threshold).cumsum()
     lowest = int(balance.argmin())
