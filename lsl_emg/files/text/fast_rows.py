@@ -2,6 +2,7 @@
 
 import importlib
 import re
+from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
 
@@ -12,6 +13,7 @@ from lsl_emg.files.text.layout import Layout
 from lsl_emg.model import Floats
 
 _ARROW_FROM_BYTES = 4 << 20  # below this, loading pyarrow takes longer than it saves
+_PIECE_BYTES = 1 << 17
 _POWERS_OF_TEN = np.array([float(10**n) for n in range(23)])
 
 
@@ -79,9 +81,13 @@ class FastParser:
         if b"\r" in block and b"\n" not in block:
             block = block.replace(b"\r", b"\n")
         if len(self._numeric) == len(self._layout.kinds):
-            rows = _by_digits(block, separator, len(self._numeric))
-            if rows is not None:
-                return rows
+            parts = []
+            for piece in _pieces(block):
+                if (rows := _by_digits(piece, separator, len(self._numeric))) is None:
+                    break
+                parts.append(rows)
+            else:
+                return np.concatenate(parts)
         try:
             return self._load(block, separator)
         except ValueError:
@@ -109,6 +115,15 @@ class FastParser:
         return rows
 
 
+def _pieces(block: bytes) -> Iterator[bytes]:
+    """Whole lines, few enough that their working arrays stay in the processor's cache."""
+    start = 0
+    while start < len(block):
+        stop = block.find(b"\n", start + _PIECE_BYTES) + 1 or len(block)
+        yield block[start:stop]
+        start = stop
+
+
 def _by_digits(block: bytes, separator: str, width: int) -> Floats | None:
     """Rows of plain decimals, or None. NumPy parses whole numbers several times faster.
 
@@ -122,17 +137,22 @@ def _by_digits(block: bytes, separator: str, width: int) -> Floats | None:
     if b"\r" in block:
         block = block.translate(None, b"\r")
     codes = np.frombuffer(block, np.uint8)
-    ends = np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))
-    line_ends = np.flatnonzero(codes[ends] == ord("\n"))
-    if not np.array_equal(line_ends, np.arange(width - 1, len(ends), width)):
+    is_line_end = codes == ord("\n")
+    ends = np.flatnonzero(is_line_end | (codes == ord(separator)))
+    is_even = len(ends) == width * np.count_nonzero(is_line_end)
+    if not is_even or not is_line_end[ends[width - 1 :: width]].all():
         return None
-    points = np.flatnonzero(codes == ord("."))
-    cells = np.arange(len(ends))
-    if len(points) != len(ends) or not (points[1:] > ends[:-1]).all() or not (points < ends).all():
+    is_point, is_below_digits = codes == ord("."), codes < ord("0")
+    if is_below_digits[ends - 1].any() or (is_point[:-1] & is_below_digits[1:]).any():
+        return None
+    points = np.flatnonzero(is_point)
+    cells: Any = slice(None)  # those that have a point
+    if len(points) != len(ends) or (points[1:] < ends[:-1]).any() or (points > ends).any():
         cells = np.searchsorted(ends, points)
+        if not np.diff(cells).all():
+            return None
     n_decimals = ends[cells] - points - 1
-    is_plain = (codes[ends - 1] >= ord("0")).all() and (codes[points + 1] >= ord("0")).all()
-    if not is_plain or n_decimals.max(initial=0) > 22 or not np.diff(cells).all():
+    if n_decimals.max(initial=0) >= len(_POWERS_OF_TEN):
         return None
     # Older NumPy stops at a bad cell instead of raising, and then misses the added 0.
     line = block.translate(bytes.maketrans(b"\n", separator.encode()), b".") + b"0"
@@ -140,7 +160,7 @@ def _by_digits(block: bytes, separator: str, width: int) -> Floats | None:
         values = np.fromstring(line, np.int64, sep=separator)[:-1].astype(np.float64)
     except (ValueError, DeprecationWarning):
         return None
-    if len(values) != len(ends) or np.abs(values).max() >= 2**53:
+    if len(values) != len(ends) or not -(2**53) < values.min() <= values.max() < 2**53:
         return None
     values[cells] /= _POWERS_OF_TEN[n_decimals]
     return values.reshape(-1, width)
