@@ -21,7 +21,8 @@ from tests.support.squeezes import analyse, describe, squeezes
 
 RETURNED = (Findings, TrendPoint, Recording, Signal, Results, Inlet)
 PRIVATE = {
-    "Analyzer": ("add_mechanics", "envelope_rate_hz", "envelope_unit"),
+    "Analyzer": ("add_mechanics", "envelope_rate_hz", "envelope_unit", "interrupt"),
+    "Inlet": ("found", "others_uids", "has_sender_ended"),
     "Findings": ("conditioned", "extend"),
     "Burst": ("__init__",),
     "SampleClock": ("lateness_s",),

@@ -2,8 +2,6 @@
 
 import itertools
 import math
-import os
-import socket
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -11,7 +9,7 @@ from pathlib import Path
 
 from lsl_emg.model import Marker
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlet import Outlet, marker_info, stable_source_id
+from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.children import Child
 
 MARKER_STREAM = "Viewer-Markers"
@@ -73,9 +71,7 @@ class Jobs:
         self._analyzers: dict[str, Child] = {}
         self._stops_recorder_last = False
         self._last_error = ""
-        # With one id for two windows, a recorder would take the markers of only one.
-        source_id = stable_source_id(socket.gethostname(), MARKER_STREAM, str(os.getpid()))
-        self._markers = Outlet(marker_info(MARKER_STREAM, source_id=source_id))
+        self._markers = Outlet(marker_info(MARKER_STREAM))
 
     @property
     def is_recording(self) -> bool:
