@@ -30,6 +30,9 @@ def add_analysis_flags(parser: argparse.ArgumentParser) -> None:
         "--together", action="store_true", help="one burst for all channels, as for an armband"
     )
     group.add_argument(
+        "--hold", action="store_true", help="the muscle never rests: take it all as one contraction"
+    )
+    group.add_argument(
         "--mvc",
         type=Path,
         metavar="FILE",
@@ -50,6 +53,7 @@ def analysis_settings(args: argparse.Namespace) -> Settings:
         mains=args.mains,
         filter=False if args.no_filter else None,
         together=getattr(args, "together", False) or None,
+        hold=getattr(args, "hold", False) or None,
     )
 
 

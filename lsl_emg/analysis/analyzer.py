@@ -146,7 +146,7 @@ class Analyzer:
         if self._timeline.span_s > _SHORTEST_RUN_S and not (findings.bursts or self._counts.any()):
             findings.warnings.append(
                 "No burst was found. A muscle that works steadily from the first sample cannot be "
-                "told from noise, so begin with a second of rest."
+                "told from noise, so begin with a second of rest, or give --hold."
             )
         return self._account_for(findings)
 

@@ -31,8 +31,8 @@ _PROBLEMS = {
     "artifacts": "has electrode artefacts, and such bursts are marked as artifact. Check that "
     "the electrode sticks and its cable is fixed.",
     "hum": "has strong mains hum. Check the contact of its electrodes and of the reference.",
-    "weak": "has bursts that barely rise above the level between them. Unless the muscle never "
-    "rested, check the electrode's place and contact.",
+    "weak": "has bursts that barely rise above the level between them. Check the electrode's "
+    "place and contact or, if the muscle never rested, give --hold.",
 }
 
 

@@ -64,13 +64,14 @@ class Settings:
 
     `preset` chooses our own method or a published one. `mains` is the frequency of the hum to
     remove. With `filter` false, parameters come from the signal as given. With `together`, all
-    channels share each burst's edges.
+    channels share each burst's edges. With `hold`, the whole signal is one contraction.
     """
 
     preset: Preset = "default"
     mains: Mains = "auto"
     filter: bool = True
     together: bool = False
+    hold: bool = False
     bands: Bands = field(default_factory=Bands)
     kuehl: KuehlSettings = field(default_factory=KuehlSettings)
     mechanics: MechanicsSettings = field(default_factory=MechanicsSettings)
@@ -81,7 +82,7 @@ class Settings:
             raise InputError(f"There is no preset {self.preset!r}. {remedy}")
         if self.mains not in get_args(Mains):
             raise InputError(f"mains is {self.mains!r}, but must be 'auto', 'off', 50 or 60.")
-        for name in ("filter", "together"):
+        for name in ("filter", "together", "hold"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"{name} is {value!r}, but must be True or False.")
         for name in ("bands", "kuehl", "mechanics"):

@@ -59,6 +59,8 @@ def _conditioning(settings: Mapping[str, Any], mains_hz: int | None, rate_hz: fl
 
 
 def _detection(settings: Mapping[str, Any]) -> str:
+    if settings["hold"]:
+        return "The whole signal was taken as one contraction."
     if settings["preset"] == "uhd":
         return (
             "A contraction lasted while the energy, averaged over all channels and 66.4 ms, "

@@ -12,7 +12,7 @@ from lsl_emg.analysis.presets.uhd import UhdBandPass, UhdDetector
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.stages import Conditioner, Detector
 from lsl_emg.errors import InputError
-from lsl_emg.model import Floats
+from lsl_emg.model import Bools, Floats
 
 
 def preset_stages(
@@ -20,7 +20,9 @@ def preset_stages(
 ) -> tuple["Chain | None", Detector | None]:
     """The preset's conditioner and detector. None leaves a stage to our own method."""
     detector: Detector | None = None
-    if settings.preset == "kuehl":
+    if settings.hold:
+        detector = Hold()
+    elif settings.preset == "kuehl":
         detector = KuehlDetector(settings.kuehl, rate_hz, len(labels))
     elif settings.preset == "uhd":
         if mvc is None:
@@ -49,6 +51,16 @@ def preset_conditioner(settings: Settings, rate_hz: float, n_channels: int) -> "
         mains_hz = 50 if settings.mains == "auto" else settings.mains
         return Chain(hum_filter(rate_hz, n_channels, mains_hz), high_pass, mains_hz=mains_hz)
     return None
+
+
+class Hold:
+    """The detector for a muscle that never rests, whose level cannot be told from noise."""
+
+    def feed(self, conditioned_uv: Floats) -> Bools:
+        return np.ones((len(conditioned_uv), 1), dtype=bool)
+
+    def flush(self) -> Bools:
+        return np.ones((0, 1), dtype=bool)
 
 
 class Chain:
