@@ -50,7 +50,7 @@ def seconds_until_safe(server, running, cause):
 
 
 def measure_outlet(rig_path):
-    for n_block in (10, 20, 40):
+    for n_block in (10, 20, 30):
         rig_path.write_text(to_toml(replace(simulated_settings(), block_samples=n_block)))
         name = f"Blocks{n_block}"
         flags = ("--simulate", "--config", rig_path, "--name", name)

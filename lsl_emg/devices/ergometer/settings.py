@@ -17,7 +17,7 @@ MAX_SAMPLES_PER_S = 250_000
 MIN_RATE_HZ = 10
 
 _N_PINS = 16
-_BLOCK_S = 0.02  # waking up for each block is most of what the outlet costs
+_BLOCK_S = 0.03  # waking up for each block is most of what the outlet costs
 
 Pair: TypeAlias = tuple[float, float]
 

@@ -18,7 +18,7 @@ from lsl_emg.model import Chunk, Clock, Item, SignalInfo, Source
 
 STALL_S = 1.0
 
-_MECHANICS_BLOCK_S = 0.04
+_MECHANICS_BLOCK_S = 0.06
 
 
 class Ergometer(Source):

@@ -31,8 +31,8 @@ def test_the_example_in_the_docs_opens(rig_path):
     assert load_ergometer_settings(rig_path).emg_labels == ("flexor",)
 
 
-def test_blocks_last_20_ms_unless_set(settings):
-    assert dataclasses.replace(settings, rate_hz=2000.0).n_block == 40
+def test_blocks_last_30_ms_unless_set(settings):
+    assert dataclasses.replace(settings, rate_hz=2000.0).n_block == 60
     assert dataclasses.replace(settings, block_samples=500).n_block == 500
 
 

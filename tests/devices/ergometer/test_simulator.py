@@ -11,7 +11,7 @@ def test_it_gives_the_volts_of_a_16_bit_board(settings):
     board.hold(force_kg=20.0, displacement_cm=4.0)
     board.start()
     volts = board.read()
-    assert volts.shape == (20, 4)
+    assert volts.shape == (30, 4)
     assert volts[:, :2].mean(axis=0) == pytest.approx([1.5, 2.0], abs=0.002)
     codes = volts[:, 0] / (20 / 65536)
     np.testing.assert_array_equal(codes, np.rint(codes))
