@@ -4,7 +4,7 @@ import itertools
 import os
 from pathlib import Path
 
-from lsl_emg.analysis.forecast import Reference
+from lsl_emg.analysis.fatigue.forecast import Reference
 from lsl_emg.errors import InputError
 from lsl_emg.files.summaries import SUMMARY_NAME, read_summary
 

@@ -13,7 +13,7 @@ from lsl_emg.errors import LslEmgError
 from lsl_emg.version import __version__
 from lsl_emg_apps.console import complain, discard_results
 from lsl_emg_apps.failures import explain
-from lsl_emg_apps.stopping import interrupt_on_sigterm
+from lsl_emg_apps.process.stopping import interrupt_on_sigterm
 
 COMMANDS = {
     "demo": "watch a simulated subject tire; needs no hardware",

@@ -20,7 +20,7 @@ from lsl_emg.streams.discovery import Discovery
 from lsl_emg.streams.outlet import Outlet
 from lsl_emg.streams.raw_inlet import RawInlet
 from lsl_emg.version import __version__
-from lsl_emg_apps.qt import why_no_windows
+from lsl_emg_apps.gui.qt import why_no_windows
 
 _TIMEOUT_S = 10.0
 _MIN_FREE_BYTES = 2 * 10**9

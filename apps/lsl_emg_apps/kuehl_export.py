@@ -9,8 +9,8 @@ from typing import TextIO
 
 import numpy as np
 
-from lsl_emg.analysis.mechanics_channels import MechanicsChannels
-from lsl_emg.analysis.spectrum import burst_spectrum
+from lsl_emg.analysis.mechanics.channels import MechanicsChannels
+from lsl_emg.analysis.parameters.spectrum import burst_spectrum
 from lsl_emg.errors import InputError
 from lsl_emg.files import kuehl
 from lsl_emg.files.safe_text import safe_file_name

@@ -13,8 +13,8 @@ from lsl_emg.model import Recording
 from lsl_emg.offline import plan_analyses
 from lsl_emg.selection import find_channel
 from lsl_emg.settings_file import suggest
-from lsl_emg_apps.analysis_flags import analysis_options
 from lsl_emg_apps.console import printable, warn
+from lsl_emg_apps.flags.analysis import analysis_options
 
 
 class OneChannel:

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsl_emg.analysis.burst_finder import BurstFinder
-from lsl_emg.analysis.forecast import Reference
-from lsl_emg.analysis.mechanics import MechanicsJoin
+from lsl_emg.analysis.fatigue.forecast import Reference
+from lsl_emg.analysis.fatigue.trend import Trend
+from lsl_emg.analysis.mechanics.join import MechanicsJoin
 from lsl_emg.analysis.mvc import Mvc
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.timeline import Timeline
-from lsl_emg.analysis.trend import Trend
 from lsl_emg.errors import InputError
 from lsl_emg.findings import Findings
 from lsl_emg.model import Chunk, Gap, SignalInfo

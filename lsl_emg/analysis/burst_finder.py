@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from lsl_emg.analysis.burst_log import BurstLog
-from lsl_emg.analysis.conditioning import DefaultConditioner, infinite_as_missing
+from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, infinite_as_missing
+from lsl_emg.analysis.conditioning.hum import block_samples, mains_candidates_hz
 from lsl_emg.analysis.detection.detector import DefaultDetector, Detected
-from lsl_emg.analysis.hum import block_samples, mains_candidates_hz
 from lsl_emg.analysis.mvc import Mvc
-from lsl_emg.analysis.parameters import BurstMeter
+from lsl_emg.analysis.parameters.meter import BurstMeter
 from lsl_emg.analysis.presets import preset_stages
-from lsl_emg.analysis.quality import Quality
+from lsl_emg.analysis.quality.monitor import Quality
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.errors import InputError

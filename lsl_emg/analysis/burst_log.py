@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.analysis.artifacts import is_unlike_emg
-from lsl_emg.analysis.long_burst import LongBurst
-from lsl_emg.analysis.parameters import BurstMeter
+from lsl_emg.analysis.parameters.long_burst import LongBurst
+from lsl_emg.analysis.parameters.meter import BurstMeter
+from lsl_emg.analysis.quality.artifacts import is_unlike_emg
 from lsl_emg.findings import Burst, Conditioned, Findings
 from lsl_emg.model import Floats, Marker
 

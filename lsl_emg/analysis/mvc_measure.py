@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lsl_emg.analysis.conditioning import DefaultConditioner, infinite_as_missing
+from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, infinite_as_missing
 from lsl_emg.analysis.mvc import ChannelMaximum, Mvc, conditioning_of
 from lsl_emg.analysis.presets import preset_conditioner
 from lsl_emg.analysis.settings import Settings

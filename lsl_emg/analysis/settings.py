@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
 
-from lsl_emg.analysis.mechanics_settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.settings_file import build_settings, load_toml, suggest
 

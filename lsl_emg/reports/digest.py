@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lsl_emg.analysis.trend import FRESH_SPECTRUM_WINDOWS, SpectralPoint
-from lsl_emg.analysis.trend_windows import WINDOW_S, ForwardClock
+from lsl_emg.analysis.fatigue.trend import FRESH_SPECTRUM_WINDOWS, SpectralPoint
+from lsl_emg.analysis.fatigue.windows import WINDOW_S, ForwardClock
 from lsl_emg.findings import TREND_COLUMNS, Burst, Conditioned, Findings
 from lsl_emg.model import Floats
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from lsl_emg.analysis.trend import FRESH_SPECTRUM_WINDOWS
+from lsl_emg.analysis.fatigue.trend import FRESH_SPECTRUM_WINDOWS
 from lsl_emg.model import Floats
 from lsl_emg.reports.digest import Digest
 from lsl_emg.reports.page import Html, tag

@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lsl_emg.analysis.slopes import LEAST_AMPLITUDE_CHANGE_PERCENT, LEAST_SPECTRAL_CHANGE_PERCENT
-from lsl_emg.analysis.trend_windows import WINDOW_S
+from lsl_emg.analysis.fatigue.slopes import (
+    LEAST_AMPLITUDE_CHANGE_PERCENT,
+    LEAST_SPECTRAL_CHANGE_PERCENT,
+)
+from lsl_emg.analysis.fatigue.windows import WINDOW_S
 
 _HIGH_PASS = "high-pass filtered at 4 Hz (causal Butterworth, order 4)"
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lsl_emg.analysis.conditioning import DefaultConditioner, LiveConditioner
+from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, LiveConditioner
 from tests.support.finding import find, new_finder
 from tests.support.synthetic import emg, emg_noise, hum, repetitions
 

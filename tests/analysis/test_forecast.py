@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lsl_emg.analysis.forecast import Population, Reference, forecast_failure
+from lsl_emg.analysis.fatigue.forecast import Population, Reference, forecast_failure
+from lsl_emg.analysis.fatigue.trend import Trend
+from lsl_emg.analysis.mechanics.task_failure import TaskFailure
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.task_failure import TaskFailure
-from lsl_emg.analysis.trend import Trend
 from lsl_emg.findings import Burst, Findings
 from lsl_emg.model import Marker
 from tests.support import real_sets

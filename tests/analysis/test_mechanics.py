@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsl_emg.analysis.mechanics import MechanicsJoin
-from lsl_emg.analysis.mechanics_settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.join import MechanicsJoin
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.findings import Burst, Findings
 from lsl_emg.model import Channel, Chunk

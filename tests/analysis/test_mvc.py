@@ -8,7 +8,7 @@ from pytest import approx
 
 from lsl_emg.analysis.mvc import ChannelMaximum, Mvc
 from lsl_emg.analysis.mvc_measure import measure_mvc
-from lsl_emg.analysis.parameters import BurstMeter
+from lsl_emg.analysis.parameters.meter import BurstMeter
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.calibration import load_mvc
 from lsl_emg.errors import InputError

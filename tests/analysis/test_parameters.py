@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 from scipy import optimize, signal, stats
 
-from lsl_emg.analysis.long_burst import LongBurst
-from lsl_emg.analysis.parameters import PARAMETER_NAMES, BurstMeter
+from lsl_emg.analysis.parameters.long_burst import LongBurst
+from lsl_emg.analysis.parameters.meter import PARAMETER_NAMES, BurstMeter
 from lsl_emg.analysis.settings import Bands, Settings
 
 AMPLITUDES = ("rms_uv", "arv_uv", "iemg_uvs", "peak_uv", "zcr_hz")

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lsl_emg.analysis.mechanics import MechanicsJoin
-from lsl_emg.analysis.mechanics_settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.join import MechanicsJoin
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.findings import Findings
 from lsl_emg.model import Chunk

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from lsl_emg.analysis.fatigue.slopes import History
+from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.slopes import History
-from lsl_emg.analysis.trend import Trend
 from tests.support.tiring import columns_of, tiring_run, trend_of
 
 SHORT_RUN = tiring_run(40, duration_s=16, n_channels=2, rate_hz=503.0)

@@ -8,10 +8,10 @@ import sys
 import pytest
 from pyqtgraph.Qt import QT_LIB, QtCore, QtGui, QtWidgets
 
-from lsl_emg_apps import windows
 from lsl_emg_apps.cli import main
-from lsl_emg_apps.qt import why_no_windows
-from lsl_emg_apps.stopping import Stop
+from lsl_emg_apps.gui import windows
+from lsl_emg_apps.gui.qt import why_no_windows
+from lsl_emg_apps.process.stopping import Stop
 from tests.support.commands import Running
 from tests.support.lsl import unique_name
 

@@ -7,7 +7,7 @@ from lsl_emg.devices.subject import Subject
 from lsl_emg.model import Marker
 from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
-from lsl_emg_apps.cues import following_cues
+from lsl_emg_apps.outlets.cues import following_cues
 from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
 

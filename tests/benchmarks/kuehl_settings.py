@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lsl_emg.analysis.conditioning import DefaultConditioner
+from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner
 from lsl_emg.analysis.presets.kuehl import KuehlDetector
 from lsl_emg.analysis.settings import KuehlSettings
 from tests.support.stages import runs_s, through

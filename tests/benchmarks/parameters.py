@@ -5,7 +5,7 @@ import time
 import numpy as np
 from scipy import signal
 
-from lsl_emg.analysis.parameters import BurstMeter
+from lsl_emg.analysis.parameters.meter import BurstMeter
 from lsl_emg.analysis.settings import Settings
 
 RATE_HZ = 2000

@@ -28,9 +28,9 @@ PROBE_MS = 20
 
 
 def open_window(session, jobs):
+    from lsl_emg_apps.gui.windows import application
     from lsl_emg_apps.viewer.layout import Layout
     from lsl_emg_apps.viewer.widgets.window import ViewerWindow
-    from lsl_emg_apps.windows import application
 
     application()
     window = ViewerWindow(session, jobs, Layout(geometry=SIZE), "benchmark")

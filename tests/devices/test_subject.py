@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsl_emg.analysis.mechanics import MechanicsJoin
-from lsl_emg.analysis.mechanics_settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.join import MechanicsJoin
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.devices.subject import Subject
 from lsl_emg.devices.synthetic_emg import SyntheticEmg
 from lsl_emg.model import Chunk

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lsl_emg.analysis.mechanics_channels import MechanicsChannels
-from lsl_emg.analysis.mechanics_settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.channels import MechanicsChannels
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.files import kuehl
 from lsl_emg.model import Chunk, Signal

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from lsl_emg.analysis.fatigue_index import FatigueIndex
-from lsl_emg.analysis.forecast import Population, forecast_failure, shows_fatigue
+from lsl_emg.analysis.fatigue.forecast import Population, forecast_failure, shows_fatigue
+from lsl_emg.analysis.fatigue.index import FatigueIndex
 
 MOMENTS = (0.4, 0.6, 0.8)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsl_emg.analysis.analyzer import Analyzer
+from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.trend import Trend
 from lsl_emg.findings import TREND_COLUMNS, Conditioned, Findings
 from lsl_emg.model import Channel, SignalInfo
 

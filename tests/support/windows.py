@@ -9,10 +9,10 @@ from pyqtgraph.Qt import QtCore, QtGui
 from lsl_emg.model import Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet
+from lsl_emg_apps.gui.windows import application, dispose
 from lsl_emg_apps.viewer.jobs import Jobs
 from lsl_emg_apps.viewer.layout import Layout
 from lsl_emg_apps.viewer.widgets.window import ViewerWindow
-from lsl_emg_apps.windows import application, dispose
 from tests.support.lsl import TIMEOUT_S, unique_name
 
 RATE_HZ = 1000.0

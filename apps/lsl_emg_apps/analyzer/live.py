@@ -17,7 +17,7 @@ from lsl_emg_apps.analyzer.folders import unused
 from lsl_emg_apps.analyzer.session import Session
 from lsl_emg_apps.console import StatusLine, complain, say, warn
 from lsl_emg_apps.failures import explain
-from lsl_emg_apps.stopping import Stop
+from lsl_emg_apps.process.stopping import Stop
 
 _RETRY_S = 5.0
 _PATIENCE_S = 2.0

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.settings_file import build_settings
 from lsl_emg_apps.console import say, show_result, warn
-from lsl_emg_apps.ergometer_setup import add_board_flags, choose_settings, make_board
+from lsl_emg_apps.outlets.ergometer_setup import add_board_flags, choose_settings, make_board
 
 if TYPE_CHECKING:
     from lsl_emg.devices.ergometer.board import Board

@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 from lsl_emg.errors import InputError
-from lsl_emg_apps.analysis_flags import add_settings_flags, analysis_settings
-from lsl_emg_apps.flags import add_local_flag, add_signal_flags, positive_number
-from lsl_emg_apps.stopping import stop_on_signals
+from lsl_emg_apps.flags.analysis import add_settings_flags, analysis_settings
+from lsl_emg_apps.flags.common import add_local_flag, add_signal_flags, positive_number
+from lsl_emg_apps.process.stopping import stop_on_signals
 
 EXAMPLE = """
     lsl-emg calibrate mvc --stream gForce --out S01-mvc.json

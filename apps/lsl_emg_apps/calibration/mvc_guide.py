@@ -19,7 +19,7 @@ from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.inlet import Inlet
 from lsl_emg.units import has_arbitrary_units
 from lsl_emg_apps.console import StatusLine, say, show_result, warn
-from lsl_emg_apps.stopping import Stop
+from lsl_emg_apps.process.stopping import Stop
 
 N_EFFORTS = 3
 

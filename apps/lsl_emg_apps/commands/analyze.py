@@ -8,8 +8,8 @@ import argparse
 from pathlib import Path
 
 from lsl_emg.errors import InputError
-from lsl_emg_apps.analysis_flags import add_analysis_flags, analysis_options
-from lsl_emg_apps.flags import add_live_flags, add_signal_flags
+from lsl_emg_apps.flags.analysis import add_analysis_flags, analysis_options
+from lsl_emg_apps.flags.common import add_live_flags, add_signal_flags
 
 EXAMPLE = """
     lsl-emg analyze run.csv --rate 1000 --out results
@@ -47,7 +47,7 @@ def check(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> int:
     if not args.paths:
         _check_name(args)
-        from lsl_emg_apps.stopping import stop_on_signals
+        from lsl_emg_apps.process.stopping import stop_on_signals
 
         with stop_on_signals(args.seconds) as stop:
             from lsl_emg_apps.analyzer.live import analyze_live

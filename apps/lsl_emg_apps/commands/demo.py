@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg_apps.console import show_result, warn
-from lsl_emg_apps.flags import add_live_flags
-from lsl_emg_apps.window_flags import add_screenshot_flag
+from lsl_emg_apps.flags.common import add_live_flags
+from lsl_emg_apps.flags.window import add_screenshot_flag
 
 EXAMPLE = """
     lsl-emg demo
@@ -36,8 +36,8 @@ def run(args: argparse.Namespace) -> int:
     from lsl_emg.streams.config import keep_local
     from lsl_emg_apps.experiment.plan import plan_experiment
     from lsl_emg_apps.experiment.supervisor import Supervisor
-    from lsl_emg_apps.qt import why_no_windows
-    from lsl_emg_apps.stopping import stop_on_signals
+    from lsl_emg_apps.gui.qt import why_no_windows
+    from lsl_emg_apps.process.stopping import stop_on_signals
 
     keep_local()
     content: dict[str, Any] = {

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from lsl_emg.errors import InputError
 from lsl_emg_apps.console import say, show_result
-from lsl_emg_apps.device_flags import add_device_flags
+from lsl_emg_apps.flags.device import add_device_flags
 
 if TYPE_CHECKING:
     from lsl_emg.model import Source
@@ -49,7 +49,7 @@ def check(args: argparse.Namespace) -> "Callable[[], Source]":
 def run(args: argparse.Namespace) -> None:
     from lsl_emg.devices.plugins import find_plugins
     from lsl_emg.devices.reconnecting import Reconnecting
-    from lsl_emg_apps.publishing import publish_until_stopped
+    from lsl_emg_apps.outlets.publishing import publish_until_stopped
 
     if args.plugin is not None or args.set or args.simulate:
         make_device = check(args)

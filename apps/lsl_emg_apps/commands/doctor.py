@@ -9,7 +9,7 @@ from pathlib import Path
 
 from lsl_emg_apps.console import show_result
 from lsl_emg_apps.failures import explain
-from lsl_emg_apps.flags import add_local_flag
+from lsl_emg_apps.flags.common import add_local_flag
 
 EXAMPLE = "lsl-emg doctor"
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from lsl_emg.errors import InputError
 from lsl_emg_apps.console import say, warn
-from lsl_emg_apps.device_flags import add_channels_flag, add_device_flags, comma_list
-from lsl_emg_apps.flags import positive_number
+from lsl_emg_apps.flags.common import positive_number
+from lsl_emg_apps.flags.device import add_channels_flag, add_device_flags, comma_list
 
 if TYPE_CHECKING:
     from lsl_emg.devices.emg8x.settings import Emg8xSettings
@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
     from lsl_emg.devices.emg8x.link import TcpLink, parse_address
     from lsl_emg.devices.emg8x.source import Emg8x
     from lsl_emg.devices.reconnecting import Reconnecting
-    from lsl_emg_apps.publishing import publish_until_stopped
+    from lsl_emg_apps.outlets.publishing import publish_until_stopped
 
     settings = check(args)
     with ExitStack() as stack:
@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> None:
             from lsl_emg.devices.emg8x.simulator import DEFAULT_RATE_HZ, SimulatedBoard
             from lsl_emg.devices.faults import Faults
             from lsl_emg.devices.subject import Subject
-            from lsl_emg_apps.cues import following_cues
+            from lsl_emg_apps.outlets.cues import following_cues
 
             subject = Subject(8, settings.rate_hz or DEFAULT_RATE_HZ)
             faults = Faults.from_environment()

@@ -8,8 +8,8 @@ import argparse
 from contextlib import ExitStack
 
 from lsl_emg_apps.console import say, warn
-from lsl_emg_apps.device_flags import add_device_flags
-from lsl_emg_apps.ergometer_setup import add_board_flags, choose_settings, make_board
+from lsl_emg_apps.flags.device import add_device_flags
+from lsl_emg_apps.outlets.ergometer_setup import add_board_flags, choose_settings, make_board
 
 EXAMPLE = """
 lsl-emg ergometer --simulate
@@ -40,9 +40,9 @@ def check(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> None:
     from lsl_emg.devices.ergometer.simulator import SimulatedBoard
     from lsl_emg.devices.ergometer.source import Ergometer
-    from lsl_emg_apps.cues import following_cues
-    from lsl_emg_apps.last_resort import before_any_end
-    from lsl_emg_apps.publishing import publish_until_stopped
+    from lsl_emg_apps.outlets.cues import following_cues
+    from lsl_emg_apps.outlets.publishing import publish_until_stopped
+    from lsl_emg_apps.process.last_resort import before_any_end
 
     settings = choose_settings(args)
     board = make_board(settings, simulate=args.simulate)

@@ -4,9 +4,9 @@ import argparse
 import os
 from pathlib import Path
 
-from lsl_emg_apps.analysis_flags import add_analysis_flags, analysis_options
 from lsl_emg_apps.console import show_result, warn
-from lsl_emg_apps.flags import add_signal_flags
+from lsl_emg_apps.flags.analysis import add_analysis_flags, analysis_options
+from lsl_emg_apps.flags.common import add_signal_flags
 
 EXAMPLE = """
 lsl-emg export run.xdf --format bdf --out run.bdf

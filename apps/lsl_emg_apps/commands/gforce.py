@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg_apps.console import say, show_result, warn
-from lsl_emg_apps.device_flags import add_channels_flag, add_device_flags, comma_list
-from lsl_emg_apps.flags import positive_number
+from lsl_emg_apps.flags.common import positive_number
+from lsl_emg_apps.flags.device import add_channels_flag, add_device_flags, comma_list
 
 if TYPE_CHECKING:
     from lsl_emg.devices.gforce.bluetooth import Armband
@@ -82,7 +82,7 @@ def _publish(address: str, settings: "GForceSettings", args: argparse.Namespace)
     from lsl_emg.devices.gforce.bluetooth import BluetoothLink
     from lsl_emg.devices.gforce.source import GForce
     from lsl_emg.devices.reconnecting import Reconnecting
-    from lsl_emg_apps.publishing import publish_until_stopped
+    from lsl_emg_apps.outlets.publishing import publish_until_stopped
 
     say(f"Connecting to {address} and measuring its rate...")
     link = BluetoothLink(address)
@@ -96,8 +96,8 @@ def _publish_simulated(settings: "GForceSettings", args: argparse.Namespace) -> 
     from lsl_emg.devices.gforce.source import GForce
     from lsl_emg.devices.reconnecting import Reconnecting
     from lsl_emg.devices.subject import Subject
-    from lsl_emg_apps.cues import following_cues
-    from lsl_emg_apps.publishing import publish_until_stopped
+    from lsl_emg_apps.outlets.cues import following_cues
+    from lsl_emg_apps.outlets.publishing import publish_until_stopped
 
     subject = Subject(8, settings.rates_to_try_hz[0])
     armband = SimulatedArmband(lambda n: subject.advance(n).emg_uv, Faults.from_environment())

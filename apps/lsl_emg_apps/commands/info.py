@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lsl_emg_apps.console import show_result, warn
-from lsl_emg_apps.flags import add_signal_flags
+from lsl_emg_apps.flags.common import add_signal_flags
 
 if TYPE_CHECKING:
     from lsl_emg.model import Signal

@@ -5,9 +5,9 @@ import math
 from pathlib import Path
 
 from lsl_emg.errors import InputError
-from lsl_emg_apps.analysis_flags import add_analysis_flags
 from lsl_emg_apps.console import say, show_result
-from lsl_emg_apps.flags import add_signal_flags, positive_number
+from lsl_emg_apps.flags.analysis import add_analysis_flags
+from lsl_emg_apps.flags.common import add_signal_flags, positive_number
 
 EXAMPLE = "lsl-emg movie run.xdf --out movies --channel biceps --start 10 --stop 130"
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg_apps.console import say, show_result, warn
-from lsl_emg_apps.flags import add_live_flags, positive_number
+from lsl_emg_apps.flags.common import add_live_flags, positive_number
+from lsl_emg_apps.flags.window import add_screenshot_flag
+from lsl_emg_apps.gui.qt import require_windows
 from lsl_emg_apps.pacer.schedule import PacerSettings
-from lsl_emg_apps.qt import require_windows
-from lsl_emg_apps.stopping import Stop, stop_on_signals
-from lsl_emg_apps.window_flags import add_screenshot_flag
+from lsl_emg_apps.process.stopping import Stop, stop_on_signals
 
 if TYPE_CHECKING:
     from lsl_emg_apps.pacer.conductor import Conductor
@@ -112,10 +112,10 @@ def _print_cues(conductor: "Conductor", stop: Stop) -> None:
 
 
 def _show_cues(conductor: "Conductor", stop: Stop, args: argparse.Namespace) -> None:
+    from lsl_emg_apps.gui.windows import application, dispose, run_window
     from lsl_emg_apps.pacer.feedback import Feedback
     from lsl_emg_apps.pacer.sound import Tones
     from lsl_emg_apps.pacer.window import PacerWindow
-    from lsl_emg_apps.windows import application, dispose, run_window
 
     application()
     with ExitStack() as stack:

@@ -4,8 +4,8 @@ import argparse
 from contextlib import closing
 from pathlib import Path
 
-from lsl_emg_apps.flags import add_live_flags
-from lsl_emg_apps.stopping import stop_on_signals
+from lsl_emg_apps.flags.common import add_live_flags
+from lsl_emg_apps.process.stopping import stop_on_signals
 
 EXAMPLE = """
 lsl-emg record run1.xdf

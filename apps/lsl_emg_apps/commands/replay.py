@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from lsl_emg_apps.flags import add_live_flags, add_signal_flags, positive_number
+from lsl_emg_apps.flags.common import add_live_flags, add_signal_flags, positive_number
 
 EXAMPLE = "lsl-emg replay run.txt --rate 1000 --unit mV --wait"
 
@@ -37,7 +37,7 @@ def check(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> None:
     from lsl_emg.replay import Replay
     from lsl_emg_apps.opening import open_recording
-    from lsl_emg_apps.publishing import publish_until_stopped
+    from lsl_emg_apps.outlets.publishing import publish_until_stopped
 
     recording = open_recording(args.file, args)
     source = Replay(recording, name=args.name, speed=args.speed, with_derived=args.derived)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError
 from lsl_emg_apps.console import show_result
-from lsl_emg_apps.flags import add_live_flags
+from lsl_emg_apps.flags.common import add_live_flags
 
 EXAMPLE = """
     lsl-emg run --example > experiment.toml
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     from lsl_emg_apps.experiment.folder import RunFolder
     from lsl_emg_apps.experiment.plan import example_text, plan_experiment
     from lsl_emg_apps.experiment.supervisor import Supervisor
-    from lsl_emg_apps.stopping import stop_on_signals
+    from lsl_emg_apps.process.stopping import stop_on_signals
 
     if args.example:
         print(example_text(), end="")

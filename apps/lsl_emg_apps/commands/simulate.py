@@ -5,7 +5,7 @@ The subject follows `lsl-emg pacer` if it runs, and otherwise contracts 20 times
 
 import argparse
 
-from lsl_emg_apps.flags import add_live_flags, positive_number
+from lsl_emg_apps.flags.common import add_live_flags, positive_number
 
 EXAMPLE = "lsl-emg simulate --channels 8 --rate 2000"
 
@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from lsl_emg.devices.simulated import SimulatedEmg
-    from lsl_emg_apps.cues import following_cues
-    from lsl_emg_apps.publishing import publish_until_stopped
+    from lsl_emg_apps.outlets.cues import following_cues
+    from lsl_emg_apps.outlets.publishing import publish_until_stopped
 
     source = SimulatedEmg(args.name, n_channels=args.channels, rate_hz=args.rate)
     with following_cues(source.subject):

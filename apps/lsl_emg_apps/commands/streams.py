@@ -4,7 +4,7 @@ import argparse
 import json
 
 from lsl_emg_apps.console import say, show_result
-from lsl_emg_apps.flags import add_local_flag
+from lsl_emg_apps.flags.common import add_local_flag
 
 EXAMPLE = "lsl-emg streams --json"
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from lsl_emg.analysis.settings import load_settings
 from lsl_emg.errors import InputError
-from lsl_emg_apps.analysis_flags import add_analysis_flags, analysis_options
 from lsl_emg_apps.console import say, warn
-from lsl_emg_apps.flags import add_live_flags, add_signal_flags
-from lsl_emg_apps.qt import require_windows
-from lsl_emg_apps.stopping import Stop, stop_on_signals
-from lsl_emg_apps.window_flags import add_screenshot_flag
+from lsl_emg_apps.flags.analysis import add_analysis_flags, analysis_options
+from lsl_emg_apps.flags.common import add_live_flags, add_signal_flags
+from lsl_emg_apps.flags.window import add_screenshot_flag
+from lsl_emg_apps.gui.qt import require_windows
+from lsl_emg_apps.process.stopping import Stop, stop_on_signals
 
 EXAMPLE = """
 lsl-emg view
@@ -67,8 +67,8 @@ def _view(args: argparse.Namespace, stop: Stop) -> None:
     options = analysis_options(args)
     recording = open_recording(args.file, args) if args.file else None
     require_windows("`lsl-emg analyze` needs none.")
+    from lsl_emg_apps.gui.windows import application, dispose, run_window
     from lsl_emg_apps.viewer.widgets.window import ViewerWindow
-    from lsl_emg_apps.windows import application, dispose, run_window
 
     try:
         layout, may_save = load_layout(layout_path()), True

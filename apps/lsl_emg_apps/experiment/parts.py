@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from lsl_emg_apps.children import Child
+from lsl_emg_apps.process.children import Child
 
 _RESTART_DELAYS_S = (0.5, 2.0, 5.0)  # by the number of crashes in a row
 _STEADY_S = 20.0

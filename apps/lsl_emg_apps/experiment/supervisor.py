@@ -12,8 +12,8 @@ from lsl_emg_apps.console import StatusTable, say, show_result
 from lsl_emg_apps.experiment.parts import Part
 from lsl_emg_apps.experiment.plan import Experiment
 from lsl_emg_apps.experiment.tables import CommandLine
-from lsl_emg_apps.qt import why_no_windows
-from lsl_emg_apps.stopping import Stop
+from lsl_emg_apps.gui.qt import why_no_windows
+from lsl_emg_apps.process.stopping import Stop
 
 # However short --seconds is, the parts get this long to start.
 _START_UP_S = 60.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from lsl_emg.model import DERIVED_FROM, Channel, Chunk, SignalInfo
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg_apps.following import Follower
+from lsl_emg_apps.gui.following import Follower
 
 # In the order of preference. Against a gas cylinder the force is given, and the travel tells.
 _TITLES = {"displacement": "Displacement", "force": "Force", "mvc": "Effort"}

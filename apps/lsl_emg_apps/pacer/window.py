@@ -4,13 +4,13 @@ import math
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from lsl_emg_apps import windows
 from lsl_emg_apps.console import warn
+from lsl_emg_apps.gui import windows
+from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.pacer.conductor import Conductor
 from lsl_emg_apps.pacer.feedback import Feedback, Reading
 from lsl_emg_apps.pacer.schedule import COUNT, END, RELEASE, REST, SQUEEZE, Cue
 from lsl_emg_apps.pacer.sound import Tones
-from lsl_emg_apps.windows import colour
 
 _FRAME_S = 1 / 50
 _END_SHOWN_MS = 1500

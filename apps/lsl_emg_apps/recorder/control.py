@@ -9,11 +9,11 @@ from pathlib import Path
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg_apps.console import complain, say, warn
+from lsl_emg_apps.process.stopping import Stop
 from lsl_emg_apps.recorder.file_names import FileNames
 from lsl_emg_apps.recorder.remote import RemoteControl
 from lsl_emg_apps.recorder.session import Session
 from lsl_emg_apps.recorder.status import StatusDisplay
-from lsl_emg_apps.stopping import Stop
 
 _POLL_S = 0.1
 _FIRST_SEARCH_S = 0.8  # by then, the streams that are there have answered

@@ -11,7 +11,7 @@ from lsl_emg.model import DERIVED_FROM, Chunk, SignalInfo
 from lsl_emg.selection import select_channels
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import FoundStream
-from lsl_emg_apps.following import Follower
+from lsl_emg_apps.gui.following import Follower
 from lsl_emg_apps.viewer.conditioning import DisplayConditioning
 from lsl_emg_apps.viewer.derived import join_analysis
 from lsl_emg_apps.viewer.session import Listing, State, describe

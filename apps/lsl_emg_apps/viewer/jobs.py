@@ -10,7 +10,7 @@ from pathlib import Path
 from lsl_emg.model import Marker
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet, marker_info
-from lsl_emg_apps.children import Child
+from lsl_emg_apps.process.children import Child
 
 MARKER_STREAM = "Viewer-Markers"
 

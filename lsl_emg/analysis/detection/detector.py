@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lsl_emg.analysis.conditioning.envelope import Envelope
 from lsl_emg.analysis.detection.edges import LAG_FRAMES, EdgeList
 from lsl_emg.analysis.detection.front_end import Activity, FrontEnd
 from lsl_emg.analysis.detection.levels import LOOK_AHEAD_FRAMES, Levels
@@ -11,7 +12,6 @@ from lsl_emg.analysis.detection.segmenter import Segmenter
 from lsl_emg.analysis.detection.together import Pool
 from lsl_emg.analysis.detection.triggers import Triggers
 from lsl_emg.analysis.detection.waveform import Waveform
-from lsl_emg.analysis.envelope import Envelope
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.model import Bools, Chunk, Floats
 

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import butter
 
-from lsl_emg.analysis.detection.combs import Combs, join_chosen
-from lsl_emg.analysis.filters import (
+from lsl_emg.analysis.conditioning.filters import (
     LeakyMean,
     OffsetFreeFilter,
     decibels,
     in_groups,
     mean_squares,
 )
+from lsl_emg.analysis.detection.combs import Combs, join_chosen
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.model import Floats
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from lsl_emg.analysis.conditioning.filters import decibels
 from lsl_emg.analysis.detection.combs import MAX_PASSES
 from lsl_emg.analysis.detection.front_end import Activity
-from lsl_emg.analysis.filters import decibels
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.model import Floats
 

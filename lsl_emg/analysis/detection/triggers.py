@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lsl_emg.analysis.conditioning.filters import moving_sums
 from lsl_emg.analysis.detection.levels import LOOK_AHEAD_FRAMES
-from lsl_emg.analysis.filters import moving_sums
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.model import Floats
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsl_emg.analysis.conditioning import DefaultConditioner, LiveConditioner
+from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, LiveConditioner
 from lsl_emg.analysis.mvc import Mvc
 from lsl_emg.analysis.presets.emg8x import hum_filter
 from lsl_emg.analysis.presets.kuehl import KuehlDetector

@@ -10,8 +10,8 @@ from pyqtgraph.Qt import QtCore
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model import DERIVED_FROM, Channel
-from lsl_emg_apps import qt, windows
 from lsl_emg_apps.cli import main
+from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.pacer import sound
 from lsl_emg_apps.pacer.conductor import Conductor
 from lsl_emg_apps.pacer.feedback import Feedback

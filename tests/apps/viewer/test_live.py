@@ -12,7 +12,7 @@ from lsl_emg.streams import discovery
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.derived import DerivedOutlets
 from lsl_emg.streams.outlet import Outlet, marker_info
-from lsl_emg_apps import windows
+from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.jobs import MARKER_STREAM
 from lsl_emg_apps.viewer.live import LiveSession
 from lsl_emg_apps.viewer.wording import settings_rows

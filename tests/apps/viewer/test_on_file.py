@@ -12,8 +12,8 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.reading import read_file
 from lsl_emg.model import Chunk
 from lsl_emg.streams.outlet import marker_info
-from lsl_emg_apps import qt, windows
 from lsl_emg_apps.cli import main
+from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.viewer.on_file import FileSession
 from tests.support.synthetic import emg
 from tests.support.windows import Driver, signal_info

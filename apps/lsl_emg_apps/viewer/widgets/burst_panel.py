@@ -5,9 +5,9 @@ import math
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from lsl_emg.analysis.spectrum import burst_spectrum
+from lsl_emg.analysis.parameters.spectrum import burst_spectrum
 from lsl_emg.model import Floats
-from lsl_emg_apps import windows
+from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.stream import Stream
 from lsl_emg_apps.viewer.view import Lane, View
 from lsl_emg_apps.viewer.widgets.parts import Label, Plot, pen

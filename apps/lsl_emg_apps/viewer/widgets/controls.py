@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from lsl_emg_apps import windows
+from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.jobs import Jobs
 from lsl_emg_apps.viewer.view import View
 from lsl_emg_apps.viewer.widgets.parts import Label, font, tip

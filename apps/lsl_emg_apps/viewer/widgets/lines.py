@@ -5,8 +5,8 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui
 
 from lsl_emg.model import Floats
+from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.scale import Scale
-from lsl_emg_apps.windows import colour
 
 _MARGIN_PX = 3
 _ANTIALIASING = QtGui.QPainter.RenderHint.Antialiasing

@@ -8,11 +8,11 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.findings import BURST_COLUMNS
 from lsl_emg.model import Floats
-from lsl_emg_apps import windows
+from lsl_emg_apps.gui import windows
+from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.results import ChannelResults
 from lsl_emg_apps.viewer.view import View
 from lsl_emg_apps.viewer.widgets.parts import Plot, font, pen
-from lsl_emg_apps.windows import colour
 
 _MAX_POINTS = 600
 _LEAST_SPAN_S = 20.0

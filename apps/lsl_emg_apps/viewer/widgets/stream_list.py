@@ -2,7 +2,7 @@
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from lsl_emg_apps import windows
+from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.jobs import Jobs
 from lsl_emg_apps.viewer.session import Listing
 from lsl_emg_apps.viewer.view import View

@@ -9,7 +9,8 @@ import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui
 
 from lsl_emg.model import Floats, Marker
-from lsl_emg_apps import windows
+from lsl_emg_apps.gui import windows
+from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.results import ChannelResults
 from lsl_emg_apps.viewer.scale import round_step
 from lsl_emg_apps.viewer.stream import Stream
@@ -17,7 +18,6 @@ from lsl_emg_apps.viewer.view import Lane, View
 from lsl_emg_apps.viewer.widgets.lines import Lines
 from lsl_emg_apps.viewer.widgets.parts import LEFT, RIGHT, Align, font, write
 from lsl_emg_apps.viewer.wording import amount_text
-from lsl_emg_apps.windows import colour
 
 MARKER_ROW_PX = 15
 N_MARKER_ROWS = 2

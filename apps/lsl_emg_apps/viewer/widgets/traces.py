@@ -2,7 +2,7 @@
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from lsl_emg_apps import windows
+from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.view import Lane, View
 from lsl_emg_apps.viewer.widgets.parts import Align, font, write
 from lsl_emg_apps.viewer.widgets.trace_painter import (

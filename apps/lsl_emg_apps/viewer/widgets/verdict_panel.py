@@ -4,7 +4,7 @@ import math
 
 from pyqtgraph.Qt import QtWidgets
 
-from lsl_emg_apps import windows
+from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.view import View
 from lsl_emg_apps.viewer.widgets.parts import Label
 from lsl_emg_apps.viewer.wording import NOTHING, clock_text

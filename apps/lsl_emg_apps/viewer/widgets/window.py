@@ -4,8 +4,8 @@ import time
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from lsl_emg_apps import windows
 from lsl_emg_apps.console import say
+from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.jobs import Jobs
 from lsl_emg_apps.viewer.layout import Layout
 from lsl_emg_apps.viewer.session import Session

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from lsl_emg.analysis.filters import TINY_POWER, LeakyMean, decibels, moving_sums
+from lsl_emg.analysis.conditioning.filters import TINY_POWER, LeakyMean, decibels, moving_sums
 from lsl_emg.analysis.settings import Mains
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.model import Floats

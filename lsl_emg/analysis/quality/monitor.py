@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.artifacts import ElectrodeFaults
-from lsl_emg.analysis.clipping import Clipping
-from lsl_emg.analysis.filters import decibels, in_groups, mean_squares
-from lsl_emg.analysis.hum import BLOCK_S, block_samples
+from lsl_emg.analysis.conditioning.filters import decibels, in_groups, mean_squares
+from lsl_emg.analysis.conditioning.hum import BLOCK_S, block_samples
+from lsl_emg.analysis.quality.artifacts import ElectrodeFaults
+from lsl_emg.analysis.quality.clipping import Clipping
 from lsl_emg.model import Bools, Floats
 
 _REVIEW_BLOCKS = 50

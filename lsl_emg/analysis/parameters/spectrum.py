@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import rfft, rfftfreq
 
-from lsl_emg.analysis.gaussian_fit import fit_normal, normal_curve
-from lsl_emg.analysis.ragged import Integers, Ragged
+from lsl_emg.analysis.parameters.gaussian_fit import fit_normal, normal_curve
+from lsl_emg.analysis.parameters.ragged import Integers, Ragged
 from lsl_emg.analysis.settings import Band, Bands
 from lsl_emg.model import Floats
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from lsl_emg.analysis.ragged import Ragged
+from lsl_emg.analysis.parameters.ragged import Ragged
 from lsl_emg.model import Floats
 
 _MAX_STEPS = 60

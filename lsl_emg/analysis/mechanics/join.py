@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.mechanics_channels import MechanicsChannels
-from lsl_emg.analysis.mechanics_settings import MechanicsSettings
-from lsl_emg.analysis.task_failure import SMALLEST_MOVE_CM, TaskFailure, TaskFailureDetector
-from lsl_emg.analysis.work import closing_sign, closing_work
+from lsl_emg.analysis.mechanics.channels import MechanicsChannels
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.task_failure import (
+    SMALLEST_MOVE_CM,
+    TaskFailure,
+    TaskFailureDetector,
+)
+from lsl_emg.analysis.mechanics.work import closing_sign, closing_work
 from lsl_emg.errors import InputError
 from lsl_emg.findings import Burst, Findings
 from lsl_emg.model import Chunk, Floats, SignalInfo

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lsl_emg.analysis.mechanics_settings import MechanicsSettings
-from lsl_emg.analysis.work import GRAVITY_M_S2
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.work import GRAVITY_M_S2
 from lsl_emg.errors import InputError
 from lsl_emg.model import Floats, SignalInfo
 from lsl_emg.units import microvolts_per

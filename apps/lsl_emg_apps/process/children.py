@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO
 
 from lsl_emg_apps.console import STATUS_TAG, STATUS_VARIABLE
-from lsl_emg_apps.stopping import FREE, SUPERVISED_VARIABLE, TIED
+from lsl_emg_apps.process.stopping import FREE, SUPERVISED_VARIABLE, TIED
 
 _MAX_LINE_CHARACTERS = 1 << 16
 

@@ -7,7 +7,7 @@ from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.model import Source
 from lsl_emg.streams.publisher import Publisher
 from lsl_emg_apps.console import StatusLine, say
-from lsl_emg_apps.stopping import Stop, stop_on_signals
+from lsl_emg_apps.process.stopping import Stop, stop_on_signals
 
 # After the first consumer, others need about this long to find the streams that it derives.
 _GATHERING_S = 2.0

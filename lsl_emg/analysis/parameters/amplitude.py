@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.analysis.ragged import Integers, Ragged
+from lsl_emg.analysis.parameters.ragged import Integers, Ragged
 from lsl_emg.model import Floats
 
 

@@ -5,8 +5,8 @@ import statistics
 from collections import deque
 from dataclasses import dataclass
 
-from lsl_emg.analysis.mechanics_settings import MechanicsSettings
-from lsl_emg.analysis.strokes import Steps, Stroke, StrokeFinder
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.strokes import Steps, Stroke, StrokeFinder
 from lsl_emg.model import Floats, Marker
 
 BARS_NOT_CLOSED, PACE_LOST = "bars_not_closed", "pace_lost"

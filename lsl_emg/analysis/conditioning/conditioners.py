@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import iirnotch
 
-from lsl_emg.analysis.filters import OffsetFreeFilter
-from lsl_emg.analysis.hum import HumTracker
+from lsl_emg.analysis.conditioning.filters import OffsetFreeFilter
+from lsl_emg.analysis.conditioning.hum import HumTracker
 from lsl_emg.analysis.settings import Mains
 from lsl_emg.model import Floats
 

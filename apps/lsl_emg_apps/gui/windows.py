@@ -10,7 +10,7 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg_apps.stopping import Stop
+from lsl_emg_apps.process.stopping import Stop
 
 BACKGROUND, PANEL, RAISED, LINE = "#11151c", "#191f29", "#262f3d", "#3a4556"
 TEXT, MUTED = "#e8ecf2", "#9ba7b8"

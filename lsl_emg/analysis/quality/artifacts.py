@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lsl_emg.analysis.filters import LeakyMean, decibels, in_groups
+from lsl_emg.analysis.conditioning.filters import LeakyMean, decibels, in_groups
 from lsl_emg.model import Bools, Floats
 
 _HUM_SURGE_DB = 12.0

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.analysis.fatigue_index import FatigueIndex
+from lsl_emg.analysis.fatigue.index import FatigueIndex
 from lsl_emg.model import Bools, Floats
 
 QUANTILES = (0.5, 0.1, 0.9)  # in the order of trend.csv's columns

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.fatigue_index import FatigueIndex
-from lsl_emg.analysis.forecast import Population, Reference, forecast_failure, shows_fatigue
+from lsl_emg.analysis.fatigue.forecast import Population, Reference, forecast_failure, shows_fatigue
+from lsl_emg.analysis.fatigue.index import FatigueIndex
+from lsl_emg.analysis.fatigue.slopes import History, joint_reading
+from lsl_emg.analysis.fatigue.task_progress import TaskProgress
+from lsl_emg.analysis.fatigue.weights import WindowWeights
+from lsl_emg.analysis.fatigue.windows import WINDOW_S, ForwardClock, WindowMeter, Windows
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.slopes import History, joint_reading
-from lsl_emg.analysis.task_progress import TaskProgress
-from lsl_emg.analysis.trend_weights import WindowWeights
-from lsl_emg.analysis.trend_windows import WINDOW_S, ForwardClock, WindowMeter, Windows
 from lsl_emg.findings import TREND_COLUMNS, Findings, TrendPoint
 from lsl_emg.model import Bools, Floats
 

@@ -1,4 +1,4 @@
-"""Flags that mean the same in every command."""
+"""The flags of signals and of live commands."""
 
 import argparse
 import math

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.fft import rfft
 
-from lsl_emg.analysis.amplitude import Tallies
-from lsl_emg.analysis.spectrum import Spectra
+from lsl_emg.analysis.parameters.amplitude import Tallies
+from lsl_emg.analysis.parameters.spectrum import Spectra
 from lsl_emg.model import Floats
 
 

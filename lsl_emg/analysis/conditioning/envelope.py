@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsl_emg.analysis.filters import mean_squares, moving_sums
+from lsl_emg.analysis.conditioning.filters import mean_squares, moving_sums
 from lsl_emg.analysis.tape import Tape
 from lsl_emg.model import Chunk, Floats
 

@@ -3,7 +3,7 @@
 import argparse
 import math
 
-from lsl_emg_apps.flags import add_live_flags
+from lsl_emg_apps.flags.common import add_live_flags
 
 MAX_LATENCY_MS = 1000
 

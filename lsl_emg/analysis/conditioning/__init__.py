@@ -1,0 +1,1 @@
+"""Takes offset, drift and hum out of the signal, causally."""

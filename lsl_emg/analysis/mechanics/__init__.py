@@ -1,0 +1,1 @@
+"""Work, power and task failure, from force and displacement."""
