@@ -6,7 +6,8 @@ from pathlib import Path
 
 from lsl_emg.analysis.fatigue.forecast import Reference
 from lsl_emg.errors import InputError
-from lsl_emg.files.summaries import SUMMARY_NAME, read_summary
+from lsl_emg.files.results import SUMMARY_FILE
+from lsl_emg.files.summaries import read_summary
 
 _SHORTEST_RUN_S = 5.0
 _LONGEST_RUN_S = 1e6
@@ -24,7 +25,7 @@ def load_reference(folder: str | os.PathLike[str]) -> Reference:
         duration_s = float(task["end_s"] - task["start_s"]) if task else 0.0
     except (LookupError, TypeError, OverflowError) as error:
         raise InputError(
-            f"{folder / SUMMARY_NAME} is damaged. Make it anew with `lsl-emg analyze`."
+            f"{folder / SUMMARY_FILE} is damaged. Make it anew with `lsl-emg analyze`."
         ) from error
     if not _SHORTEST_RUN_S <= duration_s <= _LONGEST_RUN_S:
         raise InputError(
@@ -35,13 +36,13 @@ def load_reference(folder: str | os.PathLike[str]) -> Reference:
 
 
 def _results_folder(path: Path) -> Path:
-    if path.name == SUMMARY_NAME and path.is_file():
+    if path.name == SUMMARY_FILE and path.is_file():
         return path.parent
-    if (path / SUMMARY_NAME).is_file():
+    if (path / SUMMARY_FILE).is_file():
         return path
     if (path / "results").is_dir():  # the folder that `lsl-emg run` leaves
         path /= "results"
-    found = list(itertools.islice(path.glob(f"*/{SUMMARY_NAME}"), 2)) if path.is_dir() else []
+    found = list(itertools.islice(path.glob(f"*/{SUMMARY_FILE}"), 2)) if path.is_dir() else []
     if len(found) == 1:
         return found[0].parent
     if found:
@@ -50,6 +51,6 @@ def _results_folder(path: Path) -> Path:
             f"such as {found[0].parent}."
         )
     raise InputError(
-        f"{path} is not a folder of results: it has no {SUMMARY_NAME}. Run `lsl-emg analyze` on "
+        f"{path} is not a folder of results: it has no {SUMMARY_FILE}. Run `lsl-emg analyze` on "
         "the earlier recording, and give --reference the folder that it writes."
     )

@@ -14,8 +14,6 @@ from typing import Any, Literal, TypeVar
 
 from lsl_emg.errors import InputError
 
-MAX_SETTINGS_BYTES = 1 << 20
-
 _Settings = TypeVar("_Settings")
 _KIND_NAMES = {
     bool: "true or false",
@@ -26,15 +24,15 @@ _KIND_NAMES = {
 }
 
 
-def read_small_text(path: Path) -> str:
-    """The text of a settings or calibration file, in any encoding that Notepad offers."""
+def read_small_text(path: Path, *, max_mib: int = 1, kind: str = "settings") -> str:
+    """The text of a settings, calibration or summary file, in any encoding that Notepad offers."""
     try:
         with path.open("rb") as file:
-            content = file.read(MAX_SETTINGS_BYTES + 1)
+            content = file.read((max_mib << 20) + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(content) > MAX_SETTINGS_BYTES:
-        raise InputError(f"{path} is over 1 MiB, too large for settings. Check the path.")
+    if len(content) > max_mib << 20:
+        raise InputError(f"{path} is over {max_mib} MiB, too large for {kind}. Check the path.")
     return re.sub(r"\r+\n?", "\n", _decode(content, path)).rstrip("\x1a")
 
 

@@ -16,6 +16,7 @@ from lsl_emg.files.binary.hdf5 import read_hdf5
 from lsl_emg.files.binary.matlab import assume_uhd_rate, read_matlab, read_npz
 from lsl_emg.files.binary.tdms import read_tdms
 from lsl_emg.files.binary.workbook import read_workbook
+from lsl_emg.files.results import BURSTS_FILE, SUMMARY_FILE, TREND_FILE
 from lsl_emg.files.stream_choice import choose_streams
 from lsl_emg.files.tables.signals import Flags, make_signals
 from lsl_emg.files.tables.table import Contents
@@ -35,7 +36,7 @@ _NOT_RECORDINGS = re.compile(
     r"|electrodes|scans|sessions))\.tsv",
     re.IGNORECASE,
 )
-_RESULT_TABLES = ("bursts.csv", "trend.csv")
+_RESULT_TABLES = (BURSTS_FILE, TREND_FILE)
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _READERS = (
     (re.compile(rb"\x93NUMPY"), read_npy),
@@ -96,7 +97,7 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
         for name in names:
-            is_result = name in _RESULT_TABLES and "summary.json" in names
+            is_result = name in _RESULT_TABLES and SUMMARY_FILE in names
             if _SUFFIXES.fullmatch(name) and not is_result and not _NOT_RECORDINGS.fullmatch(name):
                 found.append(Path(parent, name))
     return sorted(found)

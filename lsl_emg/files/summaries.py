@@ -5,24 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg.errors import InputError
+from lsl_emg.files.results import SUMMARY_FILE
+from lsl_emg.settings_file import read_small_text
 
-SUMMARY_NAME = "summary.json"
 _LATEST_FORMAT = 1
-_MAX_BYTES = 64 << 20
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    path = folder / SUMMARY_NAME
+    path = folder / SUMMARY_FILE
     remedy = "Make it anew with `lsl-emg analyze`."
+    text = read_small_text(path, max_mib=64, kind="a summary")
     try:
-        with path.open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if len(content) > _MAX_BYTES:
-        raise InputError(f"{path} is over 64 MiB, too large for a summary. {remedy}")
-    try:
-        summary = json.loads(_decode(content).rstrip("\x1a"))
+        summary = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}. {remedy}") from error
     version = summary.get("format_version") if isinstance(summary, dict) else None
@@ -31,10 +25,3 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if version > _LATEST_FORMAT:
         raise InputError(f"{path} has format {version}, from a later version. Update lsl_emg.")
     return summary
-
-
-def _decode(content: bytes) -> str:
-    try:
-        return content.decode(json.detect_encoding(content))
-    except UnicodeDecodeError:
-        return content.decode("cp1252")

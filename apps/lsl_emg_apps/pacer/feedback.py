@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from lsl_emg.model import DERIVED_FROM, Channel, Chunk, SignalInfo
+from lsl_emg.model import DERIVED_FROM, MECHANICS_SUFFIX, Channel, Chunk, SignalInfo
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg_apps.gui.following import Follower
 
@@ -138,7 +138,7 @@ class Feedback:
     def _may_serve(self, found: FoundStream) -> bool:
         is_named = self._stream is None or self._stream in (
             found.name,
-            found.name.removesuffix("-Mechanics").removesuffix("-Envelope"),
+            found.name.removesuffix(MECHANICS_SUFFIX).removesuffix("-Envelope"),
         )
         has_kind = found.type.casefold() in (*_CHANNEL_TYPES, "envelope")
         return found.sample_format != "string" and (

@@ -2,12 +2,10 @@
 
 import dataclasses
 import json
-import os
-import sys
 import time
 from dataclasses import dataclass
 
-from lsl_emg_apps.console import StatusLine, say, show_result
+from lsl_emg_apps.console import StatusLine, discard_results, say, show_result
 
 _JSON_INTERVAL_S = 0.5
 
@@ -87,8 +85,7 @@ def _print(text: str) -> None:
     try:
         show_result(text)
     except OSError:
-        # The recording goes on when its watcher has gone. Python would fail again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_results()  # the recording goes on when its watcher has gone
 
 
 def _one_line(status: Status) -> str:

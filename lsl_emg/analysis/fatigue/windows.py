@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from lsl_emg.findings import Conditioned
+from lsl_emg.findings import TREND_RATE_HZ, Conditioned
 from lsl_emg.model import Bools, Floats
 
-WINDOW_S = 0.5
+WINDOW_S = 1 / TREND_RATE_HZ
 _MIN_USABLE_S = 0.06  # less has no spectrum to speak of, and a twitch of 0.1 s still counts
 _TAIL_SHARE = 0.1  # motion lies in the lowest tenth of the power, and noise in the highest
 _BATCH_VALUES = 1 << 17  # keeps a batch of windows in the processor's cache
