@@ -8,18 +8,18 @@ from lsl_emg.version import __version__
 if TYPE_CHECKING:
     from lsl_emg.analysis.analyzer import Analyzer
     from lsl_emg.analysis.settings import Settings, load_settings
-    from lsl_emg.calibration import load_mvc
+    from lsl_emg.devices.clock.sample_clock import SampleClock
     from lsl_emg.devices.reconnecting import LinkLostError
-    from lsl_emg.devices.sample_clock import SampleClock
     from lsl_emg.errors import InputError, LslEmgError
     from lsl_emg.files.reading import read_file
-    from lsl_emg.findings import Burst
-    from lsl_emg.model import Channel, Chunk, Gap, Marker, SignalInfo, Source
-    from lsl_emg.offline import analyze_file
-    from lsl_emg.reference import load_reference
+    from lsl_emg.model.findings import Burst
+    from lsl_emg.model.signals import Channel, Chunk, Gap, Marker, SignalInfo, Source
     from lsl_emg.streams.clock import now_s
-    from lsl_emg.streams.opening import open_stream
-    from lsl_emg.streams.outlet import Outlet
+    from lsl_emg.streams.inlets.by_name import open_stream
+    from lsl_emg.streams.outlets.outlet import Outlet
+    from lsl_emg.workflows.file_analysis import analyze_file
+    from lsl_emg.workflows.mvc_loading import load_mvc
+    from lsl_emg.workflows.reference_loading import load_reference
 
 __all__ = [
     "Analyzer",
@@ -50,18 +50,18 @@ __all__ = [
 _MODULES = {
     "analysis.analyzer": ("Analyzer",),
     "analysis.settings": ("Settings", "load_settings"),
-    "calibration": ("load_mvc",),
+    "workflows.mvc_loading": ("load_mvc",),
     "devices.reconnecting": ("LinkLostError",),
-    "devices.sample_clock": ("SampleClock",),
+    "devices.clock.sample_clock": ("SampleClock",),
     "errors": ("InputError", "LslEmgError"),
     "files.reading": ("read_file",),
-    "findings": ("Burst",),
-    "model": ("Channel", "Chunk", "Gap", "Marker", "SignalInfo", "Source"),
-    "offline": ("analyze_file",),
-    "reference": ("load_reference",),
+    "model.findings": ("Burst",),
+    "model.signals": ("Channel", "Chunk", "Gap", "Marker", "SignalInfo", "Source"),
+    "workflows.file_analysis": ("analyze_file",),
+    "workflows.reference_loading": ("load_reference",),
     "streams.clock": ("now_s",),
-    "streams.opening": ("open_stream",),
-    "streams.outlet": ("Outlet",),
+    "streams.inlets.by_name": ("open_stream",),
+    "streams.outlets.outlet": ("Outlet",),
 }
 
 

@@ -1,10 +1,10 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from tests.support.lsl import confine
+from tests.support.paths import SHARED
 
 confine()
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
@@ -18,7 +18,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real recordings beside the checkout."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    folder = SHARED
     if not (folder / "data").is_dir():
         pytest.skip("the real recordings are not part of the project, and are absent")
     return folder

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import lsl_emg
-from lsl_emg.findings import BURST_COLUMNS, TREND_COLUMNS
+from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS
 from lsl_emg_apps.cli import COMMANDS, build_parser, load_command
 from lsl_emg_apps.experiment.plan import RunSettings, plan_experiment
 from tests.support.contract import stream_layouts

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from lsl_emg import analyze_file, load_settings, read_file
-from lsl_emg.reports.index import write_index
-from lsl_emg.settings_file import load_toml
+from lsl_emg.model.settings_file import load_toml
+from lsl_emg.reports.runs_index import write_index
 from lsl_emg_apps.experiment.plan import plan_experiment
 from tests.support.squeezes import read_rows
 

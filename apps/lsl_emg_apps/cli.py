@@ -36,10 +36,16 @@ COMMANDS = {
     "repair": "make a whole copy of a damaged recording",
     "doctor": "check this computer",
 }
+_FOLDERS = {
+    "devices": ("gforce", "emg8x", "ergometer", "device", "simulate", "replay"),
+    "experiments": ("demo", "run", "record", "view", "pacer", "calibrate"),
+    "files": ("info", "export", "movie", "repair"),
+}
 
 
 def load_command(name: str) -> ModuleType:
-    return importlib.import_module(f"lsl_emg_apps.commands.{name}")
+    folder = [folder for folder, names in _FOLDERS.items() if name in names]
+    return importlib.import_module(".".join(["lsl_emg_apps.commands", *folder, name]))
 
 
 def build_parser(command: str | None) -> argparse.ArgumentParser:

@@ -12,10 +12,10 @@ import numpy as np
 from lsl_emg.analysis.mechanics.channels import MechanicsChannels
 from lsl_emg.analysis.parameters.spectrum import burst_spectrum
 from lsl_emg.errors import InputError
-from lsl_emg.files import kuehl
+from lsl_emg.files.exports import kuehl
 from lsl_emg.files.safe_text import safe_file_name
-from lsl_emg.model import Floats, Recording, Signal
-from lsl_emg.units import microvolts_per
+from lsl_emg.model.channels.units import microvolts_per
+from lsl_emg.model.signals import Floats, Recording, Signal
 from lsl_emg_apps.console import show_result, warn
 from lsl_emg_apps.one_channel import OneChannel
 

@@ -8,11 +8,11 @@ from typing import Never
 from tqdm import tqdm
 
 from lsl_emg.errors import InputError
-from lsl_emg.findings import Burst
-from lsl_emg.model import Recording
-from lsl_emg.offline import plan_analyses
-from lsl_emg.selection import find_channel
-from lsl_emg.settings_file import suggest
+from lsl_emg.model.channels.selection import find_channel
+from lsl_emg.model.findings import Burst
+from lsl_emg.model.settings_file import suggest
+from lsl_emg.model.signals import Recording
+from lsl_emg.workflows.file_analysis import plan_analyses
 from lsl_emg_apps.console import printable, warn
 from lsl_emg_apps.flags.analysis import analysis_options
 

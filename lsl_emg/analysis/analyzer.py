@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsl_emg.analysis.burst_finder import BurstFinder
+from lsl_emg.analysis.bursts.finder import BurstFinder
 from lsl_emg.analysis.fatigue.forecast import Reference
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.mechanics.join import MechanicsJoin
-from lsl_emg.analysis.mvc import Mvc
+from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.timeline import Timeline
+from lsl_emg.analysis.timeline.gaps import Timeline
 from lsl_emg.errors import InputError
-from lsl_emg.findings import Findings
-from lsl_emg.model import Chunk, Gap, SignalInfo
-from lsl_emg.units import factors_to_uv, has_arbitrary_units, microvolts_per
+from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units, microvolts_per
+from lsl_emg.model.findings import Findings
+from lsl_emg.model.signals import Chunk, Gap, SignalInfo
 from lsl_emg.version import __version__
 
 SUMMARY_FORMAT_VERSION = 1

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from lsl_emg.errors import InputError
-from lsl_emg.model import Channel
+from lsl_emg.model.signals import Channel
 
 ALL_EIGHT = tuple(range(1, 9))
 

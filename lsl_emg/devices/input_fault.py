@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsl_emg.model import Bools, Floats, Marker
+from lsl_emg.model.signals import Bools, Floats, Marker
 
 # A fault is over once it stays away this long: hum rails a loose lead 100 times a second.
 _CLEAR_S = 0.5

@@ -11,8 +11,8 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.model import Source
-from lsl_emg.settings_file import suggest
+from lsl_emg.model.settings_file import suggest
+from lsl_emg.model.signals import Source
 
 GROUP = "lsl_emg.devices"
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model import Clock, Item, Marker, SignalInfo, Source
+from lsl_emg.model.signals import Clock, Item, Marker, SignalInfo, Source
 
 _READ_S = 0.1
 _RETRY_S = 0.5

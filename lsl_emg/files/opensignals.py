@@ -2,8 +2,8 @@
 
 import re
 
-from lsl_emg.channel_kinds import kind_of
 from lsl_emg.files.tables.table import Column
+from lsl_emg.model.channels.kinds import kind_of
 
 
 def sensor_column(label: str, sensor: str, device: str, rate_hz: float | None) -> Column:

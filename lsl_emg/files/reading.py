@@ -12,19 +12,19 @@ from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.files.binary.arrays import read_gforce_capture, read_npy, read_wav
 from lsl_emg.files.binary.c3d import read_c3d
 from lsl_emg.files.binary.edf import read_edf
-from lsl_emg.files.binary.hdf5 import read_hdf5
-from lsl_emg.files.binary.matlab import assume_uhd_rate, read_matlab, read_npz
 from lsl_emg.files.binary.tdms import read_tdms
+from lsl_emg.files.binary.variables.hdf5 import read_hdf5
+from lsl_emg.files.binary.variables.matlab import assume_uhd_rate, read_matlab, read_npz
 from lsl_emg.files.binary.workbook import read_workbook
-from lsl_emg.files.results import BURSTS_FILE, SUMMARY_FILE, TREND_FILE
+from lsl_emg.files.results.writer import BURSTS_FILE, SUMMARY_FILE, TREND_FILE
 from lsl_emg.files.stream_choice import choose_streams
 from lsl_emg.files.tables.signals import Flags, make_signals
 from lsl_emg.files.tables.table import Contents
 from lsl_emg.files.text.decoding import looks_like_text
 from lsl_emg.files.text.reader import read_text
 from lsl_emg.files.xdf.reader import read_xdf
-from lsl_emg.model import Chunk, Recording, Signal
-from lsl_emg.selection import check_flags
+from lsl_emg.model.channels.selection import check_flags
+from lsl_emg.model.signals import Chunk, Recording, Signal
 
 _SUFFIXES = re.compile(
     r".*\.(asc|bdf|c3d|csv|dat|edf|emt|h5|hdf5?|hex|lvm|mat|np[yz]|tdms|tsv|txt|wav|xls[xm]"

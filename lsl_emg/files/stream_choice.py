@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from lsl_emg.channel_kinds import kind_of
 from lsl_emg.files.tables.signals import Flags
-from lsl_emg.model import DERIVED_FROM, Chunk, Recording, Signal, SignalInfo
-from lsl_emg.selection import find_channel, find_channels, select_channels
+from lsl_emg.model.channels.kinds import kind_of
+from lsl_emg.model.channels.selection import find_channel, find_channels, select_channels
+from lsl_emg.model.signals import DERIVED_FROM, Chunk, Recording, Signal, SignalInfo
 
 
 def choose_streams(recording: Recording, flags: Flags) -> Recording:

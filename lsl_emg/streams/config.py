@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.settings_file import read_small_text
+from lsl_emg.model.settings_file import read_small_text
 
 # In the environment, so that the processes we start stay local too.
 _LOCAL_VARIABLE = "LSL_EMG_LOCAL"

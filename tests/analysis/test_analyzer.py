@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsl_emg import Analyzer, Channel, InputError, SignalInfo
-from lsl_emg.findings import burst_values
+from lsl_emg.model.findings import burst_values
 from tests.support.squeezes import ONSETS_S, RATE_HZ, analyse, describe, squeezes
 
 EMG_UV = squeezes()

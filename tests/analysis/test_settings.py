@@ -1,11 +1,11 @@
 import dataclasses
 import json
-from pathlib import Path
 
 import pytest
 
 from lsl_emg.analysis.settings import Bands, KuehlSettings, Settings, load_settings
 from lsl_emg.errors import InputError
+from tests.support.paths import DOCS
 
 EXAMPLE = """\
 preset = "kuehl"  # für Kühl
@@ -95,6 +95,6 @@ def test_bad_values_from_code_are_refused(values, words):
 
 
 def test_the_file_in_the_docs_holds_the_defaults(write):
-    page = (Path(__file__).parents[2] / "docs" / "settings.md").read_text(encoding="utf-8")
+    page = (DOCS / "settings.md").read_text(encoding="utf-8")
     text = page.split("```toml")[1].split("```")[0]
     assert load_settings(write(text)) == Settings()

@@ -14,10 +14,10 @@ import numpy as np
 import psutil
 
 from lsl_emg.analysis.analyzer import Analyzer
+from lsl_emg.devices.ergometer.links.simulator import simulated_settings
 from lsl_emg.devices.ergometer.protocol import Converter
 from lsl_emg.devices.ergometer.settings import to_toml
-from lsl_emg.devices.ergometer.simulator import simulated_settings
-from lsl_emg.devices.subject import LOAD_KG, Subject
+from lsl_emg.devices.simulation.subject import LOAD_KG, Subject
 from tests.support import commands
 from tests.support.lsl import confine, plain_inlet, wait_until
 from tests.support.ni_server import LEVEL_V, RIG_TOML, SAFE_V, NiServer

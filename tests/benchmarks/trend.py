@@ -17,8 +17,8 @@ from scipy import signal
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.model import Channel, SignalInfo
-from lsl_emg.reports.report import ReportBuilder
+from lsl_emg.model.signals import Channel, SignalInfo
+from lsl_emg.reports.html.report import ReportBuilder
 from tests.support.tiring import add_artefacts, analyse, columns_of, tiring_run
 
 FALL_PERCENT = 20.0

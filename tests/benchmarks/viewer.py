@@ -86,7 +86,7 @@ def live(n_channels, seconds):
 
 
 def on_file():
-    from lsl_emg.devices.subject import Subject
+    from lsl_emg.devices.simulation.subject import Subject
     from lsl_emg.files.reading import read_file
     from lsl_emg_apps.viewer.on_file import FileSession
 

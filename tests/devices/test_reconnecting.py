@@ -4,10 +4,10 @@ import time
 import pytest
 
 from lsl_emg.devices import reconnecting
-from lsl_emg.devices.faults import CUTS_VARIABLE, Faults
 from lsl_emg.devices.reconnecting import LinkLostError, Reconnecting
+from lsl_emg.devices.simulation.faults import CUTS_VARIABLE, Faults
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.model import Channel, Marker, SignalInfo, Source
+from lsl_emg.model.signals import Channel, Marker, SignalInfo, Source
 from tests.support.devices import Heard
 from tests.support.lsl import wait_until
 

@@ -11,8 +11,8 @@ from scipy.io import wavfile
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import read_file
-from tests.files.test_text_programs import PROGRAMS
-from tests.files.test_text_variety import ONE_CHANNEL, VARIETY
+from tests.files.text.test_programs import PROGRAMS
+from tests.files.text.test_variety import ONE_CHANNEL, VARIETY
 from tests.support.recordings import EMG
 
 TEXTS = [*VARIETY.values(), *ONE_CHANNEL.values(), *(text for text, *_ in PROGRAMS.values())]

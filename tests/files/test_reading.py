@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import find_recordings, read_file
-from lsl_emg.model import Channel, Chunk, SignalInfo
-from lsl_emg.selection import select_channels
+from lsl_emg.model.channels.selection import select_channels
+from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg_apps.cli import main
 from tests.support.recordings import EMG, TIMES_S, assert_emg, read_text, rows
 from tests.support.xdf import whole, write_xdf

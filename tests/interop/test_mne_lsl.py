@@ -10,9 +10,9 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from lsl_emg.model import Channel, Chunk, SignalInfo
+from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlet import Outlet
+from lsl_emg.streams.outlets.outlet import Outlet
 from tests.support.commands import Running
 from tests.support.far_sender import bursts_uv
 from tests.support.lsl import TIMEOUT_S, unique_name, wait_until

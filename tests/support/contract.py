@@ -7,12 +7,12 @@ import inspect
 from contextlib import closing
 
 import lsl_emg
-from lsl_emg.findings import TREND_COLUMNS, Findings, TrendPoint
-from lsl_emg.model import Recording, Signal
-from lsl_emg.offline import Results
-from lsl_emg.stream_xml import parse_stream_xml
-from lsl_emg.streams.derived import DerivedOutlets
-from lsl_emg.streams.inlet import Inlet
+from lsl_emg.model.findings import TREND_COLUMNS, Findings, TrendPoint
+from lsl_emg.model.signals import Recording, Signal
+from lsl_emg.model.stream_xml import parse_stream_xml
+from lsl_emg.streams.inlets.inlet import Inlet
+from lsl_emg.streams.outlets.derived import DerivedOutlets
+from lsl_emg.workflows.file_analysis import Results
 from lsl_emg_apps.cli import COMMANDS, build_parser
 from lsl_emg_apps.experiment.plan import RunSettings
 from tests.support.commands import Running

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsl_emg.model import Chunk, Gap, Marker
+from lsl_emg.model.signals import Chunk, Gap, Marker
 from tests.support.lsl import wait_until
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lsl_emg.analysis.burst_finder import BurstFinder
+from lsl_emg.analysis.bursts.finder import BurstFinder
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.findings import Findings
+from lsl_emg.model.findings import Findings
 
 
 def new_finder(samples_uv, rate_hz, **settings):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsl_emg.model import Channel, SignalInfo
+from lsl_emg.model.signals import Channel, SignalInfo
 
 
 def mechanics_info(rate_hz=1000.0, force_unit="kg", displacement_unit="cm"):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 
 from lsl_emg import Analyzer, Channel, SignalInfo
-from lsl_emg.findings import Findings
+from lsl_emg.model.findings import Findings
 
 RATE_HZ = 1000.0
 ONSETS_S = (2.0, 5.0, 8.0)

@@ -7,8 +7,8 @@ import numpy as np
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.findings import TREND_COLUMNS, Conditioned, Findings
-from lsl_emg.model import Channel, SignalInfo
+from lsl_emg.model.findings import TREND_COLUMNS, Conditioned, Findings
+from lsl_emg.model.signals import Channel, SignalInfo
 
 _FRAME_S = 0.5
 

@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui
 
-from lsl_emg.model import Channel, Chunk, SignalInfo
+from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlet import Outlet
+from lsl_emg.streams.outlets.outlet import Outlet
 from lsl_emg_apps.gui.windows import application, dispose
 from lsl_emg_apps.viewer.jobs import Jobs
 from lsl_emg_apps.viewer.layout import Layout

@@ -11,13 +11,13 @@ from tqdm import tqdm
 
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.files.safe_text import safe_file_name
-from lsl_emg.offline import FileAnalysis, plan_analyses
-from lsl_emg.reports.index import write_index
+from lsl_emg.reports.runs_index import write_index
+from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
 from lsl_emg_apps.analyzer.folders import plan_folders, unused
 from lsl_emg_apps.analyzer.output import Output, show_summary
 from lsl_emg_apps.console import StatusLine, complain, show_result, warn
 from lsl_emg_apps.failures import explain
-from lsl_emg_apps.opening import open_recording
+from lsl_emg_apps.flags.recording import open_recording
 
 
 def analyze_paths(args: argparse.Namespace, options: dict[str, Any]) -> int:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import find_recordings, recording_name
-from lsl_emg.files.results import BURSTS_FILE, TREND_FILE
+from lsl_emg.files.results.writer import BURSTS_FILE, TREND_FILE
 from lsl_emg.files.safe_text import safe_file_name
-from lsl_emg.reports.index import RUNS_FILE, is_table_of_runs
+from lsl_emg.reports.runs_index import RUNS_FILE, is_table_of_runs
 
 
 def plan_folders(paths: Sequence[Path], out: Path) -> dict[Path, Path]:

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.files.results import BURSTS_FILE
+from lsl_emg.files.results.writer import BURSTS_FILE
 from lsl_emg.files.safe_text import safe_file_name
-from lsl_emg.model import MECHANICS_SUFFIX
+from lsl_emg.model.signals import MECHANICS_SUFFIX
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg.streams.inlet import Inlet
-from lsl_emg.streams.raw_inlet import still_answers
+from lsl_emg.streams.inlets.inlet import Inlet
+from lsl_emg.streams.inlets.raw_inlet import still_answers
 from lsl_emg_apps.analyzer.folders import unused
 from lsl_emg_apps.analyzer.session import Session
 from lsl_emg_apps.console import StatusLine, complain, say, warn

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg.analysis.analyzer import Analyzer
-from lsl_emg.files.results import REPORT_FILE, ResultsWriter
-from lsl_emg.findings import Findings
-from lsl_emg.reports.finding import describe_channel
-from lsl_emg.reports.report import ReportBuilder
+from lsl_emg.files.results.writer import REPORT_FILE, ResultsWriter
+from lsl_emg.model.findings import Findings
+from lsl_emg.reports.html.report import ReportBuilder
+from lsl_emg.reports.result_sentences import describe_channel
 from lsl_emg_apps.console import show_result
 
 _CHANNELS_SHOWN = 16

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg.analysis.analyzer import Analyzer
-from lsl_emg.findings import Burst, Findings
-from lsl_emg.model import SignalInfo
-from lsl_emg.selection import select_channels
-from lsl_emg.streams.derived import DerivedOutlets
-from lsl_emg.streams.inlet import Inlet
+from lsl_emg.model.channels.selection import select_channels
+from lsl_emg.model.findings import Burst, Findings
+from lsl_emg.model.signals import SignalInfo
+from lsl_emg.streams.inlets.inlet import Inlet
+from lsl_emg.streams.outlets.derived import DerivedOutlets
 from lsl_emg_apps.analyzer.output import Output, show_summary
 from lsl_emg_apps.console import complain, say, show_result, warn
 from lsl_emg_apps.failures import explain

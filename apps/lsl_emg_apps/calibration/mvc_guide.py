@@ -8,16 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsl_emg.analysis.mvc import Mvc
-from lsl_emg.analysis.mvc_measure import MvcMeter
+from lsl_emg.analysis.mvc.calibration import Mvc
+from lsl_emg.analysis.mvc.measure import MvcMeter
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.calibration import runs_in_microvolts
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.model import Chunk, Floats, Gap
-from lsl_emg.selection import select_channels
+from lsl_emg.model.channels.selection import select_channels
+from lsl_emg.model.channels.units import has_arbitrary_units
+from lsl_emg.model.signals import Chunk, Floats, Gap
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg.streams.inlet import Inlet
-from lsl_emg.units import has_arbitrary_units
+from lsl_emg.streams.inlets.inlet import Inlet
+from lsl_emg.workflows.mvc_loading import runs_in_microvolts
 from lsl_emg_apps.console import StatusLine, say, show_result, warn
 from lsl_emg_apps.process.stopping import Stop
 

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lsl_emg_apps.doctor import CHECKS, describe_computer
+    from lsl_emg_apps.doctor.checks import CHECKS, describe_computer
 
     show_result("\n".join([*describe_computer(), ""]))
     exit_code = 0

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg.errors import InputError
-from lsl_emg.settings_file import build_settings, suggest
+from lsl_emg.model.settings_file import build_settings, suggest
 from lsl_emg_apps.cli import load_command
 from lsl_emg_apps.experiment.tables import CommandLine, command_line
 

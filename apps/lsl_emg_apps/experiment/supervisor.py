@@ -7,10 +7,10 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from lsl_emg.model import MECHANICS_SUFFIX
+from lsl_emg.model.signals import MECHANICS_SUFFIX
 from lsl_emg_apps.console import StatusTable, say, show_result
-from lsl_emg_apps.experiment.parts import Part
 from lsl_emg_apps.experiment.plan import Experiment
+from lsl_emg_apps.experiment.restarting import Part
 from lsl_emg_apps.experiment.tables import CommandLine
 from lsl_emg_apps.gui.qt import why_no_windows
 from lsl_emg_apps.process.stopping import Stop

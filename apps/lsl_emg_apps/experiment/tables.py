@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from lsl_emg.errors import InputError
-from lsl_emg.settings_file import suggest
+from lsl_emg.model.settings_file import suggest
 from lsl_emg_apps.cli import load_command
 
 

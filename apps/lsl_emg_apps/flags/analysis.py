@@ -59,8 +59,8 @@ def analysis_settings(args: argparse.Namespace) -> Settings:
 
 def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
     """The analyzer's keyword arguments. `args` also holds the signal flags."""
-    from lsl_emg.calibration import load_mvc
-    from lsl_emg.reference import load_reference
+    from lsl_emg.workflows.mvc_loading import load_mvc
+    from lsl_emg.workflows.reference_loading import load_reference
 
     settings = analysis_settings(args)
     described = {"rate_hz": args.rate, "unit": args.unit, "channels": args.channels}

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model import Chunk, SignalInfo
+from lsl_emg.model.signals import Chunk, SignalInfo
 from lsl_emg.streams.discovery import FoundStream
-from lsl_emg.streams.inlet import Inlet
+from lsl_emg.streams.inlets.inlet import Inlet
 
 _RETRY_S = 2.0
 _PATIENCE_S = 0.25

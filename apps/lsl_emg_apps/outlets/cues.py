@@ -4,10 +4,10 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from lsl_emg.devices.subject import Subject
+from lsl_emg.devices.simulation.subject import Subject
 from lsl_emg.errors import LslEmgError
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg.streams.inlet import Inlet
+from lsl_emg.streams.inlets.inlet import Inlet
 from lsl_emg_apps.console import say, warn
 
 PACER_NAME = "Pacer"

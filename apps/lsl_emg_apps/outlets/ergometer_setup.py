@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lsl_emg.devices.ergometer.board import Board
+    from lsl_emg.devices.ergometer.links.interface import Board
     from lsl_emg.devices.ergometer.settings import ErgometerSettings
 
 
@@ -22,8 +22,8 @@ def add_board_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def choose_settings(args: argparse.Namespace) -> ErgometerSettings:
+    from lsl_emg.devices.ergometer.links.simulator import DEVICE_NAME, simulated_settings
     from lsl_emg.devices.ergometer.settings import default_settings, load_ergometer_settings
-    from lsl_emg.devices.ergometer.simulator import DEVICE_NAME, simulated_settings
 
     if args.config:
         settings = load_ergometer_settings(args.config)
@@ -35,10 +35,10 @@ def choose_settings(args: argparse.Namespace) -> ErgometerSettings:
 
 def make_board(settings: ErgometerSettings, *, simulate: bool) -> Board:
     if simulate:
-        from lsl_emg.devices.ergometer.simulator import SimulatedBoard
-        from lsl_emg.devices.faults import Faults
+        from lsl_emg.devices.ergometer.links.simulator import SimulatedBoard
+        from lsl_emg.devices.simulation.faults import Faults
 
         return SimulatedBoard(settings, Faults.from_environment())
-    from lsl_emg.devices.ergometer.link import NiBoard
+    from lsl_emg.devices.ergometer.links.nidaq import NiBoard
 
     return NiBoard(settings)

@@ -4,8 +4,8 @@ import argparse
 import time
 
 from lsl_emg.devices.reconnecting import Reconnecting
-from lsl_emg.model import Source
-from lsl_emg.streams.publisher import Publisher
+from lsl_emg.model.signals import Source
+from lsl_emg.streams.outlets.publisher import Publisher
 from lsl_emg_apps.console import StatusLine, say
 from lsl_emg_apps.process.stopping import Stop, stop_on_signals
 

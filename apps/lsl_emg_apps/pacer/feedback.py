@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from lsl_emg.model import DERIVED_FROM, MECHANICS_SUFFIX, Channel, Chunk, SignalInfo
+from lsl_emg.model.signals import DERIVED_FROM, MECHANICS_SUFFIX, Channel, Chunk, SignalInfo
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg_apps.gui.following import Follower
 

@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.files.xdf.writer import XdfWriter
-from lsl_emg.settings_file import suggest
+from lsl_emg.files.xdf.writing.writer import XdfWriter
+from lsl_emg.model.settings_file import suggest
 from lsl_emg.streams.discovery import FoundStream
-from lsl_emg.streams.raw_inlet import RawInlet, still_answers
+from lsl_emg.streams.inlets.raw_inlet import RawInlet, still_answers
 from lsl_emg_apps.recorder.notices import Notices
 from lsl_emg_apps.recorder.status import Status, StreamStatus, format_bytes
 from lsl_emg_apps.recorder.track import Track

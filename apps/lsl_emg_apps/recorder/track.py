@@ -7,10 +7,10 @@ from collections import deque
 
 import numpy as np
 
-from lsl_emg.files.xdf.writer import XdfWriter
-from lsl_emg.model import Chunk
+from lsl_emg.files.xdf.writing.writer import XdfWriter
+from lsl_emg.model.signals import Chunk
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.raw_inlet import (
+from lsl_emg.streams.inlets.raw_inlet import (
     OFFSET_PATIENCE_S,
     RawInlet,
     StreamLostError,

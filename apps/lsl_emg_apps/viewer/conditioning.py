@@ -5,7 +5,7 @@ import math
 from lsl_emg.analysis.conditioning.conditioners import LiveConditioner
 from lsl_emg.analysis.conditioning.envelope import Envelope
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.model import Chunk
+from lsl_emg.model.signals import Chunk
 from lsl_emg_apps.viewer.quality import find_mains_hz
 from lsl_emg_apps.viewer.track import Track
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.findings import BURST_COLUMNS, TREND_COLUMNS
-from lsl_emg.model import DERIVED_FROM, Chunk, SignalInfo
+from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS
+from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo
 from lsl_emg_apps.viewer.results import Analysis
 
 

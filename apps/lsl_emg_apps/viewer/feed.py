@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from lsl_emg.errors import InputError
-from lsl_emg.model import DERIVED_FROM, Chunk, SignalInfo
-from lsl_emg.selection import select_channels
+from lsl_emg.model.channels.selection import select_channels
+from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import FoundStream
 from lsl_emg_apps.gui.following import Follower

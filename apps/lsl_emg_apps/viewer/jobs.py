@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
-from lsl_emg.model import Marker
+from lsl_emg.model.signals import Marker
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlet import Outlet, marker_info
+from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.process.children import Child
 
 MARKER_STREAM = "Viewer-Markers"

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 _FEWEST_SAMPLES = 50
 _CLIPPED_SHARE = 0.02

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from lsl_emg.findings import TREND_COLUMNS, Findings
+from lsl_emg.model.findings import TREND_COLUMNS, Findings
 from lsl_emg_apps.viewer.table import MarkerLog, Table
 
 _MAX_BURSTS = 40_000

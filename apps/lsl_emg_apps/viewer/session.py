@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Literal
 
-from lsl_emg.model import MECHANICS_SUFFIX
+from lsl_emg.model.signals import MECHANICS_SUFFIX
 from lsl_emg_apps.viewer.quality import summarise_faults
 from lsl_emg_apps.viewer.results import Analysis, ChannelResults
 from lsl_emg_apps.viewer.stream import Stream

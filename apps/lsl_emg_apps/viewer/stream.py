@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
-from lsl_emg.analysis.timeline import Timeline
-from lsl_emg.model import DERIVED_FROM, Chunk, Gap, SignalInfo
-from lsl_emg.units import microvolts_per
+from lsl_emg.analysis.timeline.gaps import Timeline
+from lsl_emg.model.channels.units import microvolts_per
+from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap, SignalInfo
 from lsl_emg_apps.viewer.quality import channel_faults
 from lsl_emg_apps.viewer.table import MarkerLog
 from lsl_emg_apps.viewer.track import Track

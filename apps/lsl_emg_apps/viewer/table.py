@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsl_emg.model import Floats, Marker
+from lsl_emg.model.signals import Floats, Marker
 
 _MAX_MARKERS = 200_000
 _MAX_MARKER_CHARACTERS = 200

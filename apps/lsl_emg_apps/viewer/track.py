@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model import Chunk, Floats
+from lsl_emg.model.signals import Chunk, Floats
 from lsl_emg_apps.viewer.table import Table
 
 MAX_BYTES_IN_MEMORY = 1 << 26

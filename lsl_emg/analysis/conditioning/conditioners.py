@@ -6,7 +6,7 @@ from scipy.signal import iirnotch
 from lsl_emg.analysis.conditioning.filters import OffsetFreeFilter
 from lsl_emg.analysis.conditioning.hum import HumTracker
 from lsl_emg.analysis.settings import Mains
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 _EDGE_HZ = 4.0  # passes 93 % at 5 Hz
 _ORDER = 4

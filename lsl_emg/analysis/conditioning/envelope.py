@@ -3,8 +3,8 @@
 import numpy as np
 
 from lsl_emg.analysis.conditioning.filters import mean_squares, moving_sums
-from lsl_emg.analysis.tape import Tape
-from lsl_emg.model import Chunk, Floats
+from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.model.signals import Chunk, Floats
 
 _STEP_S = 0.02
 _WINDOW_STEPS = 5
@@ -16,8 +16,8 @@ class Envelope:
     def __init__(self, rate_hz: float, n_channels: int) -> None:
         self._step = max(1, round(_STEP_S * rate_hz))
         self.rate_hz = rate_hz / self._step
-        self._samples, self._times = Tape(n_channels), Tape(1)
-        self._powers, self._middles = Tape(n_channels), Tape(1)
+        self._samples, self._times = SampleBuffer(n_channels), SampleBuffer(1)
+        self._powers, self._middles = SampleBuffer(n_channels), SampleBuffer(1)
 
     def feed(self, conditioned_uv: Floats, times_s: Floats) -> Chunk:
         samples_uv = self._samples.regroup(conditioned_uv.T, self._step)

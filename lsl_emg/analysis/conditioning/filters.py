@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import butter, lfilter, sosfilt
 
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 TINY_POWER = 1e-37  # stands for none, and fits a float32
 

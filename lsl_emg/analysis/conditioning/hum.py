@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from lsl_emg.analysis.conditioning.filters import TINY_POWER, LeakyMean, decibels, moving_sums
 from lsl_emg.analysis.settings import Mains
-from lsl_emg.analysis.tape import Tape
-from lsl_emg.model import Floats
+from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.model.signals import Floats
 
 Phasors: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
@@ -93,8 +93,8 @@ class HumTracker:
 
     def _restart(self) -> None:
         n_rows = self._n_channels * self._measuring.shape[1] // 2
-        self._samples = Tape(self._n_channels)
-        self._measured = Tape(n_rows, np.complex64, start=-_REACH)
+        self._samples = SampleBuffer(self._n_channels)
+        self._measured = SampleBuffer(n_rows, np.complex64, start=-_REACH)
         self._measured.append(np.full((n_rows, _REACH + 1), np.nan))
         self._last_hum = np.empty((self._n_channels, 2 * len(self._lines_hz), 0), np.complex64)
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 MAX_PASSES = 3
 

@@ -12,8 +12,8 @@ from lsl_emg.analysis.detection.segmenter import Segmenter
 from lsl_emg.analysis.detection.together import Pool
 from lsl_emg.analysis.detection.triggers import Triggers
 from lsl_emg.analysis.detection.waveform import Waveform
-from lsl_emg.analysis.tape import Tape
-from lsl_emg.model import Bools, Chunk, Floats
+from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.model.signals import Bools, Chunk, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +75,11 @@ class DefaultDetector:
         rate_hz, frame, n_rows = self._front.rate_hz, self._front.frame, self._n_rows
         self._n_fed = self._n_final = 0
         self._times, self._band, self._wide = (
-            Tape(1),
-            Tape(n_rows, np.float32),
-            Tape(n_rows, np.float32),
+            SampleBuffer(1),
+            SampleBuffer(n_rows, np.float32),
+            SampleBuffer(n_rows, np.float32),
         )
-        self._echoes = Tape(n_rows, np.intp)
+        self._echoes = SampleBuffer(n_rows, np.intp)
         self._levels = Levels(n_rows)
         self._triggers = Triggers(rate_hz, n_rows, frame)
         self._envelope = Envelope(rate_hz, self._n_channels)

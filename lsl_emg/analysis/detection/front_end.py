@@ -14,8 +14,8 @@ from lsl_emg.analysis.conditioning.filters import (
     mean_squares,
 )
 from lsl_emg.analysis.detection.combs import Combs, join_chosen
-from lsl_emg.analysis.tape import Tape
-from lsl_emg.model import Floats
+from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.model.signals import Floats
 
 FRAME_S = 0.02
 
@@ -69,12 +69,13 @@ class FrontEnd:
         """What is fed next comes after a gap."""
         self._band_filter.restart()
         self._wide_filter.restart()
-        self._raw, self._unframed = Tape(self._n_channels), Tape(self._n_channels)
+        self._raw, self._unframed = SampleBuffer(self._n_channels), SampleBuffer(self._n_channels)
         self._band, self._wide = (
-            Tape(self._n_channels, np.float32, -self._combs.n_past_samples) for _ in range(2)
+            SampleBuffer(self._n_channels, np.float32, -self._combs.n_past_samples)
+            for _ in range(2)
         )
-        for tape in (self._band, self._wide):
-            tape.append(np.zeros((self._n_channels, self._combs.n_past_samples)))
+        for buffer in (self._band, self._wide):
+            buffer.append(np.zeros((self._n_channels, self._combs.n_past_samples)))
         self._last_gap_frame = np.full((self._n_channels, 1), -1)
         self._is_settled = np.zeros((self._n_channels, 1), dtype=bool)
 
@@ -96,7 +97,7 @@ class FrontEnd:
         first, stop = start - start % self.frame, self._band.stop
         n_past = self._combs.n_past_samples
         n_framed = framed_raw.shape[1]
-        band, wide = (tape.view(first - n_past, stop) for tape in (self._band, self._wide))
+        band, wide = (buffer.view(first - n_past, stop) for buffer in (self._band, self._wide))
         has_gap = in_groups(np.isnan(band[:, n_past : n_past + n_framed]), self.frame).any(axis=2)
         choices, is_settled = self._choice, self._is_settled
         wanted = range(len(self._band_gains)) if n_framed else np.unique(choices).tolist()
@@ -118,8 +119,8 @@ class FrontEnd:
         if not is_settled.all():
             is_usable = np.repeat(is_settled, lengths, axis=1)
             band, wide = np.where(is_usable, band, np.nan), np.where(is_usable, wide, np.nan)
-        for tape in (self._band, self._wide):
-            tape.forget_before(first + n_framed - n_past)
+        for buffer in (self._band, self._wide):
+            buffer.forget_before(first + n_framed - n_past)
         return Activity(
             band[:, start - first :],
             wide[:, start - first :],

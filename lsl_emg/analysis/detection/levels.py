@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from lsl_emg.analysis.conditioning.filters import decibels
 from lsl_emg.analysis.detection.combs import MAX_PASSES
 from lsl_emg.analysis.detection.front_end import Activity
-from lsl_emg.analysis.tape import Tape
-from lsl_emg.model import Floats
+from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.model.signals import Floats
 
 _MEDIAN_REACH = 2
 LOOK_AHEAD_FRAMES = MAX_PASSES + _MEDIAN_REACH
@@ -20,10 +20,10 @@ class Levels:
     """A frame's level is known `LOOK_AHEAD_FRAMES` later. NaN is unknown, and -inf is flat."""
 
     def __init__(self, n_channels: int) -> None:
-        self._levels_db, self._steps = Tape(n_channels), Tape(n_channels)
-        self._echoes = Tape(n_channels, np.intp)
-        for tape, unknown in ((self._levels_db, np.nan), (self._steps, 0), (self._echoes, 0)):
-            tape.append(np.full((n_channels, _MEDIAN_REACH), unknown))
+        self._levels_db, self._steps = SampleBuffer(n_channels), SampleBuffer(n_channels)
+        self._echoes = SampleBuffer(n_channels, np.intp)
+        for buffer, unknown in ((self._levels_db, np.nan), (self._steps, 0), (self._echoes, 0)):
+            buffer.append(np.full((n_channels, _MEDIAN_REACH), unknown))
 
     def feed(self, activity: Activity) -> tuple[Floats, Floats, NDArray[np.intp]]:
         """The next levels, the least that the converter resolves, and the comb's passes."""
@@ -38,8 +38,8 @@ class Levels:
             return power[:, :0], power[:, :0], activity.frame_echo[:, :0]
         levels_db, steps = self._levels_db.view(start, stop), self._steps.view(start, stop)
         echoes = self._echoes.view(start, stop - MAX_PASSES)
-        for tape in (self._levels_db, self._steps, self._echoes):
-            tape.take(n_levels)
+        for buffer in (self._levels_db, self._steps, self._echoes):
+            buffer.take(n_levels)
         later_db = np.take_along_axis(levels_db, echoes + np.arange(echoes.shape[1]), axis=1)
         shortened_db = np.fmin(levels_db[:, :-MAX_PASSES], later_db + _ECHO_MARGIN_DB)
         smooth_db = _median_of_five(*(shortened_db[:, k : k + n_levels] for k in range(5)))

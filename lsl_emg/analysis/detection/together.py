@@ -4,7 +4,7 @@ import numpy as np
 
 from lsl_emg.analysis.conditioning.filters import decibels
 from lsl_emg.analysis.detection.front_end import Activity
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 _QUIET_SHARE = 0.2  # a channel's noise is the level that it stays under for this share of the time
 _STEP_DB = 0.2

@@ -4,8 +4,8 @@ import numpy as np
 
 from lsl_emg.analysis.conditioning.filters import moving_sums
 from lsl_emg.analysis.detection.levels import LOOK_AHEAD_FRAMES
-from lsl_emg.analysis.tape import Tape
-from lsl_emg.model import Floats
+from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.model.signals import Floats
 
 _WINDOW_S = 0.012
 _LEAST_WINDOW_SAMPLES = 10
@@ -20,10 +20,12 @@ class Triggers:
     def __init__(self, rate_hz: float, n_channels: int, frame: int) -> None:
         self._frame = frame
         self._window = max(round(_WINDOW_S * rate_hz), _LEAST_WINDOW_SAMPLES)
-        self._band, self._wide = (Tape(n_channels, np.float32, 1 - self._window) for _ in range(2))
+        self._band, self._wide = (
+            SampleBuffer(n_channels, np.float32, 1 - self._window) for _ in range(2)
+        )
         for squares in (self._band, self._wide):
             squares.append(np.full((n_channels, self._window - 1), np.nan))
-        self._thresholds = Tape(n_channels)
+        self._thresholds = SampleBuffer(n_channels)
         self._thresholds.append(np.full((n_channels, LOOK_AHEAD_FRAMES + 1), np.inf))
         self._last_over = [-_FRESH_FRAMES * frame] * n_channels
 
@@ -56,7 +58,7 @@ class Triggers:
             self._last_over[channel] = int(over[-1])
         return sorted(found)
 
-    def _window_sums(self, squares: Tape, samples: Floats) -> Floats:
+    def _window_sums(self, squares: SampleBuffer, samples: Floats) -> Floats:
         squares.append(samples * samples)
         sums = moving_sums(squares.view(squares.start, squares.stop), self._window)
         squares.take(samples.shape[1])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from lsl_emg.analysis.tape import Tape
+from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
 
 _FLOOR_BIAS_DB = 3.0  # a floor is a minimum, so the noise's mean lies above it
 _LEAST_CONTRAST, _FOOT_CONTRAST, _MOST_CONTRAST = 1.8, 2.5, 8.0
@@ -16,7 +16,9 @@ _LEAST_BAND_SHARE = 0.04
 class Waveform:
     """One channel of the recent past, at the working rate."""
 
-    def __init__(self, band: Tape, wide: Tape, echoes: Tape, channel: int, frame: int) -> None:
+    def __init__(
+        self, band: SampleBuffer, wide: SampleBuffer, echoes: SampleBuffer, channel: int, frame: int
+    ) -> None:
         self.frame = frame
         self._band, self._wide, self._echoes, self._channel = band, wide, echoes, channel
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsl_emg.analysis.fatigue.index import FatigueIndex
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats
 
 QUANTILES = (0.5, 0.1, 0.9)  # in the order of trend.csv's columns
 

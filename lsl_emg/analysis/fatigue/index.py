@@ -8,7 +8,7 @@ expects another course, and each counts by how well it has foretold the recent w
 
 import numpy as np
 
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats
 
 # The first three are standard deviations, as multiples of one window's scatter: of the rate at the
 # start (per s), of the rate's drift (per s^1.5) and of the level's drift (per s^0.5). Then come

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 SLOPE_MEASURES = ("rms", "mnf", "mdf")
 CONFIDENCE = 0.95

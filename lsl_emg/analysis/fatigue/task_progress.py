@@ -10,7 +10,7 @@ import numpy as np
 from lsl_emg.analysis.fatigue.slopes import fit_slope
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.analysis.mechanics.task_failure import TaskFailure
-from lsl_emg.findings import Findings
+from lsl_emg.model.findings import Findings
 
 SET_ENDING_REST_S = 20.0
 

@@ -15,8 +15,8 @@ from lsl_emg.analysis.fatigue.task_progress import TaskProgress
 from lsl_emg.analysis.fatigue.weights import WindowWeights
 from lsl_emg.analysis.fatigue.windows import WINDOW_S, ForwardClock, WindowMeter, Windows
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.findings import TREND_COLUMNS, Findings, TrendPoint
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.findings import TREND_COLUMNS, Findings, TrendPoint
+from lsl_emg.model.signals import Bools, Floats
 
 _LEAST_WORK_WEIGHT = 0.25  # of its share; a fainter window does not prolong a set
 _LOWEST_MUSCLE_HZ = 20.0  # a median frequency under this is motion

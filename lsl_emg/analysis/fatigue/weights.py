@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats
 
 _MEMORY_WINDOWS = 20
 _PRELUDE_WINDOWS = 12

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from lsl_emg.findings import TREND_RATE_HZ, Conditioned
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.findings import TREND_RATE_HZ, Conditioned
+from lsl_emg.model.signals import Bools, Floats
 
 WINDOW_S = 1 / TREND_RATE_HZ
 _MIN_USABLE_S = 0.06  # less has no spectrum to speak of, and a twitch of 0.1 s still counts

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.analysis.mechanics.work import GRAVITY_M_S2
 from lsl_emg.errors import InputError
-from lsl_emg.model import Floats, SignalInfo
-from lsl_emg.units import microvolts_per
+from lsl_emg.model.channels.units import microvolts_per
+from lsl_emg.model.signals import Floats, SignalInfo
 
 _KG_PER_UNIT = {
     **dict.fromkeys(("kg", "kgf", "kp", "kilogram"), 1.0),

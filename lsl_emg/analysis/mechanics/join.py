@@ -16,8 +16,8 @@ from lsl_emg.analysis.mechanics.task_failure import (
 )
 from lsl_emg.analysis.mechanics.work import closing_sign, closing_work
 from lsl_emg.errors import InputError
-from lsl_emg.findings import Burst, Findings
-from lsl_emg.model import Chunk, Floats, SignalInfo
+from lsl_emg.model.findings import Burst, Findings
+from lsl_emg.model.signals import Chunk, Floats, SignalInfo
 
 # A muscle pulls on for about this long after its EMG has ended.
 RELAXATION_S = 0.1

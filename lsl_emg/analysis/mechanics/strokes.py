@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsl_emg.analysis.mechanics.work import closing_sign
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 _STEP_S = 0.02  # a mean over this also removes 50 Hz hum
 _N_RECENT_STEPS = 1500

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.analysis.mechanics.strokes import Steps, Stroke, StrokeFinder
-from lsl_emg.model import Floats, Marker
+from lsl_emg.model.signals import Floats, Marker
 
 BARS_NOT_CLOSED, PACE_LOST = "bars_not_closed", "pace_lost"
 SMALLEST_MOVE_CM = 0.2

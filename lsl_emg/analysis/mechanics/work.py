@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 GRAVITY_M_S2 = 9.80665
 

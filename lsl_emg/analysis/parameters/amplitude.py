@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsl_emg.analysis.parameters.ragged import Integers, Ragged
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 
 @dataclass(frozen=True, eq=False)

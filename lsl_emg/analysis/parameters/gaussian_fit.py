@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from lsl_emg.analysis.parameters.ragged import Ragged
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 _MAX_STEPS = 60
 _LONGEST_STEP = 0.4  # in standard deviations for the mean, and in its logarithm for the deviation

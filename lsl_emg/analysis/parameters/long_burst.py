@@ -7,7 +7,7 @@ from scipy.fft import rfft
 
 from lsl_emg.analysis.parameters.amplitude import Tallies
 from lsl_emg.analysis.parameters.spectrum import Spectra
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 
 class LongBurst:

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.fft import next_fast_len
 
-from lsl_emg.analysis.mvc import Mvc
+from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.parameters.amplitude import Tallies, amplitude_parameters
 from lsl_emg.analysis.parameters.long_burst import LongBurst
 from lsl_emg.analysis.parameters.spectrum import Spectra, spectral_parameters
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 PARAMETER_NAMES = (
     "rms_uv",

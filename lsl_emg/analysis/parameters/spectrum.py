@@ -9,7 +9,7 @@ from scipy.fft import rfft, rfftfreq
 from lsl_emg.analysis.parameters.gaussian_fit import fit_normal, normal_curve
 from lsl_emg.analysis.parameters.ragged import Integers, Ragged
 from lsl_emg.analysis.settings import Band, Bands
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 _EDGE_TOLERANCE_BINS = 1e-9  # a bin on a band's edge belongs to it, however the division rounds
 _WHOLE_SHARE = 1 << 44

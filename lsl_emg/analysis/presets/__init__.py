@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, LiveConditioner
-from lsl_emg.analysis.mvc import Mvc
+from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.presets.emg8x import hum_filter
+from lsl_emg.analysis.presets.interfaces import Conditioner, Detector
 from lsl_emg.analysis.presets.kuehl import KuehlDetector
 from lsl_emg.analysis.presets.uhd import UhdBandPass, UhdDetector
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.stages import Conditioner, Detector
 from lsl_emg.errors import InputError
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats
 
 
 def preset_stages(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 
 class CentredFilter:

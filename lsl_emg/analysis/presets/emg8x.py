@@ -5,7 +5,7 @@ from scipy.signal import firls
 
 from lsl_emg.analysis.presets.centred_filter import CentredFilter
 from lsl_emg.errors import InputError
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 MAX_RATE_HZ = 10_000.0  # the design solves a square system of half the taps
 

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d, rank_filter
 
 from lsl_emg.analysis.presets.centred_filter import CentredFilter, mirrored, moving_average
 from lsl_emg.analysis.settings import KuehlSettings
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats
 
 _FILTER_S = 0.05  # 50 samples at the thesis's 1 kHz
 _BASELINE_FACTOR = 1.5

@@ -7,7 +7,7 @@ from scipy.signal import butter, sosfilt, zpk2sos
 
 from lsl_emg.analysis.presets.centred_filter import CentredFilter, mirrored, moving_average
 from lsl_emg.errors import InputError
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats
 
 _ORDER = 7
 _BAND_HZ = (20.0, 600.0)

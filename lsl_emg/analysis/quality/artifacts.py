@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lsl_emg.analysis.conditioning.filters import LeakyMean, decibels, in_groups
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats
 
 _HUM_SURGE_DB = 12.0
 _HUM_MEMORY_BLOCKS = 100

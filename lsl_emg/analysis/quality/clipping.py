@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 _LEAST_SAMPLES = 4
 _LEAST_APPROACHES = 3

@@ -10,7 +10,7 @@ from lsl_emg.analysis.conditioning.filters import decibels, in_groups, mean_squa
 from lsl_emg.analysis.conditioning.hum import BLOCK_S, block_samples
 from lsl_emg.analysis.quality.artifacts import ElectrodeFaults
 from lsl_emg.analysis.quality.clipping import Clipping
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats
 
 _REVIEW_BLOCKS = 50
 _BIN_DB, _LOWEST_DB, _N_BINS = 0.25, -250.0, 2000

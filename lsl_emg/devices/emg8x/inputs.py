@@ -6,7 +6,7 @@ import numpy as np
 
 from lsl_emg.devices.emg8x.protocol import FULL_SCALE
 from lsl_emg.devices.input_fault import InputFault
-from lsl_emg.model import Floats, Marker
+from lsl_emg.model.signals import Floats, Marker
 
 _RAILED_CODE = 0.99 * FULL_SCALE
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsl_emg.errors import InputError
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 MAGIC = b"EMG8x\0\0\0"
 HEADER_BYTES = 16

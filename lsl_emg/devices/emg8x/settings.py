@@ -7,7 +7,7 @@ import numpy as np
 from lsl_emg.devices.channels import ALL_EIGHT
 from lsl_emg.devices.emg8x.protocol import FULL_SCALE, MAX_BLOCK_SIZE
 from lsl_emg.errors import InputError
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 
 # Those of the ADS1299 and the ADS1298 together.
 _GAINS = (1, 2, 3, 4, 6, 8, 12, 24)

@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lsl_emg.devices.channels import emg_channels
+from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.emg8x.inputs import InputWatch
-from lsl_emg.devices.emg8x.link import TcpLink
+from lsl_emg.devices.emg8x.links.tcp import TcpLink
 from lsl_emg.devices.emg8x.pace import Arrival, measure_rate_hz
 from lsl_emg.devices.emg8x.protocol import RATES_HZ, BlockDecoder, blocks_between
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
 from lsl_emg.devices.reconnecting import LinkLostError
-from lsl_emg.devices.sample_clock import SampleClock
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model import Chunk, Clock, Gap, Item, Marker, SignalInfo, Source
+from lsl_emg.model.signals import Chunk, Clock, Gap, Item, Marker, SignalInfo, Source
 
 _SILENCE_S = 5.0
 _MAX_LISTEN_S = 30.0

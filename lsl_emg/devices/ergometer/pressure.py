@@ -13,10 +13,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsl_emg.devices.ergometer.board import Board, BoardError
+from lsl_emg.devices.ergometer.links.interface import Board, BoardError
 from lsl_emg.devices.ergometer.settings import PressureSettings
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model import Clock, Floats, Marker
+from lsl_emg.model.signals import Clock, Floats, Marker
 
 TICK_S = 0.05
 

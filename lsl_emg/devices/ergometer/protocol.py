@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsl_emg.devices.ergometer.settings import ErgometerSettings, Input, along_line, to_toml
-from lsl_emg.model import MECHANICS_SUFFIX, Bools, Channel, Chunk, Floats, SignalInfo
+from lsl_emg.model.signals import MECHANICS_SUFFIX, Bools, Channel, Chunk, Floats, SignalInfo
 
 # Plain volts would be taken for the skin's, and give amplitudes too large by the gain.
 _UNCALIBRATED_EMG_UNIT = "amplified volts"

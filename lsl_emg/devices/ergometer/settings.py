@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import ClassVar, Literal, TypeAlias
 
 from lsl_emg.errors import InputError
-from lsl_emg.settings_file import build_settings, load_toml
+from lsl_emg.model.settings_file import build_settings, load_toml
 
 FORMAT_VERSION = 1
 RANGES_V = (0.2, 1.0, 5.0, 10.0)

@@ -7,14 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from lsl_emg.devices.ergometer.board import Board, BoardError, OverrunError
+from lsl_emg.devices.clock.sample_clock import SampleClock
+from lsl_emg.devices.ergometer.links.interface import Board, BoardError, OverrunError
 from lsl_emg.devices.ergometer.pressure import PressureOutput
 from lsl_emg.devices.ergometer.protocol import Converter
 from lsl_emg.devices.ergometer.settings import ErgometerSettings
 from lsl_emg.devices.input_fault import InputFault
 from lsl_emg.devices.reconnecting import LinkLostError, Reconnecting
-from lsl_emg.devices.sample_clock import SampleClock
-from lsl_emg.model import Chunk, Clock, Item, SignalInfo, Source
+from lsl_emg.model.signals import Chunk, Clock, Item, SignalInfo, Source
 
 STALL_S = 1.0
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from lsl_emg.devices.channels import ALL_EIGHT
 from lsl_emg.devices.gforce.protocol import MOTION_KINDS
 from lsl_emg.errors import InputError
-from lsl_emg.gforce_scale import DEFAULT_GAIN
-from lsl_emg.settings_file import suggest
+from lsl_emg.model.channels.gforce_scale import DEFAULT_GAIN
+from lsl_emg.model.settings_file import suggest
 
 _MIN_RATE_HZ, _MAX_RATE_HZ = 50, 4000
 _MIN_GAIN, _MAX_GAIN = 1, 100_000

@@ -6,16 +6,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lsl_emg.devices.channels import emg_channels
+from lsl_emg.devices.clock.unnumbered_clock import UnnumberedClock
 from lsl_emg.devices.gforce import protocol
 from lsl_emg.devices.gforce.dialogue import Dialogue
-from lsl_emg.devices.gforce.link import Link, Notification
+from lsl_emg.devices.gforce.links.interface import Link, Notification
 from lsl_emg.devices.gforce.protocol import Command, EmgFormat
 from lsl_emg.devices.gforce.settings import GForceSettings
-from lsl_emg.devices.gforce.unnumbered_clock import UnnumberedClock
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.errors import LslEmgError
-from lsl_emg.gforce_scale import codes_to_uv
-from lsl_emg.model import Channel, Chunk, Clock, Item, Marker, SignalInfo, Source
+from lsl_emg.model.channels.gforce_scale import codes_to_uv
+from lsl_emg.model.signals import Channel, Chunk, Clock, Item, Marker, SignalInfo, Source
 
 _SILENCE_S = 5.0
 _BATTERY_EVERY_S = 60.0

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg import gforce_scale
-from lsl_emg.channel_kinds import split_unit
 from lsl_emg.errors import InputError
 from lsl_emg.files.tables.table import Column, Contents, Table, array_table
+from lsl_emg.model.channels import gforce_scale
+from lsl_emg.model.channels.kinds import split_unit
 
 
 def read_npy(path: Path) -> Contents:

@@ -13,7 +13,7 @@ import numpy as np
 from lsl_emg.errors import InputError, import_optional
 from lsl_emg.files import edf_terms
 from lsl_emg.files.tables.table import Column, Contents, Table
-from lsl_emg.model import Channel, Chunk, Floats, Marker, Signal, SignalInfo
+from lsl_emg.model.signals import Channel, Chunk, Floats, Marker, Signal, SignalInfo
 
 _SCALP_SITE = re.compile(r"(Fp|AF|FC|FT|CP|TP|PO|[FCTPOI])(z|\d\d?)", re.IGNORECASE)
 _WINDOW_BYTES = 4 << 20

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.channel_kinds import seconds_per, split_unit
 from lsl_emg.errors import import_optional
-from lsl_emg.files.binary.variables import stated_rate_hz
+from lsl_emg.files.binary.variables.search import stated_rate_hz
 from lsl_emg.files.tables.table import Column, Contents, Spool, Table
+from lsl_emg.model.channels.kinds import seconds_per, split_unit
 
 _BLOCK_ROWS = 1 << 15
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from lsl_emg.errors import InputError, import_optional
 from lsl_emg.files.tables.table import Contents
-from lsl_emg.files.text.layout import no_numbers
-from lsl_emg.files.text.preamble import stated_rate_hz
+from lsl_emg.files.text.layout.preamble import stated_rate_hz
+from lsl_emg.files.text.layout.table_start import no_numbers
 from lsl_emg.files.text.reader import read_text
 
 _MAX_NOTE_ROWS = 50  # a sheet this short, beside a longer one, holds notes and no samples

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from lsl_emg.files.exports.content import Grid
 from lsl_emg.files.exports.edf import write_edf
+from lsl_emg.files.exports.signal_layout import Grid
 from lsl_emg.files.exports.tables import event_rows, write_table
 from lsl_emg.version import __version__
 

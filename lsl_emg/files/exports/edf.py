@@ -13,9 +13,9 @@ import numpy as np
 
 from lsl_emg.errors import InputError
 from lsl_emg.files import edf_terms
-from lsl_emg.files.exports.content import Event, Grid
-from lsl_emg.model import Channel, Floats
-from lsl_emg.units import microvolts_per
+from lsl_emg.files.exports.signal_layout import Event, Grid
+from lsl_emg.model.channels.units import microvolts_per
+from lsl_emg.model.signals import Channel, Floats
 
 _NUMBER_CHARACTERS = 8
 _LABEL_CHARACTERS = 16

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lsl_emg.files.exports.content import Content, Event
+from lsl_emg.files.exports.signal_layout import Content, Event
 from lsl_emg.files.safe_text import spreadsheet_text
-from lsl_emg.model import Chunk
+from lsl_emg.model.signals import Chunk
 
 _BLOCK_VALUES = 1 << 16
 

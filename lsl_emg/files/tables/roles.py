@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.channel_kinds import kind_of, names_a_muscle
 from lsl_emg.files.tables.table import Column, Table
-from lsl_emg.model import Bools, Floats
-from lsl_emg.units import microvolts_per
+from lsl_emg.model.channels.kinds import kind_of, names_a_muscle
+from lsl_emg.model.channels.units import microvolts_per
+from lsl_emg.model.signals import Bools, Floats
 
 _NUMBERED_INPUT = re.compile(r"(ch|chan|channel|kanal|canal|electrode)[ _]?\d+", re.IGNORECASE)
 # Beside channels that are called EMG, these are something else.

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsl_emg.channel_kinds import seconds_per
 from lsl_emg.errors import InputError
 from lsl_emg.files.tables.roles import Role, choose_emg, find_roles
 from lsl_emg.files.tables.table import Table
 from lsl_emg.files.tables.time_axis import TimeAxis, settle_axis
-from lsl_emg.model import Channel, Chunk, Signal, SignalInfo
-from lsl_emg.selection import distinct_labels, find_channels
-from lsl_emg.units import microvolts_per
+from lsl_emg.model.channels.kinds import seconds_per
+from lsl_emg.model.channels.selection import distinct_labels, find_channels
+from lsl_emg.model.channels.units import microvolts_per
+from lsl_emg.model.signals import Channel, Chunk, Signal, SignalInfo
 
 _LOWEST_EMG_RATE_HZ = 50.0
 _MAX_RATE_HZ = 1e7

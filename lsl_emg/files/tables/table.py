@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.model import Floats, Signal
+from lsl_emg.model.signals import Floats, Signal
 
 MAX_COLUMNS = 4096
 _BLOCK_VALUES = 1 << 19

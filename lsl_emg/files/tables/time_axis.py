@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.channel_kinds import seconds_per
 from lsl_emg.errors import InputError
 from lsl_emg.files.tables.roles import Role
 from lsl_emg.files.tables.time_fit import TimeFit, fit_times
-from lsl_emg.model import Floats
+from lsl_emg.model.channels.kinds import seconds_per
+from lsl_emg.model.signals import Floats
 
 _RATE_TOLERANCE = 0.02
 # These limits are 1000 apart, as the units are, so at most one unit gives a rate between them.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.model import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats
 
 ReadColumn = Callable[[int, int], Floats]
 

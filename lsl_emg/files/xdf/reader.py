@@ -12,7 +12,7 @@ from lsl_emg.files.xdf.chunks import CLOCK_OFFSET, DamageError, Tag
 from lsl_emg.files.xdf.clock import SenderClock
 from lsl_emg.files.xdf.samples import SampleCodec
 from lsl_emg.files.xdf.scanner import Damage, Piece, Scanner, open_xdf, promised_samples
-from lsl_emg.model import Chunk, Recording, Signal, SignalInfo
+from lsl_emg.model.signals import Chunk, Recording, Signal, SignalInfo
 
 _BATCH_BYTES = 1 << 20
 

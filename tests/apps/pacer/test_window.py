@@ -9,7 +9,7 @@ import pytest
 from pyqtgraph.Qt import QtCore
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model import DERIVED_FROM, Channel
+from lsl_emg.model.signals import DERIVED_FROM, Channel
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.pacer import sound

@@ -9,12 +9,12 @@ from numpy.testing import assert_array_equal
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.files.xdf.reader import read_xdf
-from lsl_emg.files.xdf.writer import XdfWriter
-from lsl_emg.model import Channel, Chunk, SignalInfo
-from lsl_emg.streams import raw_inlet
+from lsl_emg.files.xdf.writing.writer import XdfWriter
+from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.config import load_pylsl
 from lsl_emg.streams.discovery import Discovery
-from lsl_emg.streams.outlet import Outlet
+from lsl_emg.streams.inlets import raw_inlet
+from lsl_emg.streams.outlets.outlet import Outlet
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.recorder import session as session_module
 from lsl_emg_apps.recorder import track

@@ -5,11 +5,11 @@ import socket
 import pytest
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model import Marker
-from lsl_emg.streams.outlet import Outlet, marker_info
+from lsl_emg.model.signals import Marker
+from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import build_parser
-from lsl_emg_apps.recorder.file_names import FileNames
-from lsl_emg_apps.recorder.remote import MAX_LINE_BYTES, RemoteControl
+from lsl_emg_apps.recorder.remote.file_names import FileNames
+from lsl_emg_apps.recorder.remote.server import MAX_LINE_BYTES, RemoteControl
 from tests.support.lsl import TIMEOUT_S, unique_name, wait_until
 from tests.support.recording import Record
 from tests.support.xdf import load_with_pyxdf

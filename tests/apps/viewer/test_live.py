@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from lsl_emg.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
-from lsl_emg.model import Chunk, Marker
+from lsl_emg.model.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
+from lsl_emg.model.signals import Chunk, Marker
 from lsl_emg.streams import discovery
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.derived import DerivedOutlets
-from lsl_emg.streams.outlet import Outlet, marker_info
+from lsl_emg.streams.outlets.derived import DerivedOutlets
+from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.jobs import MARKER_STREAM
 from lsl_emg_apps.viewer.live import LiveSession

@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,10 +11,10 @@ from hypothesis import strategies as st
 
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
-from lsl_emg.findings import BURST_COLUMNS
-from lsl_emg.model import DERIVED_FROM, Chunk
+from lsl_emg.model.findings import BURST_COLUMNS
+from lsl_emg.model.signals import DERIVED_FROM, Chunk
 from lsl_emg_apps.cli import build_parser
-from lsl_emg_apps.commands.view import _analyzer_flags
+from lsl_emg_apps.commands.experiments.view import _analyzer_flags
 from lsl_emg_apps.viewer.conditioning import DisplayConditioning
 from lsl_emg_apps.viewer.derived import join_analysis
 from lsl_emg_apps.viewer.jobs import RecordingWatch
@@ -23,6 +22,7 @@ from lsl_emg_apps.viewer.layout import Layout, load_layout, save_layout
 from lsl_emg_apps.viewer.quality import channel_faults
 from lsl_emg_apps.viewer.scale import Scale
 from lsl_emg_apps.viewer.stream import Stream
+from tests.support.paths import STORED_V1
 from tests.support.windows import signal_info
 
 TIMES_S = np.arange(4000) / 1000
@@ -128,7 +128,7 @@ def test_analyzers_get_the_windows_own_flags():
 
 
 def test_layout_is_saved_and_the_first_format_still_opens(tmp_path):
-    stored = load_layout(Path(__file__).parents[2] / "stored" / "v1" / "viewer.json")
+    stored = load_layout(STORED_V1 / "viewer.json")
     assert (stored.geometry, stored.marker) == ((40, 60, 1280, 720), "electrode µ")
     path = tmp_path / "new" / "viewer.json"
     assert load_layout(path) == Layout()

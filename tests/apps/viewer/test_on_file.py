@@ -10,8 +10,8 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import read_file
-from lsl_emg.model import Chunk
-from lsl_emg.streams.outlet import marker_info
+from lsl_emg.model.signals import Chunk
+from lsl_emg.streams.outlets.outlet import marker_info
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.viewer.on_file import FileSession

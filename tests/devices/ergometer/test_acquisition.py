@@ -4,11 +4,11 @@ import nidaqmx.errors
 import numpy as np
 import pytest
 
-from lsl_emg.devices.ergometer.link import NiBoard, list_devices
+from lsl_emg.devices.ergometer.links.nidaq import NiBoard, list_devices
 from lsl_emg.devices.ergometer.settings import EmgInput, ForceInput
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model import Channel
-from lsl_emg.units import microvolts_per
+from lsl_emg.model.channels.units import microvolts_per
+from lsl_emg.model.signals import Channel
 from tests.support import ni_server
 
 

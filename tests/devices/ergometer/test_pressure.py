@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lsl_emg.devices.ergometer import source
-from lsl_emg.devices.ergometer.link import NiBoard
+from lsl_emg.devices.ergometer.links.nidaq import NiBoard
+from lsl_emg.devices.ergometer.links.simulator import simulated_settings
 from lsl_emg.devices.ergometer.pressure import TICK_S, next_level_kpa
-from lsl_emg.devices.ergometer.simulator import simulated_settings
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.streams.publisher import Publisher
+from lsl_emg.streams.outlets.publisher import Publisher
 from tests.support import commands, ni_server
 from tests.support.lsl import unique_name, wait_until
 from tests.support.ni_server import LEVEL_V, SAFE_V

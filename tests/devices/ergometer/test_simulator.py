@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from lsl_emg.devices.ergometer.board import OverrunError
-from lsl_emg.devices.ergometer.simulator import SimulatedBoard
-from lsl_emg.devices.faults import Faults
+from lsl_emg.devices.ergometer.links.interface import OverrunError
+from lsl_emg.devices.ergometer.links.simulator import SimulatedBoard
+from lsl_emg.devices.simulation.faults import Faults
 
 
 def test_it_gives_the_volts_of_a_16_bit_board(settings):

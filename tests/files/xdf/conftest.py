@@ -3,7 +3,7 @@ import pytest
 
 from lsl_emg.files.xdf import chunks
 from lsl_emg.files.xdf.samples import SampleCodec
-from lsl_emg.model import Channel, Chunk, SignalInfo
+from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from tests.support.xdf import stream_xml
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from lsl_emg.errors import InputError
 from lsl_emg.files.xdf import chunks
 from lsl_emg.files.xdf.reader import read_xdf
-from lsl_emg.model import Channel, Chunk, SignalInfo
+from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from tests.support.xdf import stream_xml, whole, write_xdf
 
 INFO = SignalInfo(name="S", rate_hz=100.0, channels=(Channel("a", "µV"),), sample_format="int16")

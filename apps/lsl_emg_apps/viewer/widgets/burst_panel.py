@@ -6,7 +6,7 @@ import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.analysis.parameters.spectrum import burst_spectrum
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.stream import Stream
 from lsl_emg_apps.viewer.view import Lane, View

@@ -4,7 +4,7 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui
 
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.scale import Scale
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from lsl_emg.model import Floats
+from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.scale import round_step
 

@@ -6,8 +6,8 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from lsl_emg.findings import BURST_COLUMNS
-from lsl_emg.model import Floats
+from lsl_emg.model.findings import BURST_COLUMNS
+from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.results import ChannelResults

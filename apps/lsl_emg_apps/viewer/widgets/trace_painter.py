@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui
 
-from lsl_emg.model import Floats, Marker
+from lsl_emg.model.signals import Floats, Marker
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.results import ChannelResults

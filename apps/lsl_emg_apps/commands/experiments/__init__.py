@@ -1,0 +1,1 @@
+"""The commands used with a subject in the chair."""

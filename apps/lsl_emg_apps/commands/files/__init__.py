@@ -1,0 +1,1 @@
+"""The commands that show or convert a file."""

@@ -1,0 +1,1 @@
+"""`doctor`: checks of this computer and of a device."""

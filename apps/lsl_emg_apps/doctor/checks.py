@@ -1,0 +1,141 @@
+"""The checks of `lsl-emg doctor`. Each returns what it saw, or raises with the remedy."""
+
+import importlib.metadata
+import platform
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lsl_emg.errors import LslEmgError
+from lsl_emg.model.signals import Channel, Chunk, SignalInfo
+from lsl_emg.streams import config
+from lsl_emg.streams.clock import now_s
+from lsl_emg.streams.discovery import Discovery
+from lsl_emg.streams.inlets.raw_inlet import RawInlet
+from lsl_emg.streams.outlets.outlet import Outlet
+from lsl_emg.version import __version__
+from lsl_emg_apps.gui.qt import why_no_windows
+
+_TIMEOUT_S = 10.0
+_MIN_FREE_BYTES = 2 * 10**9
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "pylsl",
+    "bleak",
+    "nidaqmx",
+    "pyqtgraph",
+    "PyQt5",
+    "PySide6_Essentials",
+)
+_FIREWALL = "Let Python through the firewall (TCP and UDP ports 16571 to 16604), or try --local."
+
+
+@dataclass(frozen=True)
+class Check:
+    """`needed_for` is empty if nothing works without it."""
+
+    name: str
+    needed_for: str
+    run: Callable[[], str]
+
+
+def describe_computer() -> list[str]:
+    versions = []
+    for library in _LIBRARIES:
+        try:
+            versions.append(f"{library} {importlib.metadata.version(library)}")
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    python = f"Python {platform.python_version()}"
+    return [f"lsl-emg {__version__}, {python}, {platform.platform()}", ", ".join(versions)]
+
+
+def _configuration() -> str:
+    content = config.config_in_force()
+    origin = config.user_config_path() or "liblsl's defaults"
+    return f"{origin}{', kept local' * config.is_local()}\n{content.strip()}"
+
+
+def _library() -> str:
+    major, minor = divmod(config.load_pylsl().library_version(), 100)
+    return f"version {major}.{minor}"
+
+
+def _round_trip() -> str:
+    name = f"lsl-emg-doctor-{uuid.uuid4().hex[:8]}"
+    channels = (Channel("test", type="Test"),)
+    with Outlet(SignalInfo(name=name, type="Test", rate_hz=0.0, channels=channels)) as outlet:
+        discovery, deadline_s = Discovery(), time.monotonic() + _TIMEOUT_S
+        while not (ours := [found for found in discovery.streams() if found.name == name]):
+            if time.monotonic() > deadline_s:
+                raise LslEmgError(f"A test stream on this computer was not found. {_FIREWALL}")
+            time.sleep(0.05)
+        inlet = RawInlet(ours[0], _TIMEOUT_S)
+        sent_s = now_s()
+        outlet.push(Chunk(np.array([[42.0]]), np.array([sent_s])))
+        received = inlet.pull(_TIMEOUT_S).samples.tolist()
+        delay_ms = 1000 * (now_s() - sent_s)
+        if received != [[42.0]]:
+            raise LslEmgError(f"A test stream was found, but its sample was lost. {_FIREWALL}")
+        deadline_s = time.monotonic() + _TIMEOUT_S
+        while inlet.clock_offset() is None:
+            if time.monotonic() > deadline_s:
+                raise LslEmgError(f"Samples arrive, but no clock offset does. {_FIREWALL}")
+            time.sleep(0.05)
+        inlet.close()
+    return f"a sample came back in {delay_ms:.1f} ms, and so did a clock offset"
+
+
+def _bluetooth() -> str:
+    from lsl_emg.devices.gforce.links.bluetooth import scan
+
+    return f"the adapter scans; gForce armbands in reach: {len(scan(1.0))}"
+
+
+def _ni_driver() -> str:
+    from lsl_emg.devices.ergometer.links.nidaq import list_devices
+
+    return f"the driver answers; boards: {', '.join(list_devices()) or 'none'}"
+
+
+def _windows() -> str:
+    if reason := why_no_windows():
+        raise LslEmgError(reason)
+    return "a window can open"
+
+
+def _sound() -> str:
+    from lsl_emg_apps.pacer.sound import why_no_sound
+
+    if reason := why_no_sound():
+        raise LslEmgError(reason)
+    return "there is an output device"
+
+
+def _disk() -> str:
+    with tempfile.TemporaryFile(dir=Path.cwd()) as file:
+        file.write(b"test")
+    free_bytes = shutil.disk_usage(Path.cwd()).free
+    seen = f"{free_bytes / 1e9:.1f} GB are free in the current folder"
+    if free_bytes < _MIN_FREE_BYTES:
+        raise LslEmgError(f"Only {seen}. Make room, or record to another disk.")
+    return seen
+
+
+CHECKS = (
+    Check("LSL configuration", "", _configuration),
+    Check("liblsl", "", _library),
+    Check("LSL round trip", "", _round_trip),
+    Check("Bluetooth", "gforce", _bluetooth),
+    Check("NI driver", "ergometer", _ni_driver),
+    Check("Qt", "view and pacer", _windows),
+    Check("Sound", "the pacer's tones", _sound),
+    Check("Disk", "recording here", _disk),
+)

@@ -1,0 +1,191 @@
+"""From raw EMG to bursts: wires conditioning, detection, quality and parameters together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lsl_emg.analysis.bursts.log import BurstLog
+from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, infinite_as_missing
+from lsl_emg.analysis.conditioning.hum import block_samples, mains_candidates_hz
+from lsl_emg.analysis.detection.detector import DefaultDetector, Detected
+from lsl_emg.analysis.mvc.calibration import Mvc
+from lsl_emg.analysis.parameters.meter import BurstMeter
+from lsl_emg.analysis.presets import preset_stages
+from lsl_emg.analysis.quality.monitor import Quality
+from lsl_emg.analysis.settings import Settings
+from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.errors import InputError
+from lsl_emg.model.findings import Conditioned, Findings
+from lsl_emg.model.signals import Bools, Chunk, Floats, Marker
+
+MIN_RATE_HZ = 100.0
+
+_PIECE_VALUES = 1 << 19  # a long input is cut into pieces, which bounds the memory for it
+_BATCH_S = {200_000: 0.02, 600_000: 0.05}  # from so many values a second
+
+
+class BurstFinder:
+    """Causal, in bounded memory, and with the same findings however the input is cut.
+
+    Triggers and the envelope come at once. All else comes at most 0.9 s after its samples.
+    """
+
+    def __init__(
+        self, labels: Sequence[str], rate_hz: float, settings: Settings, mvc: Mvc | None = None
+    ) -> None:
+        if rate_hz < MIN_RATE_HZ:
+            raise InputError(
+                f"A rate of {rate_hz:g} Hz is too low for EMG, which needs {MIN_RATE_HZ:g} Hz "
+                "or more. If the rate is wrong, give --rate HZ."
+            )
+        n_channels = len(labels)
+        self._labels, self._settings = labels, settings
+        self._block = block_samples(rate_hz)
+        self._preset_conditioner, self._preset_detector = preset_stages(
+            settings, rate_hz, labels, mvc
+        )
+        # Our own stages run under every preset: they give quality, triggers and the envelope.
+        self._conditioner = DefaultConditioner(rate_hz, n_channels, settings.mains)
+        removes_hum = settings.filter and settings.mains != "off"
+        self._is_together = settings.together or settings.preset == "uhd"
+        self._detector = DefaultDetector(
+            rate_hz,
+            n_channels,
+            mains_candidates_hz(settings.mains) if removes_hum else (),
+            together=self._is_together,
+        )
+        meter = BurstMeter(labels, rate_hz, settings, mvc)
+        self._log = BurstLog(labels, rate_hz, meter)
+        self._quality = Quality(labels, rate_hz)
+        self.parameter_names = meter.names
+        self.envelope_rate_hz = self._detector.envelope_rate_hz
+        self.envelope_unit = "microvolts" if mvc is None else "% MVC"
+        self._envelope_scale = 1.0 if mvc is None else 100 / mvc.rms_for(labels)
+
+        self._times, self._active = SampleBuffer(1), SampleBuffer(n_channels, bool)
+        self._raw, self._conditioned = SampleBuffer(n_channels), SampleBuffer(n_channels)
+        self._hum = SampleBuffer(n_channels, np.float32)
+        self._n_detected = self._n_conditioned = self._segment_start = 0
+        # A call costs much the same for few samples as for many, so wide streams go in batches.
+        batch_s = max(
+            (s for least, s in _BATCH_S.items() if n_channels * rate_hz >= least), default=0
+        )
+        self._batch = max(round(batch_s * rate_hz), 1)
+        self._late_onsets: set[tuple[int, int]] = set()
+
+    @property
+    def mains_hz(self) -> int | None:
+        """The frequency whose hum is taken out of the parameters' signal, if any."""
+        if not self._settings.filter:
+            return None
+        return (self._preset_conditioner or self._conditioner).mains_hz
+
+    def feed(self, samples_uv: Floats, times_s: Floats) -> Findings:
+        """Analyse consecutive (n_samples, n_channels). NaN is a gap in its channel alone."""
+        findings = Findings()
+        n_piece = max(_PIECE_VALUES // len(self._labels), self._block)
+        for start in range(0, len(times_s), n_piece):
+            piece = slice(start, start + n_piece)
+            self._feed_piece(samples_uv[piece], times_s[piece], findings)
+        self._log.report(findings)
+        return findings
+
+    def interrupt(self) -> Findings:
+        """Finish all that came so far, since a gap follows."""
+        findings = Findings()
+        self._detect(findings)
+        self._condition(is_last=True)
+        if self._preset_detector is not None:
+            self._add_active(self._preset_detector.flush().T)
+        self._add_detected(self._detector.flush(), findings)
+        self._release(len(self._times), findings)
+        self._log.cut()
+        self._log.report(findings)
+        self._segment_start = self._times.stop
+        return findings
+
+    def finish(self) -> Findings:
+        findings = self.interrupt()
+        findings.warnings += self._quality.review()
+        return findings
+
+    def quality(self) -> list[dict[str, Any]]:
+        return self._quality.summary()
+
+    def _feed_piece(self, samples_uv: Floats, times_s: Floats, findings: Findings) -> None:
+        before = self._raw.stop - self._segment_start
+        after = before + len(times_s)
+        self._raw.append(infinite_as_missing(samples_uv).T)
+        self._times.append(times_s[None])
+        if after // self._batch > before // self._batch:
+            self._detect(findings)
+        # The slower stages wait for a whole block, which spares them most calls when live.
+        if after // self._block > before // self._block:
+            self._condition(is_last=False)
+        n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
+        self._release(n_ready - n_ready % self._block, findings)
+
+    def _detect(self, findings: Findings) -> None:
+        new = self._n_detected, self._raw.stop
+        self._n_detected = self._raw.stop
+        detected = self._detector.feed(self._raw.view(*new), self._times.view(*new)[0])
+        self._add_detected(detected, findings)
+
+    def _condition(self, *, is_last: bool) -> None:
+        raw_uv = self._raw.view(self._n_conditioned, self._raw.stop).T
+        self._n_conditioned = self._raw.stop
+        pieces_uv = [self._conditioner.feed(raw_uv)]
+        self._hum.append(self._conditioner.hum_uv.T)
+        if is_last:
+            pieces_uv.append(self._conditioner.flush())
+            self._hum.append(self._conditioner.hum_uv.T)
+        if not self._settings.filter:
+            pieces_uv = [raw_uv]
+        elif (preset := self._preset_conditioner) is not None:
+            pieces_uv = [preset.feed(raw_uv), preset.flush()] if is_last else [preset.feed(raw_uv)]
+        for piece_uv in pieces_uv:
+            self._conditioned.append(piece_uv.T)
+            if self._preset_detector is not None:
+                self._add_active(self._preset_detector.feed(piece_uv).T)
+
+    def _add_detected(self, detected: Detected, findings: Findings) -> None:
+        for time_s, row in detected.triggers:
+            labels = [self._labels[channel] for channel in self._channels_of(row)]
+            findings.triggers += [Marker(time_s, f"trigger/{label}") for label in labels]
+        if (envelope := detected.envelope) is not None and len(envelope):
+            is_known = ~np.isnan(envelope.samples).all(axis=1)
+            if is_known.any():
+                values = envelope.samples[is_known] * self._envelope_scale
+                findings.envelope.append(Chunk(values, envelope.times_s[is_known]))
+        if self._preset_detector is None:
+            self._add_active(detected.active)
+            for sample, row in detected.late_onsets:
+                self._late_onsets |= {
+                    (self._segment_start + sample, c) for c in self._channels_of(row)
+                }
+
+    def _channels_of(self, row: int) -> Sequence[int]:
+        return range(len(self._labels)) if self._is_together else [row]
+
+    def _add_active(self, active: Bools) -> None:
+        self._active.append(np.atleast_2d(active.any(axis=0)) if self._is_together else active)
+
+    def _release(self, n_samples: int, findings: Findings) -> None:
+        if n_samples == 0:
+            return
+        start = self._times.start
+        conditioned = self._conditioned.take(n_samples)
+        active = self._active.take(n_samples) & ~np.isnan(conditioned)
+        raw, hum = self._raw.take(n_samples), self._hum.take(n_samples)
+        artifact, warnings = self._quality.feed(raw, hum, conditioned, active)
+        piece = Conditioned(
+            start_sample=start,
+            times_s=self._times.take(n_samples)[0],
+            samples_uv=conditioned.T,
+            active=active.T,
+            artifact=artifact.T,
+        )
+        self._log.add(piece, self._late_onsets)
+        findings.conditioned.append(piece)
+        findings.warnings += warnings

@@ -1,0 +1,183 @@
+"""Turns the final word on each sample into bursts and their markers."""
+
+from bisect import bisect_right
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsl_emg.analysis.parameters.long_burst import LongBurst
+from lsl_emg.analysis.parameters.meter import BurstMeter
+from lsl_emg.analysis.quality.artifacts import is_unlike_emg
+from lsl_emg.model.findings import Burst, Conditioned, Findings
+from lsl_emg.model.signals import Floats, Marker
+
+_KEPT_S = 5.0
+_MOST_KEPT_VALUES = 1 << 23
+
+
+@dataclass
+class _Open:
+    """A burst whose samples before `n_saved` are in `saved`, and the later ones in `_Past`."""
+
+    start: int
+    onset_s: float
+    is_whole: bool
+    n_saved: int
+    saved: LongBurst | None = None
+    has_artifact: bool = False
+
+
+@dataclass(frozen=True)
+class _Ended:
+    channel: int
+    burst: _Open
+    stop: int
+    offset_s: float
+    samples_uv: Floats | LongBurst
+
+
+class _Past:
+    """The last few pieces of conditioned signal, from sample 0 or later up to `stop`."""
+
+    def __init__(self) -> None:
+        self.stop = 0
+        self._pieces: list[Conditioned] = []
+        self._starts: list[int] = []
+
+    def append(self, piece: Conditioned) -> None:
+        self._pieces.append(piece)
+        self._starts.append(piece.start_sample)
+        self.stop = piece.start_sample + len(piece.times_s)
+
+    def forget_before(self, sample: int) -> None:
+        n_old = max(bisect_right(self._starts, sample) - 1, 0)
+        del self._pieces[:n_old], self._starts[:n_old]
+
+    def find(self, sample: int) -> tuple[Conditioned, int]:
+        piece = self._pieces[bisect_right(self._starts, sample) - 1]
+        return piece, sample - piece.start_sample
+
+    def read(self, channel: int, start: int, stop: int) -> tuple[Floats, bool]:
+        """A copy of these samples, and whether any of them is an artefact."""
+        parts, flags = [np.empty(0)], [np.empty(0, dtype=bool)]
+        while start < stop:
+            piece, place = self.find(start)
+            rows = slice(place, place + stop - start)
+            parts.append(piece.samples_uv[rows, channel])
+            flags.append(piece.artifact[rows, channel])
+            start += len(parts[-1])
+        return np.concatenate(parts), bool(np.concatenate(flags).any())
+
+
+class BurstLog:
+    """Markers come out in time order, and bursts in the order of their offsets."""
+
+    def __init__(self, labels: Sequence[str], rate_hz: float, meter: BurstMeter) -> None:
+        self._labels, self._rate_hz, self._meter = labels, rate_hz, meter
+        self._n_kept = min(round(_KEPT_S * rate_hz), _MOST_KEPT_VALUES // len(labels))
+        self._past = _Past()
+        self._was_active = np.zeros((len(labels), 1), dtype=bool)
+        self._open: dict[int, _Open] = {}
+        self._ended: list[_Ended] = []
+        self._markers: list[Marker] = []
+        self._segment_start = self._last_marked = 0
+
+    def add(self, piece: Conditioned, late_onsets: Collection[tuple[int, int]]) -> None:
+        """`late_onsets` are the (sample, channel) at which bursts show that began earlier."""
+        self._forget_old()
+        self._past.append(piece)
+        active = np.hstack([self._was_active, piece.active.T])
+        self._was_active = active[:, -1:]
+        changes = np.flatnonzero(active[:, 1:] != active[:, :-1])
+        channels, places = np.divmod(changes, len(piece.times_s))
+        for place, channel in sorted(zip(places.tolist(), channels.tolist(), strict=True)):
+            sample = piece.start_sample + place
+            if channel in self._open:
+                self._end(channel, sample)
+            else:
+                self._begin(channel, sample, (sample, channel) in late_onsets)
+
+    def cut(self) -> None:
+        """A gap or the end follows."""
+        for channel in sorted(self._open):
+            self._end(channel, self._past.stop)
+        self._was_active = np.zeros_like(self._was_active)
+        self._segment_start = self._past.stop
+
+    def report(self, findings: Findings) -> None:
+        """Move the new markers and the bursts that have ended into `findings`."""
+        findings.edges += self._markers
+        ended, self._ended, self._markers = self._ended, [], []
+        if not ended:
+            return
+        measured = self._meter.measure([(each.channel, each.samples_uv) for each in ended])
+        for each, parameters in zip(ended, measured, strict=True):
+            kept = each.samples_uv
+            samples_uv = kept.start_uv if isinstance(kept, LongBurst) else kept
+            findings.bursts.append(
+                Burst(
+                    channel=each.channel,
+                    label=self._labels[each.channel],
+                    onset_s=each.burst.onset_s,
+                    offset_s=each.offset_s,
+                    start_sample=each.burst.start,
+                    stop_sample=each.stop,
+                    complete=each.burst.is_whole,
+                    artifact=each.burst.has_artifact or is_unlike_emg(samples_uv, self._rate_hz),
+                    parameters=parameters,
+                    samples_uv=samples_uv,
+                )
+            )
+
+    def _begin(self, channel: int, start: int, is_late: bool) -> None:
+        if is_late:
+            # No further back than what is kept, the last marker, and the last missing sample.
+            first = max(start - self._n_kept, self._segment_start, self._last_marked)
+            missing = np.flatnonzero(np.isnan(self._past.read(channel, first, start)[0]))
+            start = first + (int(missing[-1]) + 1 if len(missing) else 0)
+        is_whole = not is_late and self._is_known(channel, start - 1)
+        self._open[channel] = _Open(start, self._mark("onset", channel, start), is_whole, start)
+
+    def _end(self, channel: int, stop: int) -> None:
+        burst = self._open.pop(channel)
+        burst.is_whole &= self._is_known(channel, stop)
+        samples_uv: Floats | LongBurst
+        if burst.saved is None and stop - burst.start <= self._meter.max_samples:
+            samples_uv = self._take(channel, burst, stop)
+        else:
+            samples_uv = self._save(channel, burst, stop)
+        offset_s = self._mark("offset", channel, stop)
+        self._ended.append(_Ended(channel, burst, stop, offset_s, samples_uv))
+
+    def _mark(self, edge: str, channel: int, sample: int) -> float:
+        last = min(sample, self._past.stop - 1)
+        piece, place = self._past.find(last)
+        time_s = float(piece.times_s[place]) + (sample - last) / self._rate_hz
+        self._markers.append(Marker(time_s, f"{edge}/{self._labels[channel]}"))
+        self._last_marked = sample
+        return time_s
+
+    def _is_known(self, channel: int, sample: int) -> bool:
+        if not self._segment_start <= sample < self._past.stop:
+            return False
+        piece, place = self._past.find(sample)
+        return not np.isnan(piece.samples_uv[place, channel])
+
+    def _take(self, channel: int, burst: _Open, stop: int) -> Floats:
+        samples_uv, has_artifact = self._past.read(channel, burst.n_saved, stop)
+        burst.has_artifact |= has_artifact
+        burst.n_saved = stop
+        return samples_uv
+
+    def _save(self, channel: int, burst: _Open, stop: int) -> LongBurst:
+        burst.saved = burst.saved or self._meter.long_burst()
+        burst.saved.add(self._take(channel, burst, stop))
+        return burst.saved
+
+    def _forget_old(self) -> None:
+        first = self._past.stop - self._n_kept
+        for channel, burst in self._open.items():
+            if burst.n_saved < first:
+                self._save(channel, burst, self._past.stop)
+        self._past.forget_before(first)

@@ -1,0 +1,1 @@
+"""The maximal voluntary contraction: measured, stored and applied."""

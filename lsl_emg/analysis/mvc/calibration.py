@@ -1,0 +1,131 @@
+"""A maximal voluntary contraction (MVC): the level of 100 % in each channel, and its file."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lsl_emg.analysis.settings import Settings
+from lsl_emg.errors import InputError
+from lsl_emg.model.settings_file import build_settings
+from lsl_emg.model.signals import Floats
+
+MVC_FORMAT_VERSION = 1
+
+_KIND = "lsl_emg mvc"
+_REMEDY = "Make a new one with `lsl-emg calibrate mvc`."
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelMaximum:
+    """The amplitudes of a channel's strongest second. They are NaN if it had no signal.
+
+    `uhd_energy_uv2` is the mean square of all its efforts behind the band-pass of the preset uhd.
+    """
+
+    label: str
+    rms_uv: float = math.nan
+    arv_uv: float = math.nan
+    peak_uv: float = math.nan
+    uhd_energy_uv2: float = math.nan
+
+    def __post_init__(self) -> None:
+        if any(value <= 0 for value in dataclasses.astuple(self)[1:]):
+            raise InputError(f"The amplitudes of {self.label!r} must be above 0. {_REMEDY}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mvc:
+    """`conditioning` names the filters that it was measured through; see `conditioning_of`."""
+
+    channels: tuple[ChannelMaximum, ...]
+    conditioning: str = "default"
+    arbitrary_units: bool = False
+    warnings: tuple[str, ...] = ()
+
+    def channels_for(self, labels: Sequence[str]) -> list[ChannelMaximum]:
+        """Each label's maximum. If no label is known and their numbers agree, order decides."""
+        by_label = {channel.label: channel for channel in self.channels}
+        if self._goes_by_order(labels):
+            return list(self.channels)
+        if missing := [label for label in labels if label not in by_label]:
+            raise InputError(
+                f"The MVC has no channel {missing[0]!r}, only {_listed(list(by_label))}. Choose "
+                "among those with --channels, or calibrate again."
+            )
+        return [by_label[label] for label in labels]
+
+    def rms_for(self, labels: Sequence[str]) -> Floats:
+        return np.array([channel.rms_uv for channel in self.channels_for(labels)])
+
+    def doubts(
+        self, labels: Sequence[str], settings: Settings, *, arbitrary_units: bool
+    ) -> list[str]:
+        """Warnings for one who applies this calibration to such a signal."""
+        doubts = list(self.warnings)
+        if self._goes_by_order(labels):
+            own = _listed([channel.label for channel in self.channels])
+            doubts.append(
+                f"The MVC's channels ({own}) are taken to be {_listed(labels)}, in order."
+            )
+        if arbitrary_units != self.arbitrary_units:
+            doubts.append(
+                "Only one of the MVC and the signal has a known unit, so % MVC may be far off. "
+                "Give --unit, to `calibrate mvc` too."
+            )
+        if conditioning_of(settings) != self.conditioning:
+            doubts.append(
+                f"The MVC was filtered as {self.conditioning!r} and this signal is filtered as "
+                f"{conditioning_of(settings)!r}, so % MVC may be off. Calibrate with the same "
+                "--preset and --no-filter."
+            )
+        return doubts
+
+    def to_json(self) -> str:
+        table = dataclasses.asdict(self)
+        table["channels"] = [
+            {name: value for name, value in channel.items() if value == value}  # without NaN
+            for channel in table["channels"]
+        ]
+        head = {"kind": _KIND, "format_version": MVC_FORMAT_VERSION}
+        return json.dumps(head | table, indent=2) + "\n"
+
+    @classmethod
+    def from_json(cls, text: str, where: str = "The calibration") -> "Mvc":
+        try:
+            table: Any = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{where} is not valid JSON: {error}. {_REMEDY}") from error
+        if not isinstance(table, dict) or table.pop("kind", None) != _KIND:
+            raise InputError(f"{where} is not an MVC calibration. {_REMEDY}")
+        if (version := table.pop("format_version", None)) != MVC_FORMAT_VERSION:
+            raise InputError(
+                f"{where} has format_version {version!r}, and this lsl_emg reads only "
+                f"{MVC_FORMAT_VERSION}. Update lsl_emg, or calibrate again."
+            )
+        mvc = build_settings(cls, table, where)
+        if not 0 < len({channel.label for channel in mvc.channels}) == len(mvc.channels):
+            raise InputError(f"{where} must list channels, each label once. {_REMEDY}")
+        for channel in mvc.channels:
+            if len(set(np.isnan(dataclasses.astuple(channel)[1:]))) > 1:
+                raise InputError(f"{where} lacks an amplitude of {channel.label!r}. {_REMEDY}")
+        return mvc
+
+    def _goes_by_order(self, labels: Sequence[str]) -> bool:
+        own = {channel.label for channel in self.channels}
+        return len(labels) == len(self.channels) and own.isdisjoint(labels)
+
+
+def conditioning_of(settings: Settings) -> str:
+    """Settings with the same answer give the same amplitudes."""
+    if not settings.filter:
+        return "none"
+    return "default" if settings.preset == "kuehl" else settings.preset
+
+
+def _listed(labels: Sequence[str]) -> str:
+    return ", ".join(labels[:8]) + (", ..." if len(labels) > 8 else "")

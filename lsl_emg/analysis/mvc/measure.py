@@ -1,0 +1,205 @@
+"""Measures a maximal contraction, through the filters that the analysis will use."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, infinite_as_missing
+from lsl_emg.analysis.mvc.calibration import ChannelMaximum, Mvc, conditioning_of
+from lsl_emg.analysis.presets import preset_conditioner
+from lsl_emg.analysis.settings import Settings
+from lsl_emg.errors import InputError
+from lsl_emg.model.signals import Bools, Floats, Gap
+
+MAX_MVC_S = 1800.0
+
+_BLOCK_S = 0.1
+_WINDOW_BLOCKS = 10
+# Energies, relative to the highest that is kept up for half of a window.
+_ARTIFACT_ENERGY = 6.0
+_EFFORT_ENERGY = 0.25
+_CLIPPED_SHARE = 0.02
+_FLAT_UV2 = 1e-24  # the rounding errors of a filter, even if the values are in volts
+
+_ENERGY, _RECTIFIED, _PEAK, _CLIPPED = range(4)
+
+
+def measure_mvc(
+    labels: Sequence[str], rate_hz: float, chunks_uv: Iterable[Floats | Gap], settings: Settings
+) -> Mvc:
+    """The MVC in a recording that holds one maximal effort or more, with or without rest."""
+    meter = MvcMeter(labels, rate_hz, settings)
+    for chunk_uv in chunks_uv:
+        if isinstance(chunk_uv, Gap):
+            meter.interrupt()
+        else:
+            meter.feed(chunk_uv)
+    meter.interrupt()
+    return meter.mvc()
+
+
+class MvcMeter:
+    """Keeps a few numbers for each tenth of a second. Times count the samples fed, from 0."""
+
+    def __init__(self, labels: Sequence[str], rate_hz: float, settings: Settings) -> None:
+        self._labels, self._rate_hz, self._settings = tuple(labels), rate_hz, settings
+        self._block_samples = max(1, round(_BLOCK_S * rate_hz))
+        self._n_samples = 0
+        raw = dataclasses.replace(settings, filter=False)
+        uhd = dataclasses.replace(settings, preset="uhd")
+        self._raw, self._conditioned, self._uhd = (
+            _Blocks(each, rate_hz, len(labels), self._block_samples)
+            for each in (raw, settings, uhd)
+        )
+
+    @property
+    def time_s(self) -> float:
+        return self._n_samples / self._rate_hz
+
+    def feed(self, samples_uv: Floats) -> None:
+        self._n_samples += len(samples_uv)
+        if self.time_s > MAX_MVC_S:
+            raise InputError(
+                f"The MVC recording is over {MAX_MVC_S / 60:g} minutes long. Give one that holds "
+                "just the maximal efforts."
+            )
+        samples_uv = infinite_as_missing(np.asarray(samples_uv, dtype=np.float64))
+        for blocks in (self._raw, self._conditioned, self._uhd):
+            blocks.feed(samples_uv)
+
+    def interrupt(self) -> None:
+        """A gap or the end follows. Until then, the filters hold the last second back."""
+        for blocks in (self._raw, self._conditioned, self._uhd):
+            blocks.flush()
+
+    def rest_rms_uv(self, span_s: tuple[float, float]) -> Floats:
+        """Each channel's level in the quietest quarter of that time."""
+        energy_uv2 = self._within([span_s])[0][_ENERGY]
+        known = [row[np.isfinite(row)] for row in energy_uv2]
+        return np.sqrt([np.quantile(row, 0.25) if len(row) else np.nan for row in known])
+
+    def mvc(self, spans_s: Sequence[tuple[float, float]] = ((0.0, math.inf),)) -> Mvc:
+        """The strongest second of each channel within these times."""
+        conditioned, raw, uhd = self._within(spans_s)
+        if conditioned.shape[-1] < _WINDOW_BLOCKS:
+            raise InputError("The MVC is shorter than a second. Record an effort of 3 to 5 s.")
+        uhd_energies_uv2 = _mean_of_efforts(_without_artifacts(uhd[_ENERGY]))
+        windows_uv2 = _windows(_without_artifacts(conditioned[_ENERGY])).mean(axis=-1)
+        channels, clipped = [], []
+        for index, label in enumerate(self._labels):
+            has_signal = (windows_uv2[index] > _FLAT_UV2) & _varies(raw[:, index])
+            if not (has_signal.any() and uhd_energies_uv2[index] > 0):
+                channels.append(ChannelMaximum(label=label))
+                continue
+            first = int(np.argmax(np.where(has_signal, windows_uv2[index], 0.0)))
+            best = np.s_[index, first : first + _WINDOW_BLOCKS]
+            maximum = ChannelMaximum(
+                label=label,
+                rms_uv=math.sqrt(windows_uv2[index, first]),
+                arv_uv=float(conditioned[_RECTIFIED][best].mean()),
+                peak_uv=float(conditioned[_PEAK][best].max()),
+                uhd_energy_uv2=float(uhd_energies_uv2[index]),
+            )
+            channels.append(maximum)
+            clipped += [label] if raw[_CLIPPED][best].mean() > _CLIPPED_SHARE else []
+        return Mvc(
+            channels=tuple(channels),
+            conditioning=conditioning_of(self._settings),
+            warnings=_warnings(channels, clipped),
+        )
+
+    def _within(self, spans_s: Sequence[tuple[float, float]]) -> list[Floats]:
+        """The conditioned, raw and uhd tables, with NaN outside the spans."""
+        tables = [blocks.table() for blocks in (self._conditioned, self._raw, self._uhd)]
+        n_blocks = min(table.shape[-1] for table in tables)
+        times_s = (np.arange(n_blocks) + 0.5) * self._block_samples / self._rate_hz
+        is_in = np.any(
+            [(start_s <= times_s) & (times_s < stop_s) for start_s, stop_s in spans_s], 0
+        )
+        return [np.where(is_in, table[..., :n_blocks], np.nan) for table in tables]
+
+
+class _Blocks:
+    """Conditions samples, and sums them up block by block."""
+
+    def __init__(self, settings: Settings, rate_hz: float, n_channels: int, size: int) -> None:
+        self._conditioner = settings.filter and (
+            preset_conditioner(settings, rate_hz, n_channels)
+            or DefaultConditioner(rate_hz, n_channels, settings.mains)
+        )
+        self._size = size
+        self._rest_uv = np.empty((n_channels, 0))
+        self._tables = [np.empty((4, n_channels, 0))]
+
+    def feed(self, samples_uv: Floats) -> None:
+        self._add(self._conditioner.feed(samples_uv) if self._conditioner else samples_uv)
+
+    def flush(self) -> None:
+        if self._conditioner:
+            self._add(self._conditioner.flush())
+
+    def table(self) -> Floats:
+        """(measure, channel, block), NaN where a block lacks a sample."""
+        return np.concatenate(self._tables, axis=-1)
+
+    def _add(self, samples_uv: Floats) -> None:
+        rows_uv = np.concatenate([self._rest_uv, samples_uv.T], axis=1)
+        n_blocks = rows_uv.shape[1] // self._size
+        self._rest_uv = rows_uv[:, n_blocks * self._size :].copy()
+        if n_blocks == 0:
+            return
+        blocks_uv = rows_uv[:, : n_blocks * self._size].reshape(len(rows_uv), n_blocks, -1)
+        rectified_uv = np.abs(blocks_uv)
+        is_lowest = blocks_uv == blocks_uv.min(axis=-1, keepdims=True)
+        is_highest = blocks_uv == blocks_uv.max(axis=-1, keepdims=True)
+        repeated_extremes = (is_lowest.sum(axis=-1) + is_highest.sum(axis=-1) - 2) / self._size
+        energy_uv2 = (blocks_uv**2).mean(axis=-1)
+        self._tables.append(
+            np.array([energy_uv2, rectified_uv.mean(-1), rectified_uv.max(-1), repeated_extremes])
+        )
+
+
+def _windows(per_block: Floats) -> Floats:
+    return sliding_window_view(per_block, _WINDOW_BLOCKS, axis=-1)
+
+
+def _varies(raw: Floats) -> Bools:
+    """Whether each window has a block that is not flat, where every sample is both extremes."""
+    return _windows(raw[_CLIPPED]).min(axis=-1) < 1
+
+
+def _sustained(energy_uv2: Floats) -> Floats:
+    """Each row's highest median over a window, which no brief spike can raise."""
+    return np.array([[np.median(_windows(np.nan_to_num(row)), -1).max()] for row in energy_uv2])
+
+
+def _without_artifacts(energy_uv2: Floats) -> Floats:
+    return np.where(energy_uv2 > _ARTIFACT_ENERGY * _sustained(energy_uv2), np.nan, energy_uv2)
+
+
+def _mean_of_efforts(energy_uv2: Floats) -> Floats:
+    """Each channel's mean over the blocks in which the channels together are at work."""
+    total_uv2 = np.nansum(energy_uv2, axis=0, keepdims=True)
+    counts = (total_uv2 > _EFFORT_ENERGY * _sustained(total_uv2)) & np.isfinite(energy_uv2)
+    return np.sum(energy_uv2, axis=1, where=counts) / np.maximum(counts.sum(axis=1), 1)
+
+
+def _warnings(channels: Sequence[ChannelMaximum], clipped: Sequence[str]) -> tuple[str, ...]:
+    dead = [channel.label for channel in channels if math.isnan(channel.rms_uv)]
+    if len(dead) == len(channels):
+        raise InputError(
+            "The MVC holds no whole second of signal: it is flat, or samples are missing. Check "
+            "the electrodes and --channels, and record it again."
+        )
+    problems = {
+        "had no signal during the MVC, and so no % MVC. Check the electrodes": dead,
+        "clipped during the MVC, so % MVC will be too high. Lower the gain": clipped,
+    }
+    return tuple(
+        f"{', '.join(labels)} {problem}, and calibrate again."
+        for problem, labels in problems.items()
+        if labels
+    )

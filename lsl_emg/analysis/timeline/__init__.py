@@ -1,0 +1,1 @@
+"""Samples in time: even timestamps, gaps, and the recent past."""

@@ -1,0 +1,54 @@
+"""The recent past of a signal, addressed by sample number."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+
+class SampleBuffer:
+    """Holds columns `start` to `stop` of an endless (n_rows, n_samples) array.
+
+    Nothing is overwritten, so a view stays right for as long as it is kept.
+    """
+
+    def __init__(self, n_rows: int, dtype: DTypeLike = np.float64, start: int = 0) -> None:
+        self.start = self.stop = self._origin = start
+        self._store = np.empty((n_rows, 0), dtype)
+
+    def append(self, columns: NDArray[Any]) -> None:
+        n_new = columns.shape[1]
+        if self.stop + n_new - self._origin > self._store.shape[1]:
+            kept = self.view(self.start, self.stop)
+            n_kept = kept.shape[1]
+            self._store = np.empty((len(kept), n_kept + max(n_kept, n_new)), kept.dtype)
+            self._store[:, :n_kept] = kept
+            self._origin = self.start
+        at = self.stop - self._origin
+        self._store[:, at : at + n_new] = columns
+        self.stop += n_new
+
+    def view(self, start: int, stop: int) -> NDArray[Any]:
+        assert self.start <= start <= stop <= self.stop
+        return self._store[:, start - self._origin : stop - self._origin]
+
+    def forget_before(self, sample: int) -> None:
+        self.start = min(max(self.start, sample), self.stop)
+
+    def take(self, n_samples: int) -> NDArray[Any]:
+        """Remove the oldest columns and return them."""
+        taken = self.view(self.start, self.start + n_samples)
+        self.start += n_samples
+        return taken
+
+    def regroup(self, columns: NDArray[Any], size: int) -> NDArray[Any]:
+        """Add columns, then remove and return as many whole groups of `size` as there are."""
+        if len(self) == 0 and columns.shape[1] % size == 0:
+            self.start = self.stop = self._origin = self.stop + columns.shape[1]
+            self._store = self._store[:, :0]
+            return columns
+        self.append(columns)
+        return self.take(len(self) - len(self) % size)
+
+    def __len__(self) -> int:
+        return self.stop - self.start

@@ -1,0 +1,1 @@
+"""Gives samples their times, from when they arrive."""

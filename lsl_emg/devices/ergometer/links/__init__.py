@@ -1,0 +1,1 @@
+"""The acquisition board: NI's, or a simulated one."""

@@ -1,0 +1,1 @@
+"""The simulated subject, and what can go wrong on a simulated link."""

@@ -1,0 +1,1 @@
+"""Formats that hold named variables: MATLAB, HDF5 and .npz."""

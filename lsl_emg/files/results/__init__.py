@@ -1,0 +1,1 @@
+"""A results folder: writing it, and reading it back."""

@@ -1,0 +1,1 @@
+"""What a text file's first lines say of its table."""

@@ -1,0 +1,1 @@
+"""Turns a text file's lines into numbers."""

@@ -1,0 +1,1 @@
+"""Writes XDF: a new recording, or a whole copy of a damaged one."""

@@ -1,0 +1,1 @@
+"""The words that all packages share: signals, findings, channels and settings files."""

@@ -1,0 +1,1 @@
+"""What a channel holds, in which unit, and which channels are chosen."""

@@ -1,0 +1,1 @@
+"""Puts signals and findings on LSL."""

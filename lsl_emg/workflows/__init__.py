@@ -1,0 +1,1 @@
+"""What joins the packages: analyse a file, load a calibration, export and replay."""

@@ -1,0 +1,1 @@
+"""Exports a recording with what was found in it."""
