@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lsl_emg.analysis.bursts.given import GivenBursts
 from lsl_emg.analysis.bursts.log import BurstLog
 from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, infinite_as_missing
 from lsl_emg.analysis.conditioning.hum import block_samples, mains_candidates_hz
@@ -29,10 +30,17 @@ class BurstFinder:
     """Causal, in bounded memory, and with the same findings however the input is cut.
 
     Triggers and the envelope come at once. All else comes at most 0.9 s after its samples.
+    `given` holds each channel's onsets and offsets, (n_bursts, 2), to take in place of detection.
     """
 
     def __init__(
-        self, labels: Sequence[str], rate_hz: float, settings: Settings, mvc: Mvc | None = None
+        self,
+        labels: Sequence[str],
+        rate_hz: float,
+        settings: Settings,
+        mvc: Mvc | None = None,
+        *,
+        given: Sequence[Floats] | None = None,
     ) -> None:
         if rate_hz < MIN_RATE_HZ:
             raise InputError(
@@ -55,6 +63,7 @@ class BurstFinder:
             mains_candidates_hz(settings.mains) if removes_hum else (),
             together=self._is_together,
         )
+        self._given = None if given is None else GivenBursts(given, rate_hz)
         meter = BurstMeter(labels, rate_hz, settings, mvc)
         self._log = BurstLog(labels, rate_hz, meter)
         self._quality = Quality(labels, rate_hz)
@@ -176,12 +185,15 @@ class BurstFinder:
             return
         start = self._times.start
         conditioned = self._conditioned.take(n_samples)
-        active = self._active.take(n_samples) & ~np.isnan(conditioned)
+        times_s, active = self._times.take(n_samples)[0], self._active.take(n_samples)
+        if self._given is not None:
+            active, self._late_onsets = self._given.active(times_s), set()
+        active = active & ~np.isnan(conditioned)
         raw, hum = self._raw.take(n_samples), self._hum.take(n_samples)
         artifact, warnings = self._quality.feed(raw, hum, conditioned, active)
         piece = Conditioned(
             start_sample=start,
-            times_s=self._times.take(n_samples)[0],
+            times_s=times_s,
             samples_uv=conditioned.T,
             active=active.T,
             artifact=artifact.T,

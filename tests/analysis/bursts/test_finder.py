@@ -7,6 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lsl_emg.analysis.bursts.finder import BurstFinder
+from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Findings
 from tests.support import synthetic
@@ -184,3 +186,12 @@ def test_memory_does_not_grow_in_a_burst_that_never_ends():
     (burst,) = finder.finish().bursts
     assert burst.duration_s == pytest.approx(720, abs=0.1)
     assert burst.parameters["rms_uv"] == pytest.approx(20, rel=0.02)
+
+
+def test_given_bursts_replace_detection_and_two_that_touch_stay_two():
+    samples_uv = _troubled(1000)[:, :2]
+    given = [np.array([[3.5, 4.0004], [0.2, 0.5], [0.5, 0.8]]), np.empty((0, 2))]
+    finder = BurstFinder(["a", "b"], 1000, Settings(), given=given)
+    findings = find(samples_uv, 1000, finder=finder, cuts=[300, 3700])
+    spans = [(burst.channel, burst.start_sample, burst.stop_sample) for burst in findings.bursts]
+    assert spans == [(0, 200, 499), (0, 500, 800), (0, 3500, 4000)]
