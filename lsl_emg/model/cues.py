@@ -1,0 +1,28 @@
+"""The texts of the pacer's cues, and what they ask of the subject."""
+
+PACER_NAME = "Pacer"
+
+COUNT = "count"  # count/<seconds left>, before each set
+SQUEEZE, RELEASE, REST = "squeeze", "release", "rest"  # <phase>/<repetition of the whole run>
+HOLD = "hold"  # hold/<n>, until `pause` or `end`
+GESTURE = "gesture"  # gesture/<name>, until `rest`; with no number, so that trials share a text
+SET, PAUSE = "set", "pause"  # set/<k> starts a set, and pause/<k> the rest after it
+END = "end"
+
+GESTURE_PATTERN = f"{GESTURE}/*"
+
+
+def asks_for_work(text: str) -> bool | None:
+    """True if this cue sets the subject to a task that they can fail, False if it lets them off.
+
+    None if it changes nothing, or is no cue. A gesture is no such task.
+
+    >>> [asks_for_work(text) for text in ("squeeze/4", "rest/4", "pause/1", "end", "hold on")]
+    [True, None, False, False, None]
+    """
+    kind, _, detail = text.partition("/")
+    if text == END or (kind == GESTURE and detail):
+        return False
+    if detail.isdecimal() and kind in (SQUEEZE, HOLD, COUNT, PAUSE):
+        return kind in (SQUEEZE, HOLD)
+    return None
