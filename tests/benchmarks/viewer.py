@@ -29,7 +29,7 @@ PROBE_MS = 20
 
 def open_window(session, jobs):
     from lsl_emg_apps.gui.windows import application
-    from lsl_emg_apps.viewer.layout import Layout
+    from lsl_emg_apps.viewer.state.saved_layout import Layout
     from lsl_emg_apps.viewer.widgets.window import ViewerWindow
 
     application()
@@ -57,8 +57,8 @@ def memory_mb():
 
 
 def live(n_channels, seconds):
-    from lsl_emg_apps.viewer.jobs import Jobs
-    from lsl_emg_apps.viewer.live import LiveSession
+    from lsl_emg_apps.viewer.state.live.session import LiveSession
+    from lsl_emg_apps.viewer.state.programs.jobs import Jobs
 
     with (
         Running("simulate", "--channels", n_channels, "--rate", RATE_HZ),
@@ -88,7 +88,7 @@ def live(n_channels, seconds):
 def on_file():
     from lsl_emg.devices.simulation.subject import Subject
     from lsl_emg.files.reading import read_file
-    from lsl_emg_apps.viewer.on_file import FileSession
+    from lsl_emg_apps.viewer.state.file.session import FileSession
 
     with tempfile.TemporaryDirectory() as folder:
         minute = Subject(8, RATE_HZ).advance(60 * RATE_HZ).emg_uv

@@ -1,4 +1,4 @@
-"""The flag that both windows take."""
+"""The flags that both windows take."""
 
 import argparse
 from pathlib import Path
@@ -10,6 +10,14 @@ def add_screenshot_flag(parser: argparse.ArgumentParser) -> None:
         type=_picture_path,
         metavar="PNG",
         help="save a picture of the window as it closes",
+    )
+
+
+def add_place_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--place",
+        choices=("left", "right"),
+        help="share the screen: the viewer goes left, and the pacer right or to a second screen",
     )
 
 

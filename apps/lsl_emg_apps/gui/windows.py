@@ -19,6 +19,8 @@ SKY, ORANGE, GREEN, YELLOW = "#56b4e9", "#e69f00", "#1fbf92", "#f0e442"
 VERMILION, PINK = "#f0712c", "#cc79a7"
 
 _STOP_POLL_MS = 50
+_LEFT_SHARE = 0.78
+_FRAME = QtCore.QMargins(4, 34, 4, 4)  # its true size is unknown until the window is shown
 
 
 @functools.cache
@@ -56,15 +58,27 @@ def dispose(window: QtWidgets.QWidget) -> None:
     QtCore.QCoreApplication.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
 
 
+def part_of_screen(place: str, screens: list[QtCore.QRect]) -> QtCore.QRect:
+    """Where a window goes, less its frame, so that "left" and "right" do not overlap."""
+    if len(screens) > 1:
+        return screens[place == "right"].marginsRemoved(_FRAME)
+    whole = screens[0]
+    left_px = round(_LEFT_SHARE * whole.width())
+    margins = (left_px, 0, 0, 0) if place == "right" else (0, 0, whole.width() - left_px, 0)
+    return whole.marginsRemoved(QtCore.QMargins(*margins) + _FRAME)
+
+
 def run_window(
     window: QtWidgets.QWidget,
     stop: Stop,
     screenshot: Path | None,
     is_loading: Callable[[], bool] = lambda: False,
+    *,
+    place: str | None = None,
 ) -> None:
     """Show `window` until it is closed or `stop` is requested. A failure in a slot is raised.
 
-    `--seconds` count from the end of loading.
+    `--seconds` count from the end of loading. `place` is that of `--place`.
     """
     app = application()
     failures: list[BaseException] = []
@@ -84,6 +98,10 @@ def run_window(
     timer.start(_STOP_POLL_MS)
     previous_hook, sys.excepthook = sys.excepthook, on_failure
     try:
+        if place:
+            screens = [screen.availableGeometry() for screen in app.screens()]
+            window.setWindowState(QtCore.Qt.WindowState.WindowNoState)
+            window.setGeometry(part_of_screen(place, screens))
         window.show()
         stop.restart_clock()
         app.exec()

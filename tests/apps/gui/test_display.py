@@ -77,3 +77,12 @@ def test_failure_in_a_slot_ends_the_loop_and_reaches_the_caller(qapp):
     QtCore.QTimer.singleShot(0, lambda: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         windows.run_window(QtWidgets.QWidget(), Stop(), None)
+
+
+def test_viewer_and_pacer_share_a_laptop_screen_or_take_one_each():
+    laptop, second = QtCore.QRect(0, 0, 1366, 728), QtCore.QRect(1366, 0, 1920, 1080)
+    left, right = (windows.part_of_screen(place, [laptop]) for place in ("left", "right"))
+    assert laptop.contains(left) and laptop.contains(right) and left.right() < right.left()
+    assert left.width() >= 1024 and right.width() >= 240
+    assert second.contains(windows.part_of_screen("right", [laptop, second]))
+    assert windows.part_of_screen("left", [laptop, second]).width() > 1300

@@ -13,9 +13,9 @@ from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.derived import DerivedOutlets
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.jobs import MARKER_STREAM
-from lsl_emg_apps.viewer.live import LiveSession
-from lsl_emg_apps.viewer.wording import settings_rows
+from lsl_emg_apps.viewer.state.live.session import LiveSession
+from lsl_emg_apps.viewer.state.programs.jobs import MARKER_STREAM
+from lsl_emg_apps.viewer.widgets.common.number_formats import settings_rows
 from tests.support.lsl import unique_name
 from tests.support.windows import Driver, record_texts, signal_info
 from tests.support.xdf import load_with_pyxdf

@@ -15,13 +15,13 @@ from lsl_emg.model.findings import BURST_COLUMNS
 from lsl_emg.model.signals import DERIVED_FROM, Chunk
 from lsl_emg_apps.cli import build_parser
 from lsl_emg_apps.commands.experiments.view import _analyzer_flags
-from lsl_emg_apps.viewer.conditioning import DisplayConditioning
-from lsl_emg_apps.viewer.derived import join_analysis
-from lsl_emg_apps.viewer.jobs import RecordingWatch
-from lsl_emg_apps.viewer.layout import Layout, load_layout, save_layout
-from lsl_emg_apps.viewer.quality import channel_faults
-from lsl_emg_apps.viewer.scale import Scale
-from lsl_emg_apps.viewer.stream import Stream
+from lsl_emg_apps.viewer.state.live.analyzer_streams import join_analysis
+from lsl_emg_apps.viewer.state.live.conditioning import DisplayConditioning
+from lsl_emg_apps.viewer.state.live.quality import channel_faults
+from lsl_emg_apps.viewer.state.programs.jobs import RecordingWatch
+from lsl_emg_apps.viewer.state.saved_layout import Layout, load_layout, save_layout
+from lsl_emg_apps.viewer.state.scale import Scale
+from lsl_emg_apps.viewer.state.signals.stream import Stream
 from tests.support.paths import STORED_V1
 from tests.support.windows import signal_info
 

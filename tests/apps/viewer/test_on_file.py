@@ -14,7 +14,7 @@ from lsl_emg.model.signals import Chunk
 from lsl_emg.streams.outlets.outlet import marker_info
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
-from lsl_emg_apps.viewer.on_file import FileSession
+from lsl_emg_apps.viewer.state.file.session import FileSession
 from tests.support.synthetic import emg
 from tests.support.windows import Driver, signal_info
 from tests.support.xdf import write_xdf

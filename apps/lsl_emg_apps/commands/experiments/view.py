@@ -10,7 +10,7 @@ from lsl_emg.errors import InputError
 from lsl_emg_apps.console import say, warn
 from lsl_emg_apps.flags.analysis import add_analysis_flags, analysis_options
 from lsl_emg_apps.flags.common import add_live_flags, add_signal_flags
-from lsl_emg_apps.flags.window import add_screenshot_flag
+from lsl_emg_apps.flags.window import add_place_flag, add_screenshot_flag
 from lsl_emg_apps.gui.qt import require_windows
 from lsl_emg_apps.process.stopping import Stop, stop_on_signals
 
@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="show the time and size of a recording that another program makes",
     )
     add_screenshot_flag(parser)
+    add_place_flag(parser)
     add_live_flags(parser)
     add_signal_flags(parser)
     add_analysis_flags(parser)
@@ -58,11 +59,11 @@ def run(args: argparse.Namespace) -> None:
 
 def _view(args: argparse.Namespace, stop: Stop) -> None:
     from lsl_emg_apps.flags.recording import open_recording
-    from lsl_emg_apps.viewer.jobs import Jobs
-    from lsl_emg_apps.viewer.layout import Layout, layout_path, load_layout, save_layout
-    from lsl_emg_apps.viewer.live import LiveSession
-    from lsl_emg_apps.viewer.on_file import FileSession
-    from lsl_emg_apps.viewer.session import Session
+    from lsl_emg_apps.viewer.state.file.session import FileSession
+    from lsl_emg_apps.viewer.state.live.session import LiveSession
+    from lsl_emg_apps.viewer.state.programs.jobs import Jobs
+    from lsl_emg_apps.viewer.state.saved_layout import Layout, layout_path, load_layout, save_layout
+    from lsl_emg_apps.viewer.state.session import Session
 
     options = analysis_options(args)
     recording = open_recording(args.file, args) if args.file else None
@@ -93,8 +94,8 @@ def _view(args: argparse.Namespace, stop: Stop) -> None:
             title = "lsl-emg"
         window = ViewerWindow(session, jobs, layout, title)
         stack.callback(dispose, window)
-        run_window(window, stop, args.screenshot, lambda: bool(session.progress))
-        if may_save:
+        run_window(window, stop, args.screenshot, lambda: bool(session.progress), place=args.place)
+        if may_save and not args.place:
             save_layout(layout_path(), window.current_layout())
     if isinstance(session, FileSession) and session.failure:
         raise session.failure

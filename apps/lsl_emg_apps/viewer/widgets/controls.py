@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.jobs import Jobs
-from lsl_emg_apps.viewer.view import View
-from lsl_emg_apps.viewer.widgets.parts import Label, font, tip
-from lsl_emg_apps.viewer.wording import amount_text, clock_text, size_text
+from lsl_emg_apps.viewer.state.programs.jobs import Jobs
+from lsl_emg_apps.viewer.state.view import View
+from lsl_emg_apps.viewer.widgets.common.labels import Label, font, tip
+from lsl_emg_apps.viewer.widgets.common.number_formats import amount_text, clock_text, size_text
 
 _MOUSE_HELP = """
 Click: choose a channel, and when paused a burst

@@ -6,18 +6,18 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg_apps.console import say
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.jobs import Jobs
-from lsl_emg_apps.viewer.layout import Layout
-from lsl_emg_apps.viewer.session import Session
-from lsl_emg_apps.viewer.view import MAX_LIVE_WIDTH_S, View
-from lsl_emg_apps.viewer.widgets.burst_panel import BurstPanel
+from lsl_emg_apps.viewer.state.programs.jobs import Jobs
+from lsl_emg_apps.viewer.state.saved_layout import Layout
+from lsl_emg_apps.viewer.state.session import Session
+from lsl_emg_apps.viewer.state.view import MAX_LIVE_WIDTH_S, View
+from lsl_emg_apps.viewer.widgets.common.labels import Label, font, tip
+from lsl_emg_apps.viewer.widgets.common.number_formats import settings_rows
 from lsl_emg_apps.viewer.widgets.controls import Controls
-from lsl_emg_apps.viewer.widgets.parts import Label, font, tip
-from lsl_emg_apps.viewer.widgets.run_plots import RunPlots
-from lsl_emg_apps.viewer.widgets.stream_list import StreamList
-from lsl_emg_apps.viewer.widgets.traces import Traces
-from lsl_emg_apps.viewer.widgets.verdict_panel import VerdictPanel
-from lsl_emg_apps.viewer.wording import settings_rows
+from lsl_emg_apps.viewer.widgets.results.burst_panel import BurstPanel
+from lsl_emg_apps.viewer.widgets.results.run_plots import RunPlots
+from lsl_emg_apps.viewer.widgets.results.verdict_panel import VerdictPanel
+from lsl_emg_apps.viewer.widgets.sidebar.stream_list import StreamList
+from lsl_emg_apps.viewer.widgets.traces.trace_area import Traces
 
 _FRAME_MS = 33
 _PANEL_MS = 250

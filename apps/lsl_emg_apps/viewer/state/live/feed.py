@@ -12,14 +12,14 @@ from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import FoundStream
 from lsl_emg_apps.gui.following import Follower
-from lsl_emg_apps.viewer.conditioning import DisplayConditioning
-from lsl_emg_apps.viewer.derived import join_analysis
-from lsl_emg_apps.viewer.session import Listing, State, describe
-from lsl_emg_apps.viewer.stream import Stream, is_markers
-from lsl_emg_apps.viewer.track import MAX_BYTES_IN_MEMORY
+from lsl_emg_apps.viewer.state.live.analyzer_streams import join_analysis
+from lsl_emg_apps.viewer.state.live.conditioning import DisplayConditioning
+from lsl_emg_apps.viewer.state.session import Listing, State, describe
+from lsl_emg_apps.viewer.state.signals.stream import Stream, is_markers
+from lsl_emg_apps.viewer.state.signals.track import MAX_BYTES_IN_MEMORY
 
 if TYPE_CHECKING:
-    from lsl_emg_apps.viewer.live import LiveSession
+    from lsl_emg_apps.viewer.state.live.session import LiveSession
 
 HISTORY_S = 120.0
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError
 from lsl_emg.model.settings_file import build_settings, read_small_text
-from lsl_emg_apps.viewer.view import DEFAULT_WIDTH_S, MAX_LIVE_WIDTH_S, MIN_WIDTH_S
+from lsl_emg_apps.viewer.state.view import DEFAULT_WIDTH_S, MAX_LIVE_WIDTH_S, MIN_WIDTH_S
 
 FORMAT_VERSION = 1
 PATH_VARIABLE = "LSL_EMG_LAYOUT"

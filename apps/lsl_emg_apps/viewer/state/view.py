@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from lsl_emg_apps.viewer.results import ChannelResults
-from lsl_emg_apps.viewer.scale import Scale
-from lsl_emg_apps.viewer.session import Session
-from lsl_emg_apps.viewer.stream import Stream
-from lsl_emg_apps.viewer.track import Track
+from lsl_emg_apps.viewer.state.results import ChannelResults
+from lsl_emg_apps.viewer.state.scale import Scale
+from lsl_emg_apps.viewer.state.session import Session
+from lsl_emg_apps.viewer.state.signals.stream import Stream
+from lsl_emg_apps.viewer.state.signals.track import Track
 
 DEFAULT_WIDTH_S = 10.0
 MIN_WIDTH_S, MAX_LIVE_WIDTH_S = 0.02, 120.0

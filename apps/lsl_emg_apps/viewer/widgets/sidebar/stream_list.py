@@ -3,10 +3,10 @@
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.jobs import Jobs
-from lsl_emg_apps.viewer.session import Listing
-from lsl_emg_apps.viewer.view import View
-from lsl_emg_apps.viewer.widgets.parts import RIGHT, font, tip, write
+from lsl_emg_apps.viewer.state.programs.jobs import Jobs
+from lsl_emg_apps.viewer.state.session import Listing
+from lsl_emg_apps.viewer.state.view import View
+from lsl_emg_apps.viewer.widgets.common.labels import RIGHT, font, tip, write
 
 # Each state has a shape as well as a colour.
 _SIGNS = {

@@ -7,10 +7,10 @@ from typing import Any
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery
-from lsl_emg_apps.viewer.derived import analyzer_name
-from lsl_emg_apps.viewer.feed import HISTORY_S, Feed
-from lsl_emg_apps.viewer.session import Listing, Session, order_of
-from lsl_emg_apps.viewer.stream import Stream
+from lsl_emg_apps.viewer.state.live.analyzer_streams import analyzer_name
+from lsl_emg_apps.viewer.state.live.feed import HISTORY_S, Feed
+from lsl_emg_apps.viewer.state.session import Listing, Session, order_of
+from lsl_emg_apps.viewer.state.signals.stream import Stream
 
 MAX_STREAMS = 100
 

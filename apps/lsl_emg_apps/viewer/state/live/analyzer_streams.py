@@ -9,7 +9,7 @@ import numpy as np
 
 from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo
-from lsl_emg_apps.viewer.results import Analysis
+from lsl_emg_apps.viewer.state.results import Analysis
 
 
 def analyzer_name(info: SignalInfo) -> str:

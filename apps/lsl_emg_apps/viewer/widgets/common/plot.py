@@ -1,4 +1,4 @@
-"""Small pieces that the panels share. Qt reads markup in most labels; these show text as text."""
+"""The look of the small plots."""
 
 import html
 
@@ -8,62 +8,14 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.scale import round_step
-
-Align = QtCore.Qt.AlignmentFlag
-LEFT = Align.AlignLeft | Align.AlignVCenter
-RIGHT = Align.AlignRight | Align.AlignVCenter
-
-
-def font(size_px: int, *, bold: bool = False) -> QtGui.QFont:
-    result = QtGui.QFont(QtWidgets.QApplication.font())
-    result.setPixelSize(size_px)
-    result.setBold(bold)
-    return result
+from lsl_emg_apps.viewer.state.scale import round_step
+from lsl_emg_apps.viewer.widgets.common.labels import font
 
 
 def pen(tint: str, width_px: float = 1.0) -> QtGui.QPen:
     """For a plot. As wide to the eye on a dense screen as on any other."""
     ratio = QtWidgets.QApplication.instance().devicePixelRatio()
     return pg.mkPen(tint, width=round(width_px * ratio))
-
-
-def write(
-    painter: QtGui.QPainter,
-    box: QtCore.QRectF,
-    text: str,
-    tint: str,
-    align: QtCore.Qt.AlignmentFlag = LEFT,
-) -> None:
-    """One line, shortened in its middle to fit: long names mostly differ at their ends."""
-    elide = QtCore.Qt.TextElideMode.ElideMiddle
-    painter.setPen(windows.colour(tint))
-    painter.drawText(box, align, painter.fontMetrics().elidedText(text, elide, int(box.width())))
-
-
-def tip(text: str) -> str:
-    return f"<p>{html.escape(text)}</p>"
-
-
-class Label(QtWidgets.QLabel):
-    """Plain text that never makes its window wider."""
-
-    def __init__(self, tint: str = windows.TEXT, size_px: int = 12, *, bold: bool = False) -> None:
-        super().__init__()
-        self.setTextFormat(QtCore.Qt.TextFormat.PlainText)
-        self.setFont(font(size_px, bold=bold))
-        self.setMinimumWidth(1)
-        self._tint = tint
-
-    def set_tint(self, tint: str) -> None:
-        if tint != self._tint:
-            self._tint = tint
-            self.update()
-
-    def paintEvent(self, _event: QtGui.QPaintEvent) -> None:
-        with QtGui.QPainter(self) as painter:
-            box = QtCore.QRectF(self.contentsRect())
-            write(painter, box, self.text(), self._tint, self.alignment())
 
 
 class _Axis(pg.AxisItem):

@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Chunk, Floats
-from lsl_emg_apps.viewer.table import Table
+from lsl_emg_apps.viewer.state.signals.bounded_logs import Table
 
 MAX_BYTES_IN_MEMORY = 1 << 26
 

@@ -8,10 +8,11 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from lsl_emg.analysis.parameters.spectrum import burst_spectrum
 from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.stream import Stream
-from lsl_emg_apps.viewer.view import Lane, View
-from lsl_emg_apps.viewer.widgets.parts import Label, Plot, pen
-from lsl_emg_apps.viewer.wording import amount_text
+from lsl_emg_apps.viewer.state.signals.stream import Stream
+from lsl_emg_apps.viewer.state.view import Lane, View
+from lsl_emg_apps.viewer.widgets.common.labels import Label
+from lsl_emg_apps.viewer.widgets.common.number_formats import amount_text
+from lsl_emg_apps.viewer.widgets.common.plot import Plot, pen
 
 _N_COLUMNS = 400
 _MAX_SPECTRUM_SAMPLES = 1 << 20

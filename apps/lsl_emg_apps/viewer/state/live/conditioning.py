@@ -6,8 +6,8 @@ from lsl_emg.analysis.conditioning.conditioners import LiveConditioner
 from lsl_emg.analysis.conditioning.envelope import Envelope
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Chunk
-from lsl_emg_apps.viewer.quality import find_mains_hz
-from lsl_emg_apps.viewer.track import Track
+from lsl_emg_apps.viewer.state.live.quality import find_mains_hz
+from lsl_emg_apps.viewer.state.signals.track import Track
 
 
 class DisplayConditioning:

@@ -11,13 +11,13 @@ from pyqtgraph.Qt import QtCore, QtGui
 from lsl_emg.model.signals import Floats, Marker
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
-from lsl_emg_apps.viewer.results import ChannelResults
-from lsl_emg_apps.viewer.scale import round_step
-from lsl_emg_apps.viewer.stream import Stream
-from lsl_emg_apps.viewer.view import Lane, View
-from lsl_emg_apps.viewer.widgets.lines import Lines
-from lsl_emg_apps.viewer.widgets.parts import LEFT, RIGHT, Align, font, write
-from lsl_emg_apps.viewer.wording import amount_text
+from lsl_emg_apps.viewer.state.results import ChannelResults
+from lsl_emg_apps.viewer.state.scale import round_step
+from lsl_emg_apps.viewer.state.signals.stream import Stream
+from lsl_emg_apps.viewer.state.view import Lane, View
+from lsl_emg_apps.viewer.widgets.common.labels import LEFT, RIGHT, Align, font, write
+from lsl_emg_apps.viewer.widgets.common.number_formats import amount_text
+from lsl_emg_apps.viewer.widgets.traces.lines import Lines
 
 MARKER_ROW_PX = 15
 N_MARKER_ROWS = 2

@@ -5,9 +5,9 @@ import math
 from pyqtgraph.Qt import QtWidgets
 
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.view import View
-from lsl_emg_apps.viewer.widgets.parts import Label
-from lsl_emg_apps.viewer.wording import NOTHING, clock_text
+from lsl_emg_apps.viewer.state.view import View
+from lsl_emg_apps.viewer.widgets.common.labels import Label
+from lsl_emg_apps.viewer.widgets.common.number_formats import NOTHING, clock_text
 
 _STALE_S = 3.0
 

@@ -6,7 +6,7 @@ from pyqtgraph.Qt import QtCore, QtGui
 
 from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui.windows import colour
-from lsl_emg_apps.viewer.scale import Scale
+from lsl_emg_apps.viewer.state.scale import Scale
 
 _MARGIN_PX = 3
 _ANTIALIASING = QtGui.QPainter.RenderHint.Antialiasing

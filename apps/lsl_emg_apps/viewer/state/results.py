@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from lsl_emg.model.findings import TREND_COLUMNS, Findings
-from lsl_emg_apps.viewer.table import MarkerLog, Table
+from lsl_emg_apps.viewer.state.signals.bounded_logs import MarkerLog, Table
 
 _MAX_BURSTS = 40_000
 _MAX_TREND_ROWS = 2 * 3600 * 8

@@ -10,9 +10,10 @@ from lsl_emg.model.findings import BURST_COLUMNS
 from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
-from lsl_emg_apps.viewer.results import ChannelResults
-from lsl_emg_apps.viewer.view import View
-from lsl_emg_apps.viewer.widgets.parts import Plot, font, pen
+from lsl_emg_apps.viewer.state.results import ChannelResults
+from lsl_emg_apps.viewer.state.view import View
+from lsl_emg_apps.viewer.widgets.common.labels import font
+from lsl_emg_apps.viewer.widgets.common.plot import Plot, pen
 
 _MAX_POINTS = 600
 _LEAST_SPAN_S = 20.0

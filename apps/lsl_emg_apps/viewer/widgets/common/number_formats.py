@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from lsl_emg_apps.viewer.view import View
+from lsl_emg_apps.viewer.state.view import View
 
 NOTHING = "–"
 

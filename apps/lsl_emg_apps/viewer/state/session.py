@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lsl_emg.model.signals import MECHANICS_SUFFIX
-from lsl_emg_apps.viewer.quality import summarise_faults
-from lsl_emg_apps.viewer.results import Analysis, ChannelResults
-from lsl_emg_apps.viewer.stream import Stream
+from lsl_emg_apps.viewer.state.live.quality import summarise_faults
+from lsl_emg_apps.viewer.state.results import Analysis, ChannelResults
+from lsl_emg_apps.viewer.state.signals.stream import Stream
 
 State = Literal["good", "doubtful", "silent", "gone", "connecting"]
 

@@ -8,9 +8,9 @@ import numpy as np
 from lsl_emg.analysis.timeline.gaps import Timeline
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap, SignalInfo
-from lsl_emg_apps.viewer.quality import channel_faults
-from lsl_emg_apps.viewer.table import MarkerLog
-from lsl_emg_apps.viewer.track import Track
+from lsl_emg_apps.viewer.state.live.quality import channel_faults
+from lsl_emg_apps.viewer.state.signals.bounded_logs import MarkerLog
+from lsl_emg_apps.viewer.state.signals.track import Track
 
 _VOLTAGE_SYMBOLS: dict[float | None, str] = {1e-3: "nV", 1.0: "µV", 1e3: "mV", 1e6: "V"}
 _SILENT_S = 2.0

@@ -3,9 +3,9 @@
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.view import Lane, View
-from lsl_emg_apps.viewer.widgets.parts import Align, font, write
-from lsl_emg_apps.viewer.widgets.trace_painter import (
+from lsl_emg_apps.viewer.state.view import Lane, View
+from lsl_emg_apps.viewer.widgets.common.labels import Align, font, write
+from lsl_emg_apps.viewer.widgets.traces.trace_painter import (
     MARKER_ROW_PX,
     N_MARKER_ROWS,
     TracePainter,

@@ -8,10 +8,10 @@ from typing import Any
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, Recording, Signal
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
-from lsl_emg_apps.viewer.results import Analysis
-from lsl_emg_apps.viewer.session import Listing, Session, describe, order_of
-from lsl_emg_apps.viewer.stream import Stream
-from lsl_emg_apps.viewer.track import Track
+from lsl_emg_apps.viewer.state.results import Analysis
+from lsl_emg_apps.viewer.state.session import Listing, Session, describe, order_of
+from lsl_emg_apps.viewer.state.signals.stream import Stream
+from lsl_emg_apps.viewer.state.signals.track import Track
 
 
 class FileSession(Session):

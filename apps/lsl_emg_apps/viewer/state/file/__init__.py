@@ -1,0 +1,1 @@
+"""An opened recording, and the corrections to its bursts."""

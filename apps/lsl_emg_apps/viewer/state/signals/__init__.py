@@ -1,0 +1,1 @@
+"""Samples and markers, kept for drawing."""

@@ -1,0 +1,56 @@
+"""Fonts, labels and tips. Qt reads markup in most labels; these show text as text."""
+
+import html
+
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from lsl_emg_apps.gui import windows
+
+Align = QtCore.Qt.AlignmentFlag
+LEFT = Align.AlignLeft | Align.AlignVCenter
+RIGHT = Align.AlignRight | Align.AlignVCenter
+
+
+def font(size_px: int, *, bold: bool = False) -> QtGui.QFont:
+    result = QtGui.QFont(QtWidgets.QApplication.font())
+    result.setPixelSize(size_px)
+    result.setBold(bold)
+    return result
+
+
+def write(
+    painter: QtGui.QPainter,
+    box: QtCore.QRectF,
+    text: str,
+    tint: str,
+    align: QtCore.Qt.AlignmentFlag = LEFT,
+) -> None:
+    """One line, shortened in its middle to fit: long names mostly differ at their ends."""
+    elide = QtCore.Qt.TextElideMode.ElideMiddle
+    painter.setPen(windows.colour(tint))
+    painter.drawText(box, align, painter.fontMetrics().elidedText(text, elide, int(box.width())))
+
+
+def tip(text: str) -> str:
+    return f"<p>{html.escape(text)}</p>"
+
+
+class Label(QtWidgets.QLabel):
+    """Plain text that never makes its window wider."""
+
+    def __init__(self, tint: str = windows.TEXT, size_px: int = 12, *, bold: bool = False) -> None:
+        super().__init__()
+        self.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.setFont(font(size_px, bold=bold))
+        self.setMinimumWidth(1)
+        self._tint = tint
+
+    def set_tint(self, tint: str) -> None:
+        if tint != self._tint:
+            self._tint = tint
+            self.update()
+
+    def paintEvent(self, _event: QtGui.QPaintEvent) -> None:
+        with QtGui.QPainter(self) as painter:
+            box = QtCore.QRectF(self.contentsRect())
+            write(painter, box, self.text(), self._tint, self.alignment())

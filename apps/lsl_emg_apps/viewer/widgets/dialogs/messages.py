@@ -1,0 +1,25 @@
+"""Message boxes whose text stays text."""
+
+from pyqtgraph.Qt import QtCore, QtWidgets
+
+Answer = QtWidgets.QMessageBox.StandardButton
+
+
+def ask(parent: QtWidgets.QWidget | None, title: str, text: str, *answers: Answer) -> Answer:
+    """The last of `answers` is the default, and what Escape gives."""
+    box = QtWidgets.QMessageBox(parent)
+    box.setWindowTitle(title)
+    box.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+    box.setText(text)
+    for answer in answers:
+        box.addButton(answer)
+    box.setDefaultButton(answers[-1])
+    box.setEscapeButton(answers[-1])
+    box.exec()
+    given = box.standardButton(box.clickedButton())
+    box.deleteLater()
+    return given if given in answers else answers[-1]
+
+
+def tell(parent: QtWidgets.QWidget | None, title: str, text: str) -> None:
+    ask(parent, title, text, Answer.Ok)
