@@ -10,13 +10,14 @@ import numpy as np
 
 from lsl_emg.analysis.fatigue.forecast import Population, Reference, forecast_failure, shows_fatigue
 from lsl_emg.analysis.fatigue.index import FatigueIndex
+from lsl_emg.analysis.fatigue.sets import SET_COLUMNS
 from lsl_emg.analysis.fatigue.slopes import History, joint_reading
 from lsl_emg.analysis.fatigue.task_progress import TaskProgress
 from lsl_emg.analysis.fatigue.weights import WindowWeights
 from lsl_emg.analysis.fatigue.windows import WINDOW_S, ForwardClock, WindowMeter, Windows
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.findings import TREND_COLUMNS, Findings, TrendPoint
-from lsl_emg.model.signals import Bools, Floats
+from lsl_emg.model.signals import Bools, Floats, Marker
 
 _LEAST_WORK_WEIGHT = 0.25  # of its share; a fainter window does not prolong a set
 _LOWEST_MUSCLE_HZ = 20.0  # a median frequency under this is motion
@@ -46,6 +47,7 @@ class Trend:
         reference: Reference | None = None,
     ) -> None:
         n_channels = self._n_channels = len(labels)
+        self._labels = labels
         self._lowest_hz = min(_LOWEST_MUSCLE_HZ, settings.bands.full_hz[1] / 4)
         self._meter = WindowMeter(n_channels, rate_hz, settings.bands.full_hz)
         self._index = FatigueIndex(n_channels)
@@ -78,6 +80,27 @@ class Trend:
 
     def summary(self) -> list[dict[str, Any]]:
         return [self._summarise(channel) for channel in range(self._n_channels)]
+
+    def sets(self) -> list[dict[str, Any]]:
+        """The rows of sets.csv."""
+        if (task := self._task.summary()) is None:
+            return []
+        return [
+            dict.fromkeys(SET_COLUMNS)
+            | {"set": 1, "channel": label, **task, "start_index": 0.0, "reading": each["reading"]}
+            | {"end_index": each["fatigue_index"], "fall_percent": each["fatigue_index"]}
+            | {"fall_low": each["fatigue_index_low"], "fall_high": each["fatigue_index_high"]}
+            for label, each in zip(self._labels, self.summary(), strict=True)
+        ]
+
+    def feed_markers(self, markers: Sequence[Marker]) -> None:
+        """Take the run's markers."""
+
+    def take_alerts(self) -> list[Marker]:
+        return []
+
+    def take_warnings(self) -> list[str]:
+        return []
 
     def _points(self, windows: Windows) -> list[TrendPoint]:
         measures = np.stack([windows.rms_uv, windows.mnf_hz, windows.mdf_hz], axis=2)
@@ -144,6 +167,7 @@ class Trend:
     def _summarise(self, channel: int) -> dict[str, Any]:
         first_s, last_s = self._first_active_s[channel], self._last_active_s[channel]
         slopes = self._history.slopes(channel, first_s)
+        index, error = self._index.percent[channel], self._index.error[channel]
         return {
             "active_s": _number(self._active_s[channel]),
             "first_active_s": _number(first_s),
@@ -152,6 +176,13 @@ class Trend:
             "reading": joint_reading(slopes, last_s - first_s, has_fallen=self._is_tiring[channel]),
             "slopes": {name: slope and dataclasses.asdict(slope) for name, slope in slopes.items()},
             "task": self._task.summary(),
+            "fatigue_index_low": _number(index - 2 * error),
+            "fatigue_index_high": _number(index + 2 * error),
+            "note": None,
+            "main_set": self._task.summary() and 1,
+            "slopes_start_s": _number(first_s) if slopes["rms"] else None,
+            "slopes_end_s": _number(last_s) if slopes["rms"] else None,
+            "index_course": None,
         }
 
 
