@@ -24,6 +24,7 @@ from lsl_emg.files.text.decoding import looks_like_text
 from lsl_emg.files.text.reader import read_text
 from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.model.channels.selection import check_flags
+from lsl_emg.model.markers import has_markers, marker_signal, markers_of
 from lsl_emg.model.signals import Chunk, Recording, Signal
 
 _SUFFIXES = re.compile(
@@ -54,6 +55,7 @@ def read_file(
     rate_hz: float | None = None,
     unit: str | None = None,
     channels: Sequence[str | int] | None = None,
+    streams: Sequence[str] | None = None,
 ) -> Recording:
     """Open a recording. Its EMG signals come first, and its `warnings` name every doubt.
 
@@ -62,7 +64,7 @@ def read_file(
     """
     path = Path(path)
     check_flags(rate_hz, unit)
-    flags = Flags(rate_hz, unit, channels)
+    flags = Flags(rate_hz, unit, channels, streams)
     start = _first_bytes(path)
     if start.startswith(b"XDF:") or (start.startswith(b"\x1f\x8b") and ".xdf" in path.name.lower()):
         return choose_streams(read_xdf(path), flags)
@@ -75,9 +77,14 @@ def read_file(
         try:
             signals = make_signals(contents.tables, name, flags, contents.warnings)
         except InputError as error:
-            raise InputError(f"{error} {faults}".rstrip()) from error
+            error.args = (f"{error} {faults}".rstrip(),)
+            raise
     if markers := contents.markers:
         signals.append(replace(markers, info=replace(markers.info, name=f"{name}-Annotations")))
+    for signal in [each for each in signals if not each.info.is_text and has_markers(each.info)]:
+        with _blaming(path):
+            if codes := markers_of(signal):
+                signals.append(marker_signal(f"{name}-Codes", codes))
     guarded = tuple(_guarded(signal, path) for signal in signals)
     return Recording(path, contents.format, guarded, tuple(dict.fromkeys(contents.warnings)))
 
@@ -154,7 +161,8 @@ def _blaming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Cannot read {path}: {error}") from error
+        error.args = (f"Cannot read {path}: {error}",)  # its class may tell which flag is missing
+        raise
     except LslEmgError:
         raise
     except Exception as error:

@@ -1,11 +1,14 @@
 """Applies the user's flags to a file of LSL streams."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from lsl_emg.errors import InputError
 from lsl_emg.files.tables.signals import Flags
 from lsl_emg.model.channels.kinds import kind_of
-from lsl_emg.model.channels.selection import find_channel, find_channels, select_channels
+from lsl_emg.model.channels.selection import choose_channels, find_pick, find_picks
+from lsl_emg.model.settings_file import suggest
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, Recording, Signal, SignalInfo
 
 
@@ -21,6 +24,11 @@ def choose_streams(recording: Recording, flags: Flags) -> Recording:
     ]
     emg = [signal for signal in numeric if signal.info.type.strip().casefold() == "emg"]
     warnings = list(recording.warnings)
+    if flags.streams:
+        known = [signal.info.name for signal in numeric]
+        for wanted in set(flags.streams) - set(known):
+            raise InputError(f"{recording.path} has no stream {wanted!r}. {suggest(wanted, known)}")
+        emg = [signal for signal in numeric if signal.info.name in flags.streams]
     if not emg and not flags.channels:
         emg = [signal for signal in numeric if _is_called_emg(signal.info)]
         warnings += [
@@ -30,13 +38,13 @@ def choose_streams(recording: Recording, flags: Flags) -> Recording:
     names = [flags.channels] if isinstance(flags.channels, str) else flags.channels
     if names:
         sampled = [signal for signal in numeric if signal.info.rate_hz or flags.rate_hz]
-        labelled = [s for s in sampled if set(map(str, names)) & set(s.info.labels)]
+        labelled = [s for s in sampled if any(re.search(r"[^\d-]", str(n)) for n in _own(names, s))]
         candidates = emg + [s for s in labelled if s not in emg] if emg or labelled else sampled
         emg = [signal for signal in candidates if _own(names, signal)]
         for name in names:
             if not any(_own([name], signal) for signal in emg):
                 labels = [label for signal in candidates for label in signal.info.labels]
-                find_channels(labels, [name], str(recording.path))
+                find_picks(labels, [name], str(recording.path))
                 emg = emg or candidates[:1]
     chosen, others = [], []
     for signal in recording.signals:
@@ -58,16 +66,14 @@ def _is_called_emg(info: SignalInfo) -> bool:
 
 
 def _own(names: Sequence[str | int], signal: Signal) -> list[str | int]:
-    return [name for name in names if find_channel(signal.info.labels, name) is not None]
+    return [name for name in names if find_pick(signal.info.labels, name) is not None]
 
 
 def _selected(signal: Signal, flags: Flags, names: Sequence[str | int] | None) -> Signal:
-    info, indices = select_channels(
-        signal.info, rate_hz=flags.rate_hz, unit=flags.unit, channels=names
-    )
+    choice = choose_channels(signal.info, rate_hz=flags.rate_hz, unit=flags.unit, channels=names)
 
     def chunks() -> Iterator[Chunk]:
         for chunk in signal.chunks():
-            yield Chunk(chunk.samples[:, indices], chunk.times_s)
+            yield Chunk(choice.take(chunk.samples), chunk.times_s)
 
-    return Signal(replace(info, type="EMG"), signal.n_samples, chunks)
+    return Signal(replace(choice.info, type="EMG"), signal.n_samples, chunks)

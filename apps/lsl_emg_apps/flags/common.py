@@ -24,7 +24,7 @@ def add_signal_flags(parser: argparse.ArgumentParser) -> None:
         "--channels",
         type=_names,
         metavar="A,B",
-        help="the EMG channels to use, by label or by number from 1",
+        help="the EMG channels to use, by label or by number from 1; A-B is A minus B",
     )
 
 

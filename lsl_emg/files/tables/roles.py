@@ -32,6 +32,7 @@ class Role:
     type: str | None
     label: str
     excerpts: list[Floats]
+    minus: "Role | None" = None  # the other half of a bipolar pair
 
     @property
     def column(self) -> Column:

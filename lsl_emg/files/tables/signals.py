@@ -11,7 +11,14 @@ from lsl_emg.files.tables.roles import Role, choose_emg, find_roles
 from lsl_emg.files.tables.table import Table
 from lsl_emg.files.tables.time_axis import TimeAxis, settle_axis
 from lsl_emg.model.channels.kinds import seconds_per
-from lsl_emg.model.channels.selection import distinct_labels, find_channels
+from lsl_emg.model.channels.selection import (
+    MissingFlagError,
+    Pick,
+    distinct_labels,
+    find_picks,
+    picked_channel,
+    take_picks,
+)
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.signals import Channel, Chunk, Signal, SignalInfo
 
@@ -30,6 +37,7 @@ class Flags:
     rate_hz: float | None = None
     unit: str | None = None
     channels: Sequence[str | int] | None = None
+    streams: Sequence[str] | None = None
 
 
 @dataclass
@@ -87,7 +95,12 @@ def _apply_choice(
         channels = sorted(channels, key=lambda role: role.type != "EMG")
     named_axes = [r for roles in roles_by_table for r in roles if r.type in _AXES and r.label]
     labels = list(dict.fromkeys(role.label for role in channels + named_axes))
-    chosen = [labels[index] for index in find_channels(labels, names, "it")]
+    chosen = []
+    for pick in find_picks(labels, names, "it"):
+        if pick.minus is None:
+            chosen.append(labels[pick.index])
+        else:
+            chosen.append(_add_pair(roles_by_table, labels[pick.index], labels[pick.minus]))
     for roles in roles_by_table:
         for role in roles:
             if role.label in chosen:
@@ -95,6 +108,20 @@ def _apply_choice(
             elif role.type == "EMG":
                 role.type = "Misc"
         roles.sort(key=lambda role: chosen.index(role.label) if role.label in chosen else -1)
+
+
+def _add_pair(roles_by_table: list[list[Role]], first: str, second: str) -> str:
+    """Add the difference of two channels to each table that has both, and return its label."""
+    label, n_added = f"{first}-{second}", 0
+    for roles in roles_by_table:
+        plus, minus = (next((r for r in roles if r.label == x), None) for x in (first, second))
+        if plus and minus and plus.column.rate_hz == minus.column.rate_hz:
+            n_rows = min(plus.n_rows, minus.n_rows)
+            roles.append(replace(plus, label=label, minus=minus, n_rows=n_rows))
+            n_added += 1
+    if not n_added:
+        raise InputError(f"{first} and {second} were not sampled together. Check --channels.")
+    return label
 
 
 def _group(roles: list[Role], flags: Flags, warnings: list[str]) -> list[_Group]:
@@ -221,27 +248,32 @@ def _signal(group: _Group, name: str, flags: Flags, warnings: list[str]) -> Sign
     for stated in dict.fromkeys(role.column.unit for role in group.roles):
         if unit and microvolts_per(stated) not in (None, microvolts_per(unit)):
             warnings.append(f"The file states the unit {stated}; --unit {unit} is used instead.")
-    channels = tuple(
-        Channel(role.label, unit or role.column.unit or None, str(role.type))
-        for role in group.roles
-    )
+    channels = tuple(_channel(role, unit) for role in group.roles)
     table, axis = group.roles[0].table, group.axis
-    indices = [role.index for role in group.roles]
+    picks = [Pick(role.index, role.minus.index if role.minus else None) for role in group.roles]
     lengths = np.array([role.n_rows for role in group.roles])
     n_samples = int(lengths.max())
 
     def chunks() -> Iterator[Chunk]:
         for start, stop in table.spans(n_samples):
-            samples = table.read(start, stop).take(indices, axis=1)
+            samples = take_picks(table.read(start, stop), picks)
             if stop > lengths.min():
-                samples[np.arange(start, stop)[:, None] >= lengths] = np.nan
+                samples = np.where(np.arange(start, stop)[:, None] < lengths, samples, np.nan)
             yield Chunk(samples, axis.times_s(start, stop))
 
     info = SignalInfo(name=name, type=group.type, rate_hz=axis.rate_hz, channels=channels)
     return Signal(info, n_samples, chunks)
 
 
+def _channel(role: Role, unit: str | None) -> Channel:
+    if role.minus:
+        halves = [Channel(half.label, half.column.unit or None) for half in (role, role.minus)]
+        halves[0] = replace(halves[0], label=role.label.removesuffix(f"-{role.minus.label}"))
+        return picked_channel(halves, Pick(0, 1), unit)
+    return Channel(role.label, unit or role.column.unit or None, str(role.type))
+
+
 def _unknown_rate() -> InputError:
-    return InputError(
+    return MissingFlagError(
         "it states no sampling rate and has no usable time column. Give the rate with --rate HZ."
     )

@@ -127,7 +127,7 @@ def kind_of(label: str, unit: str | None = None) -> str | None:
     >>> kind_of("Trigno 1: ACC.X"), kind_of("rawEMG2"), kind_of("FX", "deg"), kind_of("A1", "mV")
     ('Accelerometer', 'EMG', 'Angle', None)
     """
-    words = _words(label)
+    words = words_of(label)
     by_words = next((k for k, pattern in _PATTERN_OF_KIND.items() if pattern.search(words)), None)
     by_unit = "Time" if seconds_per(unit) else _KIND_OF_UNIT.get((unit or "").strip().casefold())
     if by_unit:
@@ -143,10 +143,10 @@ def kind_of(label: str, unit: str | None = None) -> str | None:
 
 
 def names_a_muscle(label: str) -> bool:
-    return bool(_MUSCLE.search(_words(label)))
+    return bool(_MUSCLE.search(words_of(label)))
 
 
-def _words(label: str) -> str:
+def words_of(label: str) -> str:
     """Lower case without accents, with one space between words and around numbers."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\D)(?=\d)|(?<=\d)(?=\D)", " ", label[:200])
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))

@@ -2,13 +2,149 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.kinds import kind_of, split_unit
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.settings_file import suggest
-from lsl_emg.model.signals import Channel, SignalInfo
+from lsl_emg.model.signals import Channel, Chunk, SignalInfo
+
+
+class MissingFlagError(InputError):
+    """Only the user can tell the rate or the channels. A window can ask, and try again.
+
+    For channels, `candidates` has the labels to offer and `suggested` the likeliest of them.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        flag: Literal["rate", "channels"] = "rate",
+        candidates: Sequence[str] = (),
+        suggested: Sequence[str] = (),
+    ) -> None:
+        super().__init__(message)
+        self.flag = flag
+        self.candidates = tuple(candidates)
+        self.suggested = tuple(suggested)
+
+
+@dataclass(frozen=True)
+class Pick:
+    """A channel's index and, in a bipolar pair, that of the channel which is subtracted."""
+
+    index: int
+    minus: int | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The EMG of a signal. `note` says what was taken and what was not, if any was not."""
+
+    info: SignalInfo
+    picks: tuple[Pick, ...]
+    note: str = ""
+
+    def take(self, samples: NDArray[Any]) -> NDArray[Any]:
+        """The chosen channels of a chunk's samples. It may be a view of them."""
+        return take_picks(samples, self.picks)
+
+
+def choose_channels(
+    info: SignalInfo,
+    *,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    channels: Sequence[str | int] | None = None,
+    excerpt: Chunk | None = None,
+) -> Choice:
+    """The signal as it is to be analysed. `excerpt` is its start: see `excerpt_s`."""
+    check_flags(rate_hz, unit)
+    if info.is_text:
+        raise InputError(f"{info.name} holds text, not a signal. Choose a stream of EMG samples.")
+    if not (rate_hz or info.rate_hz > 0):
+        raise MissingFlagError(
+            f"{info.name} does not state its sampling rate. Give it with --rate HZ."
+        )
+    labels = distinct_labels(info.labels)
+    labelled = [replace(c, label=label) for c, label in zip(info.channels, labels, strict=True)]
+    if channels:
+        picks = find_picks(labels, channels, info.name)
+    else:
+        picks = [Pick(index) for index in _emg_indices(info.channels)]
+    chosen = tuple(picked_channel(labelled, pick, unit) for pick in picks)
+    return Choice(replace(info, rate_hz=rate_hz or info.rate_hz, channels=chosen), tuple(picks))
+
+
+def excerpt_s(
+    info: SignalInfo, *, rate_hz: float | None = None, channels: Sequence[str | int] | None = None
+) -> float:
+    """How much of a stream `choose_channels` should see. 0 if its description settles all."""
+    if info.is_text:
+        return 0.0
+    if not (rate_hz or info.rate_hz):
+        return 3.0
+    is_open = any(not kind_of(channel.label, channel.unit) for channel in info.channels)
+    return 0.25 if is_open and len(info.channels) > 1 and not channels else 0.0
+
+
+def take_picks(samples: NDArray[Any], picks: Sequence[Pick]) -> NDArray[Any]:
+    indices = [pick.index for pick in picks]
+    if pairs := [(at, pick.minus) for at, pick in enumerate(picks) if pick.minus is not None]:
+        taken = samples.take(indices, axis=1).astype(np.float64, copy=False)
+        taken[:, [at for at, _ in pairs]] -= samples[:, [minus for _, minus in pairs]]
+        return taken
+    if indices == list(range(indices[0], indices[-1] + 1)):
+        return samples[:, indices[0] : indices[-1] + 1]
+    return samples.take(indices, axis=1)
+
+
+def picked_channel(channels: Sequence[Channel], pick: Pick, unit: str | None) -> Channel:
+    first = channels[pick.index]
+    if pick.minus is None:
+        return Channel(first.label, unit or first.unit)
+    second = channels[pick.minus]
+    if len({microvolts_per(each.unit) or each.unit for each in (first, second)}) > 1 and not unit:
+        raise InputError(
+            f"{first.label} is in {first.unit or 'no unit'} and {second.label} in "
+            f"{second.unit or 'no unit'}, so they make no pair. Check --channels, or give --unit."
+        )
+    return Channel(f"{first.label}-{second.label}", unit or first.unit)
+
+
+def find_picks(labels: Sequence[str], names: Sequence[str | int], where: str) -> list[Pick]:
+    """What each name means, in the order given and without repeats."""
+    picks = []
+    for name in [names] if isinstance(names, str) else names:
+        if (pick := find_pick(labels, name)) is None:
+            raise InputError(
+                f"{where} has no channel {name!r}. --channels takes labels, numbers from 1 to "
+                f"{len(labels)}, and pairs such as A-B. {suggest(str(name), labels)}"
+            )
+        picks.append(pick)
+    return list(dict.fromkeys(picks))
+
+
+def find_pick(labels: Sequence[str], name: str | int) -> Pick | None:
+    """The channel of that name or, failing that, the pair.
+
+    >>> find_pick(["a", "b", "a-b"], "a-b"), find_pick(["a", "b-1"], "b-1 - a")
+    (Pick(index=2, minus=None), Pick(index=1, minus=0))
+    """
+    if (index := find_channel(labels, name)) is not None:
+        return Pick(index)
+    parts = str(name)[:400].replace("\u2212", "-").split("-")
+    for cut in range(1, len(parts)):
+        sides = ("-".join(side).strip() for side in (parts[:cut], parts[cut:]))
+        index, minus = (find_channel(labels, side) for side in sides)
+        if index is not None and minus is not None and index != minus:
+            return Pick(index, minus)
+    return None
 
 
 def select_channels(
@@ -69,20 +205,24 @@ def find_channel(labels: Sequence[str], name: str | int) -> int | None:
     return number - 1 if 1 <= number <= len(labels) else None
 
 
-def distinct_labels(labels: Sequence[str]) -> list[str]:
+def distinct_labels(labels: Sequence[str], *, by_position: bool = False) -> list[str]:
     """Results tell channels apart by label alone.
 
-    >>> distinct_labels(["EMG", "EMG", ""])
-    ['EMG', 'EMG-2', 'ch3']
+    Stored results go by these labels, so a stream's repeats keep the number of their position.
+
+    >>> distinct_labels(["EMG", "", "EMG"]), distinct_labels(["EMG", "", "EMG"], by_position=True)
+    (['EMG', 'ch2', 'EMG-2'], ['EMG', 'ch2', 'EMG_3'])
     """
     given = set(labels)
     distinct: dict[str, None] = {}
     for number, label in enumerate(labels, 1):
         stem = candidate = label or f"ch{number}"
+        if by_position and label in distinct:
+            stem = candidate = f"{label}_{number}"
         count = 1
         while candidate in distinct or (candidate != label and candidate in given):
             count += 1
-            candidate = f"{stem}-{count}"
+            candidate = f"{candidate}_" if by_position else f"{stem}-{count}"
         distinct[candidate] = None
     return list(distinct)
 
