@@ -3,7 +3,8 @@
 Even timestamps pass through untouched, and any jump in them that lasts is a gap. Many outlets
 stamp samples on arrival instead: in clumps, in overlapping chunks, late after a stall. Arrival is
 never early, so the true times lie along the lower edge of such timestamps. We follow that edge
-with a line, and a gap is a jump away from it that does not come back.
+with a line, and a gap is a jump away from it that does not come back. A jump back, or a leap
+forward by hours, is the clock's and no pause: its gap has no count of lost samples.
 
 Samples are held back only while a jump is being judged. The result does not depend on chunking.
 """
@@ -25,6 +26,16 @@ _BLOCKS_KEPT = 20
 _YOUNG_S = 5.0
 _USUAL_JITTER_S = 0.05
 _SCAN_SAMPLES = 1 << 14
+_LEAP_RANGE_S = (3500.0, 43_200.0)  # from just under the hour by which summer time moves a clock
+
+
+def is_leap(step_s: float, recorded_s: float) -> bool:
+    """Whether a step forward is too long for a pause, and so is a jump of the sender's clock.
+
+    >>> is_leap(600, recorded_s=30), is_leap(3600, recorded_s=30), is_leap(3600, recorded_s=900)
+    (False, True, False)
+    """
+    return step_s > min(max(10 * recorded_s, _LEAP_RANGE_S[0]), _LEAP_RANGE_S[1])
 
 
 @dataclass(frozen=True)
@@ -233,8 +244,8 @@ class Timeline:
         self._earlier_span_s = self.span_s
         self._earlier_steps += self._n_done - 1 - self._run_start[0]
         self._last_given_s = math.nan
-        n_lost = max(1, round(step_s / period_s)) if step_s > 0 else None
-        return Gap(self._last_s + period_s, n_lost)
+        is_pause = step_s > 0 and not is_leap(step_s, self._earlier_span_s)
+        return Gap(self._last_s + period_s, max(1, round(step_s / period_s)) if is_pause else None)
 
     def _start_block(self, edge: _LowerEdge, start_s: float) -> None:
         """Steer the times that we give out so that they meet the line at the block's end."""

@@ -157,3 +157,13 @@ def test_chunks_stamped_by_their_last_sample_at_a_wrong_rate_are_no_gaps(speed):
     times_s, gaps, _ = sort_out(ends_s - (99 - np.arange(N) % 100) / RATE_HZ)
     assert gaps == []
     assert np.abs(times_s - truth(speed))[10_000:].max() < 0.002
+
+
+@pytest.mark.parametrize("pattern", [np.copy, clumps, noisy])
+@pytest.mark.parametrize("step_s", [3600.0, 200_000.0, 1.8e9])
+def test_a_leap_is_a_jump_of_the_clock_and_counts_as_no_time(pattern, step_s):
+    times_s, (gap,), timeline = sort_out(pattern(truth()) + step_s * (np.arange(N) >= 20_000))
+    assert gap == Gap(pytest.approx(5020, abs=0.02), None)
+    assert times_s[-1] == pytest.approx(truth()[-1] + step_s, abs=0.02)
+    assert timeline.span_s == pytest.approx(N / RATE_HZ, abs=0.1)
+    assert timeline.true_rate_hz == pytest.approx(RATE_HZ, rel=0.002)
