@@ -1,6 +1,7 @@
 """The `lsl-emg` program. Only the chosen command is imported, so help comes at once."""
 
 import argparse
+import contextlib
 import importlib
 import io
 import os
@@ -11,7 +12,7 @@ from types import ModuleType
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.version import __version__
-from lsl_emg_apps.console import complain, discard_results
+from lsl_emg_apps.console import complain, discard_results, never_waiting
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.process.stopping import interrupt_on_sigterm
 
@@ -41,6 +42,8 @@ _FOLDERS = {
     "experiments": ("demo", "run", "record", "view", "pacer", "calibrate"),
     "files": ("info", "export", "movie", "repair"),
 }
+# These wait for the reader of their results, as `analyze` does on files. No other command may.
+_NEVER_LIVE = (*_FOLDERS["files"], "streams", "doctor")
 
 
 def load_command(name: str) -> ModuleType:
@@ -76,27 +79,30 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
-    args = argparse.Namespace()
-    try:
-        with interrupt_on_sigterm():
-            _prepare_process()
-            args = build_parser(arguments[0]).parse_args(arguments)
-            if getattr(args, "local", False):
-                from lsl_emg.streams.config import keep_local
+    args, exit_code = argparse.Namespace(), 1
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as until_the_end:
+        try:
+            with interrupt_on_sigterm():
+                _prepare_process()
+                args = build_parser(arguments[0]).parse_args(arguments)
+                if args.command not in _NEVER_LIVE and not getattr(args, "paths", None):
+                    until_the_end.enter_context(never_waiting())
+                if getattr(args, "local", False):
+                    from lsl_emg.streams.config import keep_local
 
-                keep_local()
-            return args.run_command(args) or 0
-    except BrokenPipeError:
-        discard_results()
-    except (LslEmgError, OSError) as error:
-        message, exit_code = explain(error)
-        complain(message)
-        return exit_code
-    except KeyboardInterrupt:
-        if "seconds" in args and not getattr(args, "paths", None):
-            return 0  # it runs until stopped, and was stopped before it had begun
-        complain("Interrupted before the end.")
-    return 1
+                    keep_local()
+                exit_code = args.run_command(args) or 0
+        except BrokenPipeError:
+            discard_results()
+        except (LslEmgError, OSError) as error:
+            message, exit_code = explain(error)
+            complain(message)
+        except KeyboardInterrupt:
+            if "seconds" in args and not getattr(args, "paths", None):
+                exit_code = 0  # it runs until stopped, and was stopped before it had begun
+            else:
+                complain("Interrupted before the end.")
+    return exit_code
 
 
 def _prepare_process() -> None:

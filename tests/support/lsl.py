@@ -52,6 +52,7 @@ def confine():
     folder = tempfile.mkdtemp(prefix="lsl_emg_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     os.environ["LSLAPICFG"] = str(write_config(folder))
+    os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # and leave the desktop's power settings alone
 
 
 def unique_name(prefix="S"):

@@ -7,6 +7,7 @@ from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.model.signals import Source
 from lsl_emg.streams.outlets.publisher import Publisher
 from lsl_emg_apps.console import StatusLine, say
+from lsl_emg_apps.process.awake import keep_awake
 from lsl_emg_apps.process.stopping import Stop, stop_on_signals
 
 # After the first consumer, others need about this long to find the streams that it derives.
@@ -15,7 +16,7 @@ _GATHERING_S = 2.0
 
 def publish_until_stopped(source: Source, args: argparse.Namespace, *, wait: bool = False) -> None:
     """Publish `source` until it ends or we are stopped. `wait` holds it for a consumer."""
-    with stop_on_signals(args.seconds) as stop, _open(source, stop) as publisher:
+    with stop_on_signals(args.seconds) as stop, keep_awake(), _open(source, stop) as publisher:
         main = publisher.outlets[0].info
         names = ", ".join(outlet.info.name for outlet in publisher.outlets)
         say(f"Publishing {names}. Ctrl+C stops.")

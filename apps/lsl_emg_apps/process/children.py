@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO
 
-from lsl_emg_apps.console import STATUS_TAG, STATUS_VARIABLE
+from lsl_emg_apps.console import STATUS_TAG, STATUS_VARIABLE, complain
+from lsl_emg_apps.failures import explain
 from lsl_emg_apps.process.stopping import FREE, SUPERVISED_VARIABLE, TIED
 
 _MAX_LINE_CHARACTERS = 1 << 16
@@ -53,7 +54,7 @@ class Child:
             encoding="utf-8",
             errors="replace",
             start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            creationflags=_creation_flags(),
         )
         pipes = ((self._process.stdout, on_result), (self._process.stderr, on_line))
         self._readers = [
@@ -72,6 +73,13 @@ class Child:
     def exit_code(self) -> int | None:
         """None while it runs."""
         return self._process.poll()
+
+    def send_key(self, key: str) -> None:
+        """Put one ASCII character, not a line's end, into the child's `parent_keys`."""
+        if (pipe := self._process.stdin) is not None:
+            with contextlib.suppress(OSError, ValueError):
+                pipe.write(key)
+                pipe.flush()
 
     def request_stop(self) -> None:
         """Ask it to end, and do not wait."""
@@ -92,10 +100,22 @@ class Child:
         return exit_code
 
 
+def _creation_flags() -> int:
+    if sys.platform == "win32":
+        # Without a console of ours to share, each child would open one.
+        return subprocess.CREATE_NEW_PROCESS_GROUP | (
+            subprocess.CREATE_NO_WINDOW if sys.stdout is None else 0
+        )
+    return 0
+
+
 def _forward(pipe: IO[str], listener: Callable[[str], None]) -> None:
     with pipe:
         while line := pipe.readline(_MAX_LINE_CHARACTERS):
-            listener(line.rstrip("\n"))
+            try:
+                listener(line.rstrip("\n"))
+            except Exception as error:  # the child's next lines must still be read
+                complain(explain(error)[0])
 
 
 def _sort_line(on_line: Callable[[str], None], on_status: Callable[[str], None], line: str) -> None:

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from types import FrameType
@@ -13,6 +14,8 @@ from types import FrameType
 # Windows cannot send a child SIGTERM, so a parent asks through the child's standard input.
 SUPERVISED_VARIABLE = "LSL_EMG_SUPERVISED"
 TIED, FREE = "tied", "free"
+# A line's end means stop. Any other character is a key that was pressed in the parent's terminal.
+parent_keys: deque[str] = deque(maxlen=16)
 
 _SIGNAL_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _POLL_S = 0.05
@@ -79,12 +82,14 @@ def interrupt_on_sigterm() -> Iterator[None]:
 
 
 def _obey_parent(stop: Stop, ends_with_parent: bool) -> None:
-    if _parent_spoke() or ends_with_parent:
+    while (key := _read_parent()) not in ("", "\n", "\r"):
+        parent_keys.append(key)
+    if key or ends_with_parent:
         stop.request()
 
 
-def _parent_spoke() -> bool:
-    """Wait for a byte on standard input. Return False if the parent ends without one."""
+def _read_parent() -> str:
+    """Wait for a character on standard input. Return none if the parent ends first."""
     try:
         if sys.platform == "win32":
             import _winapi
@@ -93,6 +98,6 @@ def _parent_spoke() -> bool:
             # A read that is pending on a pipe would block the loading of libraries there.
             while not _winapi.PeekNamedPipe(msvcrt.get_osfhandle(0))[0]:
                 time.sleep(_POLL_S)
-        return bool(os.read(0, 1))
+        return os.read(0, 1).decode("latin-1")
     except OSError:
-        return False
+        return ""
