@@ -122,6 +122,9 @@ class BurstFinder:
     def quality(self) -> list[dict[str, Any]]:
         return self._quality.summary()
 
+    def take_recent_problems(self) -> list[list[str]]:
+        return self._quality.take_recent_problems()
+
     def _feed_piece(self, samples_uv: Floats, times_s: Floats, findings: Findings) -> None:
         before = self._raw.stop - self._segment_start
         after = before + len(times_s)

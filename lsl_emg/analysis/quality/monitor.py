@@ -23,6 +23,19 @@ _LEAST_SNR_DB = 6.0
 _LEAST_ACTIVE_BLOCKS = 20
 _MOST_LABELS_NAMED = 8
 
+_SUMS = (
+    "samples",
+    "missing",
+    "clipped",
+    "blocks",
+    "whole",
+    "flat",
+    "artifact",
+    "active",
+    "hum",
+    "signal",
+)
+
 _PROBLEMS = {
     "empty": "has no values. Check the source, or leave it out with --channels.",
     "flat": "is flat. Check the electrode and its cable, or leave it out with --channels.",
@@ -44,9 +57,9 @@ class Quality:
         self._block = block_samples(rate_hz)
         self._clipping = Clipping(len(labels))
         self._faults = ElectrodeFaults(rate_hz, len(labels), self._block)
-        self._n_blocks = self._n_samples = 0
-        names = ("missing", "clipped", "whole", "flat", "artifact", "hum", "active", "signal")
-        self._sums = {name: np.zeros(len(labels)) for name in names}
+        self._n_blocks = 0
+        self._sums = {name: np.zeros(len(labels)) for name in _SUMS}
+        self._sums_when_asked = self._sums.copy()
         self._rest_counts = np.zeros((len(labels), _N_BINS), dtype=np.int64)
         self._warned: set[tuple[int, str]] = set()
 
@@ -76,7 +89,11 @@ class Quality:
         is_clean = is_whole & ~is_artifact & ~is_flat
         is_active = in_groups(active, block).all(axis=2) & is_clean
         is_rest = ~in_groups(active, block).any(axis=2) & is_clean
+        n_in_block = np.full((1, power.shape[1]), block)
+        n_in_block[:, -1] -= n_lacking
         terms = {
+            "samples": n_in_block,
+            "blocks": np.ones_like(n_in_block),
             "missing": n_missing,
             "clipped": n_clipped,
             "whole": is_whole,
@@ -94,7 +111,6 @@ class Quality:
             self._count(
                 {name: term[:, start:stop] for name, term in terms.items()}, rest_db[:, start:stop]
             )
-            self._n_samples += min(stop * block, n_samples) - start * block
             if self._n_blocks % _REVIEW_BLOCKS == 0:
                 warnings += self.review()
             start = stop
@@ -103,7 +119,7 @@ class Quality:
     def review(self) -> list[str]:
         """Warnings of the problems that were not warned of before."""
         warnings = []
-        for problem, has_it in self._problems(self._figures()).items():
+        for problem, has_it in self._problems(self._sums).items():
             new = [c for c in np.flatnonzero(has_it).tolist() if (c, problem) not in self._warned]
             self._warned.update((channel, problem) for channel in new)
             named, others = new[:_MOST_LABELS_NAMED], new[_MOST_LABELS_NAMED:]
@@ -113,24 +129,35 @@ class Quality:
         return warnings
 
     def summary(self) -> list[dict[str, Any]]:
-        figures = self._figures()
-        problems = self._problems(figures)
+        figures = self._figures(self._sums)
         return [
             {name: _rounded(values[channel]) for name, values in figures.items()}
-            | {"problems": [problem for problem, has_it in problems.items() if has_it[channel]]}
+            | {"problems": problems}
+            for channel, problems in enumerate(self._named_problems(self._sums))
+        ]
+
+    def take_recent_problems(self) -> list[list[str]]:
+        """Each channel's problems in what came since the last call, by the summary's rules."""
+        sums = {name: total - self._sums_when_asked[name] for name, total in self._sums.items()}
+        self._sums_when_asked = self._sums.copy()
+        return self._named_problems(sums)
+
+    def _named_problems(self, sums: dict[str, Floats]) -> list[list[str]]:
+        problems = self._problems(sums)
+        return [
+            [problem for problem, has_it in problems.items() if has_it[channel]]
             for channel in range(len(self._labels))
         ]
 
     def _count(self, terms: dict[str, Any], rest_db: Floats) -> None:
         self._n_blocks += rest_db.shape[1]
         for name, term in terms.items():
-            self._sums[name] += term.sum(axis=1)
+            self._sums[name] = self._sums[name] + term.sum(axis=1)
         channels, places = np.nonzero(~np.isnan(rest_db))
         bins = np.clip((rest_db[channels, places] - _LOWEST_DB) / _BIN_DB, 0, _N_BINS - 1)
         np.add.at(self._rest_counts, (channels, bins.astype(int)), 1)
 
-    def _figures(self) -> dict[str, Floats]:
-        sums = self._sums
+    def _figures(self, sums: dict[str, Floats]) -> dict[str, Floats]:
         # The median leaves out heartbeats and the tails of bursts.
         below = self._rest_counts.cumsum(axis=1)
         middle = (2 * below >= below[:, -1:]).argmax(axis=1)
@@ -140,22 +167,23 @@ class Quality:
                 "noise_uv": 10 ** (noise_db / 20),
                 "hum_uv": np.sqrt(sums["hum"] / sums["whole"]),
                 "snr_db": decibels(sums["signal"] / sums["active"]) - noise_db,
-                "clipped_share": sums["clipped"] / self._n_samples,
-                "artifact_share": sums["artifact"] / self._n_blocks,
-                "missing_share": sums["missing"] / self._n_samples,
+                "clipped_share": sums["clipped"] / sums["samples"],
+                "artifact_share": sums["artifact"] / sums["blocks"],
+                "missing_share": sums["missing"] / sums["samples"],
                 "flat_share": sums["flat"] / sums["whole"],
             }
 
-    def _problems(self, figures: dict[str, Floats]) -> dict[str, Bools]:
+    def _problems(self, sums: dict[str, Floats]) -> dict[str, Bools]:
+        figures = self._figures(sums)
         is_empty = figures["missing_share"] == 1
-        has_bursts = self._sums["active"] >= _LEAST_ACTIVE_BLOCKS
+        has_bursts = sums["active"] >= _LEAST_ACTIVE_BLOCKS
         return {
             "empty": is_empty,
             "flat": figures["flat_share"] > _MOST_FLAT_SHARE,
             "missing": (figures["missing_share"] > _MOST_MISSING_SHARE) & ~is_empty,
             "clipping": figures["clipped_share"] > _MOST_CLIPPED_SHARE,
             "artifacts": (figures["artifact_share"] > _MOST_ARTIFACT_SHARE)
-            & (self._sums["artifact"] * BLOCK_S >= 1),
+            & (sums["artifact"] * BLOCK_S >= 1),
             "hum": figures["hum_uv"] > _MOST_HUM_OVER_NOISE * figures["noise_uv"],
             "weak": (figures["snr_db"] < _LEAST_SNR_DB) & has_bursts,
         }

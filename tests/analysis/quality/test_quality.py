@@ -111,3 +111,12 @@ def test_scattered_missing_samples_bring_no_hum_of_their_own():
     _, (quality,) = _judged(np.where(is_missing, np.nan, case.samples_uv))
     assert quality["hum_uv"] < 0.05 * NOISE_UV * 10 ** (32 / 20)
     assert quality["problems"] == []
+
+
+def test_recent_problems_go_when_the_electrode_is_mended():
+    samples_uv = np.r_[np.zeros(5000), _case().samples_uv][:, None]
+    finder, problems = new_finder(samples_uv, 1000), []
+    for rows in np.split(np.arange(len(samples_uv)), [4000, 4000, 8000]):
+        finder.feed(samples_uv[rows], rows / 1000)
+        problems += finder.take_recent_problems()
+    assert [problems[0], problems[1], problems[3]] == [["flat"], [], []]
