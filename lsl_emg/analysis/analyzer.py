@@ -3,12 +3,15 @@
 import dataclasses
 import json
 import math
+from collections import deque
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsl_emg.analysis.bursts.finder import BurstFinder
+from lsl_emg.analysis.events.record import EventRecord
 from lsl_emg.analysis.fatigue.forecast import Reference
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.mechanics.join import MechanicsJoin
@@ -17,15 +20,17 @@ from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.timeline.gaps import Timeline
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units, microvolts_per
-from lsl_emg.model.findings import Findings
-from lsl_emg.model.signals import Chunk, Gap, SignalInfo
+from lsl_emg.model.cues import asks_for_work
+from lsl_emg.model.events import Events
+from lsl_emg.model.findings import SUMMARY_FORMAT_VERSION, Findings
+from lsl_emg.model.signals import Chunk, Floats, Gap, Marker, SignalInfo
 from lsl_emg.version import __version__
 
-SUMMARY_FORMAT_VERSION = 1
 MAX_CHANNELS = 4096
 MAX_RATE_HZ = 200_000.0
 
 _MAX_LISTED = 10_000  # gaps and warnings in the summary
+_MAX_CUES = 100_000
 _GAPS_WARNED_OF = 5
 _RATE_TOLERANCE = 0.02
 _RATE_KNOWN_AFTER_S = 10.0
@@ -37,7 +42,8 @@ class Analyzer:
 
     Feed it samples in pieces of any size, then call `finish`. The findings do not depend on the
     pieces, and memory does not grow. `mechanics` describes force and displacement, if there are
-    any: they give each burst its work and power.
+    any: they give each burst its work and power. `given` takes the place of detection: for each
+    channel, its bursts' onsets and offsets, shaped (n, 2).
     """
 
     def __init__(
@@ -48,16 +54,20 @@ class Analyzer:
         mvc: Mvc | None = None,
         reference: Reference | None = None,
         mechanics: SignalInfo | None = None,
+        given: Sequence[Floats] | None = None,
     ) -> None:
         _check(info)
         self.info = info
         self.settings = settings or Settings()
         self._timeline = Timeline(info.rate_hz)
-        self._finder = BurstFinder(info.labels, info.rate_hz, self.settings, mvc)
+        self._finder = BurstFinder(info.labels, info.rate_hz, self.settings, mvc, given=given)
+        self._record = EventRecord(info.labels, self.settings, self.envelope_rate_hz, mvc)
         self._trend = Trend(info.labels, info.rate_hz, self.settings, reference)
         self._new_to_trend = Findings()
         self._join: MechanicsJoin | None = None
         self._n_mechanics_channels = 0
+        self._cues: deque[Marker] = deque(maxlen=_MAX_CUES)  # the pacer's, until there is a join
+        self._events: Events | None = None
         self._untold: list[str] = []
         self._warnings: list[str] = []
         self._gaps: list[Gap] = []
@@ -117,6 +127,7 @@ class Analyzer:
         self._join = MechanicsJoin(info, self.settings.mechanics)
         self._n_mechanics_channels = len(info.channels)
         self._untold += self._join.warnings
+        self._hand_on_cues()
 
     def feed_mechanics(self, samples: ArrayLike, times_s: ArrayLike) -> None:
         """Take force and displacement, at any rate, with times on the EMG's clock."""
@@ -124,6 +135,25 @@ class Analyzer:
             raise InputError("This analyzer has no mechanics. Describe them with mechanics=.")
         values = _as_table(samples, self._n_mechanics_channels)
         self._join.feed(_with_times(values.astype(np.float64), times_s))
+
+    def feed_markers(self, markers: Iterable[Marker]) -> None:
+        """Take markers with times on the EMG's clock, in any order, before or after their EMG."""
+        markers = [marker for marker in markers if math.isfinite(marker.time_s)]
+        self._record.add_markers(markers)
+        self._trend.feed_markers(markers)
+        self._cues.extend(each for each in markers if asks_for_work(each.text) is not None)
+        self._hand_on_cues()
+        self._events = None
+
+    def unmatched_patterns(self) -> list[str]:
+        """A sentence on each of cue, response and cycle that has matched no marker so far."""
+        return self._record.unmatched()
+
+    def events(self) -> Events:
+        """The trials and cycles of all that was fed so far."""
+        if self._events is None:
+            self._events = self._record.events(self._first_s, self._latest_s)
+        return self._events
 
     def interrupt(self) -> Findings:
         """What is held back, for when a gap is sure to follow: the sender has ended."""
@@ -189,6 +219,10 @@ class Analyzer:
                 | trend
                 for label, counts, quality, trend in channels
             ],
+            "sets": self._trend.sets(),
+            "events": self.events().summary,
+            "part": None,
+            "edited": None,
         }
 
     def _find(self, items: list[Chunk | Gap]) -> Findings:
@@ -204,6 +238,11 @@ class Analyzer:
                     self._first_s = float(item.times_s[0])
                 self._latest_s = float(item.times_s[-1])
         return self._joined(findings) if items else findings
+
+    def _hand_on_cues(self) -> None:
+        if self._join is not None and self._cues and hasattr(self._join, "feed_markers"):
+            self._join.feed_markers(list(self._cues))
+            self._cues.clear()
 
     def _for_trend(self, findings: Findings) -> Findings:
         all_new, self._new_to_trend = self._new_to_trend, Findings()
@@ -221,12 +260,21 @@ class Analyzer:
             is_first_untold = self._n_gaps == _GAPS_WARNED_OF + 1
             return ["There are more gaps; summary.json lists them."] * is_first_untold
         if gap.n_lost is None:
-            return [f"The timestamps jump back at {gap.time_s:.3f} s. A new segment starts there."]
+            return [
+                f"The timestamps jump at {gap.time_s:.3f} s: the sender's clock was reset or set. "
+                "A new segment starts there, and the jump counts as no time."
+            ]
         return [f"There is a gap at {gap.time_s:.3f} s. Samples missing: {gap.n_lost}."]
 
     def _account_for(self, findings: Findings) -> Findings:
         for burst in findings.bursts:
             self._counts[burst.channel] += (1, burst.complete, burst.artifact)
+        self._record.add(findings)
+        self._events = None
+        if self._is_finished:
+            findings.warnings += self.events().warnings
+        findings.alerts += self._trend.take_alerts()
+        findings.warnings += self._trend.take_warnings()
         findings.warnings = [*self._untold, *findings.warnings, *self._doubt_rate()]
         self._untold = []
         self._warnings += findings.warnings[: _MAX_LISTED - len(self._warnings)]

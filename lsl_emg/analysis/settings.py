@@ -9,13 +9,17 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
-from lsl_emg.model.settings_file import build_settings, load_toml, suggest
+from lsl_emg.model.settings_file import build_settings, load_toml, suggest, to_toml
 
 Preset: TypeAlias = Literal["default", "kuehl", "uhd", "emg8x"]
 Mains: TypeAlias = Literal["auto", "off", 50, 60]
 Band: TypeAlias = tuple[float, float]
+# A list, or text with commas between its items. A trigger code may be a number.
+Names: TypeAlias = str | int | tuple[str | int, ...]
 
 PRESETS: tuple[Preset, ...] = get_args(Preset)
+
+_ENVELOPE_RANGE_HZ = (0.5, 20.0)  # the envelope has 50 samples a second
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +47,7 @@ class KuehlSettings:
     median_window_s: float = 30.0
     edge_window_s: float = 0.05
     min_burst_s: float = 0.2
+    baseline: Literal["median", "mean"] = "median"  # "mean" is the thesis's
 
     def __post_init__(self) -> None:
         ranges_s = {
@@ -59,12 +64,36 @@ class KuehlSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Electrodes:
+    """What a paper says of the recording. It changes no result.
+
+    `muscles` maps a channel's label to its muscle. `spacing_mm` is from centre to centre.
+    """
+
+    muscles: dict[str, str] = field(default_factory=dict, hash=False)
+    kind: str | None = None
+    size_mm: float | None = None
+    spacing_mm: float | None = None
+    placement: str | None = None
+    skin: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("size_mm", "spacing_mm"):
+            if (value_mm := getattr(self, name)) is not None and not 0 < value_mm <= 1000:
+                raise InputError(f"{name} is {value_mm:g}. Give it in millimetres, such as 20.")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     """How EMG is analysed. The defaults need no tuning.
 
     `preset` chooses our own method or a published one. `mains` is the frequency of the hum to
     remove. With `filter` false, parameters come from the signal as given. With `together`, all
     channels share each burst's edges. With `hold`, the whole signal is one contraction.
+
+    `band_hz` is the band-pass before parameters and envelopes, and `envelope_hz` the low-pass of
+    the envelope; None leaves them to the preset. `cue`, `response` and `cycle` are shell-style
+    patterns of markers, and `cocontraction` names two channels.
     """
 
     preset: Preset = "default"
@@ -75,6 +104,13 @@ class Settings:
     bands: Bands = field(default_factory=Bands)
     kuehl: KuehlSettings = field(default_factory=KuehlSettings)
     mechanics: MechanicsSettings = field(default_factory=MechanicsSettings)
+    band_hz: Band | None = None
+    envelope_hz: float | None = None
+    cue: Names = ()
+    response: Names = ()
+    cycle: Names = ()
+    cocontraction: Names = ()
+    electrodes: Electrodes = field(default_factory=Electrodes)
 
     def __post_init__(self) -> None:
         if self.preset not in PRESETS:
@@ -85,9 +121,50 @@ class Settings:
         for name in ("filter", "together", "hold"):
             if not isinstance(value := getattr(self, name), bool):
                 raise InputError(f"{name} is {value!r}, but must be True or False.")
-        for name in ("bands", "kuehl", "mechanics"):
+        for name in ("bands", "kuehl", "mechanics", "electrodes"):
             if not dataclasses.is_dataclass(getattr(self, name)):
                 raise InputError(f"Give {name} through load_settings({name}={{...}}).")
+        for name in ("cue", "response", "cycle", "cocontraction"):
+            object.__setattr__(self, name, as_names(getattr(self, name)))
+        self._check_filters()
+        if len(pair := as_names(self.cocontraction)) not in (0, 2):
+            raise InputError(f"cocontraction is {list(pair)}. Name two channels, as in TA,SOL.")
+
+    def _check_filters(self) -> None:
+        if (band := self.band_hz) is not None:
+            if not (len(band) == 2 and 1 <= band[0] < band[1] < math.inf):
+                raise InputError(
+                    f"The band {list(band)} cannot be used. Give a lower edge of 1 Hz or more and "
+                    "a higher one, as in --band 20,450."
+                )
+            object.__setattr__(self, "band_hz", (float(band[0]), float(band[1])))
+        least_hz, most_hz = _ENVELOPE_RANGE_HZ
+        if self.envelope_hz is not None and not least_hz <= self.envelope_hz <= most_hz:
+            raise InputError(
+                f"envelope_hz is {self.envelope_hz:g}. Give {least_hz:g} to {most_hz:g} Hz; 3 to "
+                "10 is usual."
+            )
+
+
+def as_names(names: Names) -> tuple[str, ...]:
+    """
+    >>> as_names("left, right"), as_names((11, "a,b"))
+    (('left', 'right'), ('11', 'a,b'))
+    """
+    if isinstance(names, str | int):
+        return tuple(name.strip() for name in str(names).split(",") if name.strip())
+    return tuple(map(str, names))
+
+
+def settings_toml(settings: Settings) -> str:
+    """A settings file that `load_settings` reads back as these.
+
+    >>> print(settings_toml(Settings(hold=True, cue="go")))
+    hold = true
+    cue = ["go"]
+    <BLANKLINE>
+    """
+    return to_toml(settings)
 
 
 def load_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) -> Settings:

@@ -1,10 +1,12 @@
 """What an analysis finds. Channels are counted from 0, and times are on the input's axis."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from lsl_emg.model.signals import Bools, Chunk, Floats, Gap, Marker
 
+SUMMARY_FORMAT_VERSION = 1
 # The first columns of bursts.csv and S-Fatigue; the parameters follow them.
 BURST_COLUMNS = (
     "channel",
@@ -55,6 +57,18 @@ class Burst:
         return self.offset_s - self.onset_s
 
 
+class Span(NamedTuple):
+    """A burst that is given and not found: its channel's label and its edges.
+
+    `signal` is needed only where two EMG signals of a file have that label.
+    """
+
+    label: str
+    onset_s: float
+    offset_s: float
+    signal: str = ""
+
+
 def burst_values(burst: Burst, parameter_names: Sequence[str]) -> list[float]:
     """The numbers under BURST_COLUMNS and then `parameter_names`, with the channel from 1."""
     return [
@@ -95,13 +109,16 @@ class Findings:
     edges: list[Marker] = field(default_factory=list)  # onset/<label>, offset/<label>
     triggers: list[Marker] = field(default_factory=list)  # trigger/<label>
     failures: list[Marker] = field(default_factory=list)  # task_failure/<reason>
+    alerts: list[Marker] = field(default_factory=list)  # failure_near
     envelope: list[Chunk] = field(default_factory=list)
     trend: list[TrendPoint] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     # For our own trend and report; not part of the public API.
     conditioned: list[Conditioned] = field(default_factory=list, repr=False)
+    force: list[Chunk] = field(default_factory=list, repr=False)
 
     def extend(self, later: "Findings") -> None:
-        for kind in fields(self):
-            getattr(self, kind.name).extend(getattr(later, kind.name))
+        for name, items in vars(later).items():
+            if items:
+                getattr(self, name).extend(items)

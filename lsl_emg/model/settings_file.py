@@ -3,6 +3,7 @@
 import codecs
 import dataclasses
 import difflib
+import json
 import math
 import re
 import tomllib
@@ -64,6 +65,28 @@ def load_toml(path: Path) -> dict[str, Any]:
         ) from error
 
 
+def to_toml(settings: Any, table: str = "") -> str:
+    """What differs from the defaults in a dataclass of the kind that `build_settings` makes."""
+    defaults, lines, tables = type(settings)(), [], []
+    for name in (field.name for field in dataclasses.fields(settings)):
+        if (value := getattr(settings, name)) == getattr(defaults, name):
+            continue
+        if dataclasses.is_dataclass(value):
+            tables.append(f"\n[{table}{name}]\n{to_toml(value, f'{table}{name}.')}")
+        else:
+            lines.append(f"{name} = {_toml_value(value)}\n")
+    return "".join(lines + tables)
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (" = ".join(map(_toml_value, pair)) for pair in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The remedy for a name that is not one of `known`."""
     known = list(known)
@@ -76,7 +99,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
 def build_settings(kind: type[_Settings], table: Mapping[str, Any], where: str) -> _Settings:
     """Make the dataclass `kind` from a TOML table, naming any unknown, missing or ill-typed key.
 
-    Fields may be bool, int, float, str, Path, Literal, tuples, unions and nested dataclasses.
+    Fields may be bool, int, float, str, Path, Literal, tuples, dicts, unions and dataclasses.
     `where` names the file or table in messages.
     """
     hints = typing.get_type_hints(kind)
@@ -122,6 +145,8 @@ def _convert(value: Any, hint: Any, where: str) -> Any:
         kinds = parts[:1] * len(value) if parts[-1] is ... else parts
         if len(kinds) == len(value):
             return tuple(_convert(*pair, where) for pair in zip(value, kinds, strict=True))
+    elif origin is dict and isinstance(value, Mapping):
+        return {str(key): _convert(each, parts[1], where) for key, each in value.items()}
     elif isinstance(hint, type) and dataclasses.is_dataclass(hint) and isinstance(value, Mapping):
         return build_settings(hint, value, where)
     elif hint is float:
@@ -143,4 +168,6 @@ def _describe(hint: Any) -> str:
     if origin is tuple:
         size = "" if parts[-1] is ... else f" of {len(parts)}"
         return f"a list{size}, each {_describe(parts[0])}"
+    if origin is dict:
+        return f"a table, each value {_describe(parts[1])}"
     return _KIND_NAMES.get(hint, "a table")

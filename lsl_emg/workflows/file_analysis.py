@@ -1,19 +1,33 @@
-"""A file is only a fast source: this feeds its signals to the analyzer that also runs live."""
+"""A file is only a fast source: this feeds its signals to the analyzer that also runs live.
+
+`analyze`, `view FILE`, `export`, `movie` and the Python API all go this way:
+
+    for plan in plan_analyses(recording, options):
+        analyzer = plan.analyzer()
+        for findings in plan.run(analyzer): ...
+        plan.summary(analyzer), analyzer.events()
+"""
 
 import math
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
+from lsl_emg.files.markers import read_marker_table, recording_markers
 from lsl_emg.files.reading import read_file
 from lsl_emg.model.findings import Burst, Findings, TrendPoint
+from lsl_emg.model.markers import in_order, is_markers
 from lsl_emg.model.settings_file import suggest
-from lsl_emg.model.signals import MECHANICS_SUFFIX, Chunk, Recording, Signal
+from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal
+from lsl_emg.workflows.inputs.given_bursts import by_channel, count_edits, load_bursts, spans_of
+from lsl_emg.workflows.inputs.mechanics import named_mechanics, own_mechanics
+from lsl_emg.workflows.inputs.options import Options
+from lsl_emg.workflows.inputs.part import cut
 from lsl_emg.workflows.mvc_loading import load_mvc
 from lsl_emg.workflows.reference_loading import load_reference
 
@@ -21,17 +35,40 @@ from lsl_emg.workflows.reference_loading import load_reference
 _STEP_WITH_MECHANICS_S = 2.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class FileAnalysis:
-    """One EMG signal of a file, and the force and displacement that go with it."""
+    """One EMG signal of a file, and all that goes with it.
+
+    `signal` is the part of `whole` that counts, from its sample `first_sample` on. `given` has
+    each channel's onsets and offsets, if they are not to be detected. `warnings` are those of
+    the other files that the options name.
+    """
 
     path: Path
+    whole: Signal
     signal: Signal
-    mechanics: Signal | None
+    first_sample: int = 0
+    mechanics: Signal | None = None
+    markers: Sequence[Marker] = ()
+    given: Sequence[Floats] | None = None
+    options: Options = field(default_factory=Options)
+    warnings: tuple[str, ...] = ()
 
-    def analyzer(self, **options: Any) -> Analyzer:
-        mechanics = None if self.mechanics is None else self.mechanics.info
-        return Analyzer(self.signal.info, mechanics=mechanics, **options)
+    def analyzer(self, **overrides: Any) -> Analyzer:
+        """Raises `InputError` for a pattern that matches no marker."""
+        options = replace(self.options, **overrides)
+        analyzer = Analyzer(
+            self.signal.info,
+            options.settings,
+            mvc=options.mvc,
+            reference=options.reference,
+            mechanics=None if self.mechanics is None else self.mechanics.info,
+            given=self.given,
+        )
+        analyzer.feed_markers(self.markers)
+        if unmatched := analyzer.unmatched_patterns():
+            raise InputError(f"{self.path}: {unmatched[0]}")
+        return analyzer
 
     def run(self, analyzer: Analyzer) -> Iterator[Findings]:
         """Feed it the whole signal, and finish it."""
@@ -41,44 +78,115 @@ class FileAnalysis:
     def run_counting(self, analyzer: Analyzer) -> Iterator[tuple[int, Findings]]:
         """`run`, with the number of samples read so far."""
         n_samples = 0
+        if self.warnings:
+            yield 0, Findings(warnings=list(self.warnings))
         mechanics = iter(()) if self.mechanics is None else _in_steps(self.mechanics)
         mechanics_end_s = -math.inf
         for chunk in self.signal.chunks() if self.mechanics is None else _in_steps(self.signal):
             while len(chunk) and mechanics_end_s < chunk.times_s[-1]:
                 if (ahead := next(mechanics, None)) is None:
                     break
-                analyzer.feed_mechanics(ahead.samples, ahead.times_s)
                 mechanics_end_s = float(ahead.times_s[-1])
+                start_s = -math.inf if self.options.start_s is None else self.options.start_s
+                kept = ahead.times_s >= start_s
+                analyzer.feed_mechanics(ahead.samples[kept], ahead.times_s[kept])
             n_samples += len(chunk)
-            yield n_samples, analyzer.feed(chunk.samples, chunk.times_s)
-        yield n_samples, analyzer.finish()
+            yield n_samples, self._in_file(analyzer.feed(chunk.samples, chunk.times_s))
+        yield n_samples, self._in_file(analyzer.finish())
 
     def summary(self, analyzer: Analyzer) -> dict[str, Any]:
         summary = analyzer.summary()
         summary["source"]["file"] = self.path.name
+        summary["warnings"][:0] = self.warnings
+        if self.signal is not self.whole:
+            summary["part"] = {"start_s": self.options.start_s, "stop_s": self.options.stop_s}
+        if self.given is not None:
+            source = summary["source"]
+            summary["edited"] = self._count_edits(
+                self.given, source["start_s"], source["duration_s"]
+            )
         return summary
 
+    def _in_file(self, findings: Findings) -> Findings:
+        """Samples, like times, are counted as in the file."""
+        if shift := self.first_sample:
+            findings.bursts = [
+                replace(b, start_sample=b.start_sample + shift, stop_sample=b.stop_sample + shift)
+                for b in findings.bursts
+            ]
+        return findings
 
-def plan_analyses(recording: Recording) -> list[FileAnalysis]:
+    def _count_edits(
+        self, given: Sequence[Floats], first_s: float, duration_s: float
+    ) -> dict[str, Any]:
+        info, found = self.signal.info, self.options.found
+        if found is None:
+            plain = replace(self, given=None, mechanics=None)
+            found = [span for each in plain.run(plain.analyzer()) for span in spans_of(each.bursts)]
+        parts = [
+            [edges.clip(first_s, first_s + duration_s) for edges in channels]
+            for channels in (given, by_channel(found, info))
+        ]
+        ours, theirs = ([edges[edges[:, 1] > edges[:, 0]] for edges in each] for each in parts)
+        return count_edits(ours, theirs, tolerance_s=max(1.01 / info.rate_hz, 1e-3))
+
+
+def plan_analyses(recording: Recording, options: Options | None = None) -> list[FileAnalysis]:
     """One analysis for each EMG signal that has samples."""
-    signals = [signal for signal in recording.signals if signal.n_samples]
-    emg = [signal for signal in signals if signal.info.type.upper() == "EMG"]
-    if not emg:
-        held = ", ".join(f"{each.info.name} ({each.info.type})" for each in signals[:10])
-        raise InputError(
-            f"{recording.path} holds no EMG samples{f', only {held}' if held else ''}. See what "
-            "is in it with `lsl-emg info`, and name the EMG with --channels."
+    options = options or Options()
+    emg = _emg_signals(recording)
+    markers = _markers(recording, options)
+    bursts = None if options.bursts is None else load_bursts(options.bursts, emg)
+    plans = []
+    for whole in emg:
+        warnings: list[str] = []
+        if options.mechanics is None:
+            mechanics = own_mechanics(whole, emg, recording)
+        else:
+            mechanics = named_mechanics(options.mechanics, recording, whole.info.rate_hz, warnings)
+        signal, first_sample = cut(whole, options.start_s, options.stop_s)
+        plans.append(
+            FileAnalysis(
+                path=recording.path,
+                whole=whole,
+                signal=signal,
+                first_sample=first_sample,
+                mechanics=mechanics,
+                markers=markers,
+                given=None if bursts is None else by_channel(bursts, whole.info),
+                options=options,
+                warnings=tuple(warnings),
+            )
         )
-    forces = [each for each in signals if each.info.type == "Force" and not each.info.is_text]
+    return plans
 
-    def mechanics_of(signal: Signal) -> Signal | None:
-        named = [each for each in forces if each.info.name == signal.info.name + MECHANICS_SUFFIX]
-        # In a recording of several devices, one's mechanics are not another's.
-        has_owner = {each.info.name + MECHANICS_SUFFIX for each in emg}
-        free = [each for each in forces if each.info.name not in has_owner]
-        return named[0] if named else free[0] if len(free) == 1 else None
 
-    return [FileAnalysis(recording.path, signal, mechanics_of(signal)) for signal in emg]
+def _emg_signals(recording: Recording) -> list[Signal]:
+    emg = [signal for signal in recording.signals if signal.info.type.upper() == "EMG"]
+    if filled := [signal for signal in emg if signal.n_samples]:
+        return filled
+    if emg:
+        raise InputError(
+            f"{recording.path} has the EMG stream {emg[0].info.name!r}, but it holds no samples. "
+            "Its sender sent none while this was recorded."
+        )
+    filled = [signal for signal in recording.signals if signal.n_samples]
+    held = ", ".join(f"{each.info.name} ({each.info.type})" for each in filled[:10])
+    raise InputError(
+        f"{recording.path} holds no EMG samples{f', only {held}' if held else ''}. See what "
+        "is in it with `lsl-emg info`, and name the EMG with --channels or --stream."
+    )
+
+
+def _markers(recording: Recording, options: Options) -> list[Marker]:
+    markers = recording_markers(recording)
+    own_names = {each.info.name for each in recording.signals if is_markers(each.info)}
+    for source in options.markers:
+        if isinstance(source, Marker):
+            markers.append(source)
+        elif source not in own_names:  # so a live run's flags also serve its recording
+            markers += read_marker_table(source)
+    return in_order(markers)
 
 
 def _in_steps(signal: Signal) -> Iterator[Chunk]:

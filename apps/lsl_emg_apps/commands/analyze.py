@@ -30,9 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     live.add_argument(
         "--stream", action="append", metavar="S", help="a stream to analyse; may be repeated"
     )
-    live.add_argument(
-        "--mechanics", metavar="M", help="its force and displacement (default: S-Mechanics)"
-    )
     live.add_argument("--name", metavar="N", help="publish N-Bursts and so on, not S-Bursts")
     add_live_flags(parser)
     add_signal_flags(parser)

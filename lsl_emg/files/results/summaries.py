@@ -6,9 +6,8 @@ from typing import Any
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.results.writer import SUMMARY_FILE
+from lsl_emg.model.findings import SUMMARY_FORMAT_VERSION
 from lsl_emg.model.settings_file import read_small_text
-
-_LATEST_FORMAT = 1
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -22,6 +21,6 @@ def read_summary(folder: Path) -> dict[str, Any]:
     version = summary.get("format_version") if isinstance(summary, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path} is not the summary of an analysis. {remedy}")
-    if version > _LATEST_FORMAT:
+    if version > SUMMARY_FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, from a later version. Update lsl_emg.")
     return summary

@@ -90,7 +90,7 @@ class DerivedOutlets:
     def push(self, findings: Findings) -> None:
         self._triggers.push_markers(findings.triggers)  # first, for they are in a hurry
         self._edges.push_markers(findings.edges)
-        self._task.push_markers(findings.failures)
+        self._task.push_markers([*findings.alerts, *findings.failures])
         if bursts := findings.bursts:
             rows = [burst_values(burst, self._parameter_names) for burst in bursts]
             offsets_s = np.array([burst.offset_s for burst in bursts])

@@ -1,0 +1,1 @@
+"""Trials and cycles: the EMG, cut up by an experiment's markers."""
