@@ -1,1 +1,1 @@
-"""Work, power and task failure, from force and displacement."""
+"""Force, work, power and task failure, from a force sensor and perhaps a displacement."""

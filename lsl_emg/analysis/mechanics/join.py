@@ -3,21 +3,27 @@
 import dataclasses
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from lsl_emg.analysis.mechanics.channels import MechanicsChannels
-from lsl_emg.analysis.mechanics.settings import MechanicsSettings
-from lsl_emg.analysis.mechanics.task_failure import (
-    SMALLEST_MOVE_CM,
-    TaskFailure,
-    TaskFailureDetector,
+from lsl_emg.analysis.mechanics.force import (
+    AFTER_OFFSET_S,
+    BEFORE_ONSET_S,
+    FORCE_COLUMNS,
+    force_parameters,
 )
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.task_failure import TaskFailure
+from lsl_emg.analysis.mechanics.tasks import hold
+from lsl_emg.analysis.mechanics.tasks.repetitions import SMALLEST_MOVE_CM, RepetitionWatcher
+from lsl_emg.analysis.mechanics.tasks.strokes import Steps
 from lsl_emg.analysis.mechanics.work import closing_sign, closing_work
 from lsl_emg.errors import InputError
-from lsl_emg.model.findings import Burst, Findings
-from lsl_emg.model.signals import Chunk, Floats, SignalInfo
+from lsl_emg.model.findings import Burst, Conditioned, Findings
+from lsl_emg.model.signals import Chunk, Floats, Marker, SignalInfo
 
 # A muscle pulls on for about this long after its EMG has ended.
 RELAXATION_S = 0.1
@@ -28,10 +34,13 @@ _MAX_ROWS = 1 << 22
 _CONTEXT_S = 10.0
 _CLOCK_RESET_S = 1.0
 _MAX_FAILURES = 1000
+_MAX_STEPS = 1 << 17
+_LONGEST_EMG_DELAY_S = 30.0  # by then, a moment without the detector's word was in a gap
+_LEAST_TRAVEL_CM = 1.0  # of a hold; a set-up that gives less is isometric
 
 
 class MechanicsJoin:
-    """Fills in each burst's work and power, and finds task failure.
+    """Fills in each burst's force, work and power, and finds task failure.
 
     A burst waits until the mechanics cover it, or until the EMG is PATIENCE_S past its end.
     """
@@ -43,14 +52,24 @@ class MechanicsJoin:
         self._interval_s = 1 / info.rate_hz if info.rate_hz else 0.1
         # Timestamps that come in clumps jump by tens of milliseconds with nothing lost.
         self._max_hole_s = max(0.15, 2.5 * self._interval_s)
-        self._detector = TaskFailureDetector(
+        self._repetitions = RepetitionWatcher(
             settings, is_in_cm=self._channels.is_in_cm, max_hole_s=self._max_hole_s
         )
+        scale, target = self._channels.force_scale, settings.hold_target
+        self._hold = hold.HoldWatcher(
+            settings,
+            given_target=scale * target if scale and target else None,
+            least_travel=_LEAST_TRAVEL_CM if self._channels.is_in_cm else math.inf,
+            max_hole_s=self._max_hole_s,
+        )
+        self._steps = Steps(hold.STEP_S)
+        self._unjudged: deque[list[float]] = deque(maxlen=_MAX_STEPS)
+        self._activity = _Activity()
         self._is_sign_set = settings.closing != "auto"
         self._moves_in_bursts = 0  # those that rose, less those that fell
         self._history = _History()
         self._waiting: deque[Burst] = deque()
-        self._untold: deque[TaskFailure] = deque(maxlen=_MAX_FAILURES)
+        self._untold: list[TaskFailure] = []
         self._failures: deque[TaskFailure] = deque(maxlen=_MAX_FAILURES)
         self._emg_s = -math.inf
         self._n_uncovered = 0
@@ -70,10 +89,19 @@ class MechanicsJoin:
         for stretch in np.split(rows, resets) if len(rows) else ():
             if stretch[0, 0] < self._history.last_s - _CLOCK_RESET_S:
                 self._history = _History()
+                self._unjudged.clear()
             # Overlapping chunks step back a little, but their samples are in order.
             stretch[:, 0] = np.maximum.accumulate(np.maximum(stretch[:, 0], self._history.last_s))
             self._history.append(stretch, keep_from_s=self._emg_s - _HISTORY_S)
-            self._untold.extend(self._detector.feed(stretch))
+            if self._channels.has_displacement:
+                self._untold += self._repetitions.feed(stretch)
+            if self._channels.force_label is not None:
+                self._unjudged.extend(self._steps.feed(stretch))
+
+    def feed_markers(self, markers: Sequence[Marker]) -> None:
+        """Any markers, in any order. The pacer's cues say when the subject may rest."""
+        self._repetitions.instructions.add(markers)
+        self._hold.instructions.add(markers)
 
     def join(self, findings: Findings, now_s: float) -> Findings:
         """`findings` with the bursts that are ready. `now_s` is the EMG's latest time."""
@@ -82,10 +110,12 @@ class MechanicsJoin:
         self._waiting.extend(findings.bursts)
         joined = Findings()
         joined.extend(dataclasses.replace(findings, bursts=[]))
-        covered_s = max(self._history.last_s - RELAXATION_S, overdue_s)
+        covered_s = max(self._history.last_s - AFTER_OFFSET_S, overdue_s)
         # A burst that lies ahead of the EMG is from before a reset of its clock.
         while self._waiting and not covered_s <= self._waiting[0].offset_s <= now_s + PATIENCE_S:
             self._release(joined)
+        self._activity.add(findings.conditioned)
+        self._judge_hold(joined, max(self._activity.last_s, overdue_s - _LONGEST_EMG_DELAY_S))
         self._tell_failures(joined, now_s)
         return joined
 
@@ -94,62 +124,97 @@ class MechanicsJoin:
         findings = Findings()
         while self._waiting:
             self._release(findings)
+        self._judge_hold(findings, self._activity.last_s)
         self._tell_failures(findings, math.inf)
         return findings
 
     def summary(self) -> dict[str, Any]:
         return {
             "name": self._name,
-            "n_repetitions": self._detector.n_repetitions,
-            "stroke_cm": self._detector.full_stroke if self._channels.is_in_cm else None,
-            "pace_per_min": self._detector.pace_per_min,
+            "n_repetitions": self._repetitions.n_repetitions,
+            "stroke_cm": self._repetitions.full_stroke if self._channels.is_in_cm else None,
+            "pace_per_min": self._repetitions.pace_per_min,
             "n_bursts_uncovered": self._n_uncovered,
             "failures": [
                 {"time_s": failure.time_s, "reason": failure.text.partition("/")[2]}
                 for failure in self._failures
             ],
             "failure_s": self._failures[-1].time_s if self._failures else None,
+            "force_channel": self._channels.force_label,
+            "force_unit": None if self._channels.force_label is None else self._channels.units[0],
+            "target": self._hold.target,
         }
 
+    def _judge_hold(self, findings: Findings, until_s: float) -> None:
+        """The force waits for the detector, which says whether a muscle made it."""
+        steps = []
+        while self._unjudged and self._unjudged[0][0] <= until_s:
+            time_s, force, level = self._unjudged.popleft()
+            is_active = self._activity.at(time_s)
+            if math.isnan(force):
+                continue
+            steps.append((time_s, force))
+            if self._channels.force_scale and (
+                failure := self._hold.step(time_s, force, level, is_active=is_active)
+            ):
+                self._untold.append(failure)
+        if steps:
+            table = np.array(steps)
+            findings.force.append(Chunk(table[:, 1:], table[:, 0]))
+
     def _tell_failures(self, findings: Findings, now_s: float) -> None:
+        self._untold = sorted(self._untold, key=lambda each: each.known_s)[-_MAX_FAILURES:]
         while self._untold and self._untold[0].known_s <= now_s:
-            self._failures.append(self._untold.popleft())
+            self._failures.append(self._untold.pop(0))
             findings.failures.append(self._failures[-1])
 
     def _release(self, findings: Findings) -> None:
         burst = self._waiting.popleft()
-        work_j = travel_cm = math.nan
-        if self._channels.gives_work and (rows := self._rows_of(burst)) is not None:
-            times_s, force_kg, displacement_cm = rows.T
-            if sign := self._closing_sign(burst, displacement_cm):
-                work_j, travel_cm = closing_work(times_s, force_kg, sign * displacement_cm)
-        elif self._channels.gives_work and burst.complete:  # what cut a burst cuts both signals
+        added = dict.fromkeys(("work_j", "power_w", "travel_cm", *FORCE_COLUMNS), math.nan)
+        is_covered = True
+        if self._channels.force_label is not None:
+            rows = self._rows_of(burst, BEFORE_ONSET_S, AFTER_OFFSET_S, n_columns=2)
+            is_covered = rows is not None
+            if rows is not None:
+                force = force_parameters(rows[:, 0], rows[:, 1], burst.onset_s)
+                # Of a force in volts, with no known zero, only the timing means anything.
+                known = FORCE_COLUMNS if self._channels.force_scale else ("force_delay_s",)
+                added |= {name: force[name] for name in known}
+        if self._channels.gives_work:
+            rows = self._rows_of(burst, 0.0, RELAXATION_S, n_columns=3)
+            is_covered = rows is not None
+            if rows is not None and (sign := self._closing_sign(burst, rows[:, 2])):
+                work_j, travel_cm = closing_work(rows[:, 0], rows[:, 1], sign * rows[:, 2])
+                power_w = work_j / burst.duration_s if burst.duration_s > 0 else math.nan
+                added |= {"work_j": work_j, "power_w": power_w, "travel_cm": travel_cm}
+        if not is_covered and burst.complete:  # what cut a burst cuts both signals
             self._n_uncovered += 1
             if self._n_uncovered == 1:
                 findings.warnings.append(
                     f"{self._name!r} does not cover the burst at {burst.onset_s:.1f} s. Such "
-                    "bursts get no work and power. Check that it is sent throughout, and on the "
-                    "EMG's clock."
+                    "bursts get no force, work and power. Check that it is sent throughout, and "
+                    "on the EMG's clock."
                 )
-        power_w = work_j / burst.duration_s if burst.duration_s > 0 else math.nan
-        added = {"work_j": work_j, "power_w": power_w, "travel_cm": travel_cm}
         findings.bursts.append(dataclasses.replace(burst, parameters={**burst.parameters, **added}))
 
-    def _rows_of(self, burst: Burst) -> Floats | None:
-        """The mechanics from the burst's onset until it has relaxed, or None if some are lost."""
-        end_s = burst.offset_s + RELAXATION_S
-        rows = self._history.around(burst.onset_s, end_s)
-        rows = rows[np.isfinite(rows).all(axis=1)]
+    def _rows_of(
+        self, burst: Burst, before_s: float, after_s: float, *, n_columns: int
+    ) -> Floats | None:
+        """The mechanics from before a burst until after it, or None if some within it are lost."""
+        start_s, end_s = burst.onset_s - before_s, burst.offset_s + after_s
+        rows = self._history.around(start_s, end_s)[:, :n_columns]
+        rows = rows[np.isfinite(rows.sum(axis=1))]
+        # Of the stretches between holes, the one that holds the burst.
+        holes = np.flatnonzero(np.diff(rows[:, 0]) > self._max_hole_s) + 1
+        slack_s = 1.5 * self._interval_s
+        rows = np.split(rows, holes)[int((rows[holes, 0] <= burst.onset_s + slack_s).sum())]
+        times_s = rows[:, 0]
         if len(rows) < 2:
             return None
-        times_s = rows[:, 0]
-        slack_s = 1.5 * self._interval_s
         if times_s[0] > burst.onset_s + slack_s or times_s[-1] < burst.offset_s - slack_s:
             return None
-        if np.diff(times_s).max() > self._max_hole_s:
-            return None
         # At a low rate, the samples around the window lie well outside it.
-        inner_s = np.clip(times_s, burst.onset_s, end_s)
+        inner_s = np.clip(times_s, start_s, end_s)
         for row, inward in ((0, 1), (-1, -2)):
             if span_s := times_s[inward] - times_s[row]:
                 rows[row] += (rows[inward] - rows[row]) * (inner_s[row] - times_s[row]) / span_s
@@ -157,7 +222,7 @@ class MechanicsJoin:
 
     def _closing_sign(self, burst: Burst, displacement_cm: Floats) -> int:
         """1 if displacement rises as the grip closes, -1 if it falls, 0 if that is not known."""
-        strokes = self._detector.strokes
+        strokes = self._repetitions.strokes
         if self._is_sign_set:
             return strokes.sign
         moved_cm = displacement_cm - displacement_cm[0]
@@ -175,6 +240,33 @@ class MechanicsJoin:
             votes += strokes.first_move[1]
         is_doubtful = len(moved_cm) and abs(votes) <= 1 and own_move * votes <= 0
         return 0 if is_doubtful else -1 if votes < 0 else 1
+
+
+class _Activity:
+    """Whether any muscle was in a burst, for times that are asked for in order."""
+
+    def __init__(self) -> None:
+        self.last_s = -math.inf
+        self._changes: deque[tuple[float, bool]] = deque(maxlen=_MAX_STEPS)
+        self._is_active = self._ends_active = False
+
+    def add(self, pieces: Sequence[Conditioned]) -> None:
+        for piece in pieces:
+            if len(piece.times_s):
+                if piece.times_s[0] < self.last_s - _CLOCK_RESET_S:
+                    self._changes.clear()
+                    self._is_active = self._ends_active
+                flags = piece.active.any(axis=1)
+                rows = np.flatnonzero(np.diff(flags, prepend=self._ends_active))
+                self._changes.extend(
+                    zip(piece.times_s[rows].tolist(), flags[rows].tolist(), strict=True)
+                )
+                self.last_s, self._ends_active = float(piece.times_s[-1]), bool(flags[-1])
+
+    def at(self, time_s: float) -> bool:
+        while self._changes and self._changes[0][0] <= time_s:
+            self._is_active = self._changes.popleft()[1]
+        return self._is_active
 
 
 class _History:

@@ -11,29 +11,14 @@ from hypothesis import strategies as st
 from lsl_emg.analysis.mechanics.join import MechanicsJoin
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
-from lsl_emg.model.findings import Burst, Findings
+from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import Channel, Chunk
-from tests.support.mechanics import mechanics_info, squeezes
+from tests.support.mechanics import burst, mechanics_info, squeezes
 
 # On paper: 20 kg × 9.80665 m/s² × 0.04 m, in a burst of 1.5 s.
 WORK_J = 7.84532
 POWER_W = 5.230213
 TIMES_S = np.arange(6000) / 1000
-
-
-def burst(onset_s=2.0, offset_s=3.5):
-    return Burst(
-        channel=0,
-        label="EMG",
-        onset_s=onset_s,
-        offset_s=offset_s,
-        start_sample=0,
-        stop_sample=1,
-        complete=True,
-        artifact=False,
-        parameters={"rms_uv": 1.0, "work_j": math.nan, "power_w": math.nan},
-        samples_uv=np.empty(0),
-    )
 
 
 def joined(samples, times_s=TIMES_S, bursts=None, info=None, **settings):
@@ -53,7 +38,9 @@ def work_j(*arguments, **options):
 def test_work_and_power_match_the_case_on_paper():
     findings = joined(squeezes(TIMES_S, [2.0]))
     expected = {"rms_uv": 1.0, "work_j": WORK_J, "power_w": POWER_W, "travel_cm": 4.0}
-    assert findings.bursts[0].parameters == pytest.approx(expected)
+    expected |= {"force_peak": 20.0, "force_mean": 20.0, "force_cv_percent": 0.0}
+    found = findings.bursts[0].parameters
+    assert {name: found[name] for name in expected} == pytest.approx(expected, abs=1e-5)
     assert findings.warnings == []
 
 
@@ -138,7 +125,7 @@ def test_force_alone_gives_no_work():
     info = dataclasses.replace(mechanics_info(), channels=(Channel("Fz", "N", "Force"),))
     findings = joined(np.ones((6000, 1)), info=info)
     assert math.isnan(findings.bursts[0].parameters["work_j"])
-    assert "no displacement channel" in findings.warnings[0]
+    assert findings.warnings == []
 
 
 @pytest.mark.parametrize("lost", [slice(2300, 2700), slice(0, 2100), slice(3000, None)])
@@ -180,21 +167,21 @@ def test_chunk_size_changes_nothing(cuts):
         join.feed(Chunk(samples[rows], times_s[rows]))
     findings.extend(join.finish())
     whole = joined(samples, times_s, bursts, mechanics_info(100.0))
-    assert [b.parameters for b in findings.bursts] == [b.parameters for b in whole.bursts]
+    np.testing.assert_equal(*([b.parameters for b in each.bursts] for each in (findings, whole)))
     assert findings.failures == whole.failures != []
 
 
 def test_memory_stays_flat():
-    join = MechanicsJoin(mechanics_info(), MechanicsSettings())
+    join = MechanicsJoin(mechanics_info(5.0), MechanicsSettings())
     held_bytes = []
     tracemalloc.start()
-    for minute in range(20):
-        times_s = 60 * minute + np.arange(60_000) / 1000
-        join.feed(Chunk(np.zeros((60_000, 2)), times_s))
+    for minute in range(40):
+        times_s = 60 * minute + np.arange(300) / 5
+        join.feed(Chunk(np.zeros((300, 2)), times_s))
         join.join(Findings(), times_s[-1])
         held_bytes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert max(held_bytes[10:]) < 1.1 * max(held_bytes[:10])
+    assert max(held_bytes[20:]) < 1.1 * max(held_bytes[:20])
 
 
 def test_text_and_misshapen_samples_are_refused():

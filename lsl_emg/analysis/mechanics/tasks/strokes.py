@@ -10,7 +10,6 @@ import numpy as np
 from lsl_emg.analysis.mechanics.work import closing_sign
 from lsl_emg.model.signals import Floats
 
-_STEP_S = 0.02  # a mean over this also removes 50 Hz hum
 _N_RECENT_STEPS = 1500
 _N_NOISE_STEPS = 50
 _N_MOVES_FOR_SIGN = 4
@@ -29,16 +28,17 @@ class Stroke:
 class Steps:
     """Means over fixed steps of time, whatever the rate and the chunk size."""
 
-    def __init__(self) -> None:
+    def __init__(self, step_s: float) -> None:
+        self._step_s = step_s
         self._open_rows = np.empty((0, 3))
 
     def feed(self, rows: Floats) -> Iterator[list[float]]:
         """Rows of time, force and displacement in; the same for each finished step out."""
         rows = np.concatenate([self._open_rows, rows])
         # The offset keeps round timestamps off the borders, where rounding would decide.
-        steps = np.floor(rows[:, 0] / _STEP_S + 0.013)
+        steps = np.floor(rows[:, 0] / self._step_s + 0.013)
         borders = np.flatnonzero(np.diff(steps, prepend=-np.inf))
-        self._open_rows = rows[borders[-1] :][-10_000:].copy() if len(rows) else rows
+        self._open_rows = rows[borders[-1] :][-50_000:].copy() if len(rows) else rows
         if len(borders) > 1:
             sums = np.add.reduceat(rows[: borders[-1]], borders[:-1])
             yield from (sums / np.diff(borders)[:, None]).tolist()

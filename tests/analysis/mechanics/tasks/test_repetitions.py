@@ -5,7 +5,7 @@ from lsl_emg.analysis.mechanics.join import MechanicsJoin
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Findings
-from lsl_emg.model.signals import Chunk
+from lsl_emg.model.signals import Chunk, Marker
 from tests.support.mechanics import mechanics_info, squeezes
 
 RATE_HZ = 200.0
@@ -16,13 +16,20 @@ def on_pace(n_repetitions, first_s=2.0, period_s=3.0):
     return list(first_s + period_s * np.arange(n_repetitions))
 
 
-def watch(starts_s, strokes_cm=4.0, *, rest_s=3.0, alter=None, unit="cm", **settings):
+def paced(starts_s, last="end", period_s=3.0):
+    """The cues that a subject with a reaction time of 0.2 s follows."""
+    cues = [(start_s - 0.2, f"squeeze/{n}") for n, start_s in enumerate(starts_s, 1)]
+    return cues + [(starts_s[-1] - 0.2 + period_s, last)] * bool(last)
+
+
+def watch(starts_s, strokes_cm=4.0, *, rest_s=3.0, alter=None, unit="cm", cues=(), **settings):
     times_s = np.arange((starts_s[-1] + rest_s) * RATE_HZ) / RATE_HZ
     samples = squeezes(times_s, starts_s, strokes_cm)
     samples += np.random.default_rng(3).normal(size=samples.shape) * [0.2, 0.02]
     if alter:
         alter(times_s, samples)
     join = MechanicsJoin(mechanics_info(RATE_HZ, "kg", unit), MechanicsSettings(**settings))
+    join.feed_markers([Marker(*cue) for cue in cues])
     join.feed(Chunk(samples, times_s))
     return join
 
@@ -97,9 +104,40 @@ def test_slowing_down_loses_the_pace():
     assert failures(on_pace(10) + on_pace(8, 33.5, 4.5), rest_s=30) == [(PACE, 32)]
 
 
-def test_giving_up_loses_the_pace_but_one_skipped_beat_does_not():
-    assert failures(on_pace(10), rest_s=12) == [(PACE, 32)]
-    assert failures(on_pace(10) + on_pace(5, 35)) == []
+def test_giving_up_under_a_pacer_loses_the_pace_but_one_skipped_beat_does_not():
+    assert failures(on_pace(10), rest_s=12, cues=paced(on_pace(20))) == [(PACE, 32)]
+    assert failures(on_pace(10) + on_pace(5, 35), cues=paced(on_pace(16))) == []
+
+
+@pytest.mark.parametrize(
+    "cues",
+    [[], [(31.8, "end")], paced(on_pace(10)), paced(on_pace(10), last=None), paced(on_pace(12))],
+    ids=["no pacer", "only its end", "a pacer", "a pacer that dies", "two beats too many"],
+)
+def test_a_subject_who_may_stop_has_not_failed(cues):
+    assert failures(on_pace(10), rest_s=40, cues=cues) == []
+    assert failures([*on_pace(10), 36.0], rest_s=40, cues=cues[:11]) == []  # a squeeze afterwards
+
+
+def test_a_short_stroke_and_then_rest_is_a_failure_unless_the_pacer_ended_it():
+    strokes_cm = [4] * 9 + [2]
+    assert failures(on_pace(10), strokes_cm, rest_s=20) == [(BARS, 29)]
+    assert failures(on_pace(10), strokes_cm, rest_s=20, cues=paced(on_pace(10), period_s=1)) == []
+
+
+def test_nothing_after_the_end_counts_until_a_pacer_asks_again():
+    strokes_cm = [4] * 14 + [3] * 4
+    assert failures(on_pace(18), strokes_cm, cues=paced(on_pace(10))) == []
+    assert failures(on_pace(18), strokes_cm, cues=[(20.0, "end")]) == [(BARS, 44)]
+
+
+@pytest.mark.parametrize("pause_s", [4.0, 30.0])
+def test_each_planned_set_can_fail_once(pause_s):
+    sets_s = [on_pace(12, 2 + number * (36 + pause_s)) for number in range(3)]
+    cues = [cue for n, starts_s in enumerate(sets_s, 1) for cue in paced(starts_s, f"pause/{n}")]
+    strokes_cm = [4] * 12 + [3] * 3 + [4] * 6 + [3] * 3 + [4] * 9 + [3] * 3
+    found = failures(np.concatenate(sets_s), strokes_cm, rest_s=20, cues=cues[::-1])
+    assert found == [(BARS, sets_s[1][0]), (BARS, sets_s[2][9])]
 
 
 def test_a_set_pace_needs_no_learning():
@@ -110,7 +148,8 @@ def test_a_set_pace_needs_no_learning():
 
 def test_a_second_run_after_a_pause_is_watched_at_its_own_pace():
     starts_s, strokes_cm = on_pace(8) + on_pace(12, 60, 4.0), [4] * 16 + [3] * 4
-    assert failures(starts_s, strokes_cm) == [(PACE, 26), (BARS, 92)]
+    assert failures(starts_s, strokes_cm) == [(BARS, 92)]
+    assert failures(starts_s, [4] * 5 + [3] * 3 + strokes_cm[8:]) == [(BARS, 17), (BARS, 92)]
 
 
 @pytest.mark.parametrize("last_s", [40.0, 41.5, 42.3])
@@ -132,7 +171,9 @@ def test_a_failure_is_not_told_before_the_emg_has_got_that_far():
     assert join.summary()["failures"] == [{"time_s": pytest.approx(32.3, abs=0.1), "reason": BARS}]
 
 
-@pytest.mark.parametrize("key", ["tolerance_percent", "pace_per_min", "n_misses"])
+@pytest.mark.parametrize(
+    "key", ["tolerance_percent", "pace_per_min", "n_misses", "hold_target", "hold_lost_s"]
+)
 def test_senseless_settings_are_refused(key):
     with pytest.raises(InputError, match=key):
         MechanicsSettings(**{key: 0})

@@ -1,0 +1,1 @@
+"""What it means to fail at each task: paced repetitions, and a hold."""
