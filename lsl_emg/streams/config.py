@@ -5,7 +5,10 @@ liblsl reads its configuration once, so everything reaches pylsl through `load_p
 
 import configparser
 import functools
+import ipaddress
 import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
@@ -17,7 +20,11 @@ _LOCAL_VARIABLE = "LSL_EMG_LOCAL"
 # Each search holds one of the outlets' ports while it waits for answers. With liblsl's waits of
 # 3 and 5 s, a few searching programs take them all, and a new outlet then gets a random port,
 # which a firewall blocks and no local search finds.
-_DEFAULTS = {"log": {"level": "-3"}, "tuning": {"MulticastMaxRTT": "0.75", "UnicastMaxRTT": "0.75"}}
+_SEARCH_WAITS = {"MulticastMaxRTT": "0.75", "UnicastMaxRTT": "0.75"}
+# Each measure of a clock offset leaves 250 bytes behind in liblsl, so we measure half as often as
+# it would, and let a measure count even if a busy computer has answered few of its probes.
+_OFFSET_MEASURES = {"TimeUpdateInterval": "4", "TimeUpdateMinProbes": "3"}
+_DEFAULTS = {"log": {"level": "-3"}, "tuning": _SEARCH_WAITS | _OFFSET_MEASURES}
 # Local streams are found by asking each port in turn, so all must fit into the range.
 _LOCAL_DEFAULTS = {
     "ports": {"PortRange": "96"},
@@ -36,6 +43,14 @@ _LOCAL = {
         "TTLOverride": "-1",
     },
     "lab": {"KnownPeers": "{127.0.0.1}"},
+}
+_ALLOWED = {
+    ("log", "level"): (r"(-[0-3]|\+?\d)(\D.*)?", "a number from -3 to 9"),
+    ("ports", "IPv6"): (r"disabled?|allow(ed)?|forced?", "disable, allow or force"),
+    ("multicast", "ResolveScope"): (
+        r"machine|link|site|organization|global",
+        "machine, link, site, organization or global",
+    ),
 }
 
 
@@ -73,9 +88,18 @@ def config_in_force() -> str:
                 f"The LSL configuration cannot be read: {' '.join(str(error).split())}. "
                 "Each line must be a [section], key = value, or a comment that starts with ;"
             ) from error
+    # At one value that it cannot use, liblsl drops all the rest and multicasts.
+    for section in config.values():
+        for key in [key for key, value in section.items() if not value]:
+            config.remove_option(section.name, key)
     if is_local():
         config.read_dict(_LOCAL)
     is_machine = config.get("multicast", "ResolveScope", fallback="") == "machine"
+    for key, value, allowed in _unusable(config, is_machine=is_machine):
+        raise InputError(
+            f"In the LSL configuration {path}, {key} is {value!r}. Make it {allowed}, with no "
+            "comment on its line."
+        )
     for defaults in (_LOCAL_DEFAULTS, _DEFAULTS) if is_machine else (_DEFAULTS,):
         for name, values in defaults.items():
             unset = {
@@ -86,6 +110,22 @@ def config_in_force() -> str:
         f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in config[name].items())
         for name in config.sections()
     )
+
+
+def _unusable(config: configparser.ConfigParser, *, is_machine: bool) -> Iterator[tuple[str, ...]]:
+    """The keys that liblsl would refuse, each with its value and what it may be."""
+    for (section, key), (pattern, allowed) in _ALLOWED.items():
+        if (value := config.get(section, key, fallback="")) and not re.fullmatch(pattern, value):
+            yield key, value, allowed
+    scopes = ["Machine"] if is_machine else ["Machine", "Link", "Site", "Organization", "Global"]
+    for key in ("Interfaces", "AddressesOverride", *(f"{scope}Addresses" for scope in scopes)):
+        value = config.get("multicast", key, fallback="")
+        addresses = value[1:-1].split(",") if value.startswith("{") and value.endswith("}") else []
+        try:
+            for address in filter(None, map(str.strip, addresses)):
+                ipaddress.ip_address(address)
+        except ValueError:
+            yield key, value, "a list of IP addresses, such as {10.0.0.2, 10.0.0.3}"
 
 
 @functools.cache

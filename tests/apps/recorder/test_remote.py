@@ -111,6 +111,9 @@ def test_a_port_in_use_is_a_clear_error(served):
     [
         ("", "first.xdf"),
         ("{root:day1}", "day1/first.xdf"),
+        ("{root:.\\day1\\am\\}", "day1/am/first.xdf"),
+        ("{root:C:\\Data\\Study}", "first.xdf"),
+        ("{template:D:\\exp\\%b.xdf}", "exp/Default.xdf"),
         ("{Run:12}", "sub-P001/ses-S001/eeg/sub-P001_ses-S001_task-Default_run-012_eeg.xdf"),
         (
             "{participant:A}{session:2}{task:T}{acquisition:q}{modality:EMG}",

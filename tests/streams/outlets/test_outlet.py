@@ -93,3 +93,26 @@ def test_a_missing_configuration_is_refused_and_not_replaced_by_multicast(tmp_pa
     monkeypatch.setenv("LSLAPICFG", str(tmp_path / "absent.cfg"))
     with pytest.raises(InputError, match="LSLAPICFG"):
         config.config_in_force()
+
+
+def test_an_empty_value_counts_as_not_given(tmp_path, monkeypatch):
+    (path := tmp_path / "lsl_api.cfg").write_text("[lab]\nSessionID =\n[log]\nlevel= \n", "utf-8")
+    monkeypatch.setenv("LSLAPICFG", str(path))
+    assert "SessionID" not in config.config_in_force()
+    assert "level = -3" in config.config_in_force()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[log]\nlevel = 12",
+        "[ports]\nIPv6 = off",
+        "[multicast]\nResolveScope = machine ; only here",
+        "[multicast]\nMachineAddresses = {localhost}",
+    ],
+)
+def test_a_value_for_which_liblsl_would_drop_all_the_rest_is_refused(tmp_path, monkeypatch, text):
+    (path := tmp_path / "lsl_api.cfg").write_text(text, "utf-8")
+    monkeypatch.setenv("LSLAPICFG", str(path))
+    with pytest.raises(InputError, match=text.split()[1]):
+        config.config_in_force()

@@ -5,6 +5,7 @@ from contextlib import closing
 from pathlib import Path
 
 from lsl_emg_apps.flags.common import add_live_flags
+from lsl_emg_apps.process.awake import keep_awake
 from lsl_emg_apps.process.stopping import stop_on_signals
 
 EXAMPLE = """
@@ -47,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    with stop_on_signals(args.seconds) as stop:
+    with stop_on_signals(args.seconds) as stop, keep_awake():
         from lsl_emg_apps.recorder.control import Recorder, record, record_remotely
         from lsl_emg_apps.recorder.status import StatusDisplay
 

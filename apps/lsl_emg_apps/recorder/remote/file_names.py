@@ -3,7 +3,7 @@
 import itertools
 import os
 import re
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg_apps.console import warn
@@ -81,7 +81,8 @@ class FileNames:
         template = values.get(
             "template", f"sub-%p/ses-%s/%m/sub-%p_ses-%s_task-%b{acquisition}_run-%r_%m.xdf"
         )
-        parts = [part for part in re.split(r"[/\\]", template.strip()) if part.strip(". ")]
+        template = template.strip().removeprefix(PureWindowsPath(template.strip()).drive)
+        parts = [part for part in re.split(r"[/\\]", template) if part.strip(". ")]
         *folders, name = (
             re.sub("%[psbamnr]", lambda match: values[_PLACEHOLDERS[match[0]]], part)
             for part in parts[-_MAX_DEPTH:] or ["recording"]
@@ -90,12 +91,15 @@ class FileNames:
 
     def _allowed_root(self, text: str) -> Path:
         # Judged by its text first: on Windows, merely resolving \\host\share contacts that host.
-        root = Path(os.path.normpath(self.folder / text.strip()))
-        if root.anchor == self.folder.anchor and self._is_inside(root):
+        path = text.strip().strip('"').replace("\\", "/")  # the script may run on Windows
+        is_foreign = bool(PureWindowsPath(path).drive) and not Path(path).drive
+        root = Path(os.path.normpath(self.folder / path))
+        if not is_foreign and root.anchor == self.folder.anchor and self._is_inside(root):
             return root
+        cause = "a Windows path" if is_foreign else f"outside {self.folder}"
         warn(
-            f"Remote control: the root {text!r} is outside {self.folder}, so recordings go to "
-            "that folder instead. To allow it, start `lsl-emg record` with it as the folder."
+            f"Remote control: the root {text!r} is {cause}, so recordings go to {self.folder} "
+            "instead. Give a root inside that folder, or start `lsl-emg record` with another."
         )
         return self.folder
 

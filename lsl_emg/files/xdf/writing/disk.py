@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import sys
 import threading
 from collections import deque
 from io import FileIO
@@ -29,6 +30,17 @@ def create_file(path: Path) -> FileIO:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"Cannot create {path}: {cause}. Choose another place.") from error
+
+
+def sync_to_disk(descriptor: int) -> None:
+    """On macOS, fsync stops at the drive's cache, which a power cut empties."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):  # not every file system has it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 class BackgroundFile:
@@ -124,7 +136,7 @@ class BackgroundFile:
 
     def _sync(self) -> None:
         try:
-            os.fsync(self._file.fileno())
+            sync_to_disk(self._file.fileno())
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives cannot
                 self._fail(error.strerror or str(error))
