@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
-from lsl_emg.model.stream_xml import SAMPLE_FORMATS
+from lsl_emg.model.senders.stream_xml import SAMPLE_FORMATS
 from lsl_emg.streams.config import load_pylsl
 
 FORGET_AFTER_S = 5.0

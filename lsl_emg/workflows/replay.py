@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsl_emg.analysis.timeline.gaps import Timeline
+from lsl_emg.analysis.timeline.gaps import Timeline, is_leap
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units
+from lsl_emg.model.senders.stamps import REPLAY_OF
 from lsl_emg.model.signals import (
     DERIVED_FROM,
     MECHANICS_SUFFIX,
@@ -27,6 +28,7 @@ from lsl_emg.model.signals import (
 from lsl_emg.streams.outlets.outlet import stable_source_id
 
 _TICK_S = 0.005
+_RESET_S = 2.0  # no chunks overlap by this much
 
 
 class _Cursor:
@@ -37,6 +39,8 @@ class _Cursor:
 
     def __init__(self, signal: Signal) -> None:
         self._chunks = (chunk for chunk in signal.chunks() if len(chunk))
+        self._has_rate = signal.info.rate_hz > 0
+        self._last_s, self._set_back_s = -math.inf, 0.0
         self._load()
 
     @property
@@ -58,8 +62,16 @@ class _Cursor:
 
     def _load(self) -> None:
         self._chunk, self._start = next(self._chunks, None), 0
-        if self._chunk is not None:
-            self._due_s = np.maximum.accumulate(self._chunk.times_s)
+        if self._chunk is None:
+            return
+        times_s = self._chunk.times_s
+        if self._has_rate:
+            # After a clock was set back, samples keep their pace, and do not all come at once.
+            steps_s = np.diff(times_s, prepend=self._last_s)
+            set_back_s = self._set_back_s - np.cumsum(np.where(steps_s < -_RESET_S, steps_s, 0.0))
+            self._last_s, self._set_back_s = times_s[-1], set_back_s[-1]
+            times_s = times_s + set_back_s
+        self._due_s = np.maximum.accumulate(times_s)
 
 
 class Replay(Source):
@@ -89,7 +101,7 @@ class Replay(Source):
         self._names = _stream_names(self._signals, name, is_xdf=recording.format == "XDF")
         self._to_uv = [_conversion(signal.info) for signal in self._signals]
         self._start_s: float | None = None
-        self._position_s = 0.0
+        self._position_s = self._skipped_s = 0.0
 
     def open(self, clock: Clock) -> Sequence[SignalInfo]:
         self._clock = clock
@@ -105,11 +117,14 @@ class Replay(Source):
         next_s = min(cursor.next_s for cursor in self._cursors) - self._first_s
         if next_s == math.inf:
             return None
-        wait_s = self._start_s + next_s / self._speed - self._clock()
+        if is_leap(next_s - self._position_s, self._position_s - self._skipped_s):
+            self._skipped_s += next_s - self._position_s  # no time passed, so none is waited for
+        wait_s = self._start_s + (next_s - self._skipped_s) / self._speed - self._clock()
         if wait_s > -_TICK_S:
             time.sleep(min(max(wait_s, _TICK_S), timeout_s))
         # If we fall behind, signals stay in step and memory stays bounded.
-        self._position_s = min((self._clock() - self._start_s) * self._speed, next_s + 1.0)
+        played_s = (self._clock() - self._start_s) * self._speed
+        self._position_s = min(played_s + self._skipped_s, next_s + 1.0)
         items: list[tuple[int, Item]] = []
         for index, cursor in enumerate(self._cursors):
             while (chunk := cursor.take(self._first_s + self._position_s)) is not None:
@@ -122,7 +137,7 @@ class Replay(Source):
         return items
 
     def status(self) -> str:
-        return f"at {self._position_s:.0f} s"
+        return f"at {self._position_s - self._skipped_s:.0f} s"
 
     def _gaps(self, times_s: np.ndarray, is_end: bool) -> list[Gap]:
         if self._timeline is None:
@@ -135,7 +150,7 @@ class Replay(Source):
         info, name = self._signals[index].info, self._names[index]
         # Under its old id, an inlet of the real device would take the replay for it.
         source_id = stable_source_id("replay", socket.gethostname(), name, str(index))
-        metadata = {**info.metadata, "replay_of": self._file_name}
+        metadata = {**info.metadata, REPLAY_OF: self._file_name}
         info = dataclasses.replace(info, name=name, source_id=source_id, metadata=metadata)
         if self._to_uv[index] is None:
             return info

@@ -43,3 +43,16 @@ def test_signals_come_in_step_in_microvolts_with_their_gaps(recording):
 def test_derived_streams_come_on_request(recording):
     infos = Replay(recording, name="New", with_derived=True).open(lambda: 0.0)
     assert [info.name for info in infos] == ["New", "Cues", "New-Bursts"]
+
+
+@pytest.mark.parametrize("jump_s", [200_000.0, -50.0])
+def test_a_jump_of_the_clock_is_neither_waited_for_nor_rushed(tmp_path, jump_s):
+    times_s = 70 + np.arange(4000) / 1000 + jump_s * (np.arange(4000) >= 1000)
+    write_xdf(tmp_path / "r.xdf", [(describe("S"), Chunk(np.zeros((4000, 2)), times_s))])
+    replay, ticks = Replay(read_file(tmp_path / "r.xdf")), itertools.count(0.0, 0.01)
+    replay.open(ticks.__next__)
+    reads = itertools.islice(iter(lambda: replay.read(0.0), None), 1000)
+    items = [item for read in reads for _, item in read]
+    assert sum(len(item) for item in items if isinstance(item, Chunk)) == 4000
+    assert [item.n_lost for item in items if isinstance(item, Gap)] == [None]
+    assert next(ticks) == pytest.approx(4.0, abs=0.1)

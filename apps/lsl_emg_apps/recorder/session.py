@@ -13,7 +13,7 @@ from lsl_emg.files.xdf.writing.writer import XdfWriter
 from lsl_emg.model.settings_file import suggest
 from lsl_emg.streams.discovery import FoundStream
 from lsl_emg.streams.inlets.raw_inlet import RawInlet, still_answers
-from lsl_emg_apps.recorder.notices import Notices
+from lsl_emg_apps.console import say, warn
 from lsl_emg_apps.recorder.status import Status, StreamStatus, format_bytes
 from lsl_emg_apps.recorder.track import Track
 
@@ -40,7 +40,6 @@ class Session:
         self._tracks: list[Track] = []
         self._threads: dict[str, threading.Thread] = {}  # by the sender's uid
         self._listed: list[FoundStream] = []
-        self._notices = Notices()
         self._placing = threading.Lock()
         self._stopping = threading.Event()
         self._warned_s: dict[str, float] = {}
@@ -71,7 +70,6 @@ class Session:
         if time.monotonic() - self._started_s > _MISSING_AFTER_S:
             self._watch_streams()
             self._watch_disk()
-        self._notices.show()
 
     def status(self) -> Status:
         streams = [
@@ -106,15 +104,10 @@ class Session:
             thread.join(max(0.0, until_s - time.monotonic()))
         for track in self._tracks:
             if track.n_samples and not track.has_offsets:
-                self._notices.warn(
-                    f"{track.info.name!r} has no clock offsets, so its times are its sender's."
-                )
+                warn(f"{track.info.name!r} has no clock offsets, so its times are its sender's.")
         if not self._tracks and not self._names:
-            self._notices.warn(f"No stream was found, so {self.path} is empty.")
-        try:
-            self._writer.close()
-        finally:
-            self._notices.show()
+            warn(f"No stream was found, so {self.path} is empty.")
+        self._writer.close()
         if self._failure:
             raise LslEmgError(
                 f"A stream was not recorded in full: {self._failure!r}. The rest is in {self.path}."
@@ -156,9 +149,7 @@ class Session:
         for track in [track for track in self._tracks if track.found.key == found.key]:
             last_run = track.found
             if not track.is_free.is_set() and still_answers(last_run):
-                self._notices.warn(
-                    f"Two senders call themselves {found.name!r}. Each is recorded by itself."
-                )
+                warn(f"Two senders call themselves {found.name!r}. Each is recorded by itself.")
                 continue
             if track.found is last_run:
                 track.end_connection()
@@ -166,15 +157,13 @@ class Session:
             with self._placing:
                 if track.is_free.is_set() and track.info == inlet.info:
                     track.hand_over(inlet)
-                    self._notices.say(f"{found.name!r} is back.")
+                    say(f"{found.name!r} is back.")
                     return track
         with self._placing:
-            track = Track(self._writer, inlet, self._notices)
+            track = Track(self._writer, inlet)
             self._tracks = [*self._tracks, track]
         rate = f"{found.rate_hz:g} Hz" if found.rate_hz else "irregular"
-        self._notices.say(
-            f"Recording {found.name!r} from {found.hostname}: {found.n_channels} ch, {rate}."
-        )
+        say(f"Recording {found.name!r} from {found.hostname}: {found.n_channels} ch, {rate}.")
         return track
 
     def _watch_streams(self) -> None:
@@ -216,4 +205,4 @@ class Session:
     def _warn_rarely(self, topic: str, text: str) -> None:
         if time.monotonic() - self._warned_s.get(topic, -math.inf) > _REMIND_S:
             self._warned_s[topic] = time.monotonic()
-            self._notices.warn(text)
+            warn(text)

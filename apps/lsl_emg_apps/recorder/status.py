@@ -5,7 +5,7 @@ import json
 import time
 from dataclasses import dataclass
 
-from lsl_emg_apps.console import StatusLine, discard_results, say, show_result
+from lsl_emg_apps.console import StatusLine, say, show_result
 
 _JSON_INTERVAL_S = 0.5
 
@@ -69,7 +69,7 @@ class StatusDisplay:
     def show(self, status: Status) -> None:
         if self._as_json:
             self._printed_s = time.monotonic()
-            _print(json.dumps(dataclasses.asdict(status)))
+            show_result(json.dumps(dataclasses.asdict(status)))
         elif status.seconds >= 2.0:  # rates need a second of samples
             self._line.show(_one_line(status))
 
@@ -78,14 +78,7 @@ class StatusDisplay:
             gaps = f", {stream.n_gaps} gap{'s' * (stream.n_gaps > 1)}" if stream.n_gaps else ""
             say(f"{stream.name}: {stream.n_samples} samples{gaps}")
         say(f"Recorded {format_duration(status.seconds)}, {format_bytes(status.bytes)}.")
-        _print(json.dumps(dataclasses.asdict(status)) if self._as_json else status.path)
-
-
-def _print(text: str) -> None:
-    try:
-        show_result(text)
-    except OSError:
-        discard_results()  # the recording goes on when its watcher has gone
+        show_result(json.dumps(dataclasses.asdict(status)) if self._as_json else status.path)
 
 
 def _one_line(status: Status) -> str:

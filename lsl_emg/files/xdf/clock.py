@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from lsl_emg.model.senders.stamps import UNIX_TIME_FROM_S, is_unix_time
 from lsl_emg.model.signals import Bools, Floats
 
 _RESET_S = 0.5  # no network delay is this lopsided
@@ -12,6 +13,7 @@ _OUTLIER_S = 1e-4  # as in pyxdf, so that both find the same line
 _WANDER_S = 1e-3
 _WANDER_MEASURES = 25
 _NEAR_S = 10.0
+_LONGEST_REACH_S = 600.0
 
 
 class _Era:
@@ -21,6 +23,7 @@ class _Era:
         self.start_s, self.end_s = float(times_s[0]), float(times_s[-1])
         self.first_position, self.last_position = positions[0], positions[-1]
         self._level_s, self._drift = _robust_line(times_s - self.start_s, offsets_s)
+        self.ours_s = self.start_s + self._level_s  # the start, on the recorder's clock
         self._wander: tuple[Floats, Floats] | None = None
         if len(times_s) > 2 * _WANDER_MEASURES:
             # Over hours, warmth and time servers bend a clock's course by milliseconds.
@@ -34,8 +37,17 @@ class _Era:
                 self._wander = (times_s, wander_s)
 
     def offsets_at(self, times_s: Floats) -> Floats:
-        line_s = self._level_s + self._drift * (times_s - self.start_s)
-        return line_s if self._wander is None else line_s + np.interp(times_s, *self._wander)
+        # The drift is known only near the measures; further out, the offset is held.
+        span_s = self.end_s - self.start_s
+        reach_s = min(max(span_s, _NEAR_S), _LONGEST_REACH_S)
+        since_s = np.clip(times_s - self.start_s, -reach_s, span_s + reach_s)
+        offsets_s = self._level_s + self._drift * since_s
+        if self._wander is not None:
+            offsets_s += np.interp(times_s, *self._wander)
+        if len(times_s) and times_s.max() > UNIX_TIME_FROM_S and not is_unix_time(self.start_s):
+            # These measures are of LSL's clock, which says nothing of Unix time.
+            offsets_s[times_s > UNIX_TIME_FROM_S] = 0.0
+        return offsets_s
 
     def distances_s(self, times_s: Floats) -> Floats:
         return np.abs(times_s - np.clip(times_s, self.start_s, self.end_s))
@@ -61,6 +73,11 @@ class SenderClock:
         is_reset = (np.diff(measures[0]) < -_RESET_S) | (np.abs(np.diff(measures[1])) > _RESET_S)
         parts = np.split(measures, np.flatnonzero(is_reset) + 1, axis=1)
         self._eras = [_Era(*part) for part in parts if part.size]
+
+    @property
+    def has_unix_offsets(self) -> bool:
+        """Whether the recorder saw stamps in Unix time, and stored the offsets that fit them."""
+        return any(is_unix_time(era.start_s) and not is_unix_time(era.ours_s) for era in self._eras)
 
     def correct(self, times_s: Floats, positions: Floats, era: int) -> tuple[Floats, int]:
         """Correct samples that follow one of `era` (0 at first). Also return the last one's era."""

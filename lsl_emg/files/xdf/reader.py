@@ -1,6 +1,7 @@
-"""Reads XDF, whole or cut off. Memory holds a few MB of samples, and 16 bytes for each chunk."""
+"""Reads XDF, whole or cut off. Memory holds a few MB of samples, and 24 bytes for each chunk."""
 
 import dataclasses
+import functools
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,10 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from lsl_emg.errors import InputError
+from lsl_emg.files.xdf.alignment import Shifts, Timing, align
 from lsl_emg.files.xdf.chunks import CLOCK_OFFSET, DamageError, Tag
 from lsl_emg.files.xdf.clock import SenderClock
 from lsl_emg.files.xdf.samples import SampleCodec
-from lsl_emg.files.xdf.scanner import Damage, Piece, Scanner, open_xdf, promised_samples
+from lsl_emg.files.xdf.scanner import (
+    Damage,
+    Piece,
+    Scanner,
+    header_text,
+    open_xdf,
+    promised_samples,
+)
+from lsl_emg.model.senders.stamps import CLOCK_REMEDY, judge_delay
+from lsl_emg.model.senders.stream_xml import declared_delay_s
 from lsl_emg.model.signals import Chunk, Recording, Signal, SignalInfo
 
 _BATCH_BYTES = 1 << 20
@@ -35,7 +46,8 @@ def read_xdf(path: Path) -> Recording:
             elif piece.stream_id is None:
                 n_unknown += piece.tag > Tag.STREAM_FOOTER
             elif piece.tag == Tag.STREAM_HEADER:
-                streams[piece.stream_id] = _Stream(path, scanner.infos[piece.stream_id])
+                delay_s = declared_delay_s(header_text(piece))
+                streams[piece.stream_id] = _Stream(path, scanner.infos[piece.stream_id], delay_s)
             else:
                 streams[piece.stream_id].add(piece)
     if not streams:
@@ -47,8 +59,12 @@ def read_xdf(path: Path) -> Recording:
     has_offsets = any(stream.offsets_s for stream in streams.values())
     for stream in streams.values():
         warnings += stream.warnings(others_have_offsets=has_offsets)
-    signals = sorted((s.signal() for s in streams.values()), key=lambda s: s.info.type != "EMG")
-    return Recording(path, "XDF", tuple(signals), tuple(warnings))
+    with np.errstate(invalid="ignore", over="ignore"):  # stamps may be absurd
+        shifts, clock_warnings = align([stream.timing() for stream in streams.values()])
+    signals = sorted(
+        map(_Stream.signal, streams.values(), shifts), key=lambda s: s.info.type != "EMG"
+    )
+    return Recording(path, "XDF", tuple(signals), (*warnings, *clock_warnings))
 
 
 def _judge(damage: Damage, path: Path) -> str:
@@ -66,7 +82,7 @@ def _judge(damage: Damage, path: Path) -> str:
 class _Stream:
     """Where one stream's chunks lie."""
 
-    def __init__(self, path: Path, info: SignalInfo) -> None:
+    def __init__(self, path: Path, info: SignalInfo, declared_s: float) -> None:
         self.n_promised: int | None = None
         self.offsets_s = array("d")
         self._offset_times_s = array("d")
@@ -74,12 +90,19 @@ class _Stream:
         self._path = path
         self._info = dataclasses.replace(info, type="EMG") if info.type.upper() == "EMG" else info
         self._positions, self._sizes, self._counts = array("q"), array("I"), array("I")
+        self._first_s, self._ends_s = 0.0, array("d")
+        self._codec = SampleCodec(info)
+        self._delay_s, self._delay_notes = judge_delay(info.name, declared_s)
 
     def add(self, piece: Piece) -> None:
         if piece.n_samples:
             self._positions.append(piece.position)
             self._sizes.append(len(piece.content))
             self._counts.append(piece.n_samples)
+            previous_s = self._ends_s[-1] if self._ends_s else 0.0
+            first_s, last_s = self._codec.edge_stamps(piece.content, piece.n_samples, previous_s)
+            self._first_s = self._first_s if self._ends_s else first_s
+            self._ends_s.append(last_s)
         elif piece.tag == Tag.CLOCK_OFFSET:
             time_s, offset_s = CLOCK_OFFSET.unpack(piece.content)
             self._offset_times_s.append(time_s)
@@ -97,15 +120,37 @@ class _Stream:
                 f"{name!r} has no clock offsets. If it came from another computer, its times do "
                 "not line up with the other streams."
             )
+        if n_samples and self._clock.has_unix_offsets:
+            yield (
+                f"{name!r} was stamped in Unix time, not on LSL's clock. The recorder has measured "
+                f"the difference, so it lines up with the other streams. {CLOCK_REMEDY}"
+            )
+        yield from self._delay_notes if n_samples else ()
 
-    def signal(self) -> Signal:
-        return Signal(self._info, sum(self._counts), self._chunks)
+    def timing(self) -> Timing:
+        positions = np.array(self._positions, float)
+        first_s = self._first_s
+        if len(positions):
+            first_s = self._clock.correct(np.array([first_s]), positions[:1], 0)[0][0]
+        ends_s, _ = self._clock.correct(np.array(self._ends_s), positions, 0)
+        measured_s = np.add(self._offset_times_s, self.offsets_s)
+        is_sound = np.abs(measured_s) < 1e12
+        offset_positions = np.array(self._offset_positions, float)[is_sound]
+        return Timing(
+            self._info, first_s, positions, ends_s, offset_positions, measured_s[is_sound]
+        )
 
+    def signal(self, shifts: Shifts) -> Signal:
+        return Signal(self._info, sum(self._counts), functools.partial(self._chunks, shifts))
+
+    @functools.cached_property
     def _clock(self) -> SenderClock:
         # A program that rewrites a file may put all offsets before or after the samples.
         positions = self._offset_positions
-        is_interleaved = positions and (
-            positions[0] < self._positions[-1] and self._positions[0] < positions[-1]
+        is_interleaved = (
+            positions
+            and self._positions
+            and (positions[0] < self._positions[-1] and self._positions[0] < positions[-1])
         )
         return SenderClock(
             self._offset_times_s, self.offsets_s, positions if is_interleaved else None
@@ -119,10 +164,9 @@ class _Stream:
                 yield slice(start, stop)
                 start, n_bytes = stop, 0
 
-    def _chunks(self) -> Iterator[Chunk]:
+    def _chunks(self, shifts: Shifts) -> Iterator[Chunk]:
         if not self._positions:
             return
-        codec, clock = SampleCodec(self._info), self._clock()
         previous_s, era = 0.0, 0
         with open_xdf(self._path) as file:
             for batch in self._batches():
@@ -131,12 +175,14 @@ class _Stream:
                     file.seek(position)
                     bodies.append(file.read(size))
                 try:
-                    chunk = codec.decode(b"".join(bodies), sum(counts), previous_s)
+                    chunk = self._codec.decode(b"".join(bodies), sum(counts), previous_s)
                 except DamageError:
                     raise InputError(
                         f"{self._path} changed while it was being read. Open it again."
                     ) from None
                 previous_s = chunk.times_s[-1]
                 with np.errstate(invalid="ignore", over="ignore"):  # stamps may be absurd
-                    times_s, era = clock.correct(chunk.times_s, np.repeat(positions, counts), era)
+                    places = np.repeat(positions, counts)
+                    times_s, era = self._clock.correct(chunk.times_s, places, era)
+                    times_s = shifts.apply(times_s, places) - self._delay_s
                 yield Chunk(chunk.samples, times_s)

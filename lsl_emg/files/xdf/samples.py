@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lsl_emg.files.xdf.chunks import DamageError, decode_length, encode_length
+from lsl_emg.model.senders.stream_xml import decode_text
 from lsl_emg.model.signals import Chunk, SignalInfo, deduce_times
 
 _VALUE_TYPES = {
@@ -71,7 +72,7 @@ class SampleCodec:
             samples = np.empty((n_samples, self._n_channels), object)
             for row, (time_s, texts) in enumerate(self._texts(body, n_samples)):
                 times_s[row] = np.nan if time_s is None else time_s
-                samples[row] = [text.decode(errors="replace") for text in texts]
+                samples[row] = [decode_text(text) for text in texts]
         elif self._is_all_stamped(body, n_samples):
             records = np.frombuffer(body, self._record)
             samples, times_s = records["values"].copy(), records["time_s"].copy()
@@ -85,6 +86,17 @@ class SampleCodec:
             values = sliding_window_view(data, self._value_bytes)[starts + 1 + 8 * is_stamped]
             samples = values.view(self._value_type)
         return Chunk(samples, deduce_times(times_s, previous_s, self._rate_hz))
+
+    def edge_stamps(self, body: bytes, n_samples: int, previous_s: float) -> tuple[float, float]:
+        """The first time of a body that was checked and, at least roughly, its last."""
+        if self._is_text:
+            times_s = self.decode(body, n_samples, previous_s).times_s
+            return times_s[0], times_s[-1]
+        period_s = 1 / self._rate_hz if self._rate_hz else 0.0
+        first_s = _STAMP.unpack_from(body)[1] if body[0] == _STAMPED else previous_s + period_s
+        if len(body) == n_samples * self._record.itemsize:
+            return first_s, _STAMP.unpack_from(body, len(body) - self._record.itemsize)[1]
+        return first_s, first_s + (n_samples - 1) * period_s
 
     def _is_all_stamped(self, body: bytes, n_samples: int) -> bool:
         size = self._record.itemsize

@@ -20,8 +20,8 @@ from lsl_emg.files.xdf.chunks import (
     decode_length,
 )
 from lsl_emg.files.xdf.samples import SampleCodec
+from lsl_emg.model.senders.stream_xml import decode_text, parse_stream_xml
 from lsl_emg.model.signals import SignalInfo
-from lsl_emg.model.stream_xml import parse_stream_xml
 
 MAX_CHUNK_BYTES = 1 << 28
 MAX_STREAMS = 4096
@@ -200,11 +200,7 @@ class Scanner:
 
 
 def header_text(header: Piece) -> str:
-    """Programs on Windows often write the µ of µV in their own code page."""
-    try:
-        return header.content.rstrip(b"\0").decode()
-    except UnicodeDecodeError:
-        return header.content.rstrip(b"\0").decode("cp1252", errors="replace")
+    return decode_text(header.content.rstrip(b"\0"))
 
 
 def _is_part_of_head(data: bytes) -> bool:

@@ -9,6 +9,8 @@ from typing import Self
 import numpy as np
 
 from lsl_emg.errors import LslEmgError
+from lsl_emg.model.senders.stamps import judge_delay
+from lsl_emg.model.senders.stream_xml import declared_delay_s, decode_text
 from lsl_emg.model.signals import Chunk, deduce_times
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.inlets.raw_inlet import (
@@ -21,6 +23,7 @@ from lsl_emg.streams.inlets.raw_inlet import (
     silence_warning,
     still_answers,
 )
+from lsl_emg.streams.inlets.stamp_check import unix_offset_s
 
 _SAME_CLOCK_S = 0.002
 _MAX_SLEW = 500e-6
@@ -46,6 +49,10 @@ class SmoothOffset:
     @property
     def is_known(self) -> bool:
         return bool(self._measures_s)
+
+    @property
+    def latest_s(self) -> float | None:
+        return self._measures_s[-1] if self._measures_s else None
 
     def add(self, measure_s: float | None) -> None:
         """liblsl repeats its last measure until it has a new one."""
@@ -76,9 +83,9 @@ class Inlet:
 
     def __init__(self, found: FoundStream, timeout_s: float = 3.0) -> None:
         self._discovery: Discovery | None = None
+        self._warnings: deque[str] = deque(maxlen=100)
         self._start(RawInlet(found, timeout_s))
         self.info = self._raw.info
-        self._warnings: deque[str] = deque(maxlen=100)
         self._refused_uids: deque[str] = deque(maxlen=100)
         self.others_uids: set[str] = set()  # senders that look like ours, but are not
         self._searched_s = self._asked_s = 0.0
@@ -142,6 +149,9 @@ class Inlet:
         # Samples are held back until the first offset comes, for no longer than this.
         self._patient_until_s: float | None = time.monotonic() + OFFSET_PATIENCE_S
         self._held: list[Chunk] = []
+        self._is_unix_time: bool | None = None  # until the first samples tell
+        self._delay_s, notes = judge_delay(raw.info.name, declared_delay_s(raw.xml))
+        self._warnings += notes
 
     def _receive(self, timeout_s: float) -> Chunk:
         # Read before the pull, which alone can tell that the sender is still the same.
@@ -152,7 +162,7 @@ class Inlet:
         except StreamLostError:
             self._is_lost, self._discovery = True, Discovery()
         else:
-            self._offset.add(measure_s)
+            self._offset.add(unix_offset_s() if self._is_unix_time else measure_s)
             if chunk:
                 self._discovery = None
             elif self._may_have_restarted():
@@ -209,16 +219,22 @@ class Inlet:
     def _release(self) -> Chunk:
         if not self._held:
             return self._nothing()
+        if self._is_unix_time is None:
+            self._judge_clock()
         chunk, self._held = join_chunks(self._held), []
         if self.info.is_text:
-            chunk = Chunk(np.frompyfunc(_decode, 1, 1)(chunk.samples), chunk.times_s)
+            chunk = Chunk(np.frompyfunc(decode_text, 1, 1)(chunk.samples), chunk.times_s)
         times_s = deduce_times(chunk.times_s, self._last_s, self.info.rate_hz)
         self._last_s = float(times_s[-1])
-        return self._offset.apply(Chunk(chunk.samples, times_s))
+        return self._offset.apply(Chunk(chunk.samples, times_s - self._delay_s))
+
+    def _judge_clock(self) -> None:
+        if first := self._raw.first_stamps:
+            self._warnings += first.warnings(self.info, self.found.hostname, self._offset.latest_s)
+            self._is_unix_time = first.is_unix_time
+            if self._is_unix_time:
+                self._offset = SmoothOffset(is_same_host=False)
+                self._offset.add(unix_offset_s())
 
     def _nothing(self) -> Chunk:
         return Chunk(np.empty((0, len(self.info.channels))), np.empty(0))
-
-
-def _decode(text: bytes) -> str:
-    return text.decode(errors="replace")

@@ -8,14 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.model.senders.stream_xml import SAMPLE_FORMATS, parse_stream_xml
 from lsl_emg.model.signals import Chunk, Floats
-from lsl_emg.model.stream_xml import SAMPLE_FORMATS, parse_stream_xml
+from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.config import load_pylsl
 from lsl_emg.streams.discovery import FoundStream
+from lsl_emg.streams.inlets.stamp_check import FirstStamps
 from lsl_emg.streams.outlets.outlet import buffer_length_s
 
 SILENCE_S = 3.0
-OFFSET_PATIENCE_S = 4.0
+OFFSET_PATIENCE_S = 5.0  # time for a second measure, if the first has failed
 
 _MAX_VALUES_PER_PULL = 1 << 18
 _MAX_TEXTS_PER_PULL = 256
@@ -84,6 +86,8 @@ class RawInlet:
                 "read. Correct the program that sends it."
             )
         self.found = found
+        self.first_stamps: FirstStamps | None = None
+        self._checked_s = time.monotonic()
         self._pylsl = load_pylsl()
         # liblsl reconnects by a query that an apostrophe breaks. Where it cannot reconnect, it
         # drops the samples that were not pulled when the sender goes.
@@ -115,7 +119,7 @@ class RawInlet:
         max_values = _MAX_TEXTS_PER_PULL if self.info.is_text else _MAX_VALUES_PER_PULL
         self._max_samples = max(1, max_values // found.n_channels)
         self._rest: deque[Chunk] = deque()
-        self._checked_s = self._arrival_s = time.monotonic()
+        self._arrival_s = time.monotonic()
         self._last_time_s: float | None = None
 
     @property
@@ -186,7 +190,14 @@ class RawInlet:
             samples, times_s = self._inlet.pull_chunk(0.0 if n_ready else timeout_s, n_ready or 1)
         except self._pylsl.util.LostError:
             return None
-        return Chunk(samples, np.asarray(times_s))
+        if self.first_stamps is None and len(times_s):
+            self._note_first_stamps(times_s)
+        return Chunk(samples, times_s)
+
+    def _note_first_stamps(self, times_s: Floats) -> None:
+        if len(stamps_s := times_s[np.isfinite(times_s)]):
+            sent_s = (now_s() - (time.monotonic() - self._checked_s), now_s())
+            self.first_stamps = FirstStamps((stamps_s.min(), stamps_s.max()), sent_s)
 
     def _drop_next_run(self) -> None:
         """We were slow to pull, so samples of the restarted sender may follow the old ones."""

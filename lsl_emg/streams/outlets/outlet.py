@@ -11,8 +11,8 @@ import numpy as np
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.channels.units import microvolts_per
+from lsl_emg.model.senders.stream_xml import METADATA_ELEMENT, SAMPLE_FORMATS
 from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
-from lsl_emg.model.stream_xml import METADATA_ELEMENT, SAMPLE_FORMATS
 from lsl_emg.streams.config import load_pylsl
 
 # liblsl drops what it has not yet sent when an outlet goes.

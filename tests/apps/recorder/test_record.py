@@ -1,20 +1,22 @@
 import dataclasses
 import shutil
 import sys
+import time
 import types
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.files.xdf.writing.writer import XdfWriter
-from lsl_emg.model.signals import Channel, Chunk, SignalInfo
+from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
+from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.config import load_pylsl
 from lsl_emg.streams.discovery import Discovery
 from lsl_emg.streams.inlets import raw_inlet
-from lsl_emg.streams.outlets.outlet import Outlet
+from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.recorder import session as session_module
 from lsl_emg_apps.recorder import track
@@ -125,6 +127,28 @@ def test_what_is_amiss_is_told_while_there_is_time_to_mend_it(tmp_path, capsys, 
         assert not session.status().ready
         session.close()
     assert [("".join(messages)).count(text) for text in expected] == [1, 1, 1, 1]
+
+
+def test_a_sender_in_unix_time_is_told_of_and_lined_up_for_every_reader(tmp_path, capsys):
+    names, messages = [unique_name(), unique_name()], []
+    with Outlet(emg_info(names[0])) as emg, Outlet(marker_info(names[1])) as cues:
+        session = Session(tmp_path / "run.xdf", names, Discovery().streams)
+        poll_until(session, lambda streams: len(streams) == 2)
+        true_s = now_s() + np.arange(-99, 1) / 100
+        emg.push(Chunk(np.zeros((100, 1), "f4"), true_s + time.time() - now_s()))
+        cues.push_markers([Marker(true_s[50], "go")])
+        poll_until(
+            session, lambda _: messages.append(capsys.readouterr().err) or "Unix" in messages[-1]
+        )
+        poll_until(session, lambda streams: sum(each.n_samples for each in streams) == 101)
+        session.close()
+    assert "".join([*messages, capsys.readouterr().err]).count("not on LSL's clock") == 1
+    recording = read_xdf(tmp_path / "run.xdf")
+    assert "Unix time" in recording.warnings[0]
+    assert_allclose(whole(recording.signals[0]).times_s, true_s, rtol=0, atol=0.02)
+    assert_allclose(
+        load_with_pyxdf(recording.path)[names[0]]["time_stamps"], true_s, rtol=0, atol=0.02
+    )
 
 
 def test_a_failure_in_a_streams_thread_reaches_the_user(tmp_path, capsys, monkeypatch):

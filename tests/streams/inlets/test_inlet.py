@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
+from lsl_emg.streams.clock import now_s
+from lsl_emg.streams.config import load_pylsl
 from lsl_emg.streams.inlets import inlet as inlet_module
 from lsl_emg.streams.inlets import raw_inlet
 from lsl_emg.streams.inlets.inlet import Inlet, SmoothOffset
@@ -118,6 +120,28 @@ def test_silence_and_a_missing_offset_are_told_once_and_samples_still_come(monke
         outlet.push(ramp(0, 1))
         assert pull_count(inlet, 1).times_s.tolist() == [10.0]
         assert inlet.take_warnings() == [f"{outlet.info.name!r} is sending again."]
+
+
+def test_senders_off_the_clock_are_told_of_and_unix_time_and_delays_are_put_right():
+    pylsl, unix_s = load_pylsl(), time.time() - now_s()
+    # What the sender adds to its stamps, the delay it declares, what is left, and what is said.
+    cases = [(0, "0", 0, ""), (unix_s, "0", 0, "Unix time"), (60, "0", 60, "ahead")]
+    cases.append((0.25, "0.25", 0, "250 ms"))
+    outlets = {}
+    for _, declared, _, _ in cases:
+        info = pylsl.StreamInfo(name := unique_name(), "Markers", 1, 0, "string", name)
+        info.desc().append_child("synchronization").append_child_value("offset_mean", declared)
+        outlets[name] = pylsl.StreamOutlet(info)
+    inlets = [Inlet(find(name), TIMEOUT_S) for name in outlets]
+    for (added_s, _, left_s, said), inlet in zip(cases, inlets, strict=True):
+        with inlet:
+            outlets[inlet.info.name].push_sample(
+                ["µ".encode("cp1252")], (true_s := now_s()) + added_s
+            )
+            chunk, warnings = pull_count(inlet, 1), inlet.take_warnings()
+        assert chunk.samples.tolist() == [["µ"]]
+        assert chunk.times_s[0] == pytest.approx(true_s + left_s, abs=0.02)
+        assert [said in text for text in warnings] == [True] * bool(said)
 
 
 def corrections_s(measures_s, *, is_same_host=False):

@@ -8,8 +8,8 @@ from pathlib import Path
 from lsl_emg.files.xdf import chunks
 from lsl_emg.files.xdf.samples import SampleCodec
 from lsl_emg.files.xdf.writing.disk import BackgroundFile
+from lsl_emg.model.senders.stream_xml import parse_stream_xml
 from lsl_emg.model.signals import Chunk
-from lsl_emg.model.stream_xml import parse_stream_xml
 
 BOUNDARY_INTERVAL_S = 10.0
 

@@ -1,7 +1,9 @@
 import errno
 import io
 import os
+import sys
 import threading
+import types
 
 import numpy as np
 import pytest
@@ -12,8 +14,8 @@ from lsl_emg.files.xdf import chunks
 from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.files.xdf.writing import disk
 from lsl_emg.files.xdf.writing.writer import XdfWriter
+from lsl_emg.model.senders.stream_xml import SAMPLE_FORMATS
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
-from lsl_emg.model.stream_xml import SAMPLE_FORMATS
 from tests.support.lsl import TIMEOUT_S, wait_until
 from tests.support.xdf import extreme_samples, load_with_pyxdf, stream_xml, whole, write_xdf
 
@@ -96,7 +98,7 @@ def test_the_file_is_synced_and_a_slow_sync_holds_up_no_write(tmp_path, monkeypa
             synced.wait(2 * TIMEOUT_S)
 
     monkeypatch.setattr(disk, "SYNC_INTERVAL_S", 0.01)
-    monkeypatch.setattr(os, "fsync", slow_sync)
+    monkeypatch.setattr(disk, "sync_to_disk", slow_sync)
     writer = XdfWriter(tmp_path / "run.xdf")
     assert syncing.wait(TIMEOUT_S)
     writer.add_samples(writer.add_stream(stream_xml(INFO)), CHUNK)
@@ -104,3 +106,19 @@ def test_the_file_is_synced_and_a_slow_sync_holds_up_no_write(tmp_path, monkeypa
     assert read_xdf(tmp_path / "run.xdf").signals[0].n_samples == 100
     synced.set()
     writer.close()
+
+
+@pytest.mark.parametrize("has_full_sync", [True, False])
+def test_macos_is_asked_to_reach_the_disk_itself(monkeypatch, has_full_sync):
+    calls = []
+
+    def fcntl(_, command):
+        calls.append(command)
+        if not has_full_sync:
+            raise OSError
+
+    monkeypatch.setitem(sys.modules, "fcntl", types.SimpleNamespace(fcntl=fcntl, F_FULLFSYNC=51))
+    monkeypatch.setattr(disk, "sys", types.SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(os, "fsync", lambda _: calls.append("fsync"))
+    disk.sync_to_disk(3)
+    assert calls == ([51] if has_full_sync else [51, "fsync"])

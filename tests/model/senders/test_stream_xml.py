@@ -1,8 +1,8 @@
 import pytest
 
 from lsl_emg.errors import InputError
+from lsl_emg.model.senders.stream_xml import parse_stream_xml
 from lsl_emg.model.signals import Channel
-from lsl_emg.model.stream_xml import parse_stream_xml
 
 
 def description(channels="", *, count=1, rate="1000.0000", sample_format="float32"):

@@ -1,0 +1,1 @@
+"""What a sender says of its stream, and what its timestamps show."""
