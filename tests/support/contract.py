@@ -8,8 +8,8 @@ from contextlib import closing
 
 import lsl_emg
 from lsl_emg.model.findings import TREND_COLUMNS, Findings, TrendPoint
+from lsl_emg.model.senders.stream_xml import parse_stream_xml
 from lsl_emg.model.signals import Recording, Signal
-from lsl_emg.model.stream_xml import parse_stream_xml
 from lsl_emg.streams.inlets.inlet import Inlet
 from lsl_emg.streams.outlets.derived import DerivedOutlets
 from lsl_emg.workflows.file_analysis import Results
