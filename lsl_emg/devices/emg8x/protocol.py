@@ -14,6 +14,7 @@ from lsl_emg.model.signals import Floats
 MAGIC = b"EMG8x\0\0\0"
 HEADER_BYTES = 16
 N_ROWS = 9
+QUEUE_BLOCKS = 4
 MAX_BLOCK_SIZE = 1024
 FULL_SCALE = 1 << 23
 RATES_HZ = tuple(16000 / 2**k for k in range(7))

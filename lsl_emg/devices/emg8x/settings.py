@@ -9,6 +9,8 @@ from lsl_emg.devices.emg8x.protocol import FULL_SCALE, MAX_BLOCK_SIZE
 from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Floats
 
+# What the maker's firmware writes to the converter; its comments say otherwise.
+FIRMWARE_GAINS = (8, 6, 6, 1, 6, 12, 6, 6)
 # Those of the ADS1299 and the ADS1298 together.
 _GAINS = (1, 2, 3, 4, 6, 8, 12, 24)
 _MIN_RATE_HZ, _MAX_RATE_HZ = 100, 32000
@@ -20,7 +22,7 @@ class Emg8xSettings:
     name: str = "EMG8x"
     rate_hz: float | None = None  # None is measured
     block_size: int | None = None  # None is measured
-    gains: tuple[float, ...] = (6,)  # one for all channels, or eight
+    gains: tuple[float, ...] = FIRMWARE_GAINS  # one for all channels, or eight
     vref_v: float = 4.5
     channels: tuple[int, ...] = ALL_EIGHT
     latency_s: float = 0.0

@@ -9,8 +9,9 @@ from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.emg8x.inputs import InputWatch
 from lsl_emg.devices.emg8x.links.tcp import TcpLink
 from lsl_emg.devices.emg8x.pace import Arrival, measure_rate_hz
-from lsl_emg.devices.emg8x.protocol import RATES_HZ, BlockDecoder, blocks_between
+from lsl_emg.devices.emg8x.protocol import QUEUE_BLOCKS, RATES_HZ, BlockDecoder, blocks_between
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
+from lsl_emg.devices.emg8x.stalls import SpoiltBlockFilter
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Chunk, Clock, Gap, Item, Marker, SignalInfo, Source
@@ -22,8 +23,8 @@ _MAX_HELD_SAMPLES = 1 << 19
 _RATE_TOLERANCE = 0.1
 # A restart takes the board longer than this, so a block that is less late continues the count.
 _FRESH_S = 1.0
-# The four in the board's queue, and one on its way.
-_MAX_STALE_BLOCKS = 5
+# Those in the board's queue, and one on its way.
+_MAX_STALE_BLOCKS = QUEUE_BLOCKS + 1
 # At high rates, a chunk for each block would cost more CPU than the latency is worth.
 _MIN_CHUNK_S = 0.025
 
@@ -43,6 +44,7 @@ class Emg8x(Source):
         self._held: list[Arrival] = []
         self._last_counter: int | None = None
         self._is_count_in_doubt = False
+        self._spoilt: SpoiltBlockFilter | None = None  # None until the rate is known
 
     def open(self, clock: Clock) -> Sequence[SignalInfo]:
         self._now_s = clock
@@ -50,6 +52,8 @@ class Emg8x(Source):
         self._decoder = BlockDecoder(self._settings.block_size)
         self._last_bytes_s = self._last_block_s = self._next_release_s = clock()
         self._is_count_in_doubt = self._last_counter is not None
+        if self._signals:
+            self._spoilt = SpoiltBlockFilter(self._block_s)
         # A board that serves another client accepts the connection too, and stays silent.
         while not self._held:
             self._receive(0.1)
@@ -83,8 +87,8 @@ class Emg8x(Source):
         now_s = self._now_s()
         if data:
             self._last_bytes_s = now_s
-        for block in self._decoder.feed(data):
-            self._held.append(Arrival(block, now_s))
+        if arrivals := [Arrival(block, now_s) for block in self._decoder.feed(data)]:
+            self._held += self._spoilt.feed(arrivals) if self._spoilt else arrivals
             self._last_block_s = now_s
         if now_s - self._last_bytes_s > _SILENCE_S:
             raise LinkLostError(
@@ -120,7 +124,10 @@ class Emg8x(Source):
                 "arrives, but frequencies may come out wrong. Leave the flag out."
             )
         self._clock = SampleClock(clock_hz, latency_s=self._settings.latency_s)
+        self._block_s = len(self._held[0].block.words) / clock_hz
+        self._spoilt = SpoiltBlockFilter(self._block_s)
         self._drop_stale_blocks()
+        self._held = self._spoilt.feed(self._held)
         return rate_hz
 
     def _drop_stale_blocks(self) -> None:

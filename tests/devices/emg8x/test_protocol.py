@@ -57,7 +57,9 @@ def test_the_simulator_speaks_the_firmwares_bytes():
 
 
 def test_the_scale():
-    assert Emg8xSettings().steps_uv == pytest.approx([0.0894] * 8, abs=1e-4)
+    assert Emg8xSettings(gains=(6,)).steps_uv == pytest.approx([0.0894] * 8, abs=1e-4)
+    written = (0x40, 0x30, 0x30, 0x00, 0x30, 0x50, 0x30, 0x30)  # to CH1SET to CH8SET
+    assert Emg8xSettings().gains == tuple((1, 2, 4, 6, 8, 12, 24)[each >> 4] for each in written)
     steps_uv = Emg8xSettings(gains=(8, 6, 6, 1, 6, 12, 6, 6), vref_v=2.4).steps_uv
     assert steps_uv[[0, 3, 5]] == pytest.approx([0.03576, 0.28610, 0.02384], abs=1e-5)
 

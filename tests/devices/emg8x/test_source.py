@@ -7,16 +7,18 @@ import pytest
 from lsl_emg.devices.emg8x.inputs import InputWatch
 from lsl_emg.devices.emg8x.links.simulator import SimulatedBoard, encode_block
 from lsl_emg.devices.emg8x.links.tcp import TcpLink, parse_address
-from lsl_emg.devices.emg8x.protocol import RATES_HZ
+from lsl_emg.devices.emg8x.pace import Arrival
+from lsl_emg.devices.emg8x.protocol import RATES_HZ, BlockDecoder
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
 from lsl_emg.devices.emg8x.source import Emg8x
+from lsl_emg.devices.emg8x.stalls import SpoiltBlockFilter
 from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.errors import InputError, LslEmgError
 from tests.support.arrivals import ScriptedTcp, play_to_emg8x
 from tests.support.devices import Counting, Heard, skipped
 
-STEP_UV = 4.5e6 / 6 / 2**23
+STEP_UV = 4.5e6 / 8 / 2**23  # of channel 1
 
 
 def sent(counters, *, rate_hz=1000, size=128, boot_s=0.0, not_before_s=0.0):
@@ -70,12 +72,51 @@ def test_a_wrong_rate_flag_is_obeyed_with_a_warning_and_true_times():
     assert np.diff(heard.times_s) == pytest.approx(0.001, rel=0.01)
 
 
-def test_gains_channels_and_latency_are_applied_and_described():
-    gains = (8, 6, 6, 1, 6, 12, 6, 6)
-    info, heard, _ = play(sent(range(30)), gains=gains, channels=(4, 6), latency_s=0.02)
+def test_the_firmwares_gains_channels_and_latency_are_applied_and_described():
+    info, heard, _ = play(sent(range(30)), channels=(4, 6), latency_s=0.02)
     assert (info.labels, info.metadata["assumed_gains"]) == (("EMG4", "EMG6"), "1,12")
     assert heard.samples[1000] == pytest.approx([536.44, 44.70], abs=0.01)
     assert heard.times_s[1000] == pytest.approx(1.001 - 0.02, abs=1e-4)
+    assert play(sent(range(30)), gains=(6,))[1].samples[1000] == pytest.approx(89.41, abs=0.01)
+
+
+def overwritten(block, newer, n_samples=128, n_sent=2000):
+    """As the firmware leaves a block whose write has blocked after `n_sent` bytes."""
+    words, new = np.frombuffer(block, "<i4").copy(), np.frombuffer(newer, "<i4")
+    places = np.arange(len(words))
+    is_hit = (places >= n_sent // 4) & ((places - 4) % 128 < n_samples)
+    return np.where(is_hit, new, words).tobytes()
+
+
+@pytest.mark.parametrize("spoilt", [8, 40], ids=["while the rate is measured", "later"])
+@pytest.mark.parametrize(
+    ("stall_blocks", "n_sent", "n_dropped"),
+    [(9.5, 2000, 7), (4.2, 2000, 2), (3.5, 2000, 0), (3.01, 2000, 0), (3.9, 4300, 0)],
+)
+def test_the_block_that_a_stall_spoils_is_part_of_the_gap(spoilt, stall_blocks, n_sent, n_dropped):
+    end_s = (spoilt + 1 + stall_blocks) * 0.128
+    after = [*range(spoilt, spoilt + 4), *range(spoilt + 4 + n_dropped, 90)]
+    script = sent(range(spoilt)) + sent(after, not_before_s=end_s)
+    ((_, newer),) = sent([spoilt + int(stall_blocks) + 1])
+    n_samples = 128 if n_dropped else int(128 * (stall_blocks - 3))
+    script[spoilt] = (end_s, overwritten(script[spoilt][1], newer, n_samples, n_sent))
+    _, heard, _ = play(script, gains=(8,))
+    assert np.ptp(heard.samples, axis=1).max() == 0
+    assert heard.gaps == skipped(indices(heard)) == [128, 128 * n_dropped][: 1 + bool(n_dropped)]
+    assert heard.times_s == pytest.approx((indices(heard) + 1) / 1000, abs=2e-3)
+
+
+def test_only_late_blocks_wait_and_quiet_or_railed_inputs_are_not_taken_for_spoilt():
+    rng, spoilt, decoder = np.random.default_rng(0), SpoiltBlockFilter(0.128), BlockDecoder(128)
+    codes = np.rint(rng.normal(0, 10, (80, 128, 8)))
+    codes[..., 2] = 2**23 - 1
+    blocks = decoder.feed(b"".join(encode_block(*each) for each in enumerate(codes)))
+    for block in blocks[:30]:
+        arrival = Arrival(block, 0.129 * block.counter + 0.3 * (block.counter == 29))
+        assert spoilt.feed([arrival]) == [arrival]
+    held_up = [Arrival(block, max(8, 0.129 * block.counter)) for block in blocks[30:]]
+    assert spoilt.feed(held_up[:4]) == []
+    assert spoilt.feed(held_up[4:]) == held_up
 
 
 def test_losses_are_exact_also_across_a_lost_link():
@@ -133,7 +174,7 @@ def test_lead_off_and_railed_inputs_are_events_that_do_not_chatter():
 
 
 def test_a_real_socket_loses_exactly_what_it_reports_through_drops_splits_and_a_cut():
-    signal, settings = Counting(STEP_UV), Emg8xSettings(rate_hz=1000, block_size=32)
+    signal, settings = Counting(STEP_UV), Emg8xSettings(rate_hz=1000, block_size=32, gains=(8,))
     faults = Faults(drop_share=0.05, mean_delay_s=0.005, max_piece_bytes=333, seed=3)
     with SimulatedBoard(signal, settings, faults) as board:
         source, heard = Reconnecting(Emg8x(TcpLink(*board.address), settings)), Heard()
@@ -151,6 +192,23 @@ def test_a_real_socket_loses_exactly_what_it_reports_through_drops_splits_and_a_
     assert np.all(np.diff(heard.times_s) > 0)
 
 
+def test_the_simulated_board_spoils_a_block_in_a_stall_as_the_real_one_does():
+    signal, settings = Counting(STEP_UV, 10**6), Emg8xSettings(block_size=16, gains=(8,))
+
+    def next_emg_uv(n_samples):
+        return np.repeat(signal(n_samples)[:, :1], 8, axis=1)
+
+    with SimulatedBoard(next_emg_uv, settings, Faults(stall_s=(0.3, 0.6))) as board:
+        link, decoder, arrivals = TcpLink(*board.address), BlockDecoder(), []
+        link.connect()
+        while not arrivals or arrivals[-1].block.counter < 50:
+            arrivals += [Arrival(each, time.monotonic()) for each in decoder.feed(link.receive(5))]
+        link.disconnect()
+    mixed = [each for each in arrivals if np.ptp(each.block.words[:, 1:], axis=1).any()]
+    assert len(mixed) == 1
+    assert mixed[0] not in SpoiltBlockFilter(0.016).feed(arrivals)
+
+
 def test_the_description_is_the_same_at_another_address(monkeypatch):
     before = play(sent(range(30)))[0]
     monkeypatch.setattr(ScriptedTcp, "address", "another")
@@ -160,7 +218,7 @@ def test_the_description_is_the_same_at_another_address(monkeypatch):
 def test_a_port_where_nothing_listens_is_explained():
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
-        with pytest.raises(LslEmgError, match=r"Cannot reach .* your router"):
+        with pytest.raises(LslEmgError, match=r"Cannot reach .* your router.* reset it"):
             TcpLink(*ours.getsockname()).connect()
 
 

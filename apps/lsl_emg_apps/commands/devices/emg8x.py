@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from lsl_emg.devices.emg8x.settings import Emg8xSettings
 
 EXAMPLE = """
-    lsl-emg emg8x 192.0.2.17 --gain 8,6,6,1,6,12,6,6
+    lsl-emg emg8x 192.0.2.17
+    lsl-emg emg8x 192.0.2.17 --gain 24 --channels 1,2
     lsl-emg emg8x --simulate
 """
 
@@ -25,9 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--gain",
         type=lambda text: tuple(map(positive_number, comma_list(text))),
-        default=(6,),
         metavar="G",
-        help="the gain set in the firmware: one value, or eight with commas (default: 6)",
+        help="the gain set in the firmware: one value, or eight with commas "
+        "(default: 8,6,6,1,6,12,6,6, as in the maker's firmware)",
     )
     parser.add_argument(
         "--vref",
@@ -50,13 +51,13 @@ def check(args: argparse.Namespace) -> "Emg8xSettings":
     """Refuse bad flags, and open nothing."""
     from lsl_emg.devices.channels import parse_channel_numbers
     from lsl_emg.devices.emg8x.links.tcp import parse_address
-    from lsl_emg.devices.emg8x.settings import Emg8xSettings
+    from lsl_emg.devices.emg8x.settings import FIRMWARE_GAINS, Emg8xSettings
 
     settings = Emg8xSettings(
         name=args.name,
         rate_hz=args.rate,
         block_size=args.block_size,
-        gains=args.gain,
+        gains=args.gain or FIRMWARE_GAINS,
         vref_v=args.vref,
         channels=parse_channel_numbers(args.channels),
         latency_s=args.latency_ms / 1000,

@@ -13,14 +13,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from lsl_emg.devices.emg8x.protocol import FULL_SCALE, MAGIC
+from lsl_emg.devices.emg8x.protocol import FULL_SCALE, MAGIC, QUEUE_BLOCKS
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
 from lsl_emg.devices.simulation.faults import Faults, PacketSchedule
 
 DEFAULT_RATE_HZ = 1000.0
 
 _DEFAULT_BLOCK_SIZE = 128
-_QUEUE_BLOCKS = 4
 _ALL_LEADS_ON = 0xC00000
 _POLL_S = 0.05
 _SEND_S = 1.0
@@ -36,7 +35,8 @@ class SimulatedBoard:
     """Serves one client at `address` while inside `with`, built as `settings` describe it.
 
     `next_emg_uv(n)` gives the next `n` samples of all eight channels. Like the real board, it
-    keeps four blocks for the next client, drops the rest, and never stops counting.
+    keeps four blocks for the next client, drops the rest, and never stops counting. In a
+    stall, it samples into the unsent half of the block that it was sending.
     """
 
     def __init__(
@@ -52,6 +52,7 @@ class SimulatedBoard:
         self._schedule = PacketSchedule(self.faults, block_s)
         self._counter = 0
         self._queue: list[bytes] = []
+        self._is_stalled = False
         self._client: socket.socket | None = None
         self._stopping = threading.Event()
 
@@ -76,6 +77,7 @@ class SimulatedBoard:
                 elapsed_s = time.perf_counter() - start_s
                 if self.faults.is_cut(elapsed_s):
                     self._hang_up()
+                self._is_stalled = self.faults.stall_s[0] <= elapsed_s < self.faults.stall_s[1]
                 for gets_through in self._schedule.take_due(elapsed_s):
                     self._sample_block(gets_through)
                     self._send_queue()
@@ -95,12 +97,16 @@ class SimulatedBoard:
 
     def _sample_block(self, gets_through: bool) -> None:
         codes = np.rint(self._next_emg_uv(self._block_size) / self._steps_uv)
-        if gets_through and len(self._queue) < _QUEUE_BLOCKS:
-            self._queue.append(encode_block(self._counter, codes.clip(-FULL_SCALE, FULL_SCALE - 1)))
+        block = encode_block(self._counter, codes.clip(-FULL_SCALE, FULL_SCALE - 1))
+        if gets_through and len(self._queue) < QUEUE_BLOCKS:
+            self._queue.append(block)
+        elif gets_through and self._is_stalled and self._client is not None:
+            n_sent = len(block) // 8 * 4
+            self._queue[0] = self._queue[0][:n_sent] + block[n_sent:]
         self._counter += 1
 
     def _send_queue(self) -> None:
-        while self._client is not None and self._queue:
+        while self._client is not None and self._queue and not self._is_stalled:
             block = self._queue.pop(0)
             piece_bytes = self.faults.max_piece_bytes or len(block)
             try:

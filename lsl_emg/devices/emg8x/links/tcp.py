@@ -41,7 +41,8 @@ class TcpLink:
         except (OSError, UnicodeError) as error:
             raise LslEmgError(
                 f"Cannot reach an EMG8x board at {self.address}: {_describe(error)}. Check that it "
-                "is on and on this network, and look up its address in your router."
+                "is on and on this network, and look up its address in your router. If it "
+                "stays away, reset it: it gives up joining the Wi-Fi after ten tries."
             ) from error
 
     def receive(self, timeout_s: float) -> bytes:
