@@ -14,7 +14,7 @@ from tests.support.arrivals import Scenario, Traffic, stamp, stamp_emg8x
 _BLE = Scenario(rate_hz=1000, packet_size=16, interval_s=0.015, retry_share=0.05, loss_share=0.001)
 _WIFI = Scenario(rate_hz=1000, packet_size=128, jitter_s=0.008, loss_share=0.01, catch_up=20)
 _USB = Scenario(rate_hz=2000, packet_size=20, jitter_s=0.002, catch_up=100)
-_gforce = partial(stamp, unnumbered=True)
+_gforce = partial(stamp, n_numbers=256)
 
 ORDINARY = {
     "gForce 1000 Hz, 7.5 ms interval": (_gforce, replace(_BLE, interval_s=0.0075)),
@@ -25,7 +25,7 @@ ORDINARY = {
     "EMG8x 1000 Hz, blocks of 128": (stamp_emg8x, _WIFI),
     "EMG8x 500 Hz, blocks of 64": (stamp_emg8x, replace(_WIFI, rate_hz=500, packet_size=64)),
     "EMG8x 250 Hz, blocks of 128": (stamp_emg8x, replace(_WIFI, rate_hz=250)),
-    "Ergometer 2000 Hz": (partial(stamp, unnumbered=False), _USB),
+    "Ergometer 2000 Hz": (stamp, _USB),
 }
 HARSH = {
     "gForce, 2 % lost": (_gforce, replace(_BLE, loss_share=0.012)),
@@ -46,11 +46,14 @@ def main():
     parser.add_argument("--runs", type=int, default=8, help="of three minutes, for each link")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--only", default="", help="a part of the names to run")
+    parser.add_argument("--unnumbered", action="store_true", help="a gForce that refuses numbers")
     args = parser.parse_args()
     print(f"{'link':34}within 2 ms  worst run  99th pct  samples lost  reported  exact runs")
     for title, links in (("Ordinary", ORDINARY), ("Harsh", HARSH)):
         print(title)
         for name, (stamper, scenario) in links.items():
+            if args.unnumbered and stamper is _gforce:
+                stamper = partial(stamp, unnumbered=True)
             if args.only in name:
                 seeds = range(args.first_seed, args.first_seed + args.runs)
                 _report(name, [stamper(Traffic(scenario, seed)) for seed in seeds])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsl_emg.devices.clock.numbered_clock import NumberedClock
 from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.clock.unnumbered_clock import UnnumberedClock
 from lsl_emg.devices.emg8x.links.simulator import encode_block
@@ -83,12 +84,15 @@ class Stamped:
         self.errors_s = np.abs(errors_s - np.median(errors_s))
 
 
-def stamp(traffic, *, unnumbered):
+def stamp(traffic, *, unnumbered=False, n_numbers=None):
+    """`n_numbers` is where the packets' numbers go round, if they do."""
     rate_hz, size = traffic.scenario.rate_hz, traffic.scenario.packet_size
     clock = UnnumberedClock(rate_hz, size) if unnumbered else SampleClock(rate_hz)
+    if n_numbers:
+        clock = NumberedClock(rate_hz, size, n_numbers)
     items, expected = [], traffic.numbers[0]
     for number, samples, arrival_s in traffic.packets():
-        n_lost = 0 if unnumbered else (number - expected) * len(samples)
+        n_lost = 0 if unnumbered else (number - expected) % (n_numbers or 2**32) * len(samples)
         items += clock.feed(samples, arrival_s, n_lost=n_lost)
         expected = number + 1
     return Stamped(traffic, items + clock.flush())

@@ -36,7 +36,7 @@ class Peripheral:
         self.path = f"{ADAPTER}/dev_{address.replace(':', '_')}"
         self.is_in_reach = True
         self.is_connected = False
-        self.commands = []
+        self.heard = []  # each command in hex, and "subscribe"
         self.notifying = set()
 
 
@@ -112,9 +112,10 @@ class BlueZ:
             self._set_connected(peripheral, True)
         elif call.member == "StartNotify" and peripheral.is_connected:
             peripheral.notifying.add(call.path)
+            peripheral.heard += ["subscribe"] * call.path.endswith(_DATA)
         elif call.member == "WriteValue" and peripheral.is_connected:
             assert call.path == peripheral.path + _COMMANDS
-            peripheral.commands.append(command := bytes(call.body[0]))
+            peripheral.heard.append((command := bytes(call.body[0])).hex())
             replies = peripheral.armband.answer(command, time.monotonic())
             self._notify(peripheral, _COMMANDS, replies)
         elif call.member != "SetDiscoveryFilter":

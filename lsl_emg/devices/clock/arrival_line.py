@@ -3,6 +3,9 @@
 A packet is never early, only late, so the line lies under all arrivals. With delays that fall off
 exponentially, a slope is the likelier the higher its line stands at the middle of the points. We
 take the mean over all slopes by that weight, which is steadier than the single best one.
+
+A radio's rhythm can show the device's clock only in steps. Then even the earliest arrivals are late
+by up to a step for a long time, and we take the mean of all lines that keep them within one.
 """
 
 import math
@@ -15,6 +18,8 @@ from lsl_emg.model.signals import Floats
 _BIN_S = 0.25
 # Long enough for a slope good to a few ppm, short enough to follow a warming oscillator.
 _WINDOW_S = 60.0
+_STEPPED_BIN_S = 0.75  # only a few packets a second are on the lowest step
+_STEPPED_WINDOW_S = 150.0  # it must hold two steps
 _MIN_POINTS = 60
 # Relative changes of slope to try: steps of 0.4 ppm near the last one, reaching 5 %.
 _SLOPE_STEPS = np.sinh(np.linspace(-10.0, 10.0, 201)) * 0.05 / math.sinh(10.0)
@@ -22,13 +27,20 @@ _LOG_STEP_WIDTHS = np.log(np.gradient(_SLOPE_STEPS))
 _CRYSTAL_SPREAD, _RC_OSCILLATOR_SPREAD, _LEARNT_SPREAD = 300e-6, 0.01, 30e-6
 _LEARNT_AFTER_S = 20.0
 _REFIT_SHARE = 0.02  # of the points must be new
+_PLACES_IN_STEP = (np.arange(12) + 0.5) / 12
+_STEP_SLACK_S = 0.0008  # even the earliest arrivals have some jitter
+_STEP_BLUR_S, _COST_OF_A_HOLD_UP = 0.0005, 4.0
 
 
 class ArrivalLine:
-    """Maps a sample's index to its earliest arrival. `period_s` is the device's true period."""
+    """Maps a sample's index to its earliest arrival. `period_s` is the device's true period.
+
+    Set `step_s` while arrivals come in steps of that size.
+    """
 
     def __init__(self, period_s: float) -> None:
         self.period_s = self._expected_period_s = period_s
+        self.step_s = 0.0
         self._expected_spread = _CRYSTAL_SPREAD
         self._points: deque[tuple[int, float]] = deque()
         self._bin_end_s = -math.inf
@@ -50,14 +62,15 @@ class ArrivalLine:
         self._n_unfitted += 1
         if len(self._points) > 1 and self._n_unfitted >= _REFIT_SHARE * len(self._points):
             self._n_unfitted = 0
-            self._fit()
+            (self._fit_within_step if self.step_s else self._fit)()
         if self._points and arrival_s - self._points[-1][1] > _WINDOW_S:
             self.forget_offset()
             self._anchor_index, self._anchor_s = index, arrival_s
         self._points.append((index, arrival_s))
-        self._bin_end_s = arrival_s + _BIN_S
+        self._bin_end_s = arrival_s + (_STEPPED_BIN_S if self.step_s else _BIN_S)
         # After an outage the old points stay until new ones can carry the line.
-        while len(self._points) > _MIN_POINTS and arrival_s - self._points[0][1] > _WINDOW_S:
+        window_s = _STEPPED_WINDOW_S if self.step_s else _WINDOW_S
+        while len(self._points) > _MIN_POINTS and arrival_s - self._points[0][1] > window_s:
             self._points.popleft()
 
     def forget_offset(self) -> None:
@@ -84,6 +97,24 @@ class ArrivalLine:
         self.period_s = float(np.average(periods_s, weights=weights))
         self._anchor_index = middle
         self._anchor_s = float((arrivals_s - self.period_s * indices).min())
+
+    def _fit_within_step(self) -> None:
+        indices, arrivals_s = np.array(self._points).T
+        periods_s = self.period_s * (1 + _SLOPE_STEPS)
+        late_s = arrivals_s - periods_s[:, None] * (indices - indices[-1])
+        heights_s = late_s.min(axis=1)
+        width_s = self.step_s + _STEP_SLACK_S
+        excess = ((late_s - heights_s[:, None] - width_s) / _STEP_BLUR_S).astype(np.float32)
+        depths_s = width_s * _PLACES_IN_STEP
+        costs = [
+            (excess + float(depth_s) / _STEP_BLUR_S).clip(0, _COST_OF_A_HOLD_UP).sum(axis=1)
+            for depth_s in depths_s
+        ]
+        log_weights = self._log_prior(periods_s) + _LOG_STEP_WIDTHS - np.array(costs)
+        weights = np.exp(log_weights - log_weights.max())
+        self.period_s = float(np.average(periods_s, weights=weights.sum(axis=0)))
+        self._anchor_index = indices[-1]
+        self._anchor_s = float(np.average(heights_s - depths_s[:, None], weights=weights))
 
     def _log_prior(self, periods_s: Floats) -> Floats:
         errors = periods_s / self._expected_period_s - 1

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_emg.devices.clock import silent_loss
-from lsl_emg.devices.clock.arrival_line import ArrivalLine
-from lsl_emg.devices.clock.sample_clock import Packet, SampleClock
-from lsl_emg.model.signals import Chunk, Floats, Gap
+from lsl_emg.devices.clock.packet_clock import PacketClock
+from lsl_emg.devices.clock.sample_clock import Packet
+from lsl_emg.model.signals import Chunk, Gap
 
-_LEARN_RATE_S = 3.0
-_TRUST_OWN_PACE_S = 8.0
 _MIN_WATCH_S, _MAX_WATCH_S = 0.6, 2.0
 _MIN_PACKETS_WATCHED = 6
 # Chance almost never keeps back this many packets that would be punctual.
@@ -20,15 +18,11 @@ _PUNCTUAL_PACKETS_TO_MISS = 20
 _PROBATION_S = 2.0
 
 
-class UnnumberedClock(SampleClock):
-    """Finds losses from the timing, and holds back a packet that may follow one until it is clear.
-
-    It holds the first three seconds too, to find the rate that really arrives.
-    """
+class UnnumberedClock(PacketClock):
+    """Finds losses from the timing, and holds a packet that may follow one until it is clear."""
 
     def __init__(self, rate_hz: float, packet_size: int, *, latency_s: float = 0.0) -> None:
-        super().__init__(rate_hz, latency_s=latency_s)
-        self._size = packet_size
+        super().__init__(rate_hz, packet_size, latency_s=latency_s)
         self._punctual_share = 0.5
         self._punctual_late_s = deque([0.0], maxlen=2 * _PUNCTUAL_PACKETS_TO_MISS)
         self._n_doubtful = 0
@@ -62,27 +56,10 @@ class UnnumberedClock(SampleClock):
         return len(self._held) if is_forced else n_ready
 
     def _judge_start(self, is_forced: bool) -> int:
-        """Like `_judge`, with no line yet. The very first time, it finds the true rate too."""
-        is_first = self._n_counted == 0
-        waited_s = self._held[-1].arrival_s - self._held[0].arrival_s
-        if waited_s < (_LEARN_RATE_S if is_first else 2 * self._watch_s) and not is_forced:
-            return 0
-        indices, arrivals_s = self._held_ends()
-        numbers = (indices - indices[0]) / self._size
-        n_ready = len(self._held)
-        if not is_forced:
-            pace_s = waited_s / numbers[-1]
-            # A link that is catching up looks like a fast device, but not for long.
-            packet_s = pace_s if waited_s > _TRUST_OWN_PACE_S else max(pace_s, self._packet_s)
-            late_s = arrivals_s - numbers * packet_s
-            n_ready = silent_loss.count_settled(arrivals_s, late_s, packet_s, self._watch_s)
-            if n_ready == 0:
-                return 0
-        if is_first:
-            packet_s = silent_loss.find_packet_duration_s(numbers, arrivals_s, self._packet_s)
-            self._line = ArrivalLine(packet_s / self._size)
-        n_lost = silent_loss.count_lost_at_start(numbers, arrivals_s, self._packet_s)
-        self._add_losses(n_lost[:n_ready])
+        """Like `_judge`, with no line yet."""
+        if n_ready := self._settle_start(self._watch_s, is_forced):
+            n_lost = silent_loss.count_lost_at_start(*self._held_numbers(), self._packet_s)
+            self._add_losses(n_lost[:n_ready])
         return n_ready
 
     def _learn(self, index: int, packet: Packet) -> None:
@@ -115,10 +92,6 @@ class UnnumberedClock(SampleClock):
         return items
 
     @property
-    def _packet_s(self) -> float:
-        return self._size * self._line.period_s
-
-    @property
     def _tolerance_s(self) -> float:
         return silent_loss.tolerance_s(self._packet_s)
 
@@ -133,11 +106,6 @@ class UnnumberedClock(SampleClock):
         punctual_hz = max(self._punctual_share, 0.01) / self._packet_s
         watch_s = min(_PUNCTUAL_PACKETS_TO_MISS / punctual_hz, _MAX_WATCH_S)
         return max(watch_s, _MIN_WATCH_S, _MIN_PACKETS_WATCHED * self._packet_s)
-
-    def _held_ends(self) -> tuple[NDArray[np.int64], Floats]:
-        """The index and the arrival of each held packet's last sample."""
-        counts = np.cumsum([packet.n_lost + len(packet.samples) for packet in self._held])
-        return self._n_counted + counts - 1, np.array([packet.arrival_s for packet in self._held])
 
     def _add_losses(self, n_packets_in_all: NDArray[np.int64]) -> None:
         steps = np.diff(n_packets_in_all, prepend=0)

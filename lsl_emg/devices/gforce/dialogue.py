@@ -1,22 +1,26 @@
 """The commands that set an armband up, and what its answers mean."""
 
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from lsl_emg.devices.gforce import protocol
 from lsl_emg.devices.gforce.links.interface import Link, Notification
 from lsl_emg.devices.gforce.protocol import Command, EmgFormat, Reply, Result
 from lsl_emg.devices.gforce.settings import GForceSettings
 from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.model.signals import Clock
 
 _REPLY_S = 3.0
+_FIRST_EMG_S = 1.5
 
 
 class Dialogue:
     """Talks over a connected link, one command and its reply at a time."""
 
-    def __init__(self, link: Link, settings: GForceSettings, warn: Callable[[str], None]) -> None:
-        self._link, self._settings, self._warn = link, settings, warn
+    def __init__(
+        self, link: Link, settings: GForceSettings, clock: Clock, warn: Callable[[str], None]
+    ) -> None:
+        self._link, self._settings, self._now_s, self._warn = link, settings, clock, warn
+        self._is_subscribed = False
         self._decoder = protocol.ReplyDecoder()
         self._early_data: list[Notification] = []
 
@@ -24,11 +28,12 @@ class Dialogue:
         self._demand(Command.CHOOSE_DATA, bytes(4))
 
     def identify(self) -> dict[str, str]:
-        """Model, serial number and firmware, as far as the armband tells them."""
+        """Model, serial number, firmware and name, as far as the armband tells them."""
         questions = {
             "model": (Command.MODEL, protocol.ascii_text),
             "serial_number": (Command.SERIAL_NUMBER, protocol.ascii_text),
             "firmware": (Command.FIRMWARE, protocol.firmware_text),
+            "device_name": (Command.NAME, protocol.ascii_text),
         }
         identity = {}
         for key, (command, to_text) in questions.items():
@@ -57,19 +62,61 @@ class Dialogue:
             "--bits 8 and all channels, or switch it off and on."
         )
 
-    def start_data(self) -> list[Notification]:
-        """Ask for the data, with gestures if there are any. Return what came with the reply."""
-        self._early_data = []
-        needed = protocol.EMG_FLAG
+    def number_packets(self) -> None:
+        """The packets themselves show whether it worked."""
+        self._ask(Command.NUMBER_PACKETS, b"\x01")
+
+    def start_data(
+        self, emg: EmgFormat, choices: Sequence[int] = ()
+    ) -> tuple[int, list[Notification]]:
+        """Ask for less and less until EMG comes. Return the flags that gave it, and what came.
+
+        Older armbands agree to gestures beside EMG, and then send only one of the two.
+        """
+        has_agreed = False
+        for flags in choices or self._choices():
+            if self._demand(Command.CHOOSE_DATA, flags.to_bytes(4, "little")).result != Result.DONE:
+                continue
+            has_agreed = True
+            if not self._is_subscribed:
+                self._link.subscribe()
+                self._is_subscribed = True
+            if self._hears_emg(emg):
+                self._tell_what_is_missing(flags)
+                return flags, self._early_data
+            self.stop_data()
+            self._early_data = []
+        if has_agreed:
+            raise LslEmgError(
+                "The armband agrees to send EMG, but none comes. Switch it off and on, or try "
+                "--rate 500. If it stays so, report what `lsl-emg doctor gforce` prints."
+            )
+        raise LslEmgError("The armband refuses to send the data. Switch it off and on.")
+
+    def _choices(self) -> list[int]:
+        wanted = protocol.EMG_FLAG
         for name in self._settings.motion:
-            needed |= protocol.MOTION_KINDS[name].flag
-        for flags in (needed | protocol.GESTURE_FLAG | protocol.STATUS_FLAG, needed):
-            if self._demand(Command.CHOOSE_DATA, flags.to_bytes(4, "little")).result == Result.DONE:
-                if flags == needed:
-                    self._warn("This armband sends no gestures or status beside its EMG.")
-                return self._early_data
-        remedy = "Ask for less with --motion" if self._settings.motion else "Switch it off and on"
-        raise LslEmgError(f"The armband refuses to send the data. {remedy}.")
+            wanted |= protocol.MOTION_KINDS[name].flag
+        with_status = wanted | protocol.STATUS_FLAG
+        choices = (with_status | protocol.GESTURE_FLAG, with_status, wanted, protocol.EMG_FLAG)
+        return list(dict.fromkeys(choices))
+
+    def _tell_what_is_missing(self, flags: int) -> None:
+        kinds = {"gestures": protocol.GESTURE_FLAG, "status": protocol.STATUS_FLAG}
+        kinds |= {name: protocol.MOTION_KINDS[name].flag for name in self._settings.motion}
+        if missing := [name for name, flag in kinds.items() if not flags & flag]:
+            self._warn(f"This armband sends no {' or '.join(missing)} beside its EMG.")
+
+    def _hears_emg(self, emg: EmgFormat) -> bool:
+        decoder, n_decoded = protocol.DataDecoder(emg), 0
+        deadline_s = self._now_s() + _FIRST_EMG_S + 2 * emg.samples_per_packet / emg.rate_hz
+        while (left_s := deadline_s - self._now_s()) > 0:
+            self._early_data += [each for each in self._link.receive(left_s) if not each.is_reply]
+            for notification in self._early_data[n_decoded:]:
+                if any(isinstance(f, protocol.Emg) for f in decoder.feed(notification.content)):
+                    return True
+            n_decoded = len(self._early_data)
+        return False
 
     def _read_back(self, asked: EmgFormat) -> EmgFormat:
         reply = self._ask(Command.GET_EMG)
@@ -93,8 +140,8 @@ class Dialogue:
 
     def _ask(self, command: Command, arguments: bytes = b"") -> Reply | None:
         self._link.send(bytes([command]) + arguments)
-        deadline_s = time.monotonic() + _REPLY_S
-        while (left_s := deadline_s - time.monotonic()) > 0:
+        deadline_s = self._now_s() + _REPLY_S
+        while (left_s := deadline_s - self._now_s()) > 0:
             notifications = self._link.receive(left_s)
             self._early_data += [each for each in notifications if not each.is_reply]
             for content in (each.content for each in notifications if each.is_reply):

@@ -1,6 +1,7 @@
 """The armband's commands, replies and data packets. No I/O. Integers are little-endian."""
 
 import struct
+from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -14,6 +15,8 @@ COMMAND_UUID = "f000ffe1-0451-4000-b000-000000000000"
 DATA_UUID = "f000ffe2-0451-4000-b000-000000000000"
 
 PART_MARK = 0xFF
+NUMBERED_BIT = 0x80  # of a data packet's type; then its number follows
+N_NUMBERS = 256
 GESTURE_FLAG, EMG_FLAG, STATUS_FLAG = 0x40, 0x80, 0x400
 GESTURE_TYPE, EMG_TYPE, STATUS_TYPE = 0x07, 0x08, 0x0B
 
@@ -26,10 +29,12 @@ _STATUS_BITS = ("recentred", "usb_in", "usb_out", "motionless")
 
 
 class Command(IntEnum):
+    NAME = 0x02
     MODEL = 0x03
     SERIAL_NUMBER = 0x04
     FIRMWARE = 0x06
     BATTERY = 0x08
+    NUMBER_PACKETS = 0x26
     SET_EMG = 0x3F
     GET_EMG = 0x46
     CHOOSE_DATA = 0x4F
@@ -125,6 +130,8 @@ class Reply:
 @dataclass(frozen=True, eq=False)
 class Emg:
     codes: NDArray[np.unsignedinteger]  # (n_samples, n_channels)
+    number: int | None = None
+    others_before: tuple[int, ...] = ()  # the numbers of other packets since the last EMG
 
 
 @dataclass(frozen=True)
@@ -208,17 +215,23 @@ class DataDecoder:
     def __init__(self, emg: EmgFormat, motion: Collection[str] = ()) -> None:
         self._emg = emg
         self._motion = {MOTION_KINDS[name].packet_type: name for name in motion}
+        self._other_numbers: deque[int] = deque(maxlen=N_NUMBERS)
         self._joiner = _PartJoiner()
 
     def feed(self, notification: bytes) -> list[Emg | LostEmg | Motion | Event]:
         found: list[Emg | LostEmg | Motion | Event] = []
         was_split = notification[:1] == bytes([PART_MARK])
         for packet, is_whole in self._joiner.feed(notification):
+            number = None
+            if len(packet) > 1 and packet[0] & NUMBERED_BIT:
+                number, packet = packet[1], bytes([packet[0] ^ NUMBERED_BIT]) + packet[2:]
             if is_whole and (codes := self._codes(packet)) is not None:
-                found.append(Emg(codes))
+                found.append(Emg(codes, number, tuple(self._other_numbers)))
+                self._other_numbers.clear()
             elif len(packet) > _LONGEST_OTHER_PACKET_BYTES:
                 found.append(LostEmg())
             elif is_whole and packet:
+                self._other_numbers += [] if number is None else [number]
                 found += self._motion_in(packet)
                 # Events fit the smallest notification, so one in parts is the tail of something.
                 found += [] if was_split else _events_in(packet)

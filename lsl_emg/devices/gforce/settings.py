@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from lsl_emg.devices.channels import ALL_EIGHT
 from lsl_emg.devices.gforce.protocol import MOTION_KINDS
 from lsl_emg.errors import InputError
-from lsl_emg.model.channels.gforce_scale import DEFAULT_GAIN
 from lsl_emg.model.settings_file import suggest
 
 _MIN_RATE_HZ, _MAX_RATE_HZ = 50, 4000
@@ -18,7 +17,7 @@ class GForceSettings:
     rate_hz: float | None = None  # None is the highest usual rate that the armband accepts
     bits: int = 8
     channels: tuple[int, ...] = ALL_EIGHT
-    gain: float = DEFAULT_GAIN
+    gain: float | None = None  # None is that of the model
     motion: tuple[str, ...] = ()
     latency_s: float = 0.0
 
@@ -29,10 +28,10 @@ class GForceSettings:
                 f"The armband cannot be set to {rate_hz:g} Hz. Give --rate a whole number from "
                 f"{_MIN_RATE_HZ} to {_MAX_RATE_HZ}; 500, 650 and 1000 are usual."
             )
-        if not _MIN_GAIN <= self.gain <= _MAX_GAIN:
+        if self.gain is not None and not _MIN_GAIN <= self.gain <= _MAX_GAIN:
             raise InputError(
                 f"A gain of {self.gain:g} is not between {_MIN_GAIN} and {_MAX_GAIN}. "
-                f"The maker's figure is {DEFAULT_GAIN:g}."
+                "Leave --gain out for the maker's figure."
             )
         for kind in self.motion:
             if kind not in MOTION_KINDS:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from lsl_emg.devices.clock.numbered_clock import NumberedClock
 from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.clock.unnumbered_clock import UnnumberedClock
 from lsl_emg.errors import InputError
@@ -58,7 +59,10 @@ def test_a_count_that_ran_on_while_the_computer_slept_does_not_stamp_the_future(
     assert heard.times_s[-1] == pytest.approx(3.0, abs=1e-3)
 
 
-@pytest.mark.parametrize("clock_kind", [SampleClock, lambda hz: UnnumberedClock(hz, 10)])
+@pytest.mark.parametrize(
+    "clock_kind",
+    [SampleClock, lambda hz: UnnumberedClock(hz, 10), lambda hz: NumberedClock(hz, 10, 256)],
+)
 @pytest.mark.parametrize("seed", range(4))
 def test_any_arrivals_give_every_sample_a_rising_time(clock_kind, seed):
     rng = np.random.default_rng(seed)
@@ -99,6 +103,20 @@ def test_lost_unnumbered_packets_are_found_from_the_timing(seed):
     run = stamp(Traffic(replace(BLUETOOTH, loss_share=0.002), seed), unnumbered=True)
     assert sum(run.gaps) == sum(run.true_gaps) > 0
     assert np.percentile(run.errors_s, 99) < 0.002
+
+
+@pytest.mark.parametrize("interval_s", [0.02, 0.06])
+def test_a_radio_that_shows_the_clock_only_in_steps_is_seen_through(interval_s):
+    run = stamp(Traffic(replace(BLUETOOTH, interval_s=interval_s), seed=3), n_numbers=256)
+    assert np.percentile(run.errors_s, 99) < 0.002
+
+
+def test_a_stall_longer_than_the_numbers_go_is_no_loss():
+    arrivals_s = np.arange(2000) / 100
+    arrivals_s[600:] = np.maximum(arrivals_s[600:], 9 + np.arange(1400) / 300)
+    heard = Heard(feed(NumberedClock(1000, 10, 256), arrivals_s))
+    assert heard.gaps == []
+    assert heard.times_s[9::10] == pytest.approx(np.arange(2000) / 100, abs=5e-4)
 
 
 def test_a_hold_up_taken_for_a_loss_is_undone():

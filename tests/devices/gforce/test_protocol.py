@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lsl_emg.devices.gforce.links.simulator import SimulatedArmband
+from lsl_emg.devices.gforce.numbering import Numbering
 from lsl_emg.devices.gforce.protocol import (
     MOTION_KINDS,
     DataDecoder,
@@ -81,6 +82,8 @@ def test_twelve_bit_emg():
         ("07 ff 1027", [Event("gesture/unknown")]),
         ("07 09", [Event("gesture/9")]),
         ("0b 0a", [Event("status/usb_in"), Event("status/motionless")]),
+        ("87 05 01", [Event("gesture/fist")]),
+        ("81 fe 00000100 0080ffff 00000000", [Motion("acceleration", (1, -0.5, 0))]),
         ("0c 6869", []),
         ("01 00000100", []),
         ("", []),
@@ -88,6 +91,13 @@ def test_twelve_bit_emg():
 )
 def test_other_packets(packet, expected):
     assert decode([h(packet)]) == expected
+
+
+def test_numbered_packets_go_round_and_one_that_comes_twice_is_told():
+    packets = [bytes([0x88, number]) + PACKET[1:] for number in (253, 254, 1, 1, 2)]
+    found, numbering = decode([part for each in packets for part in in_parts(each)]), Numbering()
+    assert found[0].codes.tobytes() == PACKET[1:]
+    assert [numbering.count_lost(emg) for emg in found] == [0, 0, 2, None, 0]
 
 
 def test_a_reply_in_parts():
@@ -142,7 +152,7 @@ def test_the_simulator_speaks_the_makers_bytes():
     armband = SimulatedArmband(lambda n: np.tile(row_uv, (n, 1)))
     assert armband.answer(h("46"), 0) == [h("00 46 8a02 ff00 80 08")]
     assert armband.answer(h("08"), 0) == [h("00 08 57")]
-    assert armband.answer(h("26 01"), 0) == [h("01 26")]
+    assert armband.answer(h("24 01"), 0) == [h("01 24")]
     assert armband.answer(h("3f 3200 0f00 04 09"), 0) == [h("02 3f")]
     assert armband.answer(h("3f 3200 0f00 04 08"), 0) == [h("00 3f")]
     assert armband.answer(h("4f c1000000"), 0) == [h("00 4f")]
@@ -155,3 +165,5 @@ def test_the_simulator_speaks_the_makers_bytes():
     armband.answer(h("4f 80000000"), 1)
     armband.faults = Faults(max_piece_bytes=6)
     assert armband.notify(1.021) == [h("ff01 08 0008 10"), h("ff00 08 0000")]
+    assert armband.answer(h("26 01"), 1.03) == [h("00 26")]
+    assert armband.notify(1.061)[::2] == [h("ff01 88 00 0008"), h("ff01 88 01 0008")]

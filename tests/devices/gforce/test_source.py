@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from lsl_emg.devices.gforce import dialogue
-from lsl_emg.devices.gforce.links.simulator import SimulatedArmband, SimulatedLink
+from lsl_emg.devices.gforce.links.simulator import Model, SimulatedArmband, SimulatedLink
 from lsl_emg.devices.gforce.settings import GForceSettings
 from lsl_emg.devices.gforce.source import GForce
 from lsl_emg.devices.reconnecting import LinkLostError
@@ -18,10 +17,10 @@ STEP_UV = 12.20703125
 class Rig:
     """`quirk` may answer a command in the armband's place, with a list of notifications."""
 
-    def __init__(self, faults=None, quirk=lambda command: None, **settings):
+    def __init__(self, faults=None, quirk=lambda command: None, model=None, **settings):
         self.now_s, self.warnings, self.items = 100.0, [], []
         self.signal = Counting(STEP_UV)
-        self.armband = SimulatedArmband(self.signal, faults)
+        self.armband = SimulatedArmband(self.signal, faults, model)
         answer = self.armband.answer
         self.armband.answer = lambda command, time_s: (
             answer(command, time_s) if quirk(command.hex()) is None else quirk(command.hex())
@@ -51,7 +50,7 @@ def test_every_sample_arrives_in_microvolts(bits, rate_hz):
     (info,) = rig.open()
     heard = rig.run(2)
     assert (info.rate_hz, info.labels) == (rate_hz, ("EMG1", "EMG2", "EMG7"))
-    assert info.metadata["model"] == "Simulated gForce armband"
+    assert info.metadata["model"] == "Simulated gForcePro"
     assert rig.signal.indices(heard.samples).tolist() == list(range(len(heard.samples)))
     assert heard.samples[:, 2] == pytest.approx(7 * STEP_UV)
     assert (heard.gaps, rig.warnings, rig.source.status()) == ([], [], "battery 87 %")
@@ -76,17 +75,90 @@ def test_motion_gets_streams_of_its_own_and_gestures_are_events():
     assert "gesture/fist" in heard.markers
 
 
-def test_dropped_packets_become_gaps_of_their_size():
-    rig = Rig(Faults(drop_share=0.02, clock_error_ppm=200, seed=1))
-    assert rig.open()[0].rate_hz == 1000
+@pytest.mark.parametrize(
+    ("name", "given", "step_uv", "is_known"),
+    [
+        ("gForcePro+", None, 8.138, True),
+        ("gForceOct", None, 8.138, True),
+        ("gForcePro", None, 12.207, True),
+        ("gForcePro+", 800, 12.207, True),
+        ("Other", None, 12.207, False),
+    ],
+)
+def test_the_gain_is_that_of_the_model(name, given, step_uv, is_known):
+    rig = Rig(model=Model(name=name), gain=given)
+    rig.open()
+    assert rig.run(0.1).samples[0, 2] == pytest.approx(3 * step_uv, abs=0.01)
+    assert ["--gain 1200" in text for text in rig.warnings] == [True] * (not is_known)
+
+
+def test_an_armband_that_sends_gestures_in_place_of_emg_is_asked_for_emg():
+    rig = Rig(model=Model(gestures_exclude_emg=True), motion=("angles",))
+    rig.open()
+    assert len(rig.run(1).samples) > 3000 and rig.heard(1).chunks
+    rig.source.close()
+    start_s = rig.now_s
+    rig.open()
+    assert rig.now_s - start_s < 0.1
+    assert rig.warnings == ["This armband sends no gestures beside its EMG."]
+
+
+def test_motion_that_stays_empty_is_told_once():
+    rig = Rig(model=Model(emg_excludes_motion=True), motion=("angles",))
+    rig.open()
+    rig.run(8)
+    assert ["has sent no angles" in text for text in rig.warnings] == [True]
+    assert rig.source.status() == "battery 87 % | no angles"
+
+
+def test_refused_motion_does_not_cost_the_emg():
+    rig = Rig(
+        quirk=lambda c: [b"\x01\x4f"] if c[:4] in ("4fc8", "4f88") else None, motion=("angles",)
+    )
+    rig.open()
+    assert rig.run(0.1).chunks
+    assert rig.warnings == ["This armband sends no gestures or status or angles beside its EMG."]
+
+
+@pytest.mark.parametrize(("numbers", "motion"), [("each kind", ("angles",)), ("all kinds", ())])
+def test_numbers_make_losses_exact_on_a_link_too_poor_to_infer_them(numbers, motion):
+    faults = Faults(drop_share=0.2, mean_delay_s=0.03, max_piece_bytes=20)
+    rig = Rig(faults, model=Model(numbers=numbers), motion=motion)
+    info = rig.open()[0]
+    assert (info.rate_hz, info.metadata["losses"]) == (1000, "counted")
+    heard = rig.run(6)
+    assert heard.gaps == skipped(rig.signal.indices(heard.samples)) != []
+    assert "gesture/fist" in heard.markers
+
+
+def test_a_loss_longer_than_the_numbers_go_is_exact_too():
+    rig = Rig()
+    rig.open()
+    notify = rig.armband.notify
+    rig.armband.notify = lambda time_s: notify(time_s)[:0]
+    rig.run(4.5)
+    rig.armband.notify = notify
+    heard = rig.run(2)
+    indices = rig.signal.indices(heard.samples)
+    assert heard.gaps == skipped(indices) == [pytest.approx(4500, abs=17)]
+    assert np.ptp(heard.times_s - indices / 1000) < 0.002
+
+
+@pytest.mark.parametrize(("numbers", "motion"), [("none", ()), ("all kinds", ("angles",))])
+def test_without_numbers_of_their_own_lost_packets_are_inferred(numbers, motion):
+    faults = Faults(drop_share=0.02, clock_error_ppm=200, seed=1)
+    rig = Rig(faults, model=Model(numbers=numbers), motion=motion)
+    info = rig.open()[0]
+    assert (info.rate_hz, info.metadata["losses"]) == (1000, "inferred")
     heard = rig.run(6)
     indices = rig.signal.indices(heard.samples)
     assert heard.gaps == skipped(indices) != []
     assert np.ptp(heard.times_s - indices / 1000.2) < 0.002
 
 
-def test_a_spoilt_packet_is_a_gap_at_once():
-    rig = Rig(Faults(max_piece_bytes=20))
+@pytest.mark.parametrize("numbers", ["each kind", "none"])
+def test_a_spoilt_packet_is_a_gap_at_once(numbers):
+    rig = Rig(Faults(max_piece_bytes=20), model=Model(numbers=numbers))
     rig.open()
     rig.run(1)
     notify = rig.armband.notify
@@ -121,7 +193,7 @@ def test_the_setting_read_back_is_the_one_used():
 
 def test_an_armband_with_no_gestures_or_read_back_still_sends_emg():
     refusals = {"4fc0040000": [b"\x01\x4f"], "46": [b"\x01\x46"], "03": [b"\x01\x03"]}
-    rig = Rig(quirk=refusals.get)
+    rig = Rig(quirk=(refusals | {"2601": []}).get, gain=800)
     assert "model" not in rig.open()[0].metadata
     assert rig.run(0.1).markers == []
     assert "no gestures" in rig.warnings[0]
@@ -134,11 +206,10 @@ def test_an_armband_with_no_gestures_or_read_back_still_sends_emg():
         ("3f", [], "does not answer"),
         ("46", [b"\x00\x46\x01"], "cannot be decoded"),
         ("4f", [b"\x03\x4f"], "refuses to send"),
-        ("4f", [b"\x00\x4f"], "no EMG for 5 s"),
+        ("4f", [b"\x00\x4f"], "agrees to send EMG, but none comes"),
     ],
 )
-def test_an_unwilling_armband_is_explained(code, replies, message, monkeypatch):
-    monkeypatch.setattr(dialogue, "_REPLY_S", 0.2)
+def test_an_unwilling_armband_is_explained(code, replies, message):
     with pytest.raises(LslEmgError, match=message):
         Rig(quirk=lambda command: replies if command.startswith(code) else None).open()
 

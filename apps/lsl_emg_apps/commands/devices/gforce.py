@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--gain",
         type=positive_number,
-        default=800.0,
-        help="the amplifier's gain, which scales the µV (default: 800)",
+        help="the amplifier's gain, which scales the µV (default: 1200 for a gForcePro+ or "
+        "gForceOct, else 800)",
     )
     parser.add_argument(
         "--motion",

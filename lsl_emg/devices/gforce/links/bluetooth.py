@@ -3,10 +3,12 @@
 import asyncio
 import contextlib
 import logging
+import sys
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from bleak import BleakClient, BleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError, BleakError
@@ -35,6 +37,28 @@ _REMEDIES = {
     "NO_BLUETOOTH": _NO_RADIO,
     "NO_BLE_CENTRAL_ROLE": _NO_RADIO,
     "POWERED_OFF": "Switch Bluetooth on in the system's settings.",
+}
+
+
+class _Advice(NamedTuple):
+    for_service: str
+    for_access: str
+
+
+_ADVICE = {
+    "win32": _Advice(
+        "Switch it on in Settings, Bluetooth & devices, and check the adapter in Device Manager. "
+        "It needs Windows 10 or later.",
+        "Let apps use it in Settings, Privacy & security, Radios.",
+    ),
+    "darwin": _Advice(
+        "Switch it on in System Settings, Bluetooth.",
+        "Allow your terminal to use it in System Settings, Privacy & Security, Bluetooth.",
+    ),
+    "linux": _Advice(
+        "Check that there is an adapter, install BlueZ, and run `sudo systemctl start bluetooth`.",
+        "Join the group `bluetooth`, and log in again.",
+    ),
 }
 
 # Without a handler, Python would print bleak's log over the status line.
@@ -74,9 +98,10 @@ class BluetoothLink:
         self._is_lost = self._is_cancelled = False
 
     def connect(self, clock: Clock) -> None:
-        self._runner = asyncio.Runner()
+        self._runner, self._clock = asyncio.Runner(), clock
+        self._writing = asyncio.Lock()
         self._waiting.clear()
-        self._connecting = self._loop.create_task(self._connect(clock))
+        self._connecting = self._loop.create_task(self._connect())
         if self._is_cancelled:
             self._connecting.cancel()
         try:
@@ -90,6 +115,16 @@ class BluetoothLink:
         if (task := self._connecting) is not None:
             with contextlib.suppress(RuntimeError):  # its loop is closed
                 task.get_loop().call_soon_threadsafe(task.cancel)
+
+    def subscribe(self) -> None:
+        assert self._client is not None
+        subscribing = self._client.start_notify(DATA_UUID, partial(self._on_notification, False))
+        try:
+            self._loop.run_until_complete(asyncio.wait_for(subscribing, _CALL_S))
+        except _LINK_ERRORS as error:
+            raise LinkLostError(
+                f"Cannot listen to the armband's data: {_describe(error)}. Switch it off and on."
+            ) from error
 
     def send(self, command: bytes) -> None:
         task = self._loop.create_task(self._write(command))
@@ -115,7 +150,7 @@ class BluetoothLink:
         assert self._runner is not None
         return self._runner.get_loop()
 
-    async def _connect(self, clock: Clock) -> None:
+    async def _connect(self) -> None:
         with _explaining_no_bluetooth():
             async with asyncio.timeout(_FIND_S + _CONNECT_S):
                 device = await BleakScanner.find_device_by_address(self.address, _FIND_S)
@@ -129,9 +164,7 @@ class BluetoothLink:
             async with asyncio.timeout(_CONNECT_S + _CALL_S):
                 await self._client.connect()
                 self._is_lost = False
-                for uuid in (COMMAND_UUID, DATA_UUID):
-                    listener = partial(self._on_notification, uuid == COMMAND_UUID, clock)
-                    await self._client.start_notify(uuid, listener)
+                await self._client.start_notify(COMMAND_UUID, partial(self._on_notification, True))
         except _LINK_ERRORS as error:
             raise LslEmgError(
                 f"Cannot connect to {self.address}: {_describe(error)}. Check that it is a gForce "
@@ -141,7 +174,8 @@ class BluetoothLink:
     async def _write(self, command: bytes) -> None:
         assert self._client is not None
         try:
-            await asyncio.wait_for(self._client.write_gatt_char(COMMAND_UUID, command), _CALL_S)
+            async with asyncio.timeout(_CALL_S), self._writing:
+                await self._client.write_gatt_char(COMMAND_UUID, command)
         except _LINK_ERRORS:
             # No reply will come, and the source knows whether it can do without one.
             if not self._client.is_connected:
@@ -153,8 +187,8 @@ class BluetoothLink:
         if self._client is not None:
             await asyncio.wait_for(self._client.disconnect(), _CALL_S)
 
-    def _on_notification(self, is_reply: bool, clock: Clock, _: object, content: bytearray) -> None:
-        self._waiting.append(Notification(is_reply, bytes(content), clock()))
+    def _on_notification(self, is_reply: bool, _: object, content: bytearray) -> None:
+        self._waiting.append(Notification(is_reply, bytes(content), self._clock()))
 
     def _lose(self) -> None:
         self._is_lost = True
@@ -165,21 +199,20 @@ def _explaining_no_bluetooth() -> Iterator[None]:
     try:
         yield
     except BleakBluetoothNotAvailableError as error:
-        remedy = _REMEDIES.get(
-            error.reason.name,
-            "Allow this program to use Bluetooth: in Privacy & Security on macOS, or by joining "
-            "the group `bluetooth` on Linux.",
-        )
+        remedy = _REMEDIES.get(error.reason.name, _advice().for_access)
         raise LslEmgError(
             f"Bluetooth cannot be used: {str(error.args[0]).rstrip('.')}. {remedy} "
             "To try without an armband, add --simulate."
         ) from error
     except _LINK_ERRORS as error:
         raise LslEmgError(
-            f"Bluetooth cannot be used: {_describe(error)}. Check that there is an adapter and "
-            "that it is on; on Linux, install BlueZ and run `sudo systemctl start bluetooth`. "
+            f"Bluetooth cannot be used: {_describe(error)}. {_advice().for_service} "
             "To try without an armband, add --simulate."
         ) from error
+
+
+def _advice() -> _Advice:
+    return _ADVICE.get(sys.platform, _ADVICE["linux"])
 
 
 def _describe(error: Exception) -> str:

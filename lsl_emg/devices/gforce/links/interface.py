@@ -17,6 +17,9 @@ class Link(Protocol):
     def connect(self, clock: Clock) -> None:
         """Raise `LslEmgError` if that cannot be done."""
 
+    def subscribe(self) -> None:
+        """Listen to the data too, which the maker's code does only once it is switched on."""
+
     def send(self, command: bytes) -> None:
         """Start to write a command, without waiting."""
 

@@ -3,8 +3,10 @@
 import math
 import struct
 import time
+from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +17,7 @@ from lsl_emg.devices.gforce.protocol import Command, EmgFormat, Result
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.devices.simulation.faults import Faults, PacketSchedule
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model.channels.gforce_scale import DEFAULT_GAIN, HALF_RANGE_UV
+from lsl_emg.model.channels.gforce_scale import CAPTURE_GAIN, HALF_RANGE_UV
 from lsl_emg.model.signals import Clock
 
 _MOTION_HZ = 50
@@ -30,11 +32,22 @@ _AT_REST = {
     "matrix": struct.pack("<9i", _ONE, 0, 0, 0, _ONE, 0, 0, 0, _ONE),
 }
 _FACTS: dict[int, bytes] = {
-    Command.MODEL: b"Simulated gForce armband",
+    Command.NAME: b"Simulated",
     Command.SERIAL_NUMBER: b"0",
     Command.FIRMWARE: bytes([1, 0]),
     Command.BATTERY: bytes([87]),
 }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """How armbands differ."""
+
+    name: str = "Simulated gForcePro"
+    gain: float = CAPTURE_GAIN
+    numbers: Literal["each kind", "all kinds", "none"] = "each kind"
+    gestures_exclude_emg: bool = False
+    emg_excludes_motion: bool = False
 
 
 class SimulatedArmband:
@@ -44,8 +57,13 @@ class SimulatedArmband:
     """
 
     def __init__(
-        self, next_emg_uv: Callable[[int], NDArray[Any]], faults: Faults | None = None
+        self,
+        next_emg_uv: Callable[[int], NDArray[Any]],
+        faults: Faults | None = None,
+        model: Model | None = None,
     ) -> None:
+        self._model = model or Model()
+        self._counts: Counter[int] | None = None  # of each kind of packet, while they are numbered
         self.faults = faults or Faults()
         self._next_emg_uv = next_emg_uv
         self._emg = EmgFormat(650, 0xFF, 128, 8)
@@ -64,6 +82,10 @@ class SimulatedArmband:
         result, content = Result.DONE, b""
         if code in _FACTS:
             content = _FACTS[code]
+        elif code == Command.MODEL:
+            content = self._model.name.encode()
+        elif code == Command.NUMBER_PACKETS and self._model.numbers != "none":
+            self._counts = Counter() if any(arguments) else None
         elif code == Command.GET_EMG:
             content = self._emg.pack()
         elif code == Command.SET_EMG:
@@ -82,12 +104,23 @@ class SimulatedArmband:
         packets = []
         for gets_through in self._schedule.take_due(elapsed_s) if self._schedule else ():
             emg_uv = self._next_emg_uv(self._emg.samples_per_packet)
-            packets += [self._emg_packet(emg_uv)] * gets_through
-            packets += self._gesture_packets(emg_uv) + self._motion_packets()
+            if not (self._model.gestures_exclude_emg and self._flags & protocol.GESTURE_FLAG):
+                packets += [self._numbered(self._emg_packet(emg_uv))] * gets_through
+            packets += map(self._numbered, self._gesture_packets(emg_uv))
+            if not self._model.emg_excludes_motion:
+                packets += map(self._numbered, self._motion_packets())
         return [part for packet in packets for part in self._split(packet)]
 
     def disconnect(self) -> None:
-        self._flags, self._schedule = 0, None
+        self._flags, self._schedule, self._counts = 0, None, None
+
+    def _numbered(self, packet: bytes) -> bytes:
+        if self._counts is None:
+            return packet
+        kind = packet[0] if self._model.numbers == "each kind" else 0
+        number = self._counts[kind] % protocol.N_NUMBERS
+        self._counts[kind] += 1
+        return bytes([packet[0] | protocol.NUMBERED_BIT, number]) + packet[1:]
 
     def _set_emg(self, arguments: bytes) -> Result:
         if self._flags:
@@ -101,7 +134,7 @@ class SimulatedArmband:
     def _emg_packet(self, emg_uv: NDArray[Any]) -> bytes:
         middle = 1 << (self._emg.bits - 1)
         chosen_uv = emg_uv[:, np.subtract(self._emg.channels, 1)]
-        codes = np.rint(middle + chosen_uv * (middle * DEFAULT_GAIN / HALF_RANGE_UV))
+        codes = np.rint(middle + chosen_uv * (middle * self._model.gain / HALF_RANGE_UV))
         payload = codes.clip(0, 2 * middle - 1).astype(self._emg.dtype).tobytes()
         return bytes([protocol.EMG_TYPE]) + payload
 
@@ -145,11 +178,14 @@ class SimulatedLink:
         self._replies: list[bytes] = []
 
     def connect(self, clock: Clock) -> None:
-        self._clock = clock
+        self._clock, self._is_subscribed = clock, False
         if self._start_s is None:
             self._start_s = clock()
         if self._armband.faults.is_cut(self._elapsed_s):
             raise LslEmgError("The simulated armband is out of reach. Wait for the cut to end.")
+
+    def subscribe(self) -> None:
+        self._is_subscribed = True
 
     def send(self, command: bytes) -> None:
         self._replies += self._armband.answer(command, self._elapsed_s)
@@ -163,7 +199,7 @@ class SimulatedLink:
         data, now_s = self._armband.notify(self._elapsed_s), self._clock()
         return [
             *(Notification(True, content, now_s) for content in replies),
-            *(Notification(False, content, now_s) for content in data),
+            *(Notification(False, content, now_s) for content in data if self._is_subscribed),
         ]
 
     def disconnect(self) -> None:

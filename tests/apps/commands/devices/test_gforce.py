@@ -5,6 +5,7 @@ import re
 import threading
 import time
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -19,7 +20,7 @@ from lsl_emg_apps.commands.devices import gforce
 from tests.support import bluez
 from tests.support.bluez import BlueZ, Peripheral
 from tests.support.commands import Running
-from tests.support.devices import Counting
+from tests.support.devices import Counting, skipped
 from tests.support.lsl import plain_inlet, unique_name, wait_until
 
 LEFT, RIGHT, HEADSET = "02:00:00:00:00:01", "02:00:00:00:00:02", "02:00:00:00:00:03"
@@ -76,12 +77,11 @@ def test_an_armband_is_found_published_and_followed_through_a_lost_link(radio):
         assert emg.info().get_channel_units() == ["microvolts"] * 8
         assert outlet.stop() == 0
     assert markers[:2] == ["disconnected", "connected"]
-    assert set(np.diff(signal.indices(np.array(samples)))) == {1}
+    assert len(skipped(signal.indices(np.array(samples)))) <= 1  # before we subscribed again
     assert np.diff(times_s).min() > 0
     assert np.diff(times_s).max() > 0.4
-    sent = [command.hex() for command in band.commands]
-    set_up = ["3ff401ff00800c", "46", "4fc1040000", "08"]
-    assert sent == ["4f00000000", "03", "04", "06", *set_up, "4f00000000", *set_up, "4f00000000"]
+    off, set_up = "4f00000000", ["3ff401ff00800c", "46", "2601", "4fc1040000", "subscribe", "08"]
+    assert band.heard == [off, "03", "04", "06", "02", *set_up, off, *set_up, off, "2600"]
     assert not band.is_connected
 
 
@@ -125,6 +125,20 @@ def test_what_is_missing_is_named(options, arguments, message, radio, monkeypatc
 def test_no_bluetooth_service_is_explained(capsys):
     assert main(["gforce"]) == 1
     assert "install BlueZ" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("system", "advice"), [("win32", "Device Manager"), ("darwin", "System Settings")]
+)
+def test_the_advice_is_for_this_system(system, advice, monkeypatch):
+    async def fail(*_, **__):
+        raise OSError("no radio")
+
+    monkeypatch.setattr(bluetooth.BleakScanner, "discover", fail)
+    monkeypatch.setattr(bluetooth, "sys", SimpleNamespace(platform=system))
+    with pytest.raises(LslEmgError, match=advice) as failure:
+        bluetooth.scan()
+    assert "BlueZ" not in str(failure.value)
 
 
 def test_connecting_again_and_again_leaks_no_handles(radio):
