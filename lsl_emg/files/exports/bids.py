@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg.files.exports.edf import write_edf
-from lsl_emg.files.exports.signal_layout import Grid
+from lsl_emg.files.exports.signal_layout import Electrodes, Grid
 from lsl_emg.files.exports.tables import event_rows, write_table
 from lsl_emg.version import __version__
 
@@ -17,9 +17,10 @@ _README = """\
 Surface EMG, exported by lsl_emg.
 
 Each events table lists the bursts that lsl_emg detected, the gaps, and the recording's markers.
-Samples within a gap are filler. Before sharing, state the electrodes' placement and reference in
+Samples within a gap are filler. Before sharing, check the electrodes' placement and reference in
 each _emg.json file, and the authors and licence in dataset_description.json.
 """
+_NOT_STATED = "Not stated in the original recording"
 _EVENT_COLUMNS = {
     "trial_type": "burst, gap (lost in all channels), missing (lost in one), or a marker's text",
     "channel": "The channel of a burst or of missing samples",
@@ -41,11 +42,14 @@ def write_bids(root: Path, grid: Grid, *, subject: str, task: str, acquisition: 
     content = grid.content
     written = write_edf(folder / f"{stem}_emg.bdf", grid, bits=24)
     pairs = list(zip(content.channels, written.scales, strict=True))
+    electrodes = content.electrodes
+    muscles = ["target_muscle"] if electrodes.muscles else []
     write_table(
         folder / f"{stem}_channels.tsv",
-        ["name", "type", "units", "description"],
+        ["name", "type", "units", "description", *muscles],
         [
             [scale.label, "EMG" if c.type == "EMG" else "MISC", scale.unit or "n/a", c.label]
+            + [electrodes.muscles.get(c.label) or "n/a" for _ in muscles]
             for c, scale in pairs
         ],
     )
@@ -65,13 +69,14 @@ def write_bids(root: Path, grid: Grid, *, subject: str, task: str, acquisition: 
             "TaskName": task,
             "SamplingFrequency": written.rate_hz,
             "PowerLineFrequency": content.mains_hz or "n/a",
-            "SoftwareFilters": "n/a",
+            "SoftwareFilters": content.filters or "n/a",
             "EMGReference": "n/a",
             "EMGPlacementScheme": "Other",
-            "EMGPlacementSchemeDescription": "Not stated in the original recording",
+            "EMGPlacementSchemeDescription": electrodes.placement or _NOT_STATED,
             "EMGChannelCount": sum(channel.type == "EMG" for channel in content.channels),
             "RecordingDuration": written.n_rows / written.rate_hz,
             "RecordingType": "continuous",
+            **_electrode_fields(electrodes),
         },
     )
     _write_json(
@@ -84,7 +89,20 @@ def write_bids(root: Path, grid: Grid, *, subject: str, task: str, acquisition: 
         },
     )
     (root / "README").write_text(_README, encoding="utf-8")
+    if unknown := set(electrodes.muscles) - {channel.label for channel in content.channels}:
+        listed = ", ".join(sorted(unknown))
+        return [*written.notes, f"The settings name muscles that {content.name} lacks: {listed}."]
     return written.notes
+
+
+def _electrode_fields(electrodes: Electrodes) -> dict[str, Any]:
+    size = f"{electrodes.size_mm:g} mm" if electrodes.size_mm else None
+    fields = {
+        "ElectrodeType": ", ".join(filter(None, [electrodes.kind, size])),
+        "InterelectrodeDistance": electrodes.spacing_mm,
+        "SkinPreparation": electrodes.skin,
+    }
+    return {name: value for name, value in fields.items() if value}
 
 
 def _write_json(path: Path, content: dict[str, Any]) -> None:

@@ -14,13 +14,15 @@ import numpy as np
 from lsl_emg.errors import InputError
 from lsl_emg.files import edf_terms
 from lsl_emg.files.exports.signal_layout import Event, Grid
+from lsl_emg.files.exports.tables import one_line
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.signals import Channel, Floats
 
 _NUMBER_CHARACTERS = 8
 _LABEL_CHARACTERS = 16
 _MAX_RECORD_BYTES = 61_440  # the size that the standard recommends
-_MAX_TEXT_CHARACTERS = 200
+_MAX_TEXT_BYTES = 1 << 16
+_MAX_ANNOTATION_BYTES = 1 << 28  # every record has the room that the longest text needs
 _NEGLIGIBLE_RATE_ERROR = 3e-7  # 1 ms an hour
 
 
@@ -63,10 +65,12 @@ def write_edf(path: Path, grid: Grid, *, bits: int) -> Written:
     if n_padding:
         events.append(Event(grid.n_rows / content.rate_hz, n_padding / content.rate_hz, "gap"))
     short = dict(zip((channel.label for channel in content.channels), labels, strict=True))
-    annotations: dict[int, bytes] = defaultdict(bytes)
-    for event in events:
-        record = min(int(event.onset_s * content.rate_hz / per_record), n_records - 1)
-        annotations[record] += _annotation(event, short, content.rate_hz / rate_hz)
+    most_bytes = min(max(_MAX_ANNOTATION_BYTES // n_records, 512), _MAX_TEXT_BYTES)
+    annotations = _by_record(
+        [_annotation(event, short, content.rate_hz / rate_hz, most_bytes) for event in events],
+        [int(event.onset_s * content.rate_hz / per_record) for event in events],
+        n_records,
+    )
     longest = len(f"{n_records * Decimal(duration):f}") + 5
     room = math.ceil((longest + max(map(len, annotations.values()), default=0)) / n_bytes)
 
@@ -79,6 +83,7 @@ def write_edf(path: Path, grid: Grid, *, bits: int) -> Written:
             start = f"+{index * Decimal(duration):f}\x14\x14\0".encode()
             file.write((start + annotations.pop(index, b"")).ljust(room * n_bytes, b"\0"))
     notes = _notes(grid, scales, bits, rate_hz, n_padding, events)
+    notes += _marker_notes(grid, events, most_bytes)
     return Written(scales, rate_hz, n_records * per_record, notes)
 
 
@@ -152,15 +157,44 @@ def _record_shape(rate_hz: float, n_rows: int, row_bytes: int) -> tuple[int, str
     return per_record, duration(per_record)
 
 
-def _annotation(event: Event, labels: dict[str, str], stretch: float) -> bytes:
+def _annotation(event: Event, labels: dict[str, str], stretch: float, most_bytes: int) -> bytes:
     prefixes = {"burst": edf_terms.BURST_IN, "missing": edf_terms.MISSING_IN}
     if event.channel:
         text = prefixes[event.kind] + labels[event.channel]
     else:
         text = edf_terms.GAP if event.kind == "gap" and event.duration_s else event.kind
-    text = re.sub(r"[\x00-\x1f]", " ", text[:_MAX_TEXT_CHARACTERS])
+    text = one_line(text).encode(errors="replace")[:most_bytes].decode(errors="ignore")
     length = f"\x15{event.duration_s * stretch:.6f}" if event.duration_s else ""
-    return f"+{event.onset_s * stretch:.6f}{length}\x14{text}\x14\0".encode(errors="replace")
+    return f"{event.onset_s * stretch:+.6f}{length}\x14{text}\x14\0".encode()
+
+
+def _by_record(annotations: list[bytes], records: list[int], n_records: int) -> dict[int, bytes]:
+    """Each in its own record, unless one crowd would make all records large: any may hold it."""
+    placed: dict[int, list[bytes]] = defaultdict(list)
+    for annotation, record in zip(annotations, records, strict=True):
+        placed[min(max(record, 0), n_records - 1)].append(annotation)
+    sizes = [len(annotation) for annotation in annotations]
+    room = max(sizes, default=0) + sum(sizes) / n_records
+    if any(sum(map(len, crowd)) > max(room, 1024) for crowd in placed.values()):
+        placed.clear()
+        starts = np.cumsum(sizes) - sizes
+        for annotation, start in zip(annotations, starts.tolist(), strict=True):
+            placed[start * n_records // (int(starts[-1]) + 1)].append(annotation)
+    return {record: b"".join(crowd) for record, crowd in placed.items()}
+
+
+def _marker_notes(grid: Grid, events: list[Event], most_bytes: int) -> list[str]:
+    texts = [marker.text for marker in grid.content.markers]
+    end_s = grid.n_rows / grid.content.rate_hz
+    counts = {
+        f"are cut to {most_bytes} bytes, which csv would keep whole": sum(
+            len(text.encode(errors="replace")) > most_bytes for text in texts
+        ),
+        "have spaces for their tabs and line breaks": sum(one_line(t) != t for t in texts),
+        "lie before the first sample or after the last. They are kept, but some readers, such as "
+        "MNE, hide them": sum(not -1e-6 < event.onset_s <= end_s for event in events),
+    }
+    return [f"{count} of the markers {fate}." for fate, count in counts.items() if count]
 
 
 def _header(

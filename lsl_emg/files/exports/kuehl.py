@@ -59,10 +59,10 @@ def check_spectra_size(n_bursts: int, most_bins: int) -> None:
         )
 
 
-def parameter_row(burst: Burst) -> list[float]:
-    """Its samples count from 1, and the stop is the burst's last."""
+def parameter_row(burst: Burst, first_sample: int = 0) -> list[float]:
+    """Its samples count from 1 at `first_sample`, and the stop is the burst's last."""
     values = [burst.parameters[name] for name in PARAMETER_TITLES]
-    return [burst.start_sample + 1, burst.stop_sample, *values]
+    return [burst.start_sample + 1 - first_sample, burst.stop_sample - first_sample, *values]
 
 
 def write_parameters(file: TextIO, rows: Sequence[Sequence[float]]) -> None:

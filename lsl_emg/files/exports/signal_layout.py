@@ -1,7 +1,8 @@
 """What is exported of one EMG signal, and where it lies once gaps take up room."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,9 +26,24 @@ class Event:
     artifact: bool | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True)
+class Electrodes:
+    """What the settings state of the recording. `muscles` goes by the channels' labels."""
+
+    muscles: Mapping[str, str]
+    kind: str | None
+    size_mm: float | None
+    spacing_mm: float | None
+    placement: str | None
+    skin: str | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Content:
-    """`items` reads the samples anew. Bursts and markers are on the samples' time axis."""
+    """`items` reads the samples anew. Bursts and markers are on the samples' time axis.
+
+    `filters` gives the name and the parameters of each step that the EMG has been through.
+    """
 
     name: str
     rate_hz: float
@@ -36,6 +52,8 @@ class Content:
     bursts: Sequence[Event]
     markers: Sequence[Marker]
     mains_hz: float | None
+    filters: Mapping[str, Mapping[str, Any]]
+    electrodes: Electrodes
 
 
 class Grid:
@@ -48,14 +66,13 @@ class Grid:
         self.start_s = 0.0
         self.lowest, self.highest = np.full(width, np.inf), np.full(width, -np.inf)
         self.is_whole = np.ones(width, dtype=bool)
-        self.has_gone_back = False
+        self._has_gone_back = False
         self._holes: list[tuple[int, int, str]] = []  # start, stop, channel or "" for all
         self._knot_rows: list[int] = []
         self._knot_times_s: list[float] = []
         self._open_holes: dict[str, int] = {}  # index of each channel's latest hole
         for item in content.items():
             if isinstance(item, Gap):
-                self.has_gone_back |= item.n_lost is None
                 self._add_hole(self.n_rows, self.n_rows + (item.n_lost or 1), "")
                 self.n_rows += item.n_lost or 1
                 self.n_lost += item.n_lost or 1
@@ -64,6 +81,11 @@ class Grid:
 
     def blocks(self) -> Iterator[Floats]:
         width = len(self.content.channels)
+        if self._has_gone_back:
+            raise InputError(
+                f"The times of {self.content.name} jump back, which this format cannot hold. Use "
+                "--format csv."
+            )
         if self.n_lost * width > MAX_FILLER_VALUES:
             raise InputError(
                 f"The gaps of {self.content.name} last {self.n_lost / self.content.rate_hz:.0f} s, "
@@ -92,12 +114,13 @@ class Grid:
             )
         ]
         if on_grid:
-            edges_s = [(event.onset_s, event.onset_s + event.duration_s) for event in own]
-            placed_s = np.interp(edges_s, times_s, rows) / rate_hz
+            edges_s = np.array([(e.onset_s, e.onset_s + e.duration_s) for e in own])
+            # A marker from before the first sample, or after the last, keeps its distance.
+            beyond_s = edges_s - edges_s.clip(times_s[0], times_s[-1])
+            placed_s = np.interp(edges_s, times_s, rows) / rate_hz + beyond_s
             own = [
                 Event(start_s, stop_s - start_s, e.kind, e.channel, e.complete, e.artifact)
                 for e, (start_s, stop_s) in zip(own, placed_s.tolist(), strict=True)
-                if e.duration_s or times_s[0] <= e.onset_s <= times_s[-1]
             ]
         return sorted(events + own, key=lambda event: event.onset_s)
 
@@ -105,6 +128,10 @@ class Grid:
         samples = np.asarray(chunk.samples, dtype=np.float64)
         is_missing = ~np.isfinite(samples)
         self.start_s = self.start_s if self._knot_rows else float(chunk.times_s[0])
+        if self._knot_rows:
+            self._has_gone_back |= (
+                chunk.times_s[0] < self._knot_times_s[-1] - 2 / self.content.rate_hz
+            )
         # A burst that reaches a gap or the end stops one period after its last sample.
         self._knot_rows += [self.n_rows, self.n_rows + len(chunk)]
         self._knot_times_s += [chunk.times_s[0], chunk.times_s[-1] + 1 / self.content.rate_hz]

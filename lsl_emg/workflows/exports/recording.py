@@ -1,84 +1,120 @@
 """Exports a recording's EMG with its bursts. Nothing is overwritten, or left half written."""
 
-import re
 import tempfile
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from lsl_emg.analysis.timeline.gaps import Timeline
+from lsl_emg.analysis.bursts.finder import MIN_RATE_HZ
 from lsl_emg.errors import InputError
-from lsl_emg.files import edf_terms
 from lsl_emg.files.exports.bids import SHARED_FILES, bids_label, write_bids
 from lsl_emg.files.exports.edf import write_edf
-from lsl_emg.files.exports.signal_layout import Content, Event, Grid
+from lsl_emg.files.exports.signal_layout import Grid
 from lsl_emg.files.exports.tables import event_rows, write_csv, write_table
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.channels.selection import distinct_labels
-from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap, Marker, Recording, Signal
+from lsl_emg.model.markers import is_markers
+from lsl_emg.model.signals import DERIVED_FROM, Recording
+from lsl_emg.workflows.exports.gathering import Telling, aligned_mechanics, gather
+from lsl_emg.workflows.exports.kuehl import write_kuehl
+from lsl_emg.workflows.exports.processed import ProcessedSignal, Processing
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
+from lsl_emg.workflows.inputs.options import Options
 
 _EVENT_HEADER = ("onset_s", "duration_s", "event", "channel", "complete", "artifact")
 
 
-@dataclass
+@dataclass(frozen=True)
 class Exported:
-    paths: list[Path] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    paths: list[Path]
+    notes: list[str]
 
 
 def export_recording(
     recording: Recording,
     format_name: str,
     out: Path,
-    options: dict[str, Any],
+    options: Options | None = None,
     *,
+    processing: Processing | None = None,
     subject: str = "01",
     task: str | None = None,
+    on_progress: Callable[[int], object] | None = None,
 ) -> Exported:
-    """Write csv, edf, bdf or bids. `options` are the analyzer's.
+    """Write csv, edf, bdf, bids or kuehl. Progress counts each signal's samples as analysed.
 
-    `out` is the first signal's file, or a folder: the data set's for bids, else an existing one.
+    `out` is the first signal's file, or a folder: any for bids and kuehl, else an existing one.
     """
-    plans = plan_analyses(recording)
-    is_folder = format_name == "bids" or out.is_dir()
+    processing, telling = processing or Processing(), Telling(on_progress)
+    is_folder = format_name in ("bids", "kuehl") or out.is_dir()
     if out.exists() and not out.is_dir():
+        if is_folder:
+            raise InputError(f"{out} is a file. The format {format_name} needs a folder as --out.")
         raise _exists(out)
+    if format_name == "kuehl" and processing.signal != "raw":
+        raise InputError(
+            "The format kuehl holds the raw EMG. For --signal, choose csv, edf or bdf."
+        )
+    plans = _with_a_rate(plan_analyses(recording, options), telling)
     folder = out if is_folder else out.parent
     names = [plan.signal.info.name for plan in plans]
     names = _distinct([(bids_label if format_name == "bids" else safe_file_name)(n) for n in names])
-    exported = Exported()
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".export") as scratch_name:
         scratch = Path(scratch_name)
-        for plan, name in zip(plans, names, strict=True):
-            grid = Grid(_content(plan, recording, options, exported.notes))
-            if grid.has_gone_back and format_name != "csv":
-                raise InputError(
-                    f"The times of {plan.signal.info.name} jump back, which {format_name} cannot "
-                    "hold. Use --format csv."
-                )
+
+        def write(grid: Grid, name: str) -> list[str]:
             if format_name == "bids":
-                exported.notes += write_bids(
+                kind = "" if processing.signal == "raw" else processing.signal
+                return write_bids(
                     scratch,
                     grid,
                     subject=subject,
                     task=task or bids_label(recording.path.stem) or "emg",
-                    acquisition=bids_label(name) if len(plans) > 1 else "",
+                    acquisition=(bids_label(name) if len(plans) > 1 else "") + kind,
                 )
-                continue
-            path = scratch / (f"{name}.{format_name}" if is_folder else out.name)
-            if not is_folder and plan is not plans[0]:
-                path = path.with_name(f"{out.stem}-{name}{out.suffix}")
-            exported.notes += _write_file(path, grid, format_name)
-        exported.paths = _move(scratch, folder)
-    written = {plan.signal for plan in plans} | {p.mechanics for p in plans if _is_aligned(p)}
-    if others := [s.info.name for s in recording.signals if s not in written and not _is_marker(s)]:
-        exported.notes.append(f"Not exported, since they are not EMG: {', '.join(others)}.")
-    return exported
+            if is_folder:
+                return _write_file(scratch / f"{name}.{format_name}", grid, format_name)
+            stem = out.stem if name == names[0] else f"{out.stem}-{name}"
+            return _write_file(scratch / f"{stem}{out.suffix}", grid, format_name)
+
+        if format_name == "kuehl":
+            paths = write_kuehl(plans, scratch, folder, telling)
+            return Exported(paths, list(dict.fromkeys(telling.notes)))
+        for plan, name in zip(plans, names, strict=True):
+            with tempfile.TemporaryFile(dir=folder) as spool:
+                is_raw = processing.signal == "raw"
+                processed = None if is_raw else ProcessedSignal(plan, processing, spool)
+                is_from_edf = recording.format.startswith(("EDF", "BDF"))
+                grid = Grid(gather(plan, processed, telling, is_from_edf=is_from_edf))
+                telling.notes += write(grid, name)
+        paths = _move(scratch, folder)
+    if others := _left_out(recording, plans):
+        telling.note(f"Not exported, since they are not the chosen EMG: {', '.join(others)}.")
+    return Exported(paths, list(dict.fromkeys(telling.notes)))
+
+
+def _with_a_rate(plans: list[FileAnalysis], telling: Telling) -> list[FileAnalysis]:
+    """One stream that cannot be analysed must not keep the others from being exported."""
+    usable = [plan for plan in plans if plan.signal.info.rate_hz >= MIN_RATE_HZ]
+    for info in (plan.signal.info for plan in plans if usable and plan not in usable):
+        cause = f"a rate of only {info.rate_hz:g} Hz" if info.rate_hz else "no sampling rate"
+        telling.note(
+            f"{info.name!r} has {cause}, and is not exported. If you know its true rate, export "
+            "it by itself with --stream and --rate."
+        )
+    return usable or plans
+
+
+def _left_out(recording: Recording, plans: list[FileAnalysis]) -> list[str]:
+    mechanics = [aligned_mechanics(plan) for plan in plans]
+    return [
+        signal.info.name
+        for signal in recording.signals
+        if signal.info.type.upper() != "EMG"
+        and signal not in mechanics
+        and (DERIVED_FROM in signal.info.metadata or not is_markers(signal.info))
+    ]
 
 
 def _write_file(path: Path, grid: Grid, format_name: str) -> list[str]:
@@ -88,65 +124,6 @@ def _write_file(path: Path, grid: Grid, format_name: str) -> list[str]:
     rows = event_rows(grid.events(on_grid=False), absent="")
     write_table(path.with_name(f"{path.stem}_events.csv"), _EVENT_HEADER, rows)
     return []
-
-
-def _content(
-    plan: FileAnalysis, recording: Recording, options: dict[str, Any], notes: list[str]
-) -> Content:
-    info = plan.signal.info
-    analyzer = plan.analyzer(**options)
-    bursts = []
-    for findings in plan.run(analyzer):
-        # An export has no summary.json to point to.
-        notes += [re.sub(r"; summary\.json [^.]*", "", text) for text in findings.warnings]
-        bursts += [
-            Event(b.onset_s, b.duration_s, "burst", b.label, b.complete, b.artifact)
-            for b in findings.bursts
-        ]
-    mechanics = plan.mechanics if _is_aligned(plan) else None
-
-    def items() -> Iterator[Chunk | Gap]:
-        timeline = Timeline(info.rate_hz)
-        for chunk in _side_by_side(plan.signal, mechanics) if mechanics else plan.signal.chunks():
-            yield from timeline.feed(chunk)
-        yield from timeline.finish()
-
-    markers = [
-        Marker(time_s, str(row[0]))
-        for signal in filter(_is_marker, recording.signals)
-        for chunk in signal.chunks()
-        for time_s, row in zip(chunk.times_s.tolist(), chunk.samples, strict=True)
-        # Those of an earlier export are found anew.
-        if not str(row[0]).startswith((edf_terms.BURST_IN, edf_terms.GAP, edf_terms.MISSING_IN))
-    ]
-    channels = info.channels + (mechanics.info.channels if mechanics else ())
-    mains_hz = analyzer.summary()["mains_hz"]
-    return Content(info.name, info.rate_hz, channels, items, bursts, markers, mains_hz)
-
-
-def _is_marker(signal: Signal) -> bool:
-    return signal.info.is_text and DERIVED_FROM not in signal.info.metadata
-
-
-def _is_aligned(plan: FileAnalysis) -> bool:
-    """Whether the mechanics were sampled along with the EMG."""
-    emg, mechanics = plan.signal, plan.mechanics
-    if not mechanics or set(emg.info.labels) & set(mechanics.info.labels):
-        return False
-    if (emg.info.rate_hz, emg.n_samples) != (mechanics.info.rate_hz, mechanics.n_samples):
-        return False
-    starts_s = [next(filter(len, signal.chunks())).times_s[0] for signal in (emg, mechanics)]
-    return bool(np.ptp(starts_s) < 0.5 / emg.info.rate_hz)
-
-
-def _side_by_side(emg: Signal, mechanics: Signal) -> Iterator[Chunk]:
-    others = mechanics.chunks()
-    rest = next(others).samples
-    for chunk in emg.chunks():
-        while len(rest) < len(chunk):
-            rest = np.concatenate([rest, next(others).samples])
-        yield Chunk(np.hstack([chunk.samples, rest[: len(chunk)]]), chunk.times_s)
-        rest = rest[len(chunk) :]
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """`export`, read back by MNE, edfio, pandas, the BIDS validator and ourselves."""
 
+import dataclasses
 import json
 import os
 import subprocess
@@ -12,9 +13,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import butter, sosfiltfilt, welch
 
+from lsl_emg.analysis.mvc.calibration import ChannelMaximum, Mvc
 from lsl_emg.files.reading import read_file
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
+from lsl_emg.workflows.exports.processed import linear_envelope
 from lsl_emg_apps.cli import main
 from tests.support.xdf import whole, write_xdf
 
@@ -100,7 +104,7 @@ def test_csv_keeps_every_digit_and_the_gap(source, tmp_path):
     events = pd.read_csv(tmp_path / "out_events.csv")
     assert_allclose(events[events.channel == "'=1+1"].onset_s - 100, ONSETS_S, atol=0.05)
     assert events[events.event == "gap"].iloc[0, :2].tolist() == [104, 0.25]
-    assert "'@go now" in events.event.tolist()
+    assert "'@go\tnow" in events.event.tolist()
 
 
 def test_warnings_point_to_no_summary(tmp_path, capsys):
@@ -119,11 +123,29 @@ def test_force_that_was_sampled_with_the_emg_goes_along(tmp_path):
     force = read_file(tmp_path / "out.bdf").signals[1]
     assert force.info.channels == (Channel("force", "kg", "Force"),)
     assert_allclose(whole(force).samples[:, 0], times_s % 4, atol=1e-6)
+    assert export(source, "csv", tmp_path / "part.csv", "--start=5", "--signal=conditioned") == 0
+    part = pd.read_csv(tmp_path / "part.csv")
+    assert_allclose(part["force (kg)"], times_s[5000:] % 4)
 
 
 def test_the_bids_validator_finds_no_error(source, tmp_path):
     study = tmp_path / "study"
-    assert export(source, "bids", study) == 0
+    (config := tmp_path / "settings.toml").write_text(
+        '[electrodes]\nmuscles = {"=1+1" = "biceps brachii"}\nkind = "Ag/AgCl disc"\n'
+        'size_mm = 10\nspacing_mm = 20\nplacement = "SENIAM"\nskin = "abraded"\n',
+        encoding="utf-8",
+    )
+    (early := tmp_path / "early.csv").write_text("time_s,text\n98.5,ready\n", encoding="utf-8")
+    stated = ("--config", str(config), "--markers", str(early))
+    assert export(source, "bids", study, *stated) == 0
+    assert export(source, "bids", study, *stated, "--signal=envelope", "--normalize=peak") == 0
+    stem = f"{study}/sub-01/emg/sub-01_task-run"
+    sidecar = json.loads(Path(f"{stem}_acq-envelope_emg.json").read_bytes())
+    assert sidecar["InterelectrodeDistance"] == 20
+    assert sidecar["ElectrodeType"] == "Ag/AgCl disc, 10 mm"
+    assert sidecar["EMGPlacementSchemeDescription"] == "SENIAM"
+    assert sidecar["SoftwareFilters"]["LinearEnvelope"]["LowPass (Hz)"] == 6
+    assert pd.read_csv(f"{stem}_channels.tsv", sep="\t").target_muscle[0] == "biceps brachii"
     np.save(tmp_path / "other run.npy", emg_uv()[0])
     assert (
         export(tmp_path / "other run.npy", "bids", study, "--rate", "1000", "--subject", "2") == 0
@@ -131,6 +153,7 @@ def test_the_bids_validator_finds_no_error(source, tmp_path):
     assert export(source, "bids", study) == 2
     events = pd.read_csv(study / "sub-01/emg/sub-01_task-run_events.tsv", sep="\t")
     assert_allclose(events[events.channel == "'=1+1"].onset, ONSETS_S, atol=0.05)
+    assert (events.onset[0], events.trial_type[0]) == (-1.5, "ready")
     scripts = sysconfig.get_path("scripts")
     result = subprocess.run(
         [Path(scripts, "bids-validator-deno"), study, "--format", "json"],
@@ -160,3 +183,137 @@ def test_nothing_is_overwritten_or_left_behind(source, tmp_path, capsys):
     assert "never overwritten" in capsys.readouterr().err
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out_events.csv", "run.xdf"]
     assert (tmp_path / "out_events.csv").read_text() == "mine"
+
+
+def read_markers(source, format_name, folder):
+    """Each marker of an export, with its time from the first sample."""
+    out = folder / ("study" if format_name == "bids" else f"out.{format_name}")
+    assert export(source, format_name, out) == 0
+    if format_name in ("edf", "bdf"):
+        notes = (edfio.read_edf if format_name == "edf" else edfio.read_bdf)(out).annotations
+        return sorted((note.onset, note.text) for note in notes if not note.duration)
+    is_csv = format_name == "csv"
+    path = folder / "out_events.csv" if is_csv else next(out.rglob("*_events.tsv"))
+    rows = pd.read_csv(path, sep="," if is_csv else "\t", dtype={2: str}).to_numpy()
+    return sorted((row[0] - 100 * is_csv, row[2]) for row in rows if not row[1])
+
+
+@pytest.mark.parametrize("format_name", ["csv", "edf", "bdf", "bids"])
+def test_every_kind_of_marker_comes_through_whole(tmp_path, capsys, format_name):
+    def markers(name, sample_format, rows, times_s, rate_hz=0):
+        channels = tuple(Channel(f"m{index}") for index in range(len(rows[0])))
+        info = SignalInfo(
+            name=name,
+            type="Markers",
+            rate_hz=rate_hz,
+            channels=channels,
+            sample_format=sample_format,
+        )
+        return info, Chunk(np.array(rows, object), np.add(times_s, 100.0))
+
+    long_text = json.dumps({"words": ["two  spaces, and more"] * 40})
+    texts = [["early"], ["Größe".encode("cp1252")], [long_text], ["burst/mine"], ["late"]]
+    crowd = [(-1.0, f"setting {number}") for number in range(300)]
+    samples_uv, times_s = emg_uv()
+    streams = [
+        (stream("arm"), Chunk(samples_uv, times_s + 100)),
+        markers("texts", "string", texts, [-2.5, 1, 2, 3, 12]),
+        markers("codes", "int32", [[7], [-1]], [4, 5]),
+        markers("pairs", "string", [["left", "red"]], [6]),
+        markers("sampled", "string", [[""], ["go"], [""]], [6.5, 7, 7.5], rate_hz=2),
+        markers("crowd", "string", [[text] for _, text in crowd], [-1] * len(crowd)),
+    ]
+    expected = [(-2.5, "early"), (1, "Größe"), (2, long_text), (3, "burst/mine"), (12, "late")]
+    expected += [(4, "7"), (5, "-1"), (6, "left"), (6, "red"), (7, "go"), *crowd]
+    source = write_xdf(tmp_path / "run.xdf", streams)
+    assert read_markers(source, format_name, tmp_path) == sorted(expected)
+    assert ("302 of the markers lie before" in capsys.readouterr().err) == (format_name != "csv")
+
+
+def test_a_leap_of_the_clock_takes_no_room_and_a_jump_back_is_refused(tmp_path, capsys):
+    samples_uv, times_s = emg_uv()
+    for name, jump_s, status in (("leap", 200_000, 0), ("back", -50, 2)):
+        chunk = Chunk(samples_uv, times_s + jump_s * (times_s > 4.5))
+        source = write_xdf(tmp_path / f"{name}.xdf", [(stream("arm"), chunk)])
+        assert export(source, "bdf", tmp_path / f"{name}.bdf") == status
+    assert "jump back" in capsys.readouterr().err
+    bdf = edfio.read_bdf(tmp_path / "leap.bdf")
+    assert bdf.duration < 10
+    onsets_s = [note.onset for note in bdf.annotations if note.text == "burst/=1+1"]
+    assert_allclose(onsets_s, ONSETS_S, atol=0.05)
+
+
+def test_streams_can_be_chosen_and_one_with_no_rate_blocks_no_other(tmp_path, capsys):
+    samples_uv, times_s = emg_uv(250)
+    uneven = Chunk(samples_uv[:50], np.cumsum(np.random.default_rng(1).exponential(0.2, 50)))
+    streams = [(stream(name, rate_hz=250), Chunk(samples_uv, times_s)) for name in ("a", "b")]
+    source = write_xdf(tmp_path / "run.xdf", [(stream("odd", rate_hz=0), uneven), *streams])
+    for folder, flags, expected in (("all", [], ["a", "b"]), ("one", ["--stream=b"], ["b"])):
+        assert export(source, "edf", f"{tmp_path / folder}/", *flags) == 0
+        assert sorted(path.stem for path in (tmp_path / folder).iterdir()) == expected
+        assert "odd" in capsys.readouterr().err
+
+
+def test_a_part_with_a_bipolar_pair_and_given_bursts(tmp_path, capsys):
+    samples_uv, times_s = emg_uv()
+    source = write_xdf(tmp_path / "run.xdf", [(stream("arm", "AB"), Chunk(samples_uv, times_s))])
+    (given := tmp_path / "given.csv").write_text(
+        "channel,onset_s,offset_s\nA-B,5.5,7.25\n", "utf-8"
+    )
+    (cues := tmp_path / "cues.csv").write_text("time_s,text\n1,out\n5,in\n", "utf-8")
+    flags = ("--channels=A-B", "--start=4", "--stop=8", f"--bursts={given}", f"--markers={cues}")
+    assert export(source, "bdf", tmp_path / "out.bdf", *flags) == 0
+    assert "outside --start and --stop are left out: 1" in capsys.readouterr().err
+    bdf = edfio.read_bdf(tmp_path / "out.bdf")
+    assert_allclose(bdf.signals[0].data / 1000, -np.diff(samples_uv[4000:8000])[:, 0], atol=0.01)
+    assert [tuple(note) for note in bdf.annotations] == [(1, None, "in"), (1.5, 1.75, "burst/A-B")]
+
+
+def processed(source, out, *flags):
+    assert export(source, "csv", out, *flags) == 0
+    return pd.read_csv(out, index_col=0)
+
+
+def test_the_conditioned_signal_follows_the_band_and_keeps_what_is_missing(source, tmp_path):
+    table = processed(source, tmp_path / "a.csv", "--signal=conditioned", "--band=100,200")
+    assert table.columns[0] == "'=1+1 (uV)"
+    assert table.isna().sum().tolist() == [0, 100]
+    assert_allclose(table.index, np.delete(emg_uv()[1], LOST) + 100)
+    frequencies_hz, density = welch(table.to_numpy()[2000:3000, 0], 1000, nperseg=100)
+    assert density[frequencies_hz == 150] == pytest.approx(300**2 / 500, rel=0.6)
+    assert density[(frequencies_hz < 40) | (frequencies_hz > 400)].max() < 300**2 / 500 / 30
+
+
+@pytest.mark.parametrize("normalize", [None, "mvc", "peak"])
+def test_the_envelope_has_the_right_height_and_no_delay(source, tmp_path, normalize):
+    arv_uv = 300 * (2 / np.pi) ** 0.5
+    maximum = ChannelMaximum(label="", rms_uv=600, arv_uv=2 * arv_uv, peak_uv=1, uhd_energy_uv2=1)
+    maxima = tuple(dataclasses.replace(maximum, label=label) for label in LABELS)
+    (mvc := tmp_path / "mvc.json").write_text(Mvc(channels=maxima).to_json(), "utf-8")
+    flags = [f"--mvc={mvc}", "--envelope-hz=3"] + [f"--normalize={normalize}"] * bool(normalize)
+    envelope = processed(source, tmp_path / "a.csv", "--signal=envelope", *flags).iloc[:, 0]
+    height = envelope.loc[102.3:102.7].mean()
+    assert height == pytest.approx({None: arv_uv, "mvc": 50, "peak": 93}[normalize], rel=0.07)
+    assert normalize != "peak" or envelope.max() == 100
+    high_s = envelope.index[(envelope > height / 2) & (envelope.index < 104)]
+    assert_allclose(high_s[[0, -1]], [102, 103], atol=0.015)
+
+
+@pytest.mark.parametrize("size", [7, 333, 9013])
+def test_the_envelope_is_that_of_the_whole_signal_however_it_is_read(size):
+    samples_uv, times_s = emg_uv()
+    parts = (slice(start, start + size) for start in range(0, len(times_s), size))
+    chunks = linear_envelope((Chunk(samples_uv[p], times_s[p]) for p in parts), 1000, 6)
+    envelope = np.concatenate([chunk.samples for chunk in chunks])
+    expected = sosfiltfilt(butter(2, 6, fs=1000, output="sos"), np.abs(samples_uv), axis=0)
+    assert_allclose(envelope[700:-700], expected[700:-700].clip(0), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [(["--normalize=peak"], "--signal"), (["--signal=envelope", "--normalize=mvc"], "--mvc")],
+)
+def test_a_percentage_of_nothing_is_refused(source, tmp_path, capsys, flags, said):
+    assert export(source, "csv", tmp_path / "a.csv", *flags) == 2
+    assert said in capsys.readouterr().err
+    assert list(tmp_path.iterdir()) == [source]

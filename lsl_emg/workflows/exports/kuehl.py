@@ -1,9 +1,7 @@
-"""`export --format kuehl`: one channel's raw data, spectra and parameters."""
+"""The format kuehl: one channel's raw data, spectra and parameters."""
 
-import argparse
-import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -11,50 +9,49 @@ import numpy as np
 
 from lsl_emg.analysis.mechanics.channels import MechanicsChannels
 from lsl_emg.analysis.parameters.spectrum import burst_spectrum
-from lsl_emg.errors import InputError
 from lsl_emg.files.exports import kuehl
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.channels.units import microvolts_per
-from lsl_emg.model.signals import Floats, Recording, Signal
-from lsl_emg_apps.console import show_result, warn
-from lsl_emg_apps.one_channel import OneChannel
+from lsl_emg.model.signals import Floats, Signal
+from lsl_emg.workflows.exports.gathering import Telling
+from lsl_emg.workflows.file_analysis import FileAnalysis
+from lsl_emg.workflows.one_channel import OneChannel
 
 _KINDS = ("raw", "spectra", "parameters")
 _LONGEST_BRIDGE_S = 0.15  # mechanics are not interpolated over a longer hole
 
 
-def export_kuehl(recording: Recording, args: argparse.Namespace) -> None:
-    folder = Path(args.out)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. The format kuehl has three: give --out a folder.")
-    chosen = OneChannel(recording, None, args)
+def write_kuehl(
+    plans: Sequence[FileAnalysis], scratch: Path, folder: Path, telling: Telling
+) -> list[Path]:
+    """Write into `scratch`, and move the three files to `folder` once all are whole."""
+    chosen = OneChannel(plans, None)
     if chosen.is_one_of_several:
-        warn(
+        telling.note(
             f"The format kuehl holds one channel, so only {chosen.channel.label} is written. "
             "Choose another with --channels."
         )
+    if n_markers := len(chosen.plan.markers):
+        telling.note(f"The format kuehl holds no markers. --format csv keeps all {n_markers}.")
     spectra, rows, most_bins, n_cut = [], [], 0, 0
-    for burst in chosen.bursts():
+    for burst in chosen.bursts(chosen.plan.analyzer(), telling.on_progress, telling.note):
         frequencies_hz, magnitude = burst_spectrum(burst.samples_uv, chosen.info.rate_hz)
         spectra.append((frequencies_hz, magnitude**2))
-        rows.append(kuehl.parameter_row(burst))
+        rows.append(kuehl.parameter_row(burst, chosen.plan.first_sample))
         n_cut += len(burst.samples_uv) < burst.stop_sample - burst.start_sample
         most_bins = max(most_bins, len(magnitude))
         kuehl.check_spectra_size(len(spectra), most_bins)
     if n_cut:
-        warn(f"Bursts too long to keep whole: {n_cut}. Their spectra are those of their starts.")
+        telling.note(f"Bursts too long to keep whole: {n_cut}. Their spectra are of their starts.")
 
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        raw, spectra_file, parameters = (Path(scratch, kind) for kind in _KINDS)
-        with _create(raw) as file:
-            _write_raw(file, chosen)
-        with _create(spectra_file) as file:
-            kuehl.write_spectra(file, spectra)
-        with _create(parameters) as file:
-            kuehl.write_parameters(file, rows)
-        for kind, path in zip(_KINDS, _unused_paths(folder, chosen.info.name), strict=True):
-            show_result(str(Path(scratch, kind).rename(path)))
+    raw, spectra_file, parameters = drafts = [scratch / kind for kind in _KINDS]
+    with _create(raw) as file:
+        _write_raw(file, chosen)
+    with _create(spectra_file) as file:
+        kuehl.write_spectra(file, spectra)
+    with _create(parameters) as file:
+        kuehl.write_parameters(file, rows)
+    return list(map(Path.rename, drafts, _unused_paths(folder, chosen.info.name)))
 
 
 def _create(path: Path) -> TextIO:
@@ -74,7 +71,7 @@ def _unused_paths(folder: Path, name: str) -> list[Path]:
 def _write_raw(file: TextIO, chosen: OneChannel) -> None:
     signal = chosen.plan.mechanics
     mechanics = signal and _Mechanics(
-        signal, MechanicsChannels(signal.info, chosen.analyzer.settings.mechanics)
+        signal, MechanicsChannels(signal.info, chosen.plan.options.settings.mechanics)
     )
     to_uv = microvolts_per(chosen.channel.unit)
 
