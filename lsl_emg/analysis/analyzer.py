@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsl_emg.analysis.bursts.finder import BurstFinder
+from lsl_emg.analysis.doubts import RateDoubt, UnitDoubt
 from lsl_emg.analysis.events.record import EventRecord
 from lsl_emg.analysis.fatigue.forecast import Reference
+from lsl_emg.analysis.fatigue.sets import SET_COLUMNS
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.mechanics.join import MechanicsJoin
 from lsl_emg.analysis.mvc.calibration import Mvc
@@ -21,7 +23,7 @@ from lsl_emg.analysis.timeline.gaps import Timeline
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units, microvolts_per
 from lsl_emg.model.cues import asks_for_work
-from lsl_emg.model.events import Events
+from lsl_emg.model.events import Events, Table, table_of
 from lsl_emg.model.findings import SUMMARY_FORMAT_VERSION, Findings
 from lsl_emg.model.signals import Chunk, Floats, Gap, Marker, SignalInfo
 from lsl_emg.version import __version__
@@ -32,8 +34,6 @@ MAX_RATE_HZ = 200_000.0
 _MAX_LISTED = 10_000  # gaps and warnings in the summary
 _MAX_CUES = 100_000
 _GAPS_WARNED_OF = 5
-_RATE_TOLERANCE = 0.02
-_RATE_KNOWN_AFTER_S = 10.0
 _SHORTEST_RUN_S = 15.0
 
 
@@ -61,7 +61,11 @@ class Analyzer:
         self.settings = settings or Settings()
         self._timeline = Timeline(info.rate_hz)
         self._finder = BurstFinder(info.labels, info.rate_hz, self.settings, mvc, given=given)
-        self._record = EventRecord(info.labels, self.settings, self.envelope_rate_hz, mvc)
+        maxima_uv = None if mvc is None else mvc.rms_for(info.labels)
+        self._envelope_to_uv = None if maxima_uv is None else maxima_uv / 100
+        self._record = EventRecord(info.labels, self.settings, self.envelope_rate_hz, maxima_uv)
+        self._rate_doubt = RateDoubt(info.rate_hz, self._timeline)
+        self._unit_doubt = UnitDoubt(info.labels, self.envelope_rate_hz)
         self._trend = Trend(info.labels, info.rate_hz, self.settings, reference)
         self._new_to_trend = Findings()
         self._join: MechanicsJoin | None = None
@@ -74,8 +78,8 @@ class Analyzer:
         self._n_gaps = self._n_samples = 0
         self._counts = np.zeros((len(info.channels), 3), dtype=int)  # all, complete, artifact
         self._first_s = self._latest_s = math.nan
-        self._has_warned_of_rate = self._is_finished = False
-        self._mvc = mvc
+        self._is_finished, self._is_given = False, given is not None
+        self._mvc, self._has_reference = mvc, reference is not None
         self._to_uv = factors_to_uv(info)
         self._is_arbitrary = has_arbitrary_units(info)
         if self._is_arbitrary:
@@ -155,6 +159,10 @@ class Analyzer:
             self._events = self._record.events(self._first_s, self._latest_s)
         return self._events
 
+    def tables(self) -> dict[str, Table]:
+        """Those that are about the whole run, by their files' names without `.csv`."""
+        return {"sets": table_of(self._trend.sets(), SET_COLUMNS)} | self.events().tables
+
     def interrupt(self) -> Findings:
         """What is held back, for when a gap is sure to follow: the sender has ended."""
         findings = self._find(self._timeline.finish())
@@ -173,7 +181,8 @@ class Analyzer:
         if self._join is not None:
             findings.extend(self._join.finish())
         self._trend.finish(self._for_trend(findings))
-        if self._timeline.span_s > _SHORTEST_RUN_S and not (findings.bursts or self._counts.any()):
+        has_none = not (findings.bursts or self._counts.any() or self._is_given)
+        if has_none and self._timeline.span_s > _SHORTEST_RUN_S:
             findings.warnings.append(
                 "No burst was found. A muscle that works steadily from the first sample cannot be "
                 "told from noise, so begin with a second of rest, or give --hold."
@@ -204,6 +213,7 @@ class Analyzer:
                 "n_samples": self._n_samples,
                 "start_s": None if math.isnan(self._first_s) else self._first_s,
                 "duration_s": duration_s,
+                "bipolar": self.info.metadata.get("bipolar", "").splitlines(),
             },
             "settings": dataclasses.asdict(self.settings),
             "mvc": None if self._mvc is None else json.loads(self._mvc.to_json()),
@@ -221,6 +231,7 @@ class Analyzer:
             ],
             "sets": self._trend.sets(),
             "events": self.events().summary,
+            "has_reference": self._has_reference,
             "part": None,
             "edited": None,
         }
@@ -240,7 +251,7 @@ class Analyzer:
         return self._joined(findings) if items else findings
 
     def _hand_on_cues(self) -> None:
-        if self._join is not None and self._cues and hasattr(self._join, "feed_markers"):
+        if self._join is not None and self._cues:
             self._join.feed_markers(list(self._cues))
             self._cues.clear()
 
@@ -269,32 +280,24 @@ class Analyzer:
     def _account_for(self, findings: Findings) -> Findings:
         for burst in findings.bursts:
             self._counts[burst.channel] += (1, burst.complete, burst.artifact)
-        self._record.add(findings)
+        self._record.add_bursts(findings.bursts)
+        for chunk in findings.envelope:
+            to_uv = self._envelope_to_uv
+            envelope_uv = chunk.samples if to_uv is None else chunk.samples * to_uv
+            self._record.add_envelope(envelope_uv, chunk.times_s)
+            if not self._is_arbitrary:
+                self._unit_doubt.add(envelope_uv)
         self._events = None
         if self._is_finished:
             findings.warnings += self.events().warnings
         findings.alerts += self._trend.take_alerts()
         findings.warnings += self._trend.take_warnings()
-        findings.warnings = [*self._untold, *findings.warnings, *self._doubt_rate()]
+        findings.warnings += self._rate_doubt.take_warnings(is_end=self._is_finished)
+        findings.warnings += self._unit_doubt.take_warnings(is_end=self._is_finished)
+        findings.warnings[:0] = self._untold
         self._untold = []
         self._warnings += findings.warnings[: _MAX_LISTED - len(self._warnings)]
         return findings
-
-    def _doubt_rate(self) -> list[str]:
-        is_known = self._is_finished or self._timeline.span_s > _RATE_KNOWN_AFTER_S
-        true_rate_hz = self._timeline.true_rate_hz
-        if self._has_warned_of_rate or not is_known or true_rate_hz is None:
-            return []
-        # A late first clump skews the mean rate, and a short stretch the present one.
-        rates_hz = (true_rate_hz, self._timeline.present_rate_hz or true_rate_hz)
-        if any(abs(rate_hz / self.info.rate_hz - 1) < _RATE_TOLERANCE for rate_hz in rates_hz):
-            return []
-        self._has_warned_of_rate = True
-        return [
-            f"The timestamps show {true_rate_hz:.1f} samples a second, but the rate is said to be "
-            f"{self.info.rate_hz:g} Hz. Frequencies follow the stated rate. If that is wrong, "
-            f"give --rate {true_rate_hz:.0f}."
-        ]
 
 
 def _check(info: SignalInfo) -> None:

@@ -10,7 +10,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -20,11 +20,17 @@ from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.files.markers import read_marker_table, recording_markers
 from lsl_emg.files.reading import read_file
-from lsl_emg.model.findings import Burst, Findings, TrendPoint
+from lsl_emg.model.findings import Burst, Findings, Span, TrendPoint
 from lsl_emg.model.markers import in_order, is_markers
 from lsl_emg.model.settings_file import suggest
 from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal
-from lsl_emg.workflows.inputs.given_bursts import by_channel, count_edits, load_bursts, spans_of
+from lsl_emg.workflows.inputs.given_bursts import (
+    by_channel,
+    count_edits,
+    load_bursts,
+    spans_of,
+    within,
+)
 from lsl_emg.workflows.inputs.mechanics import named_mechanics, own_mechanics
 from lsl_emg.workflows.inputs.options import Options
 from lsl_emg.workflows.inputs.part import cut
@@ -94,17 +100,19 @@ class FileAnalysis:
             yield n_samples, self._in_file(analyzer.feed(chunk.samples, chunk.times_s))
         yield n_samples, self._in_file(analyzer.finish())
 
-    def summary(self, analyzer: Analyzer) -> dict[str, Any]:
+    def summary(
+        self, analyzer: Analyzer, on_progress: Callable[[int], object] | None = None
+    ) -> dict[str, Any]:
+        """Counting edits may take a second pass, whose samples `on_progress` is told of."""
         summary = analyzer.summary()
         summary["source"]["file"] = self.path.name
         summary["warnings"][:0] = self.warnings
         if self.signal is not self.whole:
             summary["part"] = {"start_s": self.options.start_s, "stop_s": self.options.stop_s}
         if self.given is not None:
-            source = summary["source"]
-            summary["edited"] = self._count_edits(
-                self.given, source["start_s"], source["duration_s"]
-            )
+            found = self.options.found
+            found = self._detect(on_progress) if found is None else found
+            summary["edited"] = self._count_edits(self.given, found, summary["source"])
         return summary
 
     def _in_file(self, findings: Findings) -> Findings:
@@ -116,18 +124,19 @@ class FileAnalysis:
             ]
         return findings
 
+    def _detect(self, on_progress: Callable[[int], object] | None) -> list[Span]:
+        plain, found = replace(self, given=None, mechanics=None), []
+        for n_samples, findings in plain.run_counting(plain.analyzer()):
+            found += spans_of(findings.bursts)
+            if on_progress:
+                on_progress(n_samples)
+        return found
+
     def _count_edits(
-        self, given: Sequence[Floats], first_s: float, duration_s: float
+        self, given: Sequence[Floats], found: Sequence[Span | Burst], source: dict[str, Any]
     ) -> dict[str, Any]:
-        info, found = self.signal.info, self.options.found
-        if found is None:
-            plain = replace(self, given=None, mechanics=None)
-            found = [span for each in plain.run(plain.analyzer()) for span in spans_of(each.bursts)]
-        parts = [
-            [edges.clip(first_s, first_s + duration_s) for edges in channels]
-            for channels in (given, by_channel(found, info))
-        ]
-        ours, theirs = ([edges[edges[:, 1] > edges[:, 0]] for edges in each] for each in parts)
+        info, part_s = self.signal.info, (source["start_s"], self.options.stop_s)
+        ours, theirs = within(given, *part_s), within(by_channel(found, info), *part_s)
         return count_edits(ours, theirs, tolerance_s=max(1.01 / info.rate_hz, 1e-3))
 
 

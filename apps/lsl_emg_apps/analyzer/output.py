@@ -6,9 +6,7 @@ from typing import Any
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.files.results.writer import REPORT_FILE, ResultsWriter
 from lsl_emg.model.findings import Findings
-from lsl_emg.reports.html.report import ReportBuilder
 from lsl_emg.reports.result_sentences import describe_channel
-from lsl_emg_apps.console import show_result
 
 _CHANNELS_SHOWN = 16
 
@@ -18,8 +16,13 @@ class Output:
 
     def __init__(self, folder: Path, analyzer: Analyzer, *, with_report: bool) -> None:
         self.folder = folder
+        self._analyzer = analyzer
+        self._report = None
+        if with_report:
+            from lsl_emg.reports.html.report import ReportBuilder
+
+            self._report = ReportBuilder(analyzer.info)
         self._tables = ResultsWriter(folder, analyzer.info.labels, analyzer.parameter_names)
-        self._report = ReportBuilder(analyzer.info) if with_report else None
 
     def add(self, findings: Findings) -> None:
         self._tables.add(findings)
@@ -27,6 +30,7 @@ class Output:
             self._report.add(findings)
 
     def finish(self, summary: dict[str, Any]) -> None:
+        self._tables.write_tables(self._analyzer.tables())
         self._tables.write_summary(summary)
         if self._report is not None:
             self._report.write(self.folder / REPORT_FILE, summary)
@@ -35,12 +39,12 @@ class Output:
         self._tables.close()
 
 
-def show_summary(title: str, summary: dict[str, Any], folder: Path | None) -> None:
+def describe_summary(title: str, summary: dict[str, Any], folder: Path | None) -> str:
     channels = summary["channels"]
     n_bursts = sum(channel["n_bursts"] for channel in channels)
     where = f" Results are in {folder}" if folder else ""
-    show_result(f"{title}: {n_bursts} burst{'s' * (n_bursts != 1)}.{where}")
-    for channel in channels[:_CHANNELS_SHOWN]:
-        show_result(f"  {describe_channel(channel)}")
+    lines = [f"{title}: {n_bursts} burst{'s' * (n_bursts != 1)}.{where}"]
+    lines += [describe_channel(channel) for channel in channels[:_CHANNELS_SHOWN]]
     if len(channels) > _CHANNELS_SHOWN:
-        show_result(f"  and {len(channels) - _CHANNELS_SHOWN} more channels")
+        lines.append(f"and {len(channels) - _CHANNELS_SHOWN} more channels")
+    return "\n  ".join(lines)

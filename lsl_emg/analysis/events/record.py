@@ -11,13 +11,12 @@ import numpy as np
 from lsl_emg.analysis.events.envelopes import Envelopes
 from lsl_emg.analysis.events.patterns import matcher, unmatched
 from lsl_emg.analysis.events.trials import BURST_FIELDS, Marks, condition_table, trial_table
-from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.settings import Settings, as_names
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.selection import find_channel
 from lsl_emg.model.cues import GESTURE_PATTERN
 from lsl_emg.model.events import Events, Profile, Table
-from lsl_emg.model.findings import Findings
+from lsl_emg.model.findings import Burst
 from lsl_emg.model.settings_file import suggest
 from lsl_emg.model.signals import Floats, Marker
 
@@ -38,7 +37,11 @@ class EventRecord:
     """Keeps the markers that match a pattern and, once there is a pattern, bursts and envelope."""
 
     def __init__(
-        self, labels: Sequence[str], settings: Settings, envelope_rate_hz: float, mvc: Mvc | None
+        self,
+        labels: Sequence[str],
+        settings: Settings,
+        envelope_rate_hz: float,
+        maxima_uv: Floats | None,
     ) -> None:
         self._labels = np.array(labels, dtype=object)
         self._asked = {
@@ -50,10 +53,10 @@ class EventRecord:
         if len(set(self._pair)) < len(self._pair):
             raise InputError("--cocontraction names one channel twice. Name two muscles.")
         self._envelope_rate_hz = envelope_rate_hz
-        self._maxima_uv = None if mvc is None else mvc.rms_for(labels)
+        self._maxima_uv = maxima_uv
         # Without a pattern, nothing is kept until the pacer cues a gesture.
         self._is_keeping = any(self._asked.values())
-        self._is_full = False
+        self._is_full = self._has_dropped_markers = False
         self._counts = Counter[str]()
         self._markers: dict[str, set[tuple[float, str]]] = {kind: set() for kind in self._asked}
         self._bursts, self._times_s, self._envelope = array("d"), array("d"), array("f")
@@ -71,24 +74,19 @@ class EventRecord:
                 if len(self._markers[kind]) < MAX_MARKERS:
                     self._markers[kind].add((marker.time_s, text))  # one from two sources is one
                 else:
-                    self._is_full = True
+                    self._has_dropped_markers = True
 
-    def add(self, findings: Findings) -> None:
-        if not self._is_keeping or not (findings.bursts or findings.envelope):
-            return
-        n_bursts = len(self._bursts) // len(BURST_FIELDS)
-        if n_bursts >= MAX_BURSTS or len(self._envelope) >= MAX_ENVELOPE_VALUES:
-            self._is_full = True
-            return
-        for burst in findings.bursts:
+    def add_bursts(self, bursts: Sequence[Burst]) -> None:
+        for burst in bursts if self._has_room() else ():
             measures = (burst.parameters["rms_uv"], burst.parameters["mdf_hz"])
             self._bursts.extend(
                 (burst.channel, burst.onset_s, burst.offset_s, *measures, burst.complete)
             )
-        for chunk in findings.envelope:
-            to_uv = 1.0 if self._maxima_uv is None else self._maxima_uv / 100
-            self._times_s.frombytes(chunk.times_s.tobytes())
-            self._envelope.frombytes((chunk.samples * to_uv).astype(np.float32).tobytes())
+
+    def add_envelope(self, envelope_uv: Floats, times_s: Floats) -> None:
+        if self._has_room():
+            self._times_s.frombytes(times_s.tobytes())
+            self._envelope.frombytes(envelope_uv.astype(np.float32).tobytes())
 
     def unmatched(self) -> list[str]:
         """A sentence for each flag with a pattern that has matched no marker."""
@@ -106,7 +104,7 @@ class EventRecord:
             said = "--response needs --cue, and --cocontraction needs --cue or --cycle."
             return Events(warnings=(said,) if needless else ())
         envelopes, warnings = self._envelopes(), self.unmatched()
-        if self._is_full:
+        if self._is_full or self._has_dropped_markers:
             last_s = self._times_s[-1] if self._times_s else last_s
             warnings.append(
                 "There are too many markers, bursts or channels for one record, so the later "
@@ -152,6 +150,11 @@ class EventRecord:
             summary=summary,
             warnings=tuple(warnings),
         )
+
+    def _has_room(self) -> bool:
+        n_bursts = len(self._bursts) // len(BURST_FIELDS)
+        self._is_full |= n_bursts >= MAX_BURSTS or len(self._envelope) >= MAX_ENVELOPE_VALUES
+        return self._is_keeping and not self._is_full
 
     def _uncounted(self, kind: str) -> list[str]:
         return [text for _, text in self._markers[kind] if text not in self._counts]

@@ -67,6 +67,11 @@ def by_channel(bursts: Iterable[Span | Burst], info: SignalInfo) -> list[Floats]
     return [np.array(sorted(each), dtype=np.float64).reshape(-1, 2) for each in edges.values()]
 
 
+def within(channels: Sequence[Floats], start_s: float, stop_s: float | None) -> list[Floats]:
+    clipped = (edges.clip(start_s, stop_s) for edges in channels)
+    return [edges[edges[:, 1] > edges[:, 0]] for edges in clipped]
+
+
 def count_edits(
     given: Sequence[Floats], found: Sequence[Floats], tolerance_s: float
 ) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfilt
 
 from lsl_emg import Chunk, InputError, analyze_file
-from lsl_emg_apps.analyzer.folders import plan_folders
+from lsl_emg_apps.analyzer.files.folders import plan_folders
 from lsl_emg_apps.cli import main
 from tests.support.squeezes import ONSETS_S, RATE_HZ, describe, read_rows, squeezes
 from tests.support.xdf import write_xdf
@@ -27,12 +27,12 @@ def save(path, header, *columns):
     return path
 
 
-def test_a_file_gives_its_four_results_on_its_own_time_axis(tmp_path, capsys):
+def test_a_file_gives_its_results_on_its_own_time_axis(tmp_path, capsys):
     file = save(tmp_path / "load 2.5kg.csv", "time,=1+1 (mV)", 40 + TIMES_S, EMG_UV[:, 0] / 1000)
     assert analyze(file, "--out", tmp_path / "out") == 0
     folder = tmp_path / "out" / "load 2.5kg"
     names = {path.name for path in folder.iterdir()}
-    assert names == {"bursts.csv", "trend.csv", "summary.json", "report.html"}
+    assert names == {"bursts.csv", "trend.csv", "sets.csv", "summary.json", "report.html"}
     rows = read_rows(folder / "bursts.csv")
     assert_allclose([float(row["onset_s"]) - 40 for row in rows], ONSETS_S, atol=0.02)
     assert_allclose([float(row["rms_uv"]) for row in rows], 200, rtol=0.1)
@@ -96,7 +96,8 @@ def test_each_emg_stream_of_a_recording_stays_inside_the_output_folder(tmp_path)
         (["a.npy"], "--rate"),
         (["a.npy", "--rate", "1000", "--config", "bad.toml"], "Did you mean 'mains'"),
         (["a.npy", "--rate", "1000", "--preset", "uhd"], "--mvc"),
-        (["a.npy", "--stream", "S"], "live streams"),
+        (["a.npy", "--seconds", "1"], "live streams"),
+        (["--start", "1"], "is for a file"),
         (["--name", "N"], "--stream"),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg import Channel, Chunk, Outlet, SignalInfo, now_s
-from lsl_emg.model.stream_xml import parse_stream_xml
+from lsl_emg.model.senders.stream_xml import parse_stream_xml
 from lsl_emg.streams.outlets.outlet import marker_info
 from lsl_emg_apps.cli import main
 from tests.support.commands import Running

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import find_recordings, recording_name
-from lsl_emg.files.results.writer import BURSTS_FILE, TREND_FILE
+from lsl_emg.files.results.writer import TABLE_FILES
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.reports.runs_index import RUNS_FILE, is_table_of_runs
 
 
-def plan_folders(paths: Sequence[Path], out: Path) -> dict[Path, Path]:
-    """Each file under `paths`, and where its results go."""
+def plan_folders(paths: Sequence[Path], out: Path, others: Sequence[Path] = ()) -> dict[Path, Path]:
+    """Each file under `paths`, and where its results go. `others` are read but not analysed."""
+    resolved_others = {other.resolve() for other in others}
     places: dict[Path, Path] = {}  # a file, and its parent's place under `out`
     for path in paths:
         if not path.is_dir():
@@ -25,6 +26,7 @@ def plan_folders(paths: Sequence[Path], out: Path) -> dict[Path, Path]:
             for file in find_recordings(path)
             if not (is_around_out and file.resolve().is_relative_to(out.resolve()))
             and not is_table_of_runs(file)
+            and file.resolve() not in resolved_others
         ]
         if not files:
             raise InputError(f"There are no recordings in {path}. Check the path, or name a file.")
@@ -44,11 +46,15 @@ def plan_folders(paths: Sequence[Path], out: Path) -> dict[Path, Path]:
             else:
                 folder = folder.with_name(safe_file_name(f"{folder.name}_{file.suffix[1:]}"))
             folders[file] = unused(folder, taken)
-    tables = [out / each / name for each in folders.values() for name in (BURSTS_FILE, TREND_FILE)]
+    tables = [out / each / name for each in folders.values() for name in TABLE_FILES]
     written = {table.resolve() for table in [*tables, out / RUNS_FILE]}
-    for file in folders:
-        if file.resolve() in written:
-            raise InputError(f"The results would replace {file}. Give --out another folder.")
+    for file in (*folders, *others):
+        # A file with several signals has its tables one folder further down.
+        above = file.resolve().parent.with_name(file.name) if file.resolve().parent.name else None
+        if file.resolve() in written or (file in others and above in written):
+            raise InputError(
+                f"The results would replace {file}. Rename it, or give --out another folder."
+            )
     return {file: out / folder for file, folder in folders.items()}
 
 

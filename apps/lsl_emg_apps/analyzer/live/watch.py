@@ -3,8 +3,8 @@
 import argparse
 import time
 from collections.abc import Hashable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.files.results.writer import BURSTS_FILE
@@ -13,8 +13,11 @@ from lsl_emg.model.signals import MECHANICS_SUFFIX
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.inlets.inlet import Inlet
 from lsl_emg.streams.inlets.raw_inlet import still_answers
-from lsl_emg_apps.analyzer.folders import unused
-from lsl_emg_apps.analyzer.session import Session
+from lsl_emg.workflows.inputs.options import Options
+from lsl_emg_apps.analyzer.files.folders import unused
+from lsl_emg_apps.analyzer.live.excerpt import Excerpt
+from lsl_emg_apps.analyzer.live.markers import MarkerStreams, looks_like_markers
+from lsl_emg_apps.analyzer.live.session import Session
 from lsl_emg_apps.console import StatusLine, complain, say, warn
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.process.stopping import Stop
@@ -22,9 +25,12 @@ from lsl_emg_apps.process.stopping import Stop
 _RETRY_S = 5.0
 _PATIENCE_S = 2.0
 _FINISH_TIMEOUT_S = 120.0
+_MOST_PASSED_OVER = 50
+# Our own kinds of stream, of which nobody need be told that they are no EMG.
+_OWN_TYPES = ("Fatigue", "Envelope", "Force")
 
 
-def analyze_live(args: argparse.Namespace, options: dict[str, Any], stop: Stop) -> int:
+def analyze_live(args: argparse.Namespace, options: Options, stop: Stop) -> int:
     """Return the exit status."""
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)  # fail now, not when the subject has begun
@@ -43,12 +49,25 @@ def analyze_live(args: argparse.Namespace, options: dict[str, Any], stop: Stop) 
     return exit_code
 
 
+@dataclass(frozen=True)
+class _Starting:
+    """A stream whose first samples are being gathered."""
+
+    inlet: Inlet
+    excerpt: Excerpt
+    mechanics: Inlet | None
+
+
 class _Watch:
-    def __init__(self, args: argparse.Namespace, options: dict[str, Any]) -> None:
+    def __init__(self, args: argparse.Namespace, options: Options) -> None:
         self._args, self._options = args, options
         self._discovery = Discovery()
         self._sessions: list[Session] = []
+        self._starting: list[_Starting] = []
+        self._markers = MarkerStreams(args.markers or (), options.settings)
         self._refused: dict[Hashable, int] = {}  # and the exit status for it
+        self._met_names: set[str] = set()
+        self._passed_over: set[str] = set()
         self._retry_at_s: dict[str, float] = {}
         self._streams: list[FoundStream] = []
 
@@ -56,9 +75,17 @@ class _Watch:
         self._streams = self._discovery.streams()
         uids = {found.uid for found in self._streams}
         self._retry_at_s = {uid: at_s for uid, at_s in self._retry_at_s.items() if uid in uids}
+        self._markers.look(self._reachable(), self._connect)
         for found in self._reachable():
             if self._is_wanted(found) and self._is_new(found):
-                self._start(found)
+                self._open(found)
+        self._name_those_passed_over()
+        for starting in list(self._starting):
+            starting.excerpt.add(starting.inlet.pull(0.0))
+            if starting.excerpt.is_full or starting.excerpt.is_overdue:
+                self._starting.remove(starting)
+                self._start(starting)
+        self._hand_out_markers()
         for session in self._sessions:
             session.inlet.others_uids = {
                 other.inlet.found.uid for other in self._sessions if other is not session
@@ -81,6 +108,10 @@ class _Watch:
         return " | ".join(parts)
 
     def finish(self, *, was_asked: bool) -> int:
+        self._hand_out_markers()
+        self._markers.close()
+        for starting in self._starting:
+            starting.inlet.close()
         for session in self._sessions:
             session.request_stop()
         exit_codes = list(self._refused.values())
@@ -89,7 +120,7 @@ class _Watch:
             if session.is_alive():
                 complain(f"{session.name}: the results were not finished in time. Check the disk.")
             exit_codes.append(1 if session.is_alive() else session.exit_code)
-        if (awaited := self._awaited()) and not self._refused:
+        if awaited := self._awaited():
             (warn if was_asked else complain)(
                 f"Waited in vain for {', '.join(awaited)}. See what is there with "
                 "`lsl-emg streams`, and name a stream of any type with --stream."
@@ -98,11 +129,31 @@ class _Watch:
         return min((code for code in exit_codes if code), default=0)
 
     def _awaited(self) -> list[str]:
-        names = {session.source_name for session in self._sessions}
-        awaited = [name for name in self._args.stream or () if name not in names]
-        if self._args.mechanics and not any(session.mechanics for session in self._sessions):
-            awaited.append(self._args.mechanics)
-        return awaited if self._args.stream or self._sessions else ["an EMG stream"]
+        """What has not come. A stream that was refused has."""
+        awaited = [name for name in self._args.stream or () if name not in self._met_names]
+        if not (self._args.stream or self._met_names):
+            return ["an EMG stream"]
+        mechanics = self._args.mechanics
+        if self._sessions and mechanics and mechanics not in self._met_names:
+            awaited.append(mechanics)
+        return awaited + self._markers.awaited * bool(self._sessions)
+
+    def _hand_out_markers(self) -> None:
+        if markers := self._markers.pull():
+            for session in self._sessions:
+                session.add_markers(markers)
+
+    def _name_those_passed_over(self) -> None:
+        for found in () if self._args.stream else self._streams:
+            is_told = found.name in self._passed_over or len(self._passed_over) >= _MOST_PASSED_OVER
+            if is_told or found.type.upper() == "EMG" or found.name == self._args.mechanics:
+                continue
+            if found.type not in _OWN_TYPES and not looks_like_markers(found):
+                self._passed_over.add(found.name)
+                say(
+                    f"Passing over {found.name!r}, whose type is {found.type!r} and not EMG. If it "
+                    "holds EMG, name it with --stream."
+                )
 
     def _is_wanted(self, found: FoundStream) -> bool:
         if found.key in self._refused:
@@ -111,7 +162,8 @@ class _Watch:
 
     def _is_new(self, found: FoundStream) -> bool:
         """A restart is its inlet's to follow. A sender that only looks the same is a new one."""
-        alike = [each.inlet.found for each in self._sessions if each.inlet.found.key == found.key]
+        inlets = [each.inlet for each in self._sessions] + [each.inlet for each in self._starting]
+        alike = [inlet.found for inlet in inlets if inlet.found.key == found.key]
         if any(each.uid == found.uid for each in alike):
             return False
         if alike and not all(map(still_answers, [*alike, found])):
@@ -137,37 +189,49 @@ class _Watch:
         name = self._args.mechanics or source_name + MECHANICS_SUFFIX
         if (found := next((each for each in self._reachable() if each.name == name), None)) is None:
             return None
+        self._met_names.add(name)
         if found.sample_format != "string":
             return self._connect(found)
         warn(f"{found.name!r} holds text, not force and displacement. Check --mechanics.")
         self._retry_at_s[found.uid] = float("inf")
         return None
 
-    def _start(self, found: FoundStream) -> None:
+    def _open(self, found: FoundStream) -> None:
         mechanics = self._connect_mechanics(found.name)  # first, so that they cover all the EMG
-        if (inlet := self._connect(found)) is None:
-            return
+        if (inlet := self._connect(found)) is not None:
+            self._met_names.add(found.name)
+            self._starting.append(_Starting(inlet, Excerpt(inlet.info, self._args), mechanics))
+
+    def _start(self, starting: _Starting) -> None:
+        inlet, found = starting.inlet, starting.inlet.found
         taken = {session.name for session in self._sessions}
         name = wanted = self._args.name or found.name
         for number in range(2, len(taken) + 2):
             name = f"{wanted}-{number}" if name in taken else name
         if name != wanted:
-            warn(f"Another sender is also named {found.name!r}. Its findings are named {name}.")
+            olds = [each.inlet.found for each in self._sessions if each.source_name == found.name]
+            what = f"{found.name!r} is back with other channels, rate or format"
+            if any(map(still_answers, olds)):
+                what = f"Another sender is also named {found.name!r}"
+            warn(f"{what}. Its findings are named {name}.")
         if any(each.name == f"{name}-Bursts" for each in self._streams):
             warn(
                 f"Another program already publishes {name}-Bursts, so consumers may mix the two "
                 "up. Stop one, or give --name."
             )
         try:
-            session = Session(inlet, name, self._folder(name), self._args, self._options)
+            session = Session(
+                inlet, starting.excerpt, name, self._folder(name), self._args, self._options
+            )
         except InputError as error:
             inlet.close()
-            if self._args.stream and not self._sessions:
+            if self._args.stream and not (self._sessions or self._starting):
                 raise
             message, self._refused[found.key] = explain(error)
             complain(message if found.name in message else f"{found.name}: {message}")
             return
-        session.mechanics = mechanics
+        session.mechanics = starting.mechanics
+        session.add_markers(self._markers.earlier())
         self._sessions.append(session)
         session.start()
         say(

@@ -1,0 +1,1 @@
+"""`analyze` on files and folders."""
