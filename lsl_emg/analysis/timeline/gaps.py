@@ -10,7 +10,6 @@ Samples are held back only while a jump is being judged. The result does not dep
 """
 
 import math
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +21,8 @@ _LONGEST_STALL_S = 30.0
 _SMALLEST_JUMP_BACK_S = 0.1
 _BLOCK_S = 0.5
 _BLOCKS_KEPT = 20
+_MOST_BLOCKS_AT_ONCE = 8
+_STEADY_S = 0.0005
 # Until a stream has shown how uneven it is, a jump under _USUAL_JITTER_S may be jitter.
 _YOUNG_S = 5.0
 _USUAL_JITTER_S = 0.05
@@ -49,41 +50,55 @@ class _Verdict:
 class _LowerEdge:
     """The line along the earliest timestamp of each recent block, and the scatter about it."""
 
-    def __init__(self, index: int, time_s: float, period_s: float) -> None:
+    def __init__(self, index: int, time_s: float, period_s: float, block_samples: int) -> None:
         self.period_s = period_s
         self.spread_s = 0.0  # how far above the line timestamps usually reach
         self.tolerance_s = _USUAL_JITTER_S + period_s / 2
+        self.stride = block_samples  # how many samples the line is good for, until it learns again
+        self._block_samples = block_samples
         self._index, self._time_s = index, time_s
-        self._blocks: deque[tuple[int, float, float]] = deque(maxlen=_BLOCKS_KEPT)
+        self._blocks = np.empty((3, 0))  # each one's earliest index and time, and its spread
 
     def at(self, index: int, n_samples: int) -> Floats:
-        return self._time_s + (np.arange(n_samples) + (index - self._index)) * self.period_s
+        first = index - self._index
+        return self._time_s + np.arange(first, first + n_samples, dtype=float) * self.period_s
 
     def shift(self, step_s: float) -> None:
         self._time_s += step_s
-        shifted = [(index, time_s + step_s, spread_s) for index, time_s, spread_s in self._blocks]
-        self._blocks = deque(shifted, maxlen=_BLOCKS_KEPT)
+        self._blocks[1] += step_s
+        self.stride = self._block_samples
 
     def learn(self, index: int, times_s: Floats) -> None:
-        """Take in one block's timestamps, NaN for those that a stall has made late."""
-        if np.isnan(times_s).all():
+        """Take in whole blocks' timestamps, NaN for those that a stall has made late."""
+        size = self._block_samples
+        excess_s = (times_s - self.at(index, len(times_s))).reshape(-1, size)
+        highest_s = excess_s.max(axis=1)
+        if np.isnan(highest_s).any():
+            highest_s = np.fmax.reduce(excess_s, axis=1)
+            excess_s[np.isnan(excess_s)] = np.inf
+        lowest = excess_s.argmin(axis=1) + np.arange(0, len(times_s), size)
+        new = np.array([index + lowest, times_s[lowest], highest_s - excess_s.ravel()[lowest]])
+        if (new := new[:, ~np.isnan(highest_s)]).size == 0:
             return
-        excess_s = times_s - self.at(index, len(times_s))
-        lowest = int(np.nanargmin(excess_s))
-        spread_s = np.nanmax(excess_s) - excess_s[lowest]
-        self._blocks.append((index + lowest, times_s[lowest], spread_s))
-        indices, lowest_s, spreads_s = np.array(self._blocks).T
+        self._blocks = np.concatenate([self._blocks, new], axis=1)[:, -_BLOCKS_KEPT:]
+        indices, lowest_s, spreads_s = self._blocks
+        expected_s = self._time_s + (index + len(times_s) - self._index) * self.period_s
         apart = indices[:, None] - indices
         # Two near points would give a wild slope.
-        if (is_far := apart >= len(times_s)).any():
-            slope_s = np.median((lowest_s[:, None] - lowest_s)[is_far] / apart[is_far])
-            self.period_s = float(slope_s) if slope_s > 0 else self.period_s
+        if (is_far := apart >= size).any():
+            slope_s = _median((lowest_s[:, None] - lowest_s)[is_far] / apart[is_far])
+            self.period_s = slope_s if slope_s > 0 else self.period_s
         origins_s = lowest_s - (indices - index) * self.period_s
-        self._index, self._time_s = index, float(np.median(origins_s))
-        self.spread_s = float(np.median(spreads_s))
-        self.tolerance_s = (self.period_s + self.spread_s) / 2 + 3 * float(np.ptp(origins_s))
-        if len(self._blocks) * _BLOCK_S < _YOUNG_S:
+        self._index, self._time_s = index, _median(origins_s)
+        self.spread_s = _median(spreads_s)
+        scatter_s = float(origins_s.max() - origins_s.min())
+        self.tolerance_s = (self.period_s + self.spread_s) / 2 + 3 * scatter_s
+        if len(indices) * _BLOCK_S < _YOUNG_S:
             self.tolerance_s += _USUAL_JITTER_S + self.spread_s
+        # Learning is most of the cost, so a line that has proved right is kept for longer.
+        moved_s = abs(self._time_s + len(times_s) * self.period_s - expected_s)
+        is_steady = len(indices) == _BLOCKS_KEPT and moved_s < _STEADY_S
+        self.stride = min(2 * self.stride, _MOST_BLOCKS_AT_ONCE * size) if is_steady else size
 
 
 class Timeline:
@@ -182,21 +197,26 @@ class Timeline:
         return self._break_run(jump_s, period_s)
 
     def _become_uneven(self, period_s: float) -> Floats:
-        self._edge = _LowerEdge(self._n_done - 1, self._last_given_s, period_s)
+        self._edge = _LowerEdge(self._n_done - 1, self._last_given_s, period_s, self._block_samples)
         self._start_block(self._edge, self._last_s + period_s)
         return np.empty(0)
 
     def _advance_uneven(self, given_s: Floats, is_end: bool) -> Floats | Gap | None:
         edge = self._edge
         assert edge is not None
-        n_left = self._block_start[0] + self._block_samples - self._n_done
+        n_left = self._block_start[0] + edge.stride - self._n_done
         in_block_s = given_s[:n_left]
         excess_s = in_block_s - edge.at(self._n_done, len(in_block_s))
-        # NaN before a run's first sample, which so is no jump.
-        jumps_s = np.diff(in_block_s, prepend=self._last_given_s) - edge.period_s
-        is_late = (excess_s > edge.spread_s + edge.tolerance_s) & (jumps_s > edge.tolerance_s)
-        is_early = np.maximum(excess_s, jumps_s) < -_SMALLEST_JUMP_BACK_S - edge.tolerance_s
-        if n_usual := _count_until(is_late | is_early):
+        earliest_s = -_SMALLEST_JUMP_BACK_S - edge.tolerance_s
+        odd = np.flatnonzero(
+            (excess_s > edge.spread_s + edge.tolerance_s) | (excess_s < earliest_s)
+        )
+        if len(odd):
+            # NaN before a run's first sample, which so is no jump.
+            before_s = np.where(odd > 0, in_block_s[odd - 1], self._last_given_s)
+            jumps_s = in_block_s[odd] - before_s - edge.period_s
+            odd = odd[np.where(excess_s[odd] > 0, jumps_s > edge.tolerance_s, jumps_s < earliest_s)]
+        if n_usual := int(odd[0]) if len(odd) else len(in_block_s):
             return self._even_out(edge, given_s[:n_usual], is_trusted=True)
         given_s = given_s[: self._count_lookahead(given_s) + 1]
         line_s = edge.at(self._n_done, len(given_s))
@@ -219,7 +239,7 @@ class Timeline:
         It goes by timestamps, so it reaches past all that arrives at once after a stall.
         """
         given_s = given_s[: self._most_held()]
-        for n_scanned in (_SCAN_SAMPLES, len(given_s)):
+        for n_scanned in (2 * self._block_samples, len(given_s)):
             is_past = given_s[2:n_scanned] > given_s[0] + _LOOKAHEAD_S
             if is_past.any():
                 return 2 + int(np.argmax(is_past))
@@ -250,7 +270,7 @@ class Timeline:
     def _start_block(self, edge: _LowerEdge, start_s: float) -> None:
         """Steer the times that we give out so that they meet the line at the block's end."""
         error_s = float(edge.at(self._n_done, 1)[0]) - start_s
-        steer_s = min(max(error_s / self._block_samples, -edge.period_s / 2), edge.period_s)
+        steer_s = min(max(error_s / edge.stride, -edge.period_s / 2), edge.period_s)
         self._block, self._block_start = [], (self._n_done, start_s, edge.period_s + steer_s)
 
     def _even_out(self, edge: _LowerEdge, given_s: Floats, *, is_trusted: bool) -> Floats:
@@ -258,19 +278,29 @@ class Timeline:
         while len(given_s):
             first, start_s, period_s = self._block_start
             n_in_block = self._n_done - first
-            part_s, given_s = np.split(given_s, [self._block_samples - n_in_block])
-            times_s = start_s + (n_in_block + np.arange(len(part_s))) * period_s
+            part_s, given_s = (
+                given_s[: edge.stride - n_in_block],
+                given_s[edge.stride - n_in_block :],
+            )
+            steps = np.arange(n_in_block, n_in_block + len(part_s), dtype=float)
+            times_s = start_s + steps * period_s
             parts.append(self._give(part_s, times_s))
             self._block.append(part_s.copy() if is_trusted else np.full(len(part_s), np.nan))
-            if self._n_done - first == self._block_samples:
+            if self._n_done - first == edge.stride:
                 edge.learn(first, np.concatenate(self._block))
                 self._start_block(edge, self._last_s + period_s)
-        return np.concatenate(parts)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _give(self, given_s: Floats, times_s: Floats) -> Floats:
         self._n_done += len(times_s)
         self._last_given_s, self._last_s = float(given_s[-1]), float(times_s[-1])
         return times_s
+
+
+def _median(values: Floats) -> float:
+    """NumPy's own takes five times as long for so few."""
+    ordered = np.sort(values)
+    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def _count_until(is_stop: np.ndarray) -> int:

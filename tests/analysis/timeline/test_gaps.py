@@ -139,11 +139,11 @@ def test_timestamps_that_stand_still_are_not_held_for_ever():
 
 @given(
     pattern=st.sampled_from([np.copy, *PATTERNS]),
-    cuts=st.lists(st.integers(0, 9000), max_size=60).map(sorted),
+    cuts=st.lists(st.integers(0, 24_000), max_size=60).map(sorted),
     step_s=st.sampled_from([0.004, 0.3, -2.0]),
 )
 def test_chunking_changes_nothing(pattern, cuts, step_s):
-    given_s = pattern(truth(n=9000)) + step_s * (np.arange(9000) >= 6000)
+    given_s = pattern(truth(n=24_000)) + step_s * np.digitize(np.arange(24_000), [6000, 21_000])
     given_s[7000:7600] = given_s[7600]
     whole_s, whole_gaps, _ = sort_out(given_s)
     times_s, gaps, _ = sort_out(given_s, cuts)
