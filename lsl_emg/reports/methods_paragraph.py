@@ -1,64 +1,156 @@
 """A methods paragraph, made from the settings of an analysis."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lsl_emg.analysis.fatigue.slopes import (
-    LEAST_AMPLITUDE_CHANGE_PERCENT,
-    LEAST_SPECTRAL_CHANGE_PERCENT,
-)
-from lsl_emg.analysis.fatigue.windows import WINDOW_S
+from lsl_emg.analysis.fatigue.method import describe_method
+from lsl_emg.reports.result_sentences import count, force_name, listing
 
 _HIGH_PASS = "high-pass filtered at 4 Hz (causal Butterworth, order 4)"
+_MOST_NAMED = 16  # muscles or pairs
 
 
-def describe_methods(summary: Mapping[str, Any], *, has_forecast: bool) -> str:
+def describe_methods(summary: Mapping[str, Any]) -> str:
     source, settings = summary["source"], summary["settings"]
-    n_channels = len(summary["channels"])
+    labels = [channel["label"] for channel in summary["channels"]]
     low_hz, high_hz = settings["bands"]["full_hz"]
     sentences = [
-        f"Surface EMG ({n_channels} channel{'s' * (n_channels != 1)}, sampled at "
-        f"{source['rate_hz']:g} Hz) was analysed with lsl_emg {summary['version']}.",
+        f"Surface EMG ({count(len(labels), 'channel')}, sampled at {source['rate_hz']:g} Hz) was "
+        f"analysed with lsl_emg {summary['version']}.",
+        *_electrodes(settings["electrodes"], labels),
+        _pairs(source.get("bipolar") or []),
         "Amplitudes are in arbitrary units." * source["arbitrary_units"],
+        _part(summary.get("part")),
         _conditioning(settings, summary["mains_hz"], source["rate_hz"]),
         _detection(settings),
-        "Root mean square (RMS), mean frequency (MNF) and median frequency (MDF) were computed "
-        f"for consecutive windows of {WINDOW_S:g} s from the samples within contractions, leaving "
-        "out gaps, clipping and artefacts; the frequencies come from the untapered periodogram "
-        f"between {low_hz:g} and {min(high_hz, source['rate_hz'] / 2):g} Hz.",
-        "Their slopes were estimated by Theil-Sen regression on means over up to 40 blocks of "
-        "equal activity, and are given in percent a minute of the fitted initial value, with 95 % "
-        "confidence intervals by Sen's method, widened for autocorrelation.",
-        "Amplitude and spectrum were read jointly; a change counted if an interval excluded zero "
-        f"and it exceeded {LEAST_SPECTRAL_CHANGE_PERCENT:g} % (MNF and MDF) or "
-        f"{LEAST_AMPLITUDE_CHANGE_PERCENT:g} % (RMS) over the run, as did a fall of both by over "
-        "10 % that the fatigue index confirmed.",
-        "The fatigue index is the percentage fall, from the start of the work, of the geometric "
-        "mean frequency of the central 80 % of the power, as tracked by Kalman filters.",
-        _mechanics(settings["mechanics"]) if summary["mechanics"] else "",
-        "The forecast of task failure is experimental." * has_forecast,
+        _edits(summary.get("edited")),
+        _envelope(settings["envelope_hz"]),
+        "Amplitudes are also given in percent of a maximal voluntary contraction (MVC)."
+        * bool(summary["mvc"]),
+        *_events(summary.get("events") or {}),
+        describe_method(low_hz, min(high_hz, source["rate_hz"] / 2)),
+        *_mechanics(summary["mechanics"], settings["mechanics"]),
+        "The forecast of task failure, from an earlier run, is experimental."
+        * bool(summary.get("has_reference")),
     ]
     return " ".join(filter(None, sentences))
 
 
+def _electrodes(electrodes: Mapping[str, Any], labels: Sequence[str]) -> list[str]:
+    muscles = electrodes["muscles"]
+    named = [f"{muscles[label]} ({label})" for label in labels if label in muscles]
+    if len(named) > _MOST_NAMED:  # a grid over a few muscles
+        named = list(dict.fromkeys(muscles[label] for label in labels if label in muscles))
+    size_mm, spacing_mm = electrodes["size_mm"], electrodes["spacing_mm"]
+    facts = [
+        electrodes["kind"],
+        size_mm and f"{size_mm:g} mm in size",
+        spacing_mm and f"{spacing_mm:g} mm apart from centre to centre",
+    ]
+    return [
+        f"It was recorded from {listing(named)}." * bool(named),
+        f"The electrodes were {', '.join(filter(None, facts))}." * any(facts),
+        *(
+            f"{title}: {text.strip().rstrip('.')}."
+            for title, key in (("Placement", "placement"), ("Skin preparation", "skin"))
+            if (text := electrodes[key])
+        ),
+    ]
+
+
+def _pairs(labels: Sequence[str]) -> str:
+    if not labels:
+        return ""
+    named = f" ({listing(labels)})" * (len(labels) <= _MOST_NAMED)
+    return f"Bipolar signals were derived as the difference of two inputs{named}."
+
+
+def _part(part: Mapping[str, float | None] | None) -> str:
+    if not part:
+        return ""
+    edges = (("from", part["start_s"]), ("up to", part["stop_s"]))
+    span = " ".join(f"{word} {time_s:.12g} s" for word, time_s in edges if time_s is not None)
+    return f"Only the recording {span} was analysed."
+
+
 def _conditioning(settings: Mapping[str, Any], mains_hz: int | None, rate_hz: float) -> str:
-    if not settings["filter"]:
+    steps = []
+    if settings["filter"] and not (settings["preset"] == "uhd" and not mains_hz):
+        steps.append(_HIGH_PASS)
+    if band_hz := settings["band_hz"]:
+        steps.append(_band_pass(*band_hz, order=4))
+    elif settings["filter"] and settings["preset"] == "uhd":
+        steps.append(_band_pass(20, min(600, 0.475 * rate_hz), order=7))
+    if not steps:
         return "The signal was taken as recorded, with no further filtering."
-    hum = f"Mains hum at {mains_hz} Hz and its harmonics was"
-    tracked = f"{hum} tracked and subtracted, and the signal was"
-    if settings["preset"] == "uhd":
-        band = f"from 20 to {min(600, 0.475 * rate_hz):.0f} Hz (causal Butterworth, order 7)"
-        start = f"{tracked} {_HIGH_PASS} and" if mains_hz else "The signal was"
-        return f"{start} band-pass filtered {band}."
+    filtered = f"signal was {' and '.join(steps)}"
+    if not settings["filter"]:
+        return f"The {filtered}."
     if not mains_hz:
         why = "was not removed" if settings["mains"] == "off" else "was sought, but not found"
-        return f"The signal was {_HIGH_PASS}; mains hum {why}."
+        return f"The {filtered}; mains hum {why}."
+    removal = "and its harmonics was tracked and subtracted"
     if settings["preset"] == "emg8x":
-        return (
-            f"Mains hum at {mains_hz} Hz and its second harmonic was removed with a centred "
-            f"least-squares FIR filter of 0.6 s, and the signal was {_HIGH_PASS}."
+        removal = (
+            "and its second harmonic was removed with a centred least-squares FIR filter of 0.6 s"
         )
-    return f"{tracked} {_HIGH_PASS}."
+    return f"Mains hum at {mains_hz} Hz {removal}, and the {filtered}."
+
+
+def _band_pass(low_hz: float, high_hz: float, *, order: int) -> str:
+    band = f"from {low_hz:.4g} to {high_hz:.4g} Hz"
+    return f"band-pass filtered {band} (causal Butterworth, order {order})"
+
+
+def _envelope(envelope_hz: float | None) -> str:
+    if envelope_hz is None:
+        return "The envelope is the root mean square over a centred window of 0.1 s."
+    return f"The envelope is the rectified signal, low-pass filtered at {envelope_hz:g} Hz."
+
+
+def _edits(edited: Mapping[str, int] | None) -> str:
+    if not edited:
+        return ""
+    if not edited["n_edited"]:
+        return "The bursts were read from a table, and none of them had been edited."
+    kinds = [
+        f"{edited[f'n_{kind}']} {kind}"
+        for kind in ("moved", "added", "removed")
+        if edited[f"n_{kind}"]
+    ]
+    verb = "was" if edited["n_edited"] == 1 else "were"
+    return (
+        f"After detection, {count(edited['n_edited'], 'burst')} {verb} edited ({listing(kinds)}), "
+        f"which left {edited['n_given']} where {edited['n_found']} had been found."
+    )
+
+
+def _events(events: Mapping[str, Any]) -> list[str]:
+    def markers(kind: str) -> str:
+        return listing([f"“{pattern}”" for pattern in events[kind]], "or")
+
+    sentences = []
+    if events.get("cue"):
+        sentences.append(f"A trial lasted from a marker {markers('cue')} until the next.")
+        sentences.append(
+            "Premotor time is from the cue to the onset of the burst that led to the response "
+            f"(a marker {markers('response')}), and motor time from that onset to the response."
+            if events.get("response")
+            else "Premotor time is from the cue to the onset of the first burst after it."
+        )
+    if events.get("cycle"):
+        sentences.append(
+            f"A cycle lasted from a marker {markers('cycle')} until the next; those under 0.5 or "
+            "over 1.75 times the median length were left out. Each cycle's envelope was resampled "
+            "to 101 points before averaging."
+        )
+    if pair := events.get("cocontraction"):
+        scale = "the MVC" if pair["normalised_to"] == "mvc" else "each muscle's peak in the task"
+        sentences.append(
+            f"The co-contraction of {listing(pair['channels'])} is 200 times the area that their "
+            f"envelopes share over the sum of their areas, after normalising to {scale}."
+        )
+    return sentences
 
 
 def _detection(settings: Mapping[str, Any]) -> str:
@@ -86,10 +178,29 @@ def _detection(settings: Mapping[str, Any]) -> str:
     )
 
 
-def _mechanics(mechanics: Mapping[str, Any]) -> str:
-    return (
-        "Work is force integrated over displacement while the grip closed, and power is that work "
-        f"over the burst's duration. Task failure was the first of {mechanics['n_misses']} "
-        "consecutive repetitions that lost the pace or fell short of closing by more than "
-        f"{mechanics['tolerance_percent']:g} % of the full stroke."
-    )
+def _mechanics(found: Mapping[str, Any] | None, settings: Mapping[str, Any]) -> list[str]:
+    if not found:
+        return []
+    name, tolerance = force_name(found), f"{settings['tolerance_percent']:g} %"
+    sentences = []
+    if found["force_peak"] is not None:
+        sentences.append(
+            f"{name} is given in {found['force_unit']}. Its mean and coefficient of variation are "
+            "those of each contraction's plateau, the electromechanical delay is from the onset "
+            f"of the EMG to that of the {name.lower()}, and its rate of development is the rise "
+            "over the next 100 ms."
+        )
+    if found["target"] is not None:
+        target = "its target" if settings["hold_target"] else "its first plateau"
+        sentences.append(
+            f"A hold failed when it stayed more than {tolerance} under {target} "
+            f"({found['target']:.3g} {found['force_unit']}) for {settings['hold_lost_s']:g} s."
+        )
+    if found["n_repetitions"]:
+        sentences.append(
+            "Work is force integrated over displacement while the grip closed, and power is that "
+            f"work over the burst's duration. Task failure was the first of {settings['n_misses']} "
+            "consecutive repetitions that lost the pace or fell short of closing by more than "
+            f"{tolerance} of the full stroke."
+        )
+    return sentences

@@ -1,79 +1,178 @@
-"""A summary's result in words."""
+"""A summary's results in words, for the terminal and the report."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
-from lsl_emg.reports.html.page import join, number, tag
+from lsl_emg.model.signals import Marker
 
+Entry: TypeAlias = Mapping[str, Any]  # a summary, or one of its channels or sets
+
+_TOO_LITTLE = "too little activity"
 _VERDICTS = {
     "fatigue": "is tiring",
     "recovery": "is recovering",
-    "more force": "reads as more force, with no clear fall in its spectrum",
+    "more force": "reads as more force",
     "less force": "reads as less force",
     "no clear change": "shows no clear change",
 }
+_REASONS = {
+    "bars_not_closed": "the bars no longer met",
+    "pace_lost": "the pace was lost",
+    "force_lost": "the force stayed under its target",
+}
+_MOST_CHANNELS = 16
+_MOST_FAILURES = 10
 
 
-def describe_run(channels: Sequence[Mapping[str, Any]]) -> str:
-    """One sentence on all channels."""
-    if len(channels) == 1:
-        return describe_channel(channels[0])
-    judged = [channel for channel in channels if channel["slopes"]["mdf"]]
-    if not judged:
-        return "No channel has enough activity for a trend."
-    tiring = [channel for channel in judged if channel["reading"] == "fatigue"]
-    steepest = min(tiring or judged, key=lambda each: each["slopes"]["mdf"]["percent_per_min"])
-    if not tiring:
-        return (
-            f"None of the {len(channels)} channels reads as fatigue; the one whose spectrum has "
-            f"the lowest slope, {steepest['label']}, {_describe_change(steepest)}."
-        )
-    count = f"{len(tiring)} of {len(channels)} channels {'is' if len(tiring) == 1 else 'are'}"
-    which = "" if len(tiring) == 1 else "fastest "
-    return f"{count} tiring, {which}{steepest['label']}: {_describe_slopes(steepest)}."
-
-
-def describe_channel(channel: Mapping[str, Any]) -> str:
-    """One sentence on one entry of the summary's `channels`."""
-    if not channel["slopes"]["mdf"]:
-        return f"{channel['label']} has too little activity for a trend."
-    return f"{channel['label']} {_describe_change(channel)}."
-
-
-def slope_cell(slope: Mapping[str, float] | None) -> str:
-    """A slope over its confidence interval, for a table."""
-    if slope is None:
-        return number(None)
-    return join([_signed(slope["percent_per_min"]), " ", tag("small", _limits(slope))])
-
-
-def _describe_change(channel: Mapping[str, Any]) -> str:
-    return f"{_VERDICTS[channel['reading']]}: {_describe_slopes(channel)}"
-
-
-def _describe_slopes(channel: Mapping[str, Any]) -> str:
-    mdf, mnf, rms = (channel["slopes"][name] for name in ("mdf", "mnf", "rms"))
-    # Where only the mean frequency's change is clear, that is what the reading rests on.
-    is_mean = _is_clear(mnf) and not _is_clear(mdf)
-    name, slope = ("mean", mnf) if is_mean else ("median", mdf)
-    text = (
-        f"its {name} frequency changed by {_signed(slope['percent_per_min'])} % a minute "
-        f"(95 % confidence interval {_limits(slope)})"
-    )
-    if _is_clear(rms):
-        text += f" and its RMS by {_signed(rms['percent_per_min'])} % a minute"
+def describe_findings(summary: Entry) -> list[str]:
+    """The lines for a terminal. Times are on the tables' axis."""
+    channels = summary["channels"]
+    lines = describe_events(summary)
+    if any(map(has_trend, channels)):
+        lines += [describe_channel(each, summary["sets"]) for each in channels[:_MOST_CHANNELS]]
+        if len(channels) > _MOST_CHANNELS:
+            lines.append(f"and {count(len(channels) - _MOST_CHANNELS, 'more channel')}")
     else:
-        text += ", with no clear change in RMS"
-    return text.replace("−", "-")  # a Windows pipe has no minus sign
+        lines.append(describe_run(summary))
+    if (n_sets := len({row["set"] for row in summary["sets"]})) > 1:
+        lines.append(f"The run has {n_sets} sets; sets.csv has a reading for each.")
+    if (mechanics := summary["mechanics"]) and mechanics["force_peak"] is not None:
+        peak = f"{mechanics['force_peak']:.4g} {mechanics['force_unit']}"
+        lines.append(f"{force_name(mechanics)} reached {peak}.")
+    return lines + describe_failures(summary, lambda time_s: f"{time_s:.0f}")
 
 
-def _signed(value: float) -> str:
-    return f"{'+' if value >= 0.05 else ''}{number(value, 1)}"
+def describe_run(summary: Entry) -> str:
+    """On the fatigue of all channels."""
+    channels, sets = summary["channels"], summary["sets"]
+    if len(channels) == 1:
+        return describe_channel(channels[0], sets)
+    if not (judged := [channel for channel in channels if has_trend(channel)]):
+        return f"There is {_TOO_LITTLE} in any channel to tell fatigue."
+    if not (tiring := [channel for channel in judged if _reading(channel, sets) == "fatigue"]):
+        idle = len(channels) - len(judged)
+        rest = f"; {idle} {'has' if idle == 1 else 'have'} {_TOO_LITTLE} to tell" * bool(idle)
+        return f"No channel reads as fatigue{rest}."
+    most = max(tiring, key=lambda channel: _fall(channel, sets)[0] or 0.0)
+    return (
+        f"{len(tiring)} of {len(channels)} channels {'is' if len(tiring) == 1 else 'are'} tiring, "
+        f"{'most of all ' * (len(tiring) > 1)}{most['label']}{_describe_spectrum(most, sets)}."
+    )
 
 
-def _limits(slope: Mapping[str, float]) -> str:
-    return f"{number(slope['low'], 1)} to {number(slope['high'], 1)}"
+def describe_channel(channel: Entry, sets: Sequence[Entry] = ()) -> str:
+    """On one entry of the summary's `channels`."""
+    if has_trend(channel):
+        verdict = _VERDICTS[_reading(channel, sets)]
+        parts = [f"{channel['label']} {verdict}{_describe_spectrum(channel, sets)}."]
+    else:
+        parts = [f"{channel['label']} has {_TOO_LITTLE} to tell fatigue."]
+    return " ".join(filter(None, [*parts, _describe_slopes(channel["slopes"]), channel["note"]]))
 
 
-def _is_clear(slope: Mapping[str, float] | None) -> bool:
-    return slope is not None and slope["low"] * slope["high"] > 0
+def describe_events(summary: Entry) -> list[str]:
+    events, sentences = summary.get("events") or {}, []
+    if (n_trials := events.get("n_trials")) is not None:
+        n_answered = events.get("n_answered")
+        answered = "" if n_answered is None else f", {n_answered} with a response"
+        sentences.append(f"{count(n_trials, 'trial')}{answered}.")
+    if (n_cycles := events.get("n_cycles")) is not None:
+        length = f" of {events['cycle_s']:.2f} s at the median" if events["cycle_s"] else ""
+        sentences.append(f"{count(n_cycles, 'cycle')}{length}.")
+    pair = events.get("cocontraction") or {}
+    for kind in ("trial", "cycle"):
+        if (mean := pair.get(f"{kind}_mean_percent")) is not None:
+            sd = pair[f"{kind}_sd_percent"]
+            sentences.append(
+                f"The co-contraction of {' and '.join(pair['channels'])} was {mean:.0f} % in a "
+                f"{kind}{'' if sd is None else f' (SD {sd:.0f})'}."
+            )
+    return [" ".join(sentences)] if sentences else []
+
+
+def describe_failures(
+    summary: Entry, time_text: Callable[[float], str], alerts: Iterable[Marker] = ()
+) -> list[str]:
+    """`time_text` words a time of the input's axis, without its unit."""
+    failures = (summary["mechanics"] or {}).get("failures", [])
+    sentences = [
+        f"The task failed at {time_text(each['time_s'])} s: {_REASONS[each['reason']]}."
+        for each in failures[:_MOST_FAILURES]
+    ]
+    if len(failures) > _MOST_FAILURES:
+        sentences.append(f"summary.json lists all {len(failures)} failures.")
+    if warned := [time_text(alert.time_s) for alert in alerts]:
+        times = listing([f"{text} s" for text in warned[:_MOST_FAILURES]])
+        sentences.append(f"The warning that failure is near came at {times}.")
+    return [" ".join(sentences)] if sentences else []
+
+
+def has_trend(channel: Entry) -> bool:
+    return bool(channel["active_s"] and channel["reading"] != _TOO_LITTLE)
+
+
+def amplitude_unit(summary: Entry) -> str:
+    return "a.u." if summary["source"]["arbitrary_units"] else "µV"
+
+
+def force_name(mechanics: Entry) -> str:
+    return "Torque" if mechanics["force_unit"] == "N·m" else "Force"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def listing(words: Sequence[str], joint: str = "and") -> str:
+    """
+    >>> listing(["a"]), listing(["a", "b", "c"], "or")
+    ('a', 'a, b or c')
+    """
+    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _fall(channel: Entry, sets: Sequence[Entry]) -> tuple[Any, Any, Any]:
+    """The fall that the reading rests on, and its limits. Each may be None."""
+    for row in sets:
+        is_main = (row["set"], row["channel"]) == (channel["main_set"], channel["label"])
+        if is_main and row["fall_percent"] is not None:
+            return row["fall_percent"], row["fall_low"], row["fall_high"]
+    return channel["fatigue_index"], channel["fatigue_index_low"], channel["fatigue_index_high"]
+
+
+def _reading(channel: Entry, sets: Sequence[Entry]) -> str:
+    """A spectrum that has not moved is never called tiring."""
+    is_spectral = channel["reading"] in ("fatigue", "recovery")
+    has_moved = round(_fall(channel, sets)[0] or 0.0) != 0
+    return "no clear change" if is_spectral and not has_moved else str(channel["reading"])
+
+
+def _describe_spectrum(channel: Entry, sets: Sequence[Entry]) -> str:
+    fall, low, high = _fall(channel, sets)
+    if fall is None:
+        return ""
+    if _reading(channel, sets) not in ("fatigue", "recovery"):
+        change, sign = f"changed by {-fall:+z.0f}".replace("+0", "0"), -1
+    else:
+        change, sign = f"{'fell' if fall > 0 else 'rose'} by {abs(fall):.0f}", 1 if fall > 0 else -1
+    text = f": its spectrum {change} %"
+    if any(row["set"] > 1 for row in sets):
+        text += f" in set {channel['main_set']}"
+    if low is not None and high is not None:
+        least, most = sorted((sign * low, sign * high))
+        text += f" (95 % confidence interval {least:z.0f} to {most:z.0f})"
+    return text
+
+
+def _describe_slopes(slopes: Entry) -> str:
+    """Of those that are clear. The minus is a hyphen, since a Windows pipe has no other."""
+    changes = [
+        (name, slope["percent_per_min"])
+        for name, slope in (("median frequency", slopes["mdf"]), ("RMS", slopes["rms"]))
+        if slope and slope["low"] * slope["high"] > 0 and abs(slope["percent_per_min"]) >= 0.05
+    ]
+    parts = [
+        f"{name} {'changed ' * (place == 0)}by {change:+.1f} %"
+        for place, (name, change) in enumerate(changes)
+    ]
+    return f"Its {' and its '.join(parts)} a minute." if parts else ""

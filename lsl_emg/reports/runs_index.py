@@ -9,8 +9,11 @@ from urllib.parse import quote
 
 from lsl_emg.files.results.summaries import read_summary
 from lsl_emg.files.safe_text import spreadsheet_text
-from lsl_emg.reports.html.page import note, number, table, tag, write_page
-from lsl_emg.reports.result_sentences import slope_cell
+from lsl_emg.reports.html.markup import Html, join, note, number, table, tag, write_page
+from lsl_emg.reports.html.plots import runs as run_plots
+from lsl_emg.reports.html.plots.svg import grid
+from lsl_emg.reports.html.tables import index_cell, slope_cell
+from lsl_emg.reports.result_sentences import count
 
 _MEASURES = ("mdf", "mnf", "rms")
 _SLOPE_PARTS = ("percent_per_min", "low", "high")
@@ -22,9 +25,14 @@ RUN_COLUMNS = (
     *_CHANNEL_COLUMNS,
     *(f"{measure}_slope_{part}" for measure in _MEASURES for part in _SLOPE_PARTS),
     "failure_s",
+    "fatigue_index_low",
+    "fatigue_index_high",
+    "n_sets",
+    "main_set",
 )
 RUNS_FILE = "runs.csv"
 _MOST_CHANNELS_ON_PAGE = 16
+_MOST_PLOTTED_RUNS = 200
 
 
 def is_table_of_runs(path: Path) -> bool:
@@ -38,6 +46,7 @@ def is_table_of_runs(path: Path) -> bool:
 def write_index(out_dir: Path, result_folders: Iterable[Path]) -> None:
     """Write runs.csv, a row for each run and channel, and index.html, which links the reports."""
     page_rows: list[list[str]] = []
+    plotted: dict[str, list[run_plots.Channel]] = {}
     n_runs = 0
     with (out_dir / RUNS_FILE).open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
@@ -47,15 +56,35 @@ def write_index(out_dir: Path, result_folders: Iterable[Path]) -> None:
             run = Path(os.path.relpath(folder, out_dir)).as_posix()
             writer.writerows(_table_row(run, summary, each) for each in summary["channels"])
             page_rows += _page_rows(run, summary, has_report=(folder / "report.html").is_file())
+            if n_runs < _MOST_PLOTTED_RUNS:
+                plotted[run] = summary["channels"][: run_plots.MOST_CHANNELS]
             n_runs += 1
     header = ["Run", "Length (s)", "Channel", "Reading", "Bursts", "Fatigue index (%)"]
     header += ["MDF (% a minute)", "RMS (% a minute)"]
     write_page(
         out_dir / "index.html",
-        f"EMG reports: {n_runs} run{'s' * (n_runs != 1)}",
-        note("Under each slope is its 95 % confidence interval. runs.csv has the full table."),
+        f"EMG reports: {count(n_runs, 'run')}",
+        _side_by_side(plotted),
+        tag("h2", "Runs"),
         table(header, page_rows),
+        note("Under each value is its 95 % confidence interval. runs.csv has the full table."),
     )
+
+
+def _side_by_side(runs: run_plots.Runs) -> Html:
+    if not (runs and any(intervals := [run_plots.indices(runs), run_plots.slopes(runs)])):
+        return Html()
+    parts = [
+        tag("h2", "Side by side"),
+        grid(*intervals),
+        note(
+            "Lines are 95 % confidence intervals. Plots hold up to "
+            f"{run_plots.MOST_CHANNELS} channels of each of the first {_MOST_PLOTTED_RUNS} runs."
+        ),
+    ]
+    if courses := run_plots.courses(runs):
+        parts += [tag("h2", "The course of the fatigue index (%)"), grid(*courses)]
+    return join(parts)
 
 
 def _table_row(run: str, summary: Mapping[str, Any], channel: Mapping[str, Any]) -> list[Any]:
@@ -71,6 +100,11 @@ def _table_row(run: str, summary: Mapping[str, Any], channel: Mapping[str, Any])
             for part in _SLOPE_PARTS
         ),
         task["end_s"] if task and task["failed"] else None,
+        # Results of release 1.0 have none of these.
+        channel.get("fatigue_index_low"),
+        channel.get("fatigue_index_high"),
+        len({row["set"] for row in summary["sets"]}) if "sets" in summary else None,
+        channel.get("main_set"),
     ]
 
 
@@ -83,7 +117,7 @@ def _page_rows(run: str, summary: Mapping[str, Any], *, has_report: bool) -> lis
             channel["label"],
             channel["reading"],
             str(channel["n_bursts"]),
-            number(channel["fatigue_index"], 0),
+            index_cell(channel),
             *(slope_cell(channel["slopes"][name]) for name in ("mdf", "rms")),
         ]
         for channel in channels[:_MOST_CHANNELS_ON_PAGE]

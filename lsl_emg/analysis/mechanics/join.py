@@ -73,6 +73,7 @@ class MechanicsJoin:
         self._failures: deque[TaskFailure] = deque(maxlen=_MAX_FAILURES)
         self._emg_s = -math.inf
         self._n_uncovered = 0
+        self._force_peak = math.nan
 
     def feed(self, chunk: Chunk) -> None:
         if len(chunk) == 0:
@@ -142,6 +143,7 @@ class MechanicsJoin:
             "failure_s": self._failures[-1].time_s if self._failures else None,
             "force_channel": self._channels.force_label,
             "force_unit": None if self._channels.force_label is None else self._channels.units[0],
+            "force_peak": None if math.isnan(self._force_peak) else self._force_peak,
             "target": self._hold.target,
         }
 
@@ -180,6 +182,7 @@ class MechanicsJoin:
                 # Of a force in volts, with no known zero, only the timing means anything.
                 known = FORCE_COLUMNS if self._channels.force_scale else ("force_delay_s",)
                 added |= {name: force[name] for name in known}
+                self._force_peak = float(np.fmax(self._force_peak, added["force_peak"]))
         if self._channels.gives_work:
             rows = self._rows_of(burst, 0.0, RELAXATION_S, n_columns=3)
             is_covered = rows is not None

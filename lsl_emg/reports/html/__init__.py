@@ -1,1 +1,1 @@
-"""report.html, and its plots."""
+"""report.html: its order, its tables, its plots and what is gathered for them."""

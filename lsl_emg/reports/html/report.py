@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from lsl_emg.model.events import Events
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import SignalInfo
-from lsl_emg.reports.html.figures import ChannelFigures
-from lsl_emg.reports.html.page import Html, join, note, number, table, tag, write_page
-from lsl_emg.reports.html.plot_data import Digest
-from lsl_emg.reports.html.svg_plot import padded_range, sparkline
+from lsl_emg.reports import result_sentences as sentences
+from lsl_emg.reports.html import tables
+from lsl_emg.reports.html.markup import Html, join, note, number, tag, write_page
+from lsl_emg.reports.html.plot_data import PlotData
+from lsl_emg.reports.html.plots import events as event_plots
+from lsl_emg.reports.html.plots.channel import ChannelPlots
+from lsl_emg.reports.html.plots.svg import Size, grid
 from lsl_emg.reports.methods_paragraph import describe_methods
-from lsl_emg.reports.result_sentences import describe_channel, describe_run, slope_cell
 
 MOST_PLOTTED_CHANNELS = 16
+_N_PLOTTED_OF_MANY = 8
 _MOST_LISTED = 20  # gaps or warnings
 
 
@@ -23,135 +27,168 @@ class ReportBuilder:
     """Give it all findings of an analysis, in order, and then the summary."""
 
     def __init__(self, info: SignalInfo) -> None:
-        self._digest = Digest(len(info.channels))
+        n_channels = len(info.channels)
+        n_plotted = n_channels if n_channels <= MOST_PLOTTED_CHANNELS else _N_PLOTTED_OF_MANY
+        plotted = np.linspace(0, n_channels - 1, n_plotted).round().astype(int).tolist()
+        self._data = PlotData(n_channels, plotted)
 
     def add(self, findings: Findings) -> None:
-        self._digest.add(findings)
+        self._data.add(findings)
 
-    def write(self, path: Path, summary: Mapping[str, Any]) -> None:
-        channels = summary["channels"]
-        forecasts = (self._digest.trend(i, "failure_in_s")[1] for i in range(len(channels)))
-        methods = describe_methods(
-            summary, has_forecast=any(np.isfinite(each).any() for each in forecasts)
-        )
-        write_page(
-            path,
-            f"EMG report: {summary['source']['name']}",
-            note(_describe_source(summary)),
-            tag("p", describe_run(channels), self._describe_failure(channels), class_="finding"),
-            self._overview(channels),
-            self._channel_sections(summary),
+    def write(self, path: Path, summary: Mapping[str, Any], events: Events | None = None) -> None:
+        page = _Page(self._data, summary, events or Events())
+        write_page(path, f"EMG report: {summary['source']['name']}", *page.parts())
+
+
+class _Page:
+    def __init__(self, data: PlotData, summary: Mapping[str, Any], events: Events) -> None:
+        self._data, self._summary, self._events = data, summary, events
+        self._channels = summary["channels"]
+        self._labels = {channel: self._channels[channel]["label"] for channel in data.plotted}
+        self._unit = sentences.amplitude_unit(summary)
+        # Whoever gave --start thinks in the file's times.
+        self._zero_s = (data.start_s or 0.0) if summary.get("part") else 0.0
+
+    def parts(self) -> list[Html]:
+        summary = self._summary
+        findings = [
+            *sentences.describe_events(summary),
+            sentences.describe_run(summary),
+            *sentences.describe_failures(summary, self._time_text, self._data.alerts),
+        ]
+        return [
+            note(self._describe_source()),
+            tag("div", *(tag("p", each) for each in findings), class_="finding"),
+            self._which_are_plotted(),
+            self._trials(),
+            self._cycles(),
+            self._fatigue(),
+            *map(self._channel_section, self._labels),
             tag("h2", "Quality and gaps"),
-            _quality_table(summary),
+            tables.quality_table(summary),
             self._gaps(summary["gaps"], summary["n_gaps"]),
             _warnings(summary["warnings"]),
-            tag("section", tag("h2", "Methods"), tag("p", methods)),
-        )
-
-    def _since_start(self, time_s: float) -> float:
-        return time_s - (self._digest.start_s or 0.0)
-
-    def _describe_failure(self, channels: Sequence[Mapping[str, Any]]) -> str:
-        task = channels[0]["task"]
-        if not (task and task["failed"]):
-            return ""
-        return (
-            f" The task failed at {self._since_start(task['end_s']):.0f} s, after "
-            f"{task['end_s'] - task['start_s']:.0f} s of work."
-        )
-
-    def _overview(self, channels: Sequence[Mapping[str, Any]]) -> Html:
-        courses = []
-        for channel in range(len(channels)):
-            times_s, index = self._digest.trend(channel, "fatigue_index")
-            courses.append(index[: max(1, np.searchsorted(times_s, self._digest.duration_s) - 1)])
-        index_range = padded_range(courses, -5.0, 20.0)
-        header = ["Channel", "Reading", "Bursts", "Fatigue index (%)", "Its course"]
-        header += [f"{name} (% a minute)" for name in ("MDF", "MNF", "RMS")]
-        rows = [
-            [
-                channel["label"],
-                channel["reading"],
-                str(channel["n_bursts"]),
-                number(channel["fatigue_index"], 0),
-                sparkline(course, index_range),
-                *(slope_cell(channel["slopes"][name]) for name in ("mdf", "mnf", "rms")),
-            ]
-            for channel, course in zip(channels, courses, strict=True)
+            _section("Methods", tag("p", describe_methods(summary))),
         ]
-        explanation = note(
-            "Under each slope is its 95 % confidence interval. The fatigue index is the spectrum's "
-            "fall from the fresh muscle's, at the last activity. A reading supposes one task "
-            "throughout: a change of posture moves the spectrum too, and a maximal effort that "
-            "fades reads as less force."
-        )
-        return join([table(header, rows), explanation])
 
-    def _channel_sections(self, summary: Mapping[str, Any]) -> Html:
-        channels = summary["channels"]
-        plotted = list(range(len(channels)))
-        parts = []
-        if len(channels) > MOST_PLOTTED_CHANNELS:
-            plotted = np.linspace(0, len(channels) - 1, 8).round().astype(int).tolist()
-            parts.append(
-                note(
-                    f"{len(plotted)} evenly spaced channels of the {len(channels)} are plotted. To "
-                    f"see others, analyse up to {MOST_PLOTTED_CHANNELS} of them with --channels."
-                )
-            )
-        for channel in plotted:
-            heading = tag("h2", channels[channel]["label"])
-            sentence = tag("p", describe_channel(channels[channel])) if len(channels) > 1 else ""
-            figures = ChannelFigures(self._digest, channel, summary).draw()
-            parts.append(tag("section", heading, sentence, figures))
+    def _time_text(self, input_s: float, decimals: int = 0) -> str:
+        return number(self._zero_s + float(self._data.since_start(input_s)), decimals)
+
+    def _describe_source(self) -> str:
+        source = self._summary["source"]
+        facts = [
+            source["file"] or "Stream",
+            f"{sentences.count(len(self._channels), 'channel')} at {source['rate_hz']:g} Hz",
+            f"{number(source['duration_s'], 1)} s",
+        ]
+        if abs(source["start_s"] or 0.0) >= 0.05:
+            facts.append(f"starts at {source['start_s']:.3f} s on the tables' time axis")
+        if source["arbitrary_units"]:
+            facts.append("the unit is unknown, so amplitudes are in arbitrary units (a.u.)")
+        return " · ".join(facts)
+
+    def _which_are_plotted(self) -> Html:
+        if len(self._labels) == len(self._channels):
+            return Html()
+        return note(
+            f"{len(self._labels)} evenly spaced channels of the {len(self._channels)} are plotted. "
+            f"To see others, analyse up to {MOST_PLOTTED_CHANNELS} of them with --channels."
+        )
+
+    def _trials(self) -> Html:
+        found = self._events.tables
+        if "trials" not in found or not len(found["trials"]["trial"]):
+            return Html()
+        profiles = dict(sorted(self._events.around_cue.items()))
+        envelopes = [
+            event_plots.around_cue(profiles, channel, f"{label}: envelope ({self._unit})")
+            for channel, label in self._labels.items()
+        ]
+        times = [event_plots.reaction_times(found["trials"], x) for x in self._labels.values()]
+        n_conditions = len(set(found["conditions"]["cue"]))
+        return _section(
+            "Trials",
+            grid(*envelopes),
+            note(
+                "Each condition's mean envelope, with its standard error."
+                + f" {len(profiles)} of the {n_conditions} conditions are plotted."
+                * (len(profiles) < n_conditions)
+            ),
+            grid(*times),
+            note("A pale dot is a trial. The large one and its line are the mean ± SD.")
+            if any(times)
+            else "",
+            tables.conditions_table(found["conditions"], list(self._labels.values()), self._unit),
+            self._cocontraction("trial"),
+        )
+
+    def _cycles(self) -> Html:
+        if (profile := self._events.cycle) is None or not profile.n:
+            return Html()
+        size: Size = "third" if len(self._labels) > 4 or len(self._labels) == 3 else "half"
+        profiles = [
+            event_plots.cycle_profile(profile, channel, f"{label} ({self._unit})", size)
+            for channel, label in self._labels.items()
+        ]
+        explanation = note(f"The envelope's mean ± SD over {sentences.count(profile.n, 'cycle')}.")
+        return _section("Cycles", grid(*profiles), explanation, self._cocontraction("cycle"))
+
+    def _cocontraction(self, kind: str) -> Html:
+        if (table := self._events.tables.get("cocontraction")) is None:
+            return Html()
+        pair = " and ".join(self._summary["events"]["cocontraction"]["channels"])
+        return grid(event_plots.cocontraction(table, kind, f"Co-contraction of {pair} (%)"))
+
+    def _fatigue(self) -> Html:
+        if not any(map(sentences.has_trend, self._channels)):
+            return Html()
+        sets = [row for row in self._summary["sets"] if row["channel"] in self._labels.values()]
+        shift_s = self._zero_s - (self._data.start_s or 0.0)
+        parts = [_section("Fatigue", tables.overview_table(self._channels, self._data))]
+        if len({row["set"] for row in sets}) > 1:
+            parts.append(_section("Sets and recovery", tables.sets_table(sets, shift_s)))
         return join(parts)
+
+    def _channel_section(self, channel: int) -> Html:
+        own, label = self._channels[channel], self._labels[channel]
+        muscle = self._summary["settings"]["electrodes"]["muscles"].get(label, label)
+        text = [f"{sentences.count(own['n_bursts'], 'burst')}."]
+        if len(self._channels) > 1 and any(map(sentences.has_trend, self._channels)):
+            text.append(sentences.describe_channel(own, self._summary["sets"]))
+        text.append(self._describe_force(channel))
+        return _section(
+            label if muscle == label else f"{label}: {muscle}",
+            tag("p", " ".join(text)),
+            ChannelPlots(self._data, channel, self._summary, self._zero_s).draw(),
+        )
+
+    def _describe_force(self, channel: int) -> str:
+        means, spreads = (
+            self._data.bursts(channel, x)[1] for x in ("force_mean", "force_cv_percent")
+        )
+        if not np.isfinite(means).any():
+            return ""
+        mechanics = self._summary["mechanics"]
+        text = f"{sentences.force_name(mechanics)} on the plateau was "
+        text += f"{number(float(np.nanmedian(means)))} {mechanics['force_unit']}"
+        if np.isfinite(spreads).any():
+            text += f", with a coefficient of variation of {np.nanmedian(spreads):.1f} %"
+        return f"{text}{' (medians)' * bool(np.isfinite(means).sum() > 1)}."
 
     def _gaps(self, gaps: Sequence[Mapping[str, Any]], n_gaps: int) -> Html:
         if not gaps:
             return tag("p", "The recording has no gaps.")
         listed = [
-            f"{self._since_start(gap['time_s']):.2f} s "
-            f"({'an unknown number of' if gap['n_lost'] is None else gap['n_lost']} samples)"
+            f"{self._time_text(gap['time_s'], 2)} s "
+            + ("(a jump of the clock)" if gap["n_lost"] is None else f"({gap['n_lost']} samples)")
             for gap in gaps[:_MOST_LISTED]
         ]
         count = "One gap" if n_gaps == 1 else f"{n_gaps} gaps"
         return tag("p", f"{count}, at {', '.join([*listed, *_the_rest(n_gaps)])}.")
 
 
-def _describe_source(summary: Mapping[str, Any]) -> str:
-    source, n_channels = summary["source"], len(summary["channels"])
-    facts = [
-        source["file"] or "Stream",
-        f"{n_channels} channel{'s' * (n_channels != 1)} at {source['rate_hz']:g} Hz",
-        f"{number(source['duration_s'], 1)} s",
-    ]
-    if abs(source["start_s"] or 0.0) >= 0.05:
-        facts.append(f"starts at {source['start_s']:.3f} s on the tables' time axis")
-    if source["arbitrary_units"]:
-        facts.append("the unit is unknown, so amplitudes are in arbitrary units")
-    return " · ".join(facts)
-
-
-def _quality_table(summary: Mapping[str, Any]) -> Html:
-    unit = "a.u." if summary["source"]["arbitrary_units"] else "µV"
-    header = ["Channel", f"Noise ({unit})", f"Hum ({unit})", "Signal to noise (dB)"]
-    header += ["Clipped (%)", "Artefact (%)", "Missing (%)", "Bursts marked", "Problems"]
-    rows = []
-    for channel in summary["channels"]:
-        quality = channel["quality"]
-        shares = [quality[f"{name}_share"] for name in ("clipped", "artifact", "missing")]
-        rows.append(
-            [
-                channel["label"],
-                number(quality["noise_uv"]),
-                number(quality["hum_uv"]),
-                number(quality["snr_db"], 0),
-                *(number(share and 100 * share, 1) for share in shares),
-                str(channel["n_artifact"]),
-                ", ".join(quality["problems"]) or "none",
-            ]
-        )
-    return table(header, rows)
+def _section(heading: str, *content: str) -> Html:
+    return tag("section", tag("h2", heading), *content)
 
 
 def _warnings(warnings: Sequence[str]) -> Html:

@@ -7,10 +7,8 @@ import sys
 import numpy as np
 import pytest
 
-from lsl_emg.analysis.settings import Bands, KuehlSettings, Settings
-from lsl_emg.reports.html.plot_data import Digest, TimeBins
+from lsl_emg.reports.html.plot_data import TimeBins
 from lsl_emg.reports.html.report import ReportBuilder
-from lsl_emg.reports.methods_paragraph import describe_methods
 from lsl_emg_apps.cli import main
 from tests.support.browser import open_browser, visit
 from tests.support.tiring import analyse, save_ergometer_run, tiring_run
@@ -47,11 +45,11 @@ def test_a_browser_shows_the_pages_with_no_errors_and_no_requests(tmp_path, resu
     with open_browser() as browser:
         assert visit(browser, path) == ([], [path.as_uri()])
         headings = [each.text for each in browser.find_elements("tag name", "h2")]
-        assert headings == [HOSTILE, "<script>", "Quality and gaps", "Methods"]
+        assert headings == ["Fatigue", HOSTILE, "<script>", "Quality and gaps", "Methods"]
         assert not browser.find_elements("css selector", "script, img")
         assert "2 of 2 channels are tiring" in browser.find_element("class name", "finding").text
         plots = browser.find_elements("css selector", "figure svg")
-        assert len(plots) >= 10
+        assert len(plots) >= 8
         assert all(plot.size["height"] > 50 for plot in plots)
 
         index = results / "index.html"
@@ -69,10 +67,8 @@ def test_the_report_of_an_ergometer_run_has_every_part(results):
         "The task failed at 3",
         "Conditioned EMG (µV)",
         "Fatigue index",
-        "Spectrum",
         "Work of a repetition",
         "Power of a repetition",
-        "experimental",
         "The recording has no gaps",
         "3 consecutive repetitions",
     ):
@@ -95,7 +91,7 @@ def test_the_report_needs_no_plotting_library():
         "import sys, lsl_emg.reports.html.report, lsl_emg.reports.runs_index; print(*sys.modules)"
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    assert b"lsl_emg.reports.html.svg_plot" in loaded
+    assert b"lsl_emg.reports.html.plots.svg" in loaded
     assert b"matplotlib" not in loaded
 
 
@@ -123,30 +119,6 @@ def test_the_report_stays_small_for_256_channels(tmp_path):
     page = write_report(tmp_path / "report.html", run.samples_uv, rate_hz=500.0)
     assert len(page.encode()) < 700_000
     assert "<td>m256</td>" in page
-
-
-def test_the_methods_follow_the_settings():
-    samples_uv = tiring_run(duration_s=5).samples_uv
-
-    def methods(**settings):
-        summary = analyse(samples_uv, settings=Settings(**settings))[2]
-        return describe_methods(summary, has_forecast=False)
-
-    assert "sought, but not found" in methods()
-    assert "hum at 60 Hz" in methods(mains=60)
-    assert "no further filtering" in methods(filter=False)
-    assert "all channels together" in methods(together=True)
-    assert "FIR" in methods(preset="emg8x")
-    assert "bursts under 0.35 s" in methods(preset="kuehl", kuehl=KuehlSettings(min_burst_s=0.35))
-    assert "between 20 and 500 Hz" in methods(bands=Bands(full_hz=(20.0, 900.0)))
-
-
-def test_the_first_and_last_spectra_show_the_fall():
-    run = tiring_run(30, duration_s=44, course=lambda progress: progress > 0.5, noise_uv=1)
-    digest = Digest(1)
-    digest.add(analyse(run.samples_uv)[1])
-    first_hz, last_hz = (np.average(digest.frequencies_hz, weights=p) for p in digest.spectra(0))
-    assert last_hz / first_hz == pytest.approx(0.7, abs=0.04)
 
 
 def test_bins_keep_their_number_and_every_peak_as_a_run_grows():

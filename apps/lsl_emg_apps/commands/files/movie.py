@@ -2,12 +2,17 @@
 
 import argparse
 import math
+import sys
 from pathlib import Path
+from typing import TYPE_CHECKING, Never
 
 from lsl_emg.errors import InputError
-from lsl_emg_apps.console import say, show_result
-from lsl_emg_apps.flags.analysis import add_analysis_flags
+from lsl_emg_apps.console import printable, say, show_result, warn
+from lsl_emg_apps.flags.analysis import add_analysis_flags, read_options
 from lsl_emg_apps.flags.common import add_signal_flags, positive_number
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 EXAMPLE = "lsl-emg movie run.xdf --out movies --channel biceps --start 10 --stop 130"
 
@@ -47,26 +52,36 @@ def run(args: argparse.Namespace) -> None:
     from lsl_emg.model.channels.units import microvolts_per
     from lsl_emg.reports.movies.encoding import MAX_FRAMES, MOVIES, find_encoder, write_movies
     from lsl_emg.reports.movies.frames import Frame, frame_of
+    from lsl_emg.workflows.file_analysis import plan_analyses
+    from lsl_emg.workflows.one_channel import OneChannel
     from lsl_emg_apps.flags.recording import open_recording
-    from lsl_emg_apps.one_channel import OneChannel, progress_bar
 
     find_encoder()  # so that a missing library is named before the long part
-    chosen = OneChannel(open_recording(args.file, args), args.channel, args)
+    chosen = OneChannel(
+        plan_analyses(open_recording(args.file, args), read_options(args)), args.channel
+    )
+    analyzer = chosen.plan.analyzer()
     label = chosen.channel.label
     if chosen.is_one_of_several and args.channel is None:
         say(f"Showing {label}, the first channel. Choose another with --channel.")
     frames: list[Frame] = []
     first_s, last_s = math.inf, -math.inf
-    for burst in chosen.bursts():
-        first_s, last_s = min(first_s, burst.onset_s), max(last_s, burst.onset_s)
-        if args.start <= burst.onset_s <= args.stop:
+    with _progress_bar(chosen.plan.signal.n_samples, f"Analysing {label}") as bar:
+
+        def warn_over_bar(text: str) -> None:
+            with bar.external_write_mode():
+                warn(text)
+
+        for burst in chosen.bursts(analyzer, lambda n: bar.update(n - bar.n), warn_over_bar):
+            first_s, last_s = min(first_s, burst.onset_s), max(last_s, burst.onset_s)
+            if not args.start <= burst.onset_s <= args.stop:
+                continue
             if len(frames) == MAX_FRAMES:
                 raise InputError(
                     f"A movie holds at most {MAX_FRAMES} bursts, which {label} reaches at "
                     f"{burst.onset_s:.0f} s. Choose a part with --start and --stop."
                 )
-            band_hz = chosen.analyzer.settings.bands.full_hz
-            frames.append(frame_of(burst, chosen.info.rate_hz, band_hz))
+            frames.append(frame_of(burst, chosen.info.rate_hz, analyzer.settings.bands.full_hz))
     if first_s > last_s:
         raise InputError(f"{label} has no bursts. Look at it with `lsl-emg view`, or try another.")
     if not frames:
@@ -74,7 +89,7 @@ def run(args: argparse.Namespace) -> None:
             f"No burst of {label} begins in that time. They begin from {first_s:.1f} to "
             f"{last_s:.1f} s: set --start and --stop on that axis."
         )
-    with progress_bar(len(MOVIES) * len(frames), f"Drawing {len(frames)} bursts") as bar:
+    with _progress_bar(len(MOVIES) * len(frames), f"Drawing {len(frames)} bursts") as bar:
         paths = write_movies(
             args.out,
             frames,
@@ -85,3 +100,13 @@ def run(args: argparse.Namespace) -> None:
         )
     for path in paths:
         show_result(str(path))
+
+
+def _progress_bar(total: int, title: str) -> "tqdm[Never]":
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}% |{bar:20}| {remaining} left  {desc}"
+    interval_s = 0.25 if sys.stderr.isatty() else 5.0
+    return tqdm(
+        total=total, desc=printable(title), ascii=True, bar_format=layout, mininterval=interval_s
+    )

@@ -1,0 +1,1 @@
+"""The plots of the pages, and the SVG they are drawn with."""
