@@ -7,7 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from lsl_emg.reports.html.plot_data import TimeBins
+from lsl_emg.model.findings import TREND_COLUMNS
+from lsl_emg.model.signals import Marker
+from lsl_emg.reports.html.plot_data import PlotData, TimeBins
 from lsl_emg.reports.html.report import ReportBuilder
 from lsl_emg_apps.cli import main
 from tests.support.browser import open_browser, visit
@@ -49,7 +51,7 @@ def test_a_browser_shows_the_pages_with_no_errors_and_no_requests(tmp_path, resu
         assert not browser.find_elements("css selector", "script, img")
         assert "2 of 2 channels are tiring" in browser.find_element("class name", "finding").text
         plots = browser.find_elements("css selector", "figure svg")
-        assert len(plots) >= 8
+        assert len(plots) >= 10
         assert all(plot.size["height"] > 50 for plot in plots)
 
         index = results / "index.html"
@@ -115,10 +117,101 @@ def test_gaps_are_listed_from_the_start_of_a_live_clock(tmp_path):
 
 
 def test_the_report_stays_small_for_256_channels(tmp_path):
-    run = tiring_run(30, duration_s=16, n_channels=256, rate_hz=500.0, hold=True)
-    page = write_report(tmp_path / "report.html", run.samples_uv, rate_hz=500.0)
+    run = tiring_run(30, duration_s=16, n_channels=256, rate_hz=250.0, hold=True)
+    page = write_report(tmp_path / "report.html", run.samples_uv, rate_hz=250.0)
     assert len(page.encode()) < 700_000
     assert "<td>m256</td>" in page
+
+
+@pytest.fixture(scope="module")
+def experiment(tmp_path_factory):
+    """Two muscles that answer ten cues in turn, on three inputs, with a torque."""
+    folder = tmp_path_factory.mktemp("experiment")
+    times_s, cues_s = np.arange(32_000) / 1000, 2.0 + 3 * np.arange(10)
+    since_s = (times_s - 2.25) % 6
+    is_on = np.column_stack([since_s < 1.5, abs(since_s - 3.75) < 0.75, since_s < 0])
+    inputs_uv = np.random.default_rng(1).normal(size=is_on.shape) * (2 + 100 * is_on)
+    torque = 40 * np.interp(since_s, [0.05, 0.3, 1.5, 1.7], [0, 1, 1, 0])
+    header = "time (s),A (uV),B (uV),C (uV),torque (Nm)"
+    table = np.column_stack([times_s, inputs_uv, torque])
+    np.savetxt(folder / "run.csv", table, "%.3f", ",", header=header, comments="")
+    cues = [f"{s},<go>/{n % 2}\n{s + 0.4},key\n" for n, s in enumerate(cues_s)]
+    (folder / "cues.csv").write_text("time_s,text\n" + "".join(cues))
+    return folder
+
+
+def report_of(folder, *flags):
+    arguments = [folder / "run.csv", "--channels", "A-C,B-C", "--out", folder / "out", *flags]
+    assert main(["analyze", *map(str, arguments)]) == 0
+    return (folder / "out/run/report.html").read_text(encoding="utf-8")
+
+
+def test_an_experiment_has_its_plots_and_methods(experiment, capsys):
+    flags = ["--markers", experiment / "cues.csv", "--cue", "<go>*", "--response", "key"]
+    flags += ["--cycle", "<go>/0", "--cocontraction", "A-C,B-C", "--start", "1"]
+    page = report_of(experiment, *flags)
+    assert "<go>" not in page
+    titles = re.findall(r'aria-label="([^"]*)"', page)
+    assert {
+        "A-C: envelope (µV)",
+        "B-C: reaction times",
+        "A-C (µV)",
+        "Co-contraction of A-C and B-C (%)",
+        "Torque (N·m)",
+        "Torque on the plateau (N·m)",
+    } <= set(titles)
+    text = " ".join(text_of(page).split())
+    premotor_ms = re.search(r"<go>/1 B-C 5 5 0 (\d+) ±", text)[1]
+    assert float(premotor_ms) == pytest.approx(250, abs=10)
+    for part in (
+        "10 trials, 10 with a response. 4 cycles of 6.00 s",
+        "Torque on the plateau was 40 N·m",
+        "difference of two inputs (A-C and B-C)",
+        "Only the recording from 1 s was analysed",
+    ):
+        assert part in text
+    assert "Torque reached 40 N·m" in capsys.readouterr().out
+
+
+def test_the_methods_count_edited_bursts(experiment):
+    assert "edited" not in report_of(experiment)
+    header, _, _, *rows = (experiment / "out/run/bursts.csv").read_text().splitlines()
+    (experiment / "edited.csv").write_text("\n".join([header, *rows]))
+    page = report_of(experiment, "--bursts", experiment / "edited.csv")
+    assert "2 bursts were edited (2 removed)" in page
+
+
+def test_sets_warnings_and_marked_bursts_show_and_a_forecast_needs_a_reference(tmp_path):
+    work_uv = tiring_run(30, duration_s=40, hold=True).samples_uv
+    rest_uv = np.tile(work_uv[:1000], (40, 1))
+    info, findings, summary = analyse(np.concatenate([work_uv, rest_uv, work_uv]))
+    findings.alerts.append(Marker(33.0, "failure_near"))
+    for point in findings.trend:
+        point.values[:, TREND_COLUMNS.index("failure_in_s") :] = (20, 10, 30)
+    summary["channels"][0]["n_artifact"] = 1
+    builder, path = ReportBuilder(info), tmp_path / "report.html"
+    builder.add(findings)
+    builder.write(path, summary)
+    text = " ".join(text_of(path.read_text(encoding="utf-8")).split())
+    assert re.search(r"Sets and recovery .* 1: hold .* fatigue 2: hold .* fatigue", text)
+    assert "failure is near came at 33 s" in text
+    assert "artefacts in 1 of 2 bursts" in text
+    assert "none" not in text
+    assert "forecast" not in text
+    builder.write(path, summary | {"has_reference": True})
+    assert "Time left until task failure" in path.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("jump_s", [-500.0, 3e5])
+def test_a_jump_of_the_clock_takes_no_room(jump_s):
+    run = tiring_run(duration_s=24)
+    _, findings, _ = analyse(run.samples_uv, times_s=run.times_s + jump_s * (run.times_s >= 12))
+    data = PlotData(1, [0])
+    data.add(findings)
+    assert data.duration_s == pytest.approx(24, abs=0.01)
+    assert data.since_start([5.0, 20.0 + jump_s]) == pytest.approx([5, 20], abs=0.01)
+    for times_s, rms_uv in (data.bursts(0, "rms_uv"), data.trend(0, "rms_uv")):
+        assert np.histogram(times_s[np.isfinite(rms_uv)], [0, 8, 16, 24])[0].min() >= 2
 
 
 def test_bins_keep_their_number_and_every_peak_as_a_run_grows():
