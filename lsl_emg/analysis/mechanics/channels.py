@@ -76,12 +76,13 @@ class MechanicsChannels:
         is_torque = force is not None and "torque" in (
             f"{info.channels[force].label} {info.channels[force].type}".casefold()
         )
-        self._scales, self.units = zip(
-            self._scale(force, "force", settings.force_unit, NEWTON_METRE if is_torque else KG),
-            self._scale(displacement, "displacement", settings.displacement_unit, CM),
-            strict=True,
+        self.force_scale, force_unit = self._scale(  # None if it is not calibrated
+            force, "force", settings.force_unit, NEWTON_METRE if is_torque else KG
         )
-        self.force_scale: float | None = self._scales[0]  # None if it is not calibrated
+        to_cm, length_unit = self._scale(
+            displacement, "displacement", settings.displacement_unit, CM
+        )
+        self._scales, self.units = (self.force_scale, to_cm), (force_unit, length_unit)
         self.has_displacement = displacement is not None
         self.is_in_cm = self._scales[1] is not None
         self.gives_work = self.is_in_cm and self.force_scale is not None and self.units[0] == KG

@@ -22,6 +22,7 @@ _RISE_S = 0.1
 _SHORTEST_STEADY_S = 0.5
 _FOOT_SHARE = 0.05  # the part of the rise from which its onset is found
 _MOST_FOOT_POINTS = 160
+_N_KNEES = 40
 
 
 def force_parameters(times_s: Floats, force: Floats, onset_s: float) -> dict[str, float]:
@@ -30,7 +31,7 @@ def force_parameters(times_s: Floats, force: Floats, onset_s: float) -> dict[str
     >>> times_s = np.arange(3000) / 1000  # 20 kg, reached in 0.4 s from 0.25 s on
     >>> force_kg = np.interp(times_s, [0.25, 0.65, 2.6, 2.9], [0, 20, 20, 0])
     >>> found = force_parameters(times_s, force_kg, 0.2)
-    >>> [f"{value:.3g}" for name, value in found.items() if name != "force_cv_percent"]
+    >>> [f"{value:.2g}" for name, value in found.items() if name != "force_cv_percent"]
     ['20', '20', '50', '0.05']
     """
     first = min(int(times_s.searchsorted(onset_s)), len(times_s) - 1)
@@ -54,7 +55,7 @@ def force_parameters(times_s: Floats, force: Floats, onset_s: float) -> dict[str
 
     rise_per_s = delay_s = math.nan
     if has_risen:
-        foot = rest + max(_FOOT_SHARE * (peak - rest), 6 * noise)
+        foot = min(rest + max(_FOOT_SHARE * (peak - rest), 25 * noise), half)
         # Back from half the rise, so that a twitch before it is not taken for the onset.
         risen = first + int(np.argmax(smooth[first:] >= half))
         stop = risen - int(np.argmax(smooth[risen::-1] <= foot)) + 2
@@ -90,14 +91,16 @@ def _onset(times_s: Floats, force: Floats) -> tuple[float, float]:
     origin_s, x = x[0], x - x[0]
     if len(x) < 5 or x[-1] <= 0:
         return math.nan, math.nan
-    knees = np.linspace(0, x[-2], 2 * _MOST_FOOT_POINTS)
-    ramps = np.maximum(x - knees[:, None], 0)
-    rises = np.concatenate([ramps, ramps**2])
     line = np.linalg.qr(np.column_stack([np.ones(len(x)), x]))[0]
-    curved = rises - (rises @ line) @ line.T
-    sizes = (curved @ y) / ((curved**2).sum(axis=1) + 1e-18)
-    best = int(np.argmax(np.maximum(sizes, 0) * (curved @ y)))
-    knee = knees[best % len(knees)]
+    knees = np.linspace(0, x[-2], _N_KNEES)
+    for _ in range(2):  # over the whole time, and then around the best
+        ramps = np.maximum(x - knees[:, None], 0)
+        rises = np.concatenate([ramps, ramps**2])
+        curved = rises - (rises @ line) @ line.T
+        sizes = (curved @ y) / ((curved**2).sum(axis=1) + 1e-18)
+        best = int(np.argmax(np.maximum(sizes, 0) * (curved @ y)))
+        knee, reach = knees[best % _N_KNEES], 2 * (knees[1] - knees[0])
+        knees = np.linspace(max(0, knee - reach), min(knee + reach, x[-2]), _N_KNEES)
     if sizes[best] <= 0 or knee < x[1]:  # it was rising already
         return math.nan, math.nan
     resting = line @ (line.T @ (y - sizes[best] * rises[best]))

@@ -259,7 +259,7 @@ class _Activity:
                 if piece.times_s[0] < self.last_s - _CLOCK_RESET_S:
                     self._changes.clear()
                     self._is_active = self._ends_active
-                flags = piece.active.any(axis=1)
+                flags = np.logical_or.reduce(piece.active, axis=1)
                 rows = np.flatnonzero(np.diff(flags, prepend=self._ends_active))
                 self._changes.extend(
                     zip(piece.times_s[rows].tolist(), flags[rows].tolist(), strict=True)
