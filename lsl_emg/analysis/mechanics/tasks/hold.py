@@ -25,6 +25,7 @@ _LET_GO_SHARE = 0.2  # of the way from rest to the plateau
 # In shares of the target: a force that falls faster is being let go, and one that rises faster
 # is on its way up.
 _FAILING_SLOPES_PER_S = (-0.12, 0.04)
+_SLOPE_S = 2.0  # a real ramp has landings of up to a second
 _N_REST_STEPS = 30
 
 
@@ -54,7 +55,7 @@ class HoldWatcher:
         self._hold: _Hold | None = None
         self._at_rest: deque[tuple[float, float]] = deque(maxlen=_N_REST_STEPS)
         self._recent: deque[tuple[float, float]] = deque()  # times and forces of the effort
-        self._under: deque[tuple[float, float]] = deque()  # times and shares, the last second's
+        self._under: deque[tuple[float, float]] = deque()  # the latest times and shares
         self._under_since_s = self._last_step_s = self._last_effort_s = -math.inf
         self._has_failed = self._has_ever_failed = False
 
@@ -133,7 +134,7 @@ class HoldWatcher:
         if not self._under:
             self._under_since_s = time_s
         self._under.append((time_s, share))
-        while len(self._under) > 2 and time_s - self._under[0][0] > 1.0:
+        while len(self._under) > 2 and time_s - self._under[0][0] > _SLOPE_S:
             self._under.popleft()
         if time_s - self._under_since_s < self._settings.hold_lost_s - STEP_S / 2:
             return None

@@ -68,13 +68,23 @@ def test_a_hold_fails_when_it_stays_under_its_first_plateau(alter):
     [
         STEADY,
         [(2, 0), (7, 1), (20, 1), (25, 0)],
+        [(2, 0), (7, 1), (20, 1), (22.8, 0.45), (23.7, 0.43), (26, 0)],
         [(2, 0), (2.5, 1), (12, 1), (12.2, 0.7), (14, 0.7), (14.2, 1), (30, 1), (30.3, 0)],
         [(2, 0), (2.5, 1.3), (3.5, 1), (30, 1), (30.3, 0)],
         [(2, 0), (2.5, 1), (10, 1), (11, 1.3), (16, 1.3), (17, 1), (30, 1), (30.3, 0)],
         STEADY + later(STEADY, 35, 0.4),
         [(2, 0), (2.5, 0.1), (8, 0.1), (9, 1), (30, 1), (30.3, 0)],
     ],
-    ids=["let go", "trapezoid", "dip", "overshoot", "surge", "lighter hold", "taking the load"],
+    ids=[
+        "let go",
+        "trapezoid",
+        "uneven ramp",
+        "dip",
+        "overshoot",
+        "surge",
+        "lighter hold",
+        "taking the load",
+    ],
 )
 def test_what_is_no_failure(course):
     assert failures(course) == []
