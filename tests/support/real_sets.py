@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from lsl_emg.analysis.fatigue.forecast import Population, forecast_failure, shows_fatigue
-from lsl_emg.analysis.fatigue.index import FatigueIndex
+from lsl_emg.analysis.fatigue.estimator.fit import fall_percent
+from lsl_emg.analysis.fatigue.estimator.lines import fit_course
+from lsl_emg.analysis.fatigue.estimator.live import clear_fall_percent
+from lsl_emg.analysis.fatigue.forecast import Population, forecast_failure
 
 MOMENTS = (0.4, 0.6, 0.8)
 
@@ -42,14 +44,22 @@ def read_sets(path):
     sets = []
     for (person, _), rows in sorted(repetitions.items()):
         stops_s, peaks_s, mdf_hz = np.array([rows[number] for number in sorted(rows)]).T
-        index, is_clear, states = FatigueIndex(1), np.zeros(1, dtype=bool), []
-        for stop_s, value_hz in zip(stops_s, mdf_hz, strict=True):
-            index.update(stop_s, np.array([value_hz]), np.ones(1))
-            is_clear = shows_fatigue(index, is_clear)
-            states.append((stop_s, index.percent[0], index.error[0], is_clear[0]))
+        states = [_state(stops_s[:n], mdf_hz[:n]) for n in range(1, len(rows) + 1)]
         previous = sets[-1] if sets and sets[-1].person == person else None
         sets.append(RealSet(person, peaks_s, mdf_hz, np.array(states), previous))
     return sets
+
+
+def _state(stops_s, mdf_hz):
+    """The index's own course, through one MDF a repetition."""
+    if len(stops_s) < 4:
+        return stops_s[-1], 0.0, 100.0, False
+    progress = np.interp(stops_s, stops_s[[0, -1]], [-1, 1])
+    arrays = np.array([[progress], [np.log(mdf_hz)], [np.ones(len(mdf_hz))]], np.float32)
+    course = fit_course(*arrays, np.ptp(stops_s)[None])
+    shift = course.change[0, -1] - course.change[0, 0]
+    error = 100 * np.exp(shift) * np.linalg.norm(course.errors[0, -1] - course.errors[0, 0])
+    return stops_s[-1], fall_percent(shift), error, fall_percent(shift) > clear_fall_percent(error)
 
 
 def fit_population(sets):

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.analysis.fatigue.index import FatigueIndex
-from lsl_emg.model.signals import Bools, Floats
+from lsl_emg.model.signals import Floats
 
 QUANTILES = (0.5, 0.1, 0.9)  # in the order of trend.csv's columns
 
@@ -37,13 +36,6 @@ class Population:
     index_at_failure: float = 20.0
     index_spread: float = 14.0
     log_duration_spread: float = 0.09  # logistic scale of a run's length over its reference's
-
-
-def shows_fatigue(index: FatigueIndex, showed_before: Bools) -> Bools:
-    """Whether the fall is clear. The bar is high, as this is asked twice a second."""
-    # It takes less to go on than to begin, so that a forecast does not flicker.
-    bar = np.maximum(6.0, 3.5 * index.error) * np.where(showed_before, 0.5, 1.0)
-    return index.percent > bar
 
 
 def forecast_failure(

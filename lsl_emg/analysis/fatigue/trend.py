@@ -1,39 +1,28 @@
 """The fatigue trend: a row twice a second from the past alone, and a summary of the whole run."""
 
-import dataclasses
 import math
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.fatigue.forecast import Population, Reference, forecast_failure, shows_fatigue
-from lsl_emg.analysis.fatigue.index import FatigueIndex
-from lsl_emg.analysis.fatigue.sets import SET_COLUMNS
-from lsl_emg.analysis.fatigue.slopes import History, joint_reading
-from lsl_emg.analysis.fatigue.task_progress import TaskProgress
-from lsl_emg.analysis.fatigue.weights import WindowWeights
-from lsl_emg.analysis.fatigue.windows import WINDOW_S, ForwardClock, WindowMeter, Windows
+from lsl_emg.analysis.fatigue.estimator.fit import Fresh
+from lsl_emg.analysis.fatigue.estimator.live import LiveIndex
+from lsl_emg.analysis.fatigue.estimator.record import MDF
+from lsl_emg.analysis.fatigue.failure.decay import MechanicsDecay
+from lsl_emg.analysis.fatigue.failure.warning import FAILURE_NEAR, is_failure_near
+from lsl_emg.analysis.fatigue.forecast import Population, Reference, forecast_failure
+from lsl_emg.analysis.fatigue.sets import MAX_SETS, Sets, WorkSet
+from lsl_emg.analysis.fatigue.summary import RunSummary, main_sets
+from lsl_emg.analysis.fatigue.windows import WindowMeter, Windows
+from lsl_emg.analysis.mechanics.task_failure import TaskFailure
 from lsl_emg.analysis.settings import Settings
+from lsl_emg.model import cues
 from lsl_emg.model.findings import TREND_COLUMNS, Findings, TrendPoint
 from lsl_emg.model.signals import Bools, Floats, Marker
 
-_LEAST_WORK_WEIGHT = 0.25  # of its share; a fainter window does not prolong a set
-_LOWEST_MUSCLE_HZ = 20.0  # a median frequency under this is motion
-FRESH_SPECTRUM_WINDOWS = 10
-
-
-@dataclass(frozen=True, eq=False)
-class SpectralPoint(TrendPoint):
-    """A point with its window's power, (n_channels, n_frequencies), for the report.
-
-    `is_fresh` marks the channels for which the window is among the fresh muscle's first.
-    """
-
-    is_fresh: Bools = field(repr=False)
-    frequencies_hz: Floats = field(repr=False)
-    power: Floats = field(repr=False)
+_MAX_WAITING = 65536
 
 
 class Trend:
@@ -46,145 +35,142 @@ class Trend:
         settings: Settings,
         reference: Reference | None = None,
     ) -> None:
-        n_channels = self._n_channels = len(labels)
         self._labels = labels
-        self._lowest_hz = min(_LOWEST_MUSCLE_HZ, settings.bands.full_hz[1] / 4)
-        self._meter = WindowMeter(n_channels, rate_hz, settings.bands.full_hz)
-        self._index = FatigueIndex(n_channels)
-        self._history = History(n_channels)
-        self._weights = WindowWeights(n_channels)
-        self._last_artifact_s = np.full(n_channels, -np.inf)
-        self._active_s = np.zeros(n_channels)
-        self._first_active_s = np.full(n_channels, np.nan)
-        self._last_active_s = np.full(n_channels, np.nan)
-        self._is_tiring = np.zeros(n_channels, dtype=bool)
         self._reference_s = reference.duration_s if reference else None
-        self._task = TaskProgress(n_channels, settings.mechanics)
-        self._clock = ForwardClock(WINDOW_S)
+        self._meter = WindowMeter(len(labels), rate_hz, settings)
+        self._sets = Sets(len(labels), self._meter.bands)
+        self._index = LiveIndex(len(labels))
+        self._decay = MechanicsDecay(len(labels), settings.mechanics)
+        self._followed_set: WorkSet | None = None
+        self._fresh: Fresh | None = None
+        self._is_work = self._has_warned = self._has_told_of_limit = False
+        self._stops_s: deque[float] = deque(maxlen=MAX_SETS)
+        self._failures: deque[tuple[float, float]] = deque(maxlen=_MAX_WAITING)  # known, happened
+        self._alerts: list[Marker] = []
 
     def feed(self, findings: Findings) -> list[TrendPoint]:
-        self._task.expect(findings, self._clock.shift_s)
+        windows = self._meter.feed(findings)
+        steady = self._meter.steady
+        self._sets.bursts += [
+            (steady(burst.onset_s), steady(burst.offset_s), burst.channel)
+            for burst in findings.bursts
+        ]
+        self._decay.expect(findings.bursts, steady)
+        for failure in findings.failures:
+            known_s = failure.known_s if isinstance(failure, TaskFailure) else failure.time_s
+            self._failures.append((steady(known_s), steady(failure.time_s)))
+        if windows is None:
+            return []
         points: list[TrendPoint] = []
-        for piece in findings.conditioned:
-            for windows in self._meter.feed(piece):
-                points += self._points(windows)
+        for stretch in self._sets.feed(windows, sorted(map(steady, self._stops_s))):
+            points += self._points(stretch)
+            if (now := self._sets.now) is not None and now.n_until_fit <= 0:
+                self._sets.refit(now)
+                self._follow_fit(now)
         return points
 
+    def feed_markers(self, markers: Sequence[Marker]) -> None:
+        """After the pacer's `pause` or `end`, a short rest is enough to end a set."""
+        self._stops_s += (
+            marker.time_s
+            for marker in markers
+            if marker.text == cues.END or marker.text.startswith(f"{cues.PAUSE}/")
+        )
+
     def finish(self, findings: Findings) -> None:
-        """Take in what the end flushed out.
+        """Take in what the end flushed out, for the summary.
 
         That gives no rows: a longer recording might have judged its last second otherwise.
         """
-        self._task.expect(findings, self._clock.shift_s)
-        self._task.take_in_failures(math.inf)
+        n_alerts = len(self._alerts)
+        self.feed(findings)
+        del self._alerts[n_alerts:]
+        self._take_in_failures(math.inf)
+
+    def take_alerts(self) -> list[Marker]:
+        alerts, self._alerts = self._alerts, []
+        return alerts
+
+    def take_warnings(self) -> list[str]:
+        if self._has_told_of_limit or not self._sets.is_full:
+            return []
+        self._has_told_of_limit = True
+        return [
+            f"The run has {MAX_SETS} sets, which is the limit, so the last one takes all that "
+            "follows. Analyse it in parts with --start and --stop."
+        ]
 
     def summary(self) -> list[dict[str, Any]]:
-        return [self._summarise(channel) for channel in range(self._n_channels)]
+        return self._run().channels()
 
     def sets(self) -> list[dict[str, Any]]:
         """The rows of sets.csv."""
-        if (task := self._task.summary()) is None:
-            return []
-        return [
-            dict.fromkeys(SET_COLUMNS)
-            | {"set": 1, "channel": label, **task, "start_index": 0.0, "reading": each["reading"]}
-            | {"end_index": each["fatigue_index"], "fall_percent": each["fatigue_index"]}
-            | {"fall_low": each["fatigue_index_low"], "fall_high": each["fatigue_index_high"]}
-            for label, each in zip(self._labels, self.summary(), strict=True)
-        ]
+        return self._run().rows(self._labels, self._sets.bursts)
 
-    def feed_markers(self, markers: Sequence[Marker]) -> None:
-        """Take the run's markers."""
-
-    def take_alerts(self) -> list[Marker]:
-        return []
-
-    def take_warnings(self) -> list[str]:
-        return []
+    def _run(self) -> RunSummary:
+        return RunSummary(self._sets.of_work(), len(self._labels), self._meter.bands.centres_hz)
 
     def _points(self, windows: Windows) -> list[TrendPoint]:
-        measures = np.stack([windows.rms_uv, windows.mnf_hz, windows.mdf_hz], axis=2)
-        active = windows.mdf_hz >= self._lowest_hz
-        has_artifact = windows.has_artifact | (windows.mdf_hz < self._lowest_hz)
-        index, error, decay_ends_s = np.empty((3, *active.shape))
-        elapsed_s = np.empty(len(active))
-        is_tiring, is_fresh = np.empty((2, *active.shape), dtype=bool)
-        times_s = np.array([self._clock.advance(time_s) for time_s in windows.times_s])
-        for row, time_s in enumerate(times_s.tolist()):
-            self._last_artifact_s[has_artifact[row]] = time_s
-            if active[row].any():
-                weight = self._take_in(time_s, windows, row, active[row])
-                self._history.add(time_s - WINDOW_S / 2, weight, measures[row])
-                active[row] = weight > 0
-            elapsed_s[row] = self._task.advance(time_s)
-            index[row], error[row] = self._index.percent, self._index.error
-            is_fresh[row] = self._index.n_seen <= FRESH_SPECTRUM_WINDOWS
-            is_tiring[row], decay_ends_s[row] = self._is_tiring, self._task.decay_ends_s
-        self._count_activity(times_s, windows.share * active)
+        times_s, now = windows.steady_s, self._sets.now
+        if now is not self._followed_set:
+            self._begin_set(now)
+        share = windows.share * self._is_work
+        index, is_tiring = self._index.feed(times_s, share, windows.measures)
+        values = np.full((*share.shape, len(TREND_COLUMNS)), np.nan)
+        measures = windows.measures[..., : MDF + 1]
+        values[..., 0] = windows.share > 0
+        values[..., 1:4] = np.where(measures > 0, measures, np.nan)
+        values[..., 4] = index
+        is_going = times_s < self._take_in_failures(times_s[-1])
+        decay_left_s = self._decay.left_s(times_s)
+        if now is not None and self._is_work and is_going.any():
+            start_s = now.origin_s if now.last_fit is None else now.last_fit.start_s
+            elapsed_s = np.where(is_going, times_s - start_s, np.nan)
+            self._forecast(elapsed_s, is_tiring, decay_left_s, values)
+            if not self._has_warned:
+                is_near = is_failure_near(elapsed_s, values[..., 5], index)
+                is_near &= windows.share.any(axis=1)
+                self._alerts += [
+                    Marker(s, FAILURE_NEAR) for s in windows.times_s[is_near][:1].tolist()
+                ]
+                self._has_warned = bool(is_near.any())
+        return list(map(TrendPoint, windows.times_s.tolist(), values))
 
-        measures[~active] = np.nan
-        values = np.full((*active.shape, len(TREND_COLUMNS)), np.nan)
-        values[..., 0], values[..., 1:4], values[..., 4] = active, measures, index
-        has_grounds = is_tiring | np.isfinite(decay_ends_s) | (self._reference_s is not None)
-        rows, channels = (has_grounds & np.isfinite(index + elapsed_s[:, None])).nonzero()
+    def _begin_set(self, now: WorkSet | None) -> None:
+        self._followed_set, self._is_work, self._has_warned = now, True, False
+        self._decay.restart()
+        if self._fresh is not None:
+            self._index.begin_set(self._fresh)
+
+    def _follow_fit(self, now: WorkSet) -> None:
+        sets = self._sets.of_work()
+        self._is_work = now in sets[-1:]
+        if self._is_work:
+            self._fresh = Fresh([each.fit for each in sets], main_sets(sets))
+            self._index.follow(now.fit, self._fresh, len(sets) - 1)
+
+    def _take_in_failures(self, until_s: float) -> float:
+        """Return from when on the present set is known to have failed."""
+        now = self._sets.now
+        known_from_s = -math.inf if now and now.failure_s is not None else math.inf
+        while self._failures and self._failures[0][0] <= until_s:
+            known_s, time_s = self._failures.popleft()
+            self._sets.fail(time_s)
+            if now and now.failure_s is not None:
+                known_from_s = min(known_from_s, known_s)
+        return known_from_s
+
+    def _forecast(
+        self, elapsed_s: Floats, is_tiring: Bools, decay_left_s: Floats, values: Floats
+    ) -> None:
+        has_grounds = is_tiring | np.isfinite(decay_left_s) | (self._reference_s is not None)
+        rows, channels = (has_grounds & (values[..., 4] + elapsed_s[:, None] < np.inf)).nonzero()
         if len(rows):
             values[rows, channels, 5:] = forecast_failure(
                 elapsed_s=elapsed_s[rows],
-                index=index[rows, channels],
-                index_error=error[rows, channels],
-                mechanics_left_s=decay_ends_s[rows, channels] - times_s[rows],
+                index=values[rows, channels, 4],
+                index_error=np.minimum(self._index.error[channels], 100.0),
+                mechanics_left_s=decay_left_s[rows, channels],
                 reference_s=self._reference_s,
                 population=Population(),
             )
-        return [
-            SpectralPoint(
-                time_s, values[row], is_fresh[row], self._meter.frequencies_hz, windows.power[row]
-            )
-            for row, time_s in enumerate(windows.times_s.tolist())
-        ]
-
-    def _take_in(self, time_s: float, windows: Windows, row: int, active: Bools) -> Floats:
-        """Update the index with one window. Return each channel's weight."""
-        share = windows.share[row] * active
-        weight, begins = self._weights.weigh(
-            windows.rms_uv[row], share, time_s - self._last_artifact_s
-        )
-        if is_beginning := bool(begins.any()):
-            self._index.restart(begins)
-        if (weight > _LEAST_WORK_WEIGHT * share).any():
-            was_prelude = is_beginning and self._weights.is_prelude.all()
-            self._task.work(time_s - WINDOW_S, time_s, forget_earlier=bool(was_prelude))
-        self._index.update(time_s, windows.centre_hz[row], weight)
-        self._is_tiring = shows_fatigue(self._index, self._is_tiring)
-        return weight
-
-    def _count_activity(self, times_s: Floats, share: Floats) -> None:
-        self._active_s += share.sum(axis=0) * WINDOW_S
-        ends_s = np.where(share > 0, times_s[:, None], np.nan)
-        self._first_active_s = np.fmin(self._first_active_s, np.fmin.reduce(ends_s) - WINDOW_S)
-        self._last_active_s = np.fmax(self._last_active_s, np.fmax.reduce(ends_s))
-
-    def _summarise(self, channel: int) -> dict[str, Any]:
-        first_s, last_s = self._first_active_s[channel], self._last_active_s[channel]
-        slopes = self._history.slopes(channel, first_s)
-        index, error = self._index.percent[channel], self._index.error[channel]
-        return {
-            "active_s": _number(self._active_s[channel]),
-            "first_active_s": _number(first_s),
-            "last_active_s": _number(last_s),
-            "fatigue_index": _number(self._index.percent[channel]),
-            "reading": joint_reading(slopes, last_s - first_s, has_fallen=self._is_tiring[channel]),
-            "slopes": {name: slope and dataclasses.asdict(slope) for name, slope in slopes.items()},
-            "task": self._task.summary(),
-            "fatigue_index_low": _number(index - 2 * error),
-            "fatigue_index_high": _number(index + 2 * error),
-            "note": None,
-            "main_set": self._task.summary() and 1,
-            "slopes_start_s": _number(first_s) if slopes["rms"] else None,
-            "slopes_end_s": _number(last_s) if slopes["rms"] else None,
-            "index_course": None,
-        }
-
-
-def _number(value: float) -> float | None:
-    return round(float(value), 6) if math.isfinite(value) else None

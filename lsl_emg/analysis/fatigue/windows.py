@@ -1,166 +1,234 @@
 """Cuts conditioned EMG into half seconds, and measures the activity in each."""
 
-import itertools
-from collections.abc import Iterator
+import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from lsl_emg.model.findings import TREND_RATE_HZ, Conditioned
+from lsl_emg.analysis.fatigue.estimator.record import (
+    BANDS,
+    CREST,
+    GRADIENTS,
+    LEVEL,
+    MDF,
+    MNF,
+    N_BANDS,
+    N_MEASURES,
+    RMS,
+    WINDOW_S,
+    Singles,
+)
+from lsl_emg.analysis.fatigue.estimator.shape import LogBands
+from lsl_emg.analysis.settings import Settings
+from lsl_emg.model.findings import Conditioned, Findings
 from lsl_emg.model.signals import Bools, Floats
 
-WINDOW_S = 1 / TREND_RATE_HZ
-_MIN_USABLE_S = 0.06  # less has no spectrum to speak of, and a twitch of 0.1 s still counts
-_TAIL_SHARE = 0.1  # motion lies in the lowest tenth of the power, and noise in the highest
-_BATCH_VALUES = 1 << 17  # keeps a batch of windows in the processor's cache
+__all__ = ["WINDOW_S", "WindowMeter", "Windows", "lowest_muscle_hz"]
 
-_Part = tuple[Floats, Bools, Bools]  # samples, which are usable, and which are artefact
+_MOTION_BELOW_HZ = 20.0
+_MOST_MOTION_SHARE = 0.8
+_MIN_USABLE_S = 0.06  # less has no spectrum to speak of, and a twitch of 0.1 s still counts
+_BATCH_VALUES = 1 << 17  # keeps a batch of windows in the processor's cache
+_JUMPS_KEPT = 64
+
+
+def lowest_muscle_hz(high_hz: float) -> float:
+    """What lies under this is left to motion, in a band that ends at `high_hz`."""
+    return min(_MOTION_BELOW_HZ, high_hz / 4)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Windows:
-    """Windows by their end times. Arrays are (n_windows, n_channels), NaN without activity.
+    """Windows by their end times, on the input's axis and on the steady clock.
 
-    `share` is the part of a window that was usable, 0 if too little was. `centre_hz` is the
-    geometric mean frequency of the middle 80 % of the power: it scatters a third less than the
-    median, and noise moves it far less than the mean. `power` has the frequencies as third axis.
+    `share` (n_windows, n_channels) is the part that was usable, 0 if too little was. `measures`
+    has the record's columns as third axis. They are 0 without activity, and so are the
+    frequencies of a rectified signal.
     """
 
     times_s: Floats
-    share: Floats
-    has_artifact: Bools
-    rms_uv: Floats
-    mnf_hz: Floats
-    mdf_hz: Floats
-    centre_hz: Floats
-    power: Floats
+    steady_s: Floats
+    share: Singles
+    measures: Singles
 
+    def __len__(self) -> int:
+        return len(self.times_s)
 
-class ForwardClock:
-    """Times that go on rising by `step_s` where a sender's clock was set back."""
-
-    def __init__(self, step_s: float) -> None:
-        self.shift_s = 0.0
-        self._step_s = step_s
-        self._latest_s = -np.inf
-
-    def advance(self, time_s: float) -> float:
-        if time_s + self.shift_s <= self._latest_s:
-            self.shift_s = self._latest_s + self._step_s - time_s
-        self._latest_s = time_s + self.shift_s
-        return self._latest_s
+    def __getitem__(self, rows: slice | np.ndarray) -> "Windows":
+        return Windows(**{name: values[rows] for name, values in vars(self).items()})
 
 
 class WindowMeter:
     """Windows lie on one grid from the first sample. One that holds no sample is left out."""
 
-    def __init__(self, n_channels: int, rate_hz: float, band_hz: tuple[float, float]) -> None:
-        self._n_channels = n_channels
-        self._rate_hz = rate_hz
+    def __init__(self, n_channels: int, rate_hz: float, settings: Settings) -> None:
+        self._n_channels, self._rate_hz = n_channels, rate_hz
         # With room for a device whose clock runs fast.
         self._size = fft.next_fast_len(int(1.02 * WINDOW_S * rate_hz) + 2, real=True)
         self._step_hz = rate_hz / self._size
-        first = max(1, int(np.ceil(band_hz[0] / self._step_hz)))
-        stop = min(self._size // 2, int(band_hz[1] / self._step_hz)) + 1
-        self._band = slice(first, max(first, stop))
-        self.frequencies_hz = np.arange(first, stop) * self._step_hz
-        self._origin_s: float | None = None
-        self._open_index = 0
-        self._open: list[_Part] = []
-        self._n_open = 0
+        self.bands = LogBands(rate_hz, settings)
+        low_hz, high_hz = settings.bands.full_hz
+        n_bins = int(min(rate_hz / 2, max(high_hz, self.bands.top_hz)) / self._step_hz) + 1
+        hz = np.arange(n_bins) * self._step_hz
+        motion_hz = lowest_muscle_hz(high_hz)
+        in_band = (hz >= max(low_hz, motion_hz)) & (hz <= high_hz)
+        self._band = slice(in_band.argmax(), in_band.argmax() + max(in_band.sum(), 1))
+        sums = [hz > 0, hz >= motion_hz, in_band, in_band * hz]
+        self._kernels = np.column_stack([*sums, self.bands.kernels(hz)]).astype(np.float32)
 
-    def feed(self, piece: Conditioned) -> Iterator[Windows]:
-        """Yield the windows that `piece` completes."""
-        n_in_batch = max(1, _BATCH_VALUES // (self._size * self._n_channels))
-        completed = self._cut(piece)
-        while batch := list(itertools.islice(completed, n_in_batch)):
-            yield self._measure(batch)
+        self.shift_s = 0.0
+        self._earlier_clocks: deque[tuple[float, float, float]] = deque(maxlen=_JUMPS_KEPT)
+        self._jumps_s: deque[float] = deque()
+        self._origin_s = self._last_s = math.nan
+        self._open: list[Conditioned] = []
+        self._open_index = self._n_open = 0
 
-    def _cut(self, piece: Conditioned) -> Iterator[tuple[float, list[_Part]]]:
+    def feed(self, findings: Findings) -> Windows | None:
+        """The windows that `findings` complete."""
+        self._jumps_s += (gap.time_s for gap in findings.gaps if gap.n_lost is None)
+        parts = [part for piece in findings.conditioned for part in self._cut(piece)]
+        if not parts:
+            return None
+        times_s, steady_s, share, measures = map(np.concatenate, zip(*parts, strict=True))
+        return Windows(times_s=times_s, steady_s=steady_s, share=share, measures=measures)
+
+    def steady(self, time_s: float) -> float:
+        """A time of the input, on the clock that does not jump."""
+        if self._earlier_clocks and not self._origin_s <= time_s <= self._last_s:
+            for first_s, last_s, shift_s in reversed(self._earlier_clocks):
+                if first_s <= time_s <= last_s + WINDOW_S:
+                    return time_s + shift_s
+        return time_s + self.shift_s
+
+    def _cut(self, piece: Conditioned) -> list[tuple[Floats, Floats, Singles, Singles]]:
         times_s = piece.times_s
         if len(times_s) == 0:
-            return
-        if self._origin_s is None or self._index_of(times_s[0]) < self._open_index - 1:
-            # The first sample, or a clock that was set back.
-            self._origin_s, self._open_index = float(times_s[0]), 0
-            self._open, self._n_open = [], 0
-        usable = piece.active & ~piece.artifact & np.isfinite(piece.samples_uv)
-        start = 0
-        while start < len(times_s):
-            if not self._open:
-                self._open_index = max(self._open_index, self._index_of(times_s[start]))
-            end_s = self._origin_s + (self._open_index + 1) * WINDOW_S
-            stop = max(start, int(times_s.searchsorted(end_s - 0.25 / self._rate_hz)))
-            if (kept := min(stop, start + self._size - self._n_open)) > start:
-                part = slice(start, kept)
-                self._open.append((piece.samples_uv[part], usable[part], piece.artifact[part]))
-                self._n_open += kept - start
-            if stop < len(times_s):
-                parts, self._open, self._n_open = self._open, [], 0
-                self._open_index += 1
-                if parts:
-                    yield end_s, parts
-            start = stop
+            return []
+        self._follow_clock(float(times_s[0]))
+        self._last_s = float(times_s[-1])
+        first, last = self._index_of(times_s[0]), self._index_of(self._last_s)
+        if not self._open:
+            self._open_index = first
+        if last <= self._open_index:
+            if self._n_open < self._size:
+                self._open.append(piece)
+                self._n_open += len(times_s)
+            return []
+        numbers = np.unique([self._open_index, *range(first, last)])
+        ends_s = self._origin_s + (numbers + 1) * WINDOW_S
+        stops = times_s.searchsorted(ends_s - 0.25 / self._rate_hz)
+        n_in_batch = max(1, _BATCH_VALUES // (self._size * self._n_channels))
+        parts, start = [], 0
+        for begin in range(0, len(stops), n_in_batch):
+            batch = slice(begin, begin + n_in_batch)
+            stop = int(stops[batch][-1])
+            edges = np.concatenate([[0], self._n_open + stops[batch] - start])
+            pieces = [*self._open, _part_of(piece, start, stop)]
+            self._open, self._n_open, start = [], 0, stop
+            if (is_held := edges[1:] > edges[:-1]).any():
+                held_s = ends_s[batch][is_held]
+                measured = self._measure(pieces, np.append(edges[:-1][is_held], edges[-1]))
+                parts.append((held_s, held_s + self.shift_s, *measured))
+        self._open = [_part_of(piece, start, len(times_s))]
+        self._open_index, self._n_open = last, len(times_s) - start
+        return parts
+
+    def _follow_clock(self, time_s: float) -> None:
+        """Begin a new grid at the first sample and wherever the clock has jumped."""
+        has_jumped = time_s < self._last_s
+        while self._jumps_s and abs(self._jumps_s[0] - self._last_s) < 1.5 / self._rate_hz:
+            self._jumps_s.popleft()
+            has_jumped = True
+        if has_jumped:
+            self._earlier_clocks.append((self._origin_s, self._last_s, self.shift_s))
+            self.shift_s += self._last_s + 1 / self._rate_hz - time_s
+        if has_jumped or math.isnan(self._origin_s):
+            self._origin_s, self._open, self._n_open = time_s, [], 0
 
     def _index_of(self, time_s: float) -> int:
-        assert self._origin_s is not None
         return int((time_s - self._origin_s + 0.25 / self._rate_hz) // WINDOW_S)
 
-    def _measure(self, batch: list[tuple[float, list[_Part]]]) -> Windows:
-        shape = (len(batch), self._n_channels)
-        samples_uv = np.empty((*shape, self._size))
-        usable = np.zeros(samples_uv.shape, dtype=bool)
-        has_artifact = np.zeros(shape, dtype=bool)
-        for window, (_, parts) in enumerate(batch):
-            stop = 0
-            for part_uv, part_usable, artifact in parts:
-                has_artifact[window] |= artifact.any(axis=0)
-                start, stop = stop, stop + len(part_uv)
-                usable[window, :, start:stop] = part_usable.T
-                samples_uv[window, :, start:stop] = part_uv.T
-        n_usable = np.bitwise_count(np.packbits(usable, axis=2)).sum(axis=2)
-        chosen = n_usable >= _MIN_USABLE_S * self._rate_hz
-        measures = np.full((4, *shape), np.nan)
-        power = np.zeros((*shape, len(self.frequencies_hz)))
-        if chosen.any() and len(self.frequencies_hz) > 1:
-            measures[:, chosen], power[chosen] = self._spectra(
-                samples_uv[chosen], usable[chosen], n_usable[chosen]
-            )
-        measures[:, ~np.isfinite(measures).all(axis=0)] = np.nan
-        rms_uv, mnf_hz, mdf_hz, centre_hz = measures
-        share = np.minimum(n_usable / (WINDOW_S * self._rate_hz), 1.0)
-        return Windows(
-            times_s=np.array([end_s for end_s, _ in batch]),
-            share=np.where(np.isnan(rms_uv), 0.0, share),
-            has_artifact=has_artifact,
-            rms_uv=rms_uv,
-            mnf_hz=mnf_hz,
-            mdf_hz=mdf_hz,
-            centre_hz=centre_hz,
-            power=power,
-        )
+    def _measure(self, pieces: list[Conditioned], edges: np.ndarray) -> tuple[Singles, Singles]:
+        with np.errstate(all="ignore"):  # a flat or overflowing window is left out at the end
+            samples_uv, usable, is_rectified = self._usable_samples(pieces, edges)
+            n_usable = np.bitwise_count(np.packbits(usable, axis=2)).sum(axis=2, dtype=np.float32)
+            measures = np.zeros((*n_usable.shape, N_MEASURES), np.float32)
+            is_good = n_usable >= _MIN_USABLE_S * self._rate_hz
+            if is_good.any():
+                squares = np.square(samples_uv)
+                power = np.einsum("...i->...", squares) / n_usable
+                measures[..., RMS] = measures[..., LEVEL] = np.sqrt(power)
+                measures[..., CREST] = np.sqrt(squares.max(axis=2) / power)
+                is_good &= np.isfinite(measures[..., CREST])
+                spectral = measures.copy()
+                is_muscle = self._spectra(samples_uv, usable, n_usable, spectral)
+                is_good &= is_muscle | is_rectified
+                np.copyto(measures, spectral, where=~is_rectified[..., None])
+        measures[~is_good] = 0.0
+        return np.minimum(n_usable / np.float32(WINDOW_S * self._rate_hz), 1) * is_good, measures
 
-    def _spectra(self, rows_uv: Floats, usable: Bools, n_usable: Floats) -> tuple[Floats, Floats]:
-        """The four measures and the power of each row. Untapered, as a burst's spectrum is."""
-        frequencies_hz = self.frequencies_hz
-        with np.errstate(all="ignore"):  # a flat or overflowing row ends as NaN
-            np.copyto(rows_uv, 0.0, where=~usable)
-            rms_uv = np.sqrt(np.einsum("ij,ij->i", rows_uv, rows_uv) / n_usable)
-            mean_uv = rows_uv.sum(axis=1) / n_usable
-            np.subtract(rows_uv, mean_uv[:, None], out=rows_uv, where=usable)
-            spectrum = fft.rfft(rows_uv)[:, self._band]
-            power = spectrum.real**2 + spectrum.imag**2
-            running = power.cumsum(axis=1)
-            total = running[:, -1].copy()
-            running /= total[:, None]
-            mnf_hz = np.einsum("ij,j->i", power, frequencies_hz) / total
-            # Bins are 2 Hz wide, so the median is placed within its bin.
-            rows, middle = np.arange(len(power)), (running > 0.5).argmax(axis=1)
-            excess = (running[rows, middle] - 0.5) * total / power[rows, middle]
-            mdf_hz = frequencies_hz[middle] + (0.5 - excess) * self._step_hz
-            # The mean of log f over the middle of the power, summed by parts.
-            log_hz = np.log(frequencies_hz)
-            above = (1 - _TAIL_SHARE) - running[:, :-1].clip(_TAIL_SHARE, 1 - _TAIL_SHARE)
-            rise = np.einsum("ij,j->i", above, np.diff(log_hz)) / (1 - 2 * _TAIL_SHARE)
-            return np.array([rms_uv, mnf_hz, mdf_hz, np.exp(log_hz[0] + rise)]), power
+    def _usable_samples(
+        self, pieces: list[Conditioned], edges: np.ndarray
+    ) -> tuple[Singles, Bools, Bools]:
+        """Each window's samples with 0 for the others, which they are, and if it is rectified."""
+        shape = (len(edges) - 1, self._n_channels, self._size)
+        samples_uv = np.empty((self._n_channels, edges[-1] + self._size), np.float32)
+        usable = np.empty(samples_uv.shape, dtype=bool)
+        is_rectified = np.zeros(shape[:2], dtype=bool)
+        stop = 0
+        for piece in pieces:
+            start, stop = stop, stop + len(piece.times_s)
+            samples_uv[:, start:stop] = piece.samples_uv.T
+            np.greater(piece.active.T, piece.artifact.T, out=usable[:, start:stop])
+            if (rectified := getattr(piece, "rectified", None)) is not None:
+                ends_here = (edges[1:] > start) & (edges[1:] <= stop)
+                is_rectified[ends_here] = rectified[edges[1:][ends_here] - start - 1]
+        usable = sliding_window_view(usable, self._size, axis=1).swapaxes(0, 1)[edges[:-1]]
+        samples_uv = sliding_window_view(samples_uv, self._size, axis=1).swapaxes(0, 1)[edges[:-1]]
+        for window, length in enumerate(np.diff(edges).tolist()):
+            usable[window, :, length:] = samples_uv[window, :, length:] = 0
+        if not np.isfinite(samples_uv.max()):
+            usable &= np.isfinite(samples_uv)
+            samples_uv[~usable] = 0.0
+        samples_uv *= usable
+        return samples_uv, usable, is_rectified
+
+    def _spectra(
+        self, samples_uv: Singles, usable: Bools, n_usable: Singles, measures: Singles
+    ) -> Bools:
+        """Fill in what the untapered spectrum gives. Return where it can be a muscle's."""
+        mean_uv = np.einsum("...i->...", samples_uv) / n_usable
+        if (has_offset := abs(mean_uv) > 0.1 * measures[..., RMS]).any():
+            samples_uv[has_offset] -= mean_uv[has_offset][:, None] * usable[has_offset]
+        power = abs(fft.rfft(samples_uv)[..., : len(self._kernels)])
+        power *= power
+        # One product of the same shape for each window, so that chunking cannot change rounding.
+        sums = power @ self._kernels
+        whole, above_motion, in_band, moment = np.moveaxis(sums[..., :4], 2, 0)
+        measures[..., LEVEL] *= np.sqrt(above_motion / whole)
+        measures[..., MNF] = moment / in_band
+        bands = sums[..., 4:-N_BANDS] + 1e-9 * whole[..., None]
+        measures[..., BANDS] = np.log(bands / above_motion[..., None])
+        measures[..., GRADIENTS] = sums[..., -N_BANDS:] / bands
+        # Bins are 2 Hz wide, so the median is placed within its bin.
+        power = power[..., self._band].reshape(in_band.size, -1)
+        running = power.cumsum(axis=1)
+        half = running[:, -1] / 2
+        rows, middle = np.arange(len(power)), (running > half[:, None]).argmax(axis=1)
+        place = self._band.start + middle + 0.5
+        place -= (running[rows, middle] - half) / power[rows, middle]
+        measures[..., MDF] = place.reshape(in_band.shape) * self._step_hz
+        is_muscle: Bools = above_motion > (1 - _MOST_MOTION_SHARE) * whole
+        return is_muscle & np.isfinite(measures.sum(axis=2))
+
+
+def _part_of(piece: Conditioned, start: int, stop: int) -> Conditioned:
+    arrays = {
+        name: values[start:stop]
+        for name, values in vars(piece).items()
+        if isinstance(values, np.ndarray)
+    }
+    return Conditioned(start_sample=piece.start_sample + start, **arrays)

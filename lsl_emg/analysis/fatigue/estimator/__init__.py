@@ -1,0 +1,1 @@
+"""From the windows of one set to its fatigue index, slopes and reading."""

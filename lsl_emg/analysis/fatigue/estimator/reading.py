@@ -1,0 +1,68 @@
+"""What a set's changes in spectrum and amplitude mean together."""
+
+from typing import NamedTuple
+
+TOO_LITTLE = "too little activity"
+# Smaller changes over a set are not read, however certain they are.
+LEAST_FALL_PERCENT = 5.0
+LEAST_AMPLITUDE_CHANGE_PERCENT = 10.0
+LARGE_FALL_PERCENT = 10.0  # force alone does not lower the spectrum so far
+
+_DISAGREEMENT_PERCENT = 10.0
+
+
+class Change(NamedTuple):
+    """Over a set, in percent, with its confidence limits."""
+
+    percent: float
+    low: float
+    high: float
+
+    def direction(self, least_percent: float) -> int:
+        if self.low * self.high > 0 and abs(self.percent) >= least_percent:
+            return 1 if self.percent > 0 else -1
+        return 0
+
+
+def joint_reading(fall: Change | None, rms: Change) -> str:
+    """Force moves amplitude and spectrum the same way; fatigue and recovery move them apart.
+
+    >>> joint_reading(fall=Change(40, 35, 45), rms=Change(-33, -40, -26))
+    'fatigue'
+    >>> joint_reading(fall=Change(2, -1, 5), rms=Change(-33, -40, -26))
+    'less force'
+    """
+    amplitude = rms.direction(LEAST_AMPLITUDE_CHANGE_PERCENT)
+    spectrum = -fall.direction(LEAST_FALL_PERCENT) if fall else 0
+    if fall and spectrum < 0 and (amplitude >= 0 or fall.percent >= LARGE_FALL_PERCENT):
+        return "fatigue"
+    if spectrum > 0 and amplitude <= 0:
+        return "recovery"
+    return {1: "more force", -1: "less force", 0: "no clear change"}[amplitude]
+
+
+def note_on(index: Change, fall: Change, mdf: Change | None) -> str | None:
+    """A sentence or two where the index, the set's own fall and the line of the MDF differ."""
+    sentences = []
+    if abs(index.percent - fall.percent) >= LEAST_FALL_PERCENT:
+        sentences.append(
+            "The index counts from the fresh muscle of an earlier set. Within this set, which the "
+            f"reading describes, the spectrum {_moved(-fall.percent)}."
+        )
+    spectrum = -fall.direction(LEAST_FALL_PERCENT)
+    if not spectrum and abs(fall.percent) >= LARGE_FALL_PERCENT:
+        sentences.append("The spectrum scatters too much for a change of this size to be sure.")
+    if mdf is not None:
+        line = mdf.direction(LEAST_FALL_PERCENT)
+        is_far = abs(mdf.percent + fall.percent) > max(_DISAGREEMENT_PERCENT, abs(fall.percent) / 2)
+        if (line != spectrum and is_far) or spectrum * mdf.percent < 0 or (line and not spectrum):
+            sentences.append(
+                f"The line through the median frequency {_moved(mdf.percent)} over the set, while "
+                f"the spectrum as a whole {_moved(-fall.percent)}: its shape changed, or its "
+                "course was far from straight."
+            )
+    return " ".join(sentences) or None
+
+
+def _moved(percent: float) -> str:
+    return f"{'rose' if percent > 0 else 'fell'} by {abs(percent):.0f} %"

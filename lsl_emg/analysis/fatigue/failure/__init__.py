@@ -1,0 +1,1 @@
+"""What points to task failure, and the warning of it."""
