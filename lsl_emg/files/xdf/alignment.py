@@ -4,12 +4,19 @@ Clock offsets say nothing of such stamps. What is left is the order of the file:
 samples as they come, so each chunk was stamped just before whatever follows it.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from lsl_emg.model.senders.stamps import CLOCK_REMEDY, is_live, is_unix_time, spell_duration
+from lsl_emg.model.senders.stamps import (
+    CLOCK_REMEDY,
+    CLOCK_TOLERANCE_S,
+    is_live,
+    is_unix_time,
+    spell_duration,
+)
 from lsl_emg.model.signals import Floats, SignalInfo
 
 _BREAK_S = 60.0  # a longer step starts a new stretch, which may be on another clock
@@ -76,8 +83,10 @@ def align(timings: Sequence[Timing]) -> tuple[list[Shifts], list[str]]:
     # The surest witnesses of a clock come first.
     stretches.sort(key=lambda s: (not is_live(s.timing.info), -len(s.positions)))
     home = _home(timings, stretches)
-    at_home = [each for each in stretches if each.distance_s(*home) <= _MARGIN_S]
-    away = [each for each in stretches if each.distance_s(*home) > _MARGIN_S]
+    adrift = _adrift(stretches, _ruler(timings, []))
+    is_away = [each.distance_s(*home) > _MARGIN_S or each in adrift for each in stretches]
+    at_home = [each for each, gone in zip(stretches, is_away, strict=True) if not gone]
+    away = list(itertools.compress(stretches, is_away))
     if away:
         ruler = _ruler(timings, at_home)
         for stretch in away:
@@ -155,6 +164,18 @@ def _home(timings: Sequence[Timing], stretches: Sequence[_Stretch]) -> tuple[flo
         low_s, high_s = main.low_s, main.high_s
         near = [each for each in stretches if each.distance_s(low_s, high_s) <= _MARGIN_S]
     return min(low_s, *(each.low_s for each in near)), max(high_s, *(each.high_s for each in near))
+
+
+def _adrift(stretches: Sequence[_Stretch], ruler: tuple[Floats, Floats]) -> set[_Stretch]:
+    """Those that are off from start to end, while another stream shows that the ruler is right."""
+    adrift, is_ruler_right = set(), False
+    for stretch in stretches:
+        before_s, after_s, ends_s = _neighbours(stretch, ruler)
+        if len(ends_s) >= 3 and is_live(stretch.timing.info):
+            off_s = np.maximum(before_s - ends_s, ends_s - after_s)
+            is_ruler_right |= bool(np.median(off_s) < 1.0)
+            adrift |= {stretch} if off_s.min() > CLOCK_TOLERANCE_S else set()
+    return adrift if is_ruler_right else set()
 
 
 def _ruler(timings: Sequence[Timing], at_home: Sequence[_Stretch]) -> tuple[Floats, Floats]:

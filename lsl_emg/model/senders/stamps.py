@@ -5,6 +5,7 @@ from lsl_emg.model.signals import DERIVED_FROM, SignalInfo
 # Key of `SignalInfo.metadata` under which a replay names its file.
 REPLAY_OF = "replay_of"
 CLOCK_REMEDY = "Make the sender stamp with LSL's local_clock(), or give no timestamps."
+CLOCK_TOLERANCE_S = 5.0  # well above a sender's chunks and delays
 UNIX_TIME_FROM_S = 1e9
 
 _LONGEST_DELAY_S = 5.0

@@ -4,11 +4,10 @@ import socket
 import time
 from dataclasses import dataclass
 
-from lsl_emg.model.senders.stamps import CLOCK_REMEDY, is_live, spell_duration
+from lsl_emg.model.senders.stamps import CLOCK_REMEDY, CLOCK_TOLERANCE_S, is_live, spell_duration
 from lsl_emg.model.signals import DERIVED_FROM, SignalInfo
 from lsl_emg.streams.clock import now_s
 
-_TOLERANCE_S = 5.0  # well above a sender's chunks and delays
 _WALL_TOLERANCE_S = 120.0  # between the wall clocks of two computers
 
 
@@ -39,7 +38,7 @@ class FirstStamps:
             is_here = hostname == socket.gethostname()
             how = "in Unix time" + ("" if is_here else f", by the wall clock of {hostname}")
         elif is_live(info) and offset_s is not None:
-            if abs(lead_s := self._lead_s(offset_s)) < _TOLERANCE_S:
+            if abs(lead_s := self._lead_s(offset_s)) < CLOCK_TOLERANCE_S:
                 return []
             how = f"{spell_duration(abs(lead_s))} {'ahead' if lead_s > 0 else 'behind'}"
         else:

@@ -29,6 +29,10 @@ def from_zero(times_s):
     return times_s - START_S
 
 
+def ahead(times_s):
+    return times_s + 20
+
+
 def leaping(times_s):
     return times_s + 200_000 * (times_s > START_S + 30.2)
 
@@ -71,7 +75,7 @@ def test_drift_is_not_extended_to_stamps_far_from_the_offsets(tmp_path, clock):
 
 
 @pytest.mark.parametrize("every_s", [0.05, 0.5])
-@pytest.mark.parametrize("clock", [in_unix, from_zero, leaping, put_right])
+@pytest.mark.parametrize("clock", [in_unix, from_zero, ahead, leaping, put_right])
 @pytest.mark.parametrize("culprit", ["EMG", "Cues"])
 def test_one_sender_on_another_clock_is_named_and_lined_up(tmp_path, culprit, clock, every_s):
     clocks = (clock, on_lsl) if culprit == "EMG" else (on_lsl, clock)
