@@ -1,9 +1,11 @@
 """Starts and stops recordings: one from now until the end, or as many as a script asks for."""
 
+import ctypes
+import sys
 import time
 from collections import deque
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from lsl_emg.errors import InputError, LslEmgError
@@ -18,12 +20,26 @@ from lsl_emg_apps.recorder.status import StatusDisplay
 _POLL_S = 0.1
 _FIRST_SEARCH_S = 0.8  # by then, the streams that are there have answered
 _JOIN_PATIENCE_S = 2.5
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_KEPT_BYTES = 1 << 21
+
+
+def _keep_no_freed_memory() -> None:
+    """glibc would keep a closed inlet's queue, some 12 MB, for each of its threads' heaps.
+
+    Every restart of a sender brings a new thread. With fixed thresholds, such blocks go back.
+    """
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):  # other C libraries
+            for option in (_M_MMAP_THRESHOLD, _M_TRIM_THRESHOLD):
+                ctypes.CDLL(None).mallopt(option, _KEPT_BYTES)
 
 
 class Recorder:
     """Records the streams called `names`, or all, to one file at a time."""
 
     def __init__(self, names: Sequence[str], display: StatusDisplay) -> None:
+        _keep_no_freed_memory()
         self._names = names
         self._display = display
         # A search asks at its start and then every second or two, so two out of step find a late

@@ -213,7 +213,6 @@ class Inlet:
                 "as the same signal. Start this program again to use it."
             )
             return False
-        self._raw.close()
         self._start(raw)
         return True
 

@@ -1,9 +1,6 @@
 """One connection to one run of one sender, with samples and times exactly as they were sent."""
 
-import contextlib
-import ctypes
 import socket
-import sys
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -72,13 +69,6 @@ def _ask_for(found: FoundStream, timeout_s: float) -> bool | None:
         return probe.info(timeout_s).uid() == found.uid
     except RuntimeError as error:
         return False if isinstance(error, pylsl.util.LostError) else None
-
-
-def _return_freed_memory() -> None:
-    """glibc would keep each closed inlet's queue, some 12 MB, once for every thread it has had."""
-    if sys.platform == "linux":
-        with contextlib.suppress(AttributeError, OSError):  # other C libraries
-            ctypes.CDLL(None).malloc_trim(0)
 
 
 class RawInlet:
@@ -180,7 +170,6 @@ class RawInlet:
     def close(self) -> None:
         self._inlet = None
         self._rest.clear()
-        _return_freed_memory()
 
     def _disconnect(self, *, has_moved_on: bool) -> None:
         n_left = self._inlet.samples_available()
