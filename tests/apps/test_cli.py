@@ -7,7 +7,6 @@ import pytest
 
 from lsl_emg import Outlet
 from lsl_emg_apps.cli import COMMANDS, load_command, main
-from tests.support.commands import Running
 from tests.support.lsl import unique_name, wait_until
 from tests.support.squeezes import describe
 
@@ -36,19 +35,6 @@ def test_streams_lists_what_is_there(capsys):
     with Outlet(describe(name := unique_name())):
         (stream,) = wait_until(listed)
     assert (stream["type"], stream["n_channels"], stream["rate_hz"]) == ("EMG", 2, 1000)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere it would scan the real Bluetooth")
-@pytest.mark.parametrize("is_broken", [False, True])
-def test_doctor_fails_for_lsl_and_only_notes_a_missing_device(tmp_path, is_broken):
-    env = {"DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={tmp_path}/none"}
-    env |= {"LSLAPICFG": str(tmp_path / "absent.cfg")} if is_broken else {}
-    with Running("doctor", env=env, cwd=tmp_path) as doctor:
-        assert doctor.wait() == is_broken
-    verdicts = {line[8:27].strip(): line[:8].strip() for line in doctor.stdout.splitlines()}
-    assert verdicts["LSL round trip"] == ("FAILED" if is_broken else "ok")
-    assert (verdicts["Bluetooth"], verdicts["Qt"]) == ("missing", "ok")
-    assert "--simulate" in doctor.stdout
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

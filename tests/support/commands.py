@@ -1,13 +1,29 @@
 """Runs `lsl-emg` as a real process."""
 
 import os
+import signal
 import subprocess
 import sys
+import tempfile
 import threading
+import uuid
+from pathlib import Path
 
 from tests.support.lsl import TIMEOUT_S, wait_until
+from tests.support.platforms import IS_WINE
 
 PROGRAM = [sys.executable, "-m", "lsl_emg_apps"]
+# Wine gives us no console to send Ctrl+Break through, so there the process raises it for itself.
+_BREAKS_AT_A_FILE = """
+import os, runpy, signal, sys, threading, time
+def watch(path):
+    while not os.path.exists(path):
+        time.sleep(0.05)
+    os.remove(path)
+    signal.raise_signal(signal.SIGBREAK)
+threading.Thread(target=watch, args=(sys.argv.pop(1),), daemon=True).start()
+runpy.run_module("lsl_emg_apps", run_name="__main__", alter_sys=True)
+"""
 
 
 class Running:
@@ -18,8 +34,12 @@ class Running:
 
     def __init__(self, *arguments, env=None, cwd=None):
         self.stdout = self.stderr = ""
+        self._break_file = Path(tempfile.gettempdir(), uuid.uuid4().hex)
+        program = (
+            [sys.executable, "-c", _BREAKS_AT_A_FILE, self._break_file] if IS_WINE else PROGRAM
+        )
         self.process = subprocess.Popen(
-            [*PROGRAM, *map(str, arguments)],
+            [*program, *map(str, arguments)],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
@@ -59,9 +79,10 @@ class Running:
 
     def stop(self):
         """End it as a user would, and return its exit code."""
-        import signal
-
-        self.process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
+        if IS_WINE:
+            self._break_file.touch()
+        else:
+            self.process.send_signal(getattr(signal, "CTRL_BREAK_EVENT", signal.SIGINT))
         return self.wait()
 
     def __enter__(self):

@@ -1,8 +1,12 @@
-"""The checks of `lsl-emg doctor`. Each returns what it saw, or raises with the remedy."""
+"""The checks of `lsl-emg doctor`. Each returns what it saw, or raises with the remedy.
+
+Each runs in a process of its own, and so imports only what it needs.
+"""
 
 import importlib.metadata
 import platform
 import shutil
+import sys
 import tempfile
 import time
 import uuid
@@ -10,17 +14,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model.signals import Channel, Chunk, SignalInfo
-from lsl_emg.streams import config
-from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.discovery import Discovery
-from lsl_emg.streams.inlets.raw_inlet import RawInlet
-from lsl_emg.streams.outlets.outlet import Outlet
 from lsl_emg.version import __version__
-from lsl_emg_apps.gui.qt import why_no_windows
 
 _TIMEOUT_S = 10.0
 _MIN_FREE_BYTES = 2 * 10**9
@@ -33,8 +28,24 @@ _LIBRARIES = (
     "pyqtgraph",
     "PyQt5",
     "PySide6_Essentials",
+    "wakepy",
 )
-_FIREWALL = "Let Python through the firewall (TCP and UDP ports 16571 to 16604), or try --local."
+_FIREWALL_PLACE = {
+    "win32": "Windows Security, Firewall & network protection, Allow an app through firewall",
+    "darwin": "System Settings, under Firewall and under Local Network",
+}.get(sys.platform, "ufw or firewalld")
+_FIREWALL = (
+    f"Let Python through the firewall (TCP and UDP ports 16571 to 16604) in {_FIREWALL_PLACE}, "
+    "or try --local."
+)
+_NO_SLEEP = "If it sleeps when idle, turn that off in its power settings."
+_BLUETOOTH_CRASH = (
+    # macOS ends a program that may not use it.
+    "Allow your terminal to use it in System Settings, Privacy & Security, Bluetooth."
+    if sys.platform == "darwin"
+    else "Update the adapter's driver."
+)
+_REINSTALL_LSL = "Run `pip install --force-reinstall pylsl`."
 
 
 @dataclass(frozen=True)
@@ -44,9 +55,10 @@ class Check:
     name: str
     needed_for: str
     run: Callable[[], str]
+    remedy_for_crash: str
 
 
-def describe_computer() -> list[str]:
+def describe_computer() -> str:
     versions = []
     for library in _LIBRARIES:
         try:
@@ -54,21 +66,33 @@ def describe_computer() -> list[str]:
         except importlib.metadata.PackageNotFoundError:
             continue
     python = f"Python {platform.python_version()}"
-    return [f"lsl-emg {__version__}, {python}, {platform.platform()}", ", ".join(versions)]
+    return f"lsl-emg {__version__}, {python}, {platform.platform()}\n{', '.join(versions)}\n"
 
 
 def _configuration() -> str:
+    from lsl_emg.streams import config
+
     content = config.config_in_force()
     origin = config.user_config_path() or "liblsl's defaults"
     return f"{origin}{', kept local' * config.is_local()}\n{content.strip()}"
 
 
 def _library() -> str:
-    major, minor = divmod(config.load_pylsl().library_version(), 100)
+    from lsl_emg.streams.config import load_pylsl
+
+    major, minor = divmod(load_pylsl().library_version(), 100)
     return f"version {major}.{minor}"
 
 
 def _round_trip() -> str:
+    import numpy as np
+
+    from lsl_emg.model.signals import Channel, Chunk, SignalInfo
+    from lsl_emg.streams.clock import now_s
+    from lsl_emg.streams.discovery import Discovery
+    from lsl_emg.streams.inlets.raw_inlet import RawInlet
+    from lsl_emg.streams.outlets.outlet import Outlet
+
     name = f"lsl-emg-doctor-{uuid.uuid4().hex[:8]}"
     channels = (Channel("test", type="Test"),)
     with Outlet(SignalInfo(name=name, type="Test", rate_hz=0.0, channels=channels)) as outlet:
@@ -106,6 +130,8 @@ def _ni_driver() -> str:
 
 
 def _windows() -> str:
+    from lsl_emg_apps.gui.qt import why_no_windows
+
     if reason := why_no_windows():
         raise LslEmgError(reason)
     return "a window can open"
@@ -119,6 +145,15 @@ def _sound() -> str:
     return "there is an output device"
 
 
+def _staying_awake() -> str:
+    from wakepy import keep
+
+    with keep.running(on_fail="pass") as mode:
+        if not mode.active:
+            raise LslEmgError(f"The system cannot be asked to stay awake. {_NO_SLEEP}")
+        return f"sleep is held off through {mode.active_method}; a closed lid still causes it"
+
+
 def _disk() -> str:
     with tempfile.TemporaryFile(dir=Path.cwd()) as file:
         file.write(b"test")
@@ -130,12 +165,15 @@ def _disk() -> str:
 
 
 CHECKS = (
-    Check("LSL configuration", "", _configuration),
-    Check("liblsl", "", _library),
-    Check("LSL round trip", "", _round_trip),
-    Check("Bluetooth", "gforce", _bluetooth),
-    Check("NI driver", "ergometer", _ni_driver),
-    Check("Qt", "view and pacer", _windows),
-    Check("Sound", "the pacer's tones", _sound),
-    Check("Disk", "recording here", _disk),
+    Check("LSL configuration", "", _configuration, "Check the file that LSLAPICFG names."),
+    Check("liblsl", "", _library, _REINSTALL_LSL),
+    Check("LSL round trip", "", _round_trip, _REINSTALL_LSL),
+    Check("Bluetooth", "gforce", _bluetooth, _BLUETOOTH_CRASH),
+    Check("NI driver", "ergometer", _ni_driver, "Repair NI-DAQmx, or install it anew."),
+    Check("Qt", "view and pacer", _windows, "Update the graphics driver."),
+    Check("Sound", "the pacer's tones", _sound, "Update the sound driver, or connect speakers."),
+    Check(
+        "Staying awake", "long holds, when nobody touches the computer", _staying_awake, _NO_SLEEP
+    ),
+    Check("Disk", "recording here", _disk, "Record to a local disk."),
 )

@@ -7,7 +7,7 @@ import numpy as np
 from lsl_emg.devices.channels import emg_channels
 from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.emg8x.inputs import InputWatch
-from lsl_emg.devices.emg8x.links.tcp import TcpLink
+from lsl_emg.devices.emg8x.links.interface import Link
 from lsl_emg.devices.emg8x.pace import Arrival, measure_rate_hz
 from lsl_emg.devices.emg8x.protocol import QUEUE_BLOCKS, RATES_HZ, BlockDecoder, blocks_between
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
@@ -33,7 +33,7 @@ class Emg8x(Source):
     """It can be opened again after a lost link, and counts what was lost meanwhile."""
 
     def __init__(
-        self, link: TcpLink, settings: Emg8xSettings, warn: Callable[[str], None] = lambda _: None
+        self, link: Link, settings: Emg8xSettings, warn: Callable[[str], None] = lambda _: None
     ) -> None:
         self._link, self._settings, self._warn = link, settings, warn
         self._channels = emg_channels(settings.channels)

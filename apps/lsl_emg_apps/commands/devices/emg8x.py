@@ -10,7 +10,9 @@ from lsl_emg_apps.flags.common import positive_number
 from lsl_emg_apps.flags.device import add_channels_flag, add_device_flags, comma_list
 
 if TYPE_CHECKING:
+    from lsl_emg.devices.emg8x.links.tcp import TcpLink
     from lsl_emg.devices.emg8x.settings import Emg8xSettings
+    from lsl_emg.devices.simulation.subject import Subject
 
 EXAMPLE = """
     lsl-emg emg8x 192.0.2.17
@@ -73,26 +75,33 @@ def check(args: argparse.Namespace) -> "Emg8xSettings":
 
 
 def run(args: argparse.Namespace) -> None:
-    from lsl_emg.devices.emg8x.links.tcp import TcpLink, parse_address
     from lsl_emg.devices.emg8x.source import Emg8x
     from lsl_emg.devices.reconnecting import Reconnecting
+    from lsl_emg_apps.outlets.cues import following_cues
     from lsl_emg_apps.outlets.publishing import publish_until_stopped
 
     settings = check(args)
     with ExitStack() as stack:
-        if args.simulate:
-            from lsl_emg.devices.emg8x.links.simulator import DEFAULT_RATE_HZ, SimulatedBoard
-            from lsl_emg.devices.simulation.faults import Faults
-            from lsl_emg.devices.simulation.subject import Subject
-            from lsl_emg_apps.outlets.cues import following_cues
-
-            subject = Subject(8, settings.rate_hz or DEFAULT_RATE_HZ)
-            faults = Faults.from_environment()
-            board = SimulatedBoard(lambda n: subject.advance(n).emg_uv, settings, faults)
+        link, subject = make_link(args, settings, stack)
+        if subject:
             stack.enter_context(following_cues(subject))
-            link = TcpLink(*stack.enter_context(board).address)
-        else:
-            link = TcpLink(*parse_address(args.address))
         say(f"Connecting to {link.address} and measuring its rate...")
         source = Reconnecting(Emg8x(link, settings, warn), notify=say, cancel=link.cancel)
         publish_until_stopped(source, args)
+
+
+def make_link(
+    args: argparse.Namespace, settings: "Emg8xSettings", stack: ExitStack
+) -> "tuple[TcpLink, Subject | None]":
+    """The way to the board, and who wears it if it is simulated. That one ends with `stack`."""
+    from lsl_emg.devices.emg8x.links.tcp import TcpLink, parse_address
+
+    if not args.simulate:
+        return TcpLink(*parse_address(args.address)), None
+    from lsl_emg.devices.emg8x.links.simulator import DEFAULT_RATE_HZ, SimulatedBoard
+    from lsl_emg.devices.simulation.faults import Faults
+    from lsl_emg.devices.simulation.subject import Subject
+
+    subject = Subject(8, settings.rate_hz or DEFAULT_RATE_HZ)
+    board = SimulatedBoard(lambda n: subject.advance(n).emg_uv, settings, Faults.from_environment())
+    return TcpLink(*stack.enter_context(board).address), subject

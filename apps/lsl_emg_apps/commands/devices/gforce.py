@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from contextlib import nullcontext
 from typing import TYPE_CHECKING
 
 from lsl_emg.errors import InputError, LslEmgError
@@ -11,7 +12,9 @@ from lsl_emg_apps.flags.device import add_channels_flag, add_device_flags, comma
 
 if TYPE_CHECKING:
     from lsl_emg.devices.gforce.links.bluetooth import Armband
+    from lsl_emg.devices.gforce.links.interface import Link
     from lsl_emg.devices.gforce.settings import GForceSettings
+    from lsl_emg.devices.simulation.subject import Subject
 
 EXAMPLE = """
     lsl-emg gforce --list
@@ -21,8 +24,12 @@ EXAMPLE = """
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--address", metavar="A", help="the armband to use, as --list shows it")
     parser.add_argument("--list", action="store_true", help="list the armbands in reach, and end")
+    add_armband_flags(parser)
+
+
+def add_armband_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--address", metavar="A", help="the armband, as `gforce --list` shows it")
     parser.add_argument(
         "--rate",
         type=positive_number,
@@ -62,49 +69,45 @@ def check(args: argparse.Namespace) -> "GForceSettings":
         motion=tuple(dict.fromkeys(kind.lower() for kind in args.motion)),
         latency_s=args.latency_ms / 1000,
     )
-    if args.simulate and (args.address or args.list):
+    if args.simulate and (args.address or getattr(args, "list", False)):
         raise InputError("--simulate uses no armband. Leave out --address and --list.")
     return settings
 
 
 def run(args: argparse.Namespace) -> None:
-    settings = check(args)
-    if args.simulate:
-        _publish_simulated(settings, args)
-    elif args.list:
-        for armband in _scan():
-            show_result(_describe(armband))
-    else:
-        _publish(args.address or _choose(_scan()), settings, args)
-
-
-def _publish(address: str, settings: "GForceSettings", args: argparse.Namespace) -> None:
-    from lsl_emg.devices.gforce.links.bluetooth import BluetoothLink
     from lsl_emg.devices.gforce.source import GForce
     from lsl_emg.devices.reconnecting import Reconnecting
-    from lsl_emg_apps.outlets.publishing import publish_until_stopped
-
-    say(f"Connecting to {address} and measuring its rate...")
-    link = BluetoothLink(address)
-    source = Reconnecting(GForce(link, settings, warn), notify=say, cancel=link.cancel)
-    publish_until_stopped(source, args)
-
-
-def _publish_simulated(settings: "GForceSettings", args: argparse.Namespace) -> None:
-    from lsl_emg.devices.gforce.links.simulator import SimulatedArmband, SimulatedLink
-    from lsl_emg.devices.gforce.source import GForce
-    from lsl_emg.devices.reconnecting import Reconnecting
-    from lsl_emg.devices.simulation.faults import Faults
-    from lsl_emg.devices.simulation.subject import Subject
     from lsl_emg_apps.outlets.cues import following_cues
     from lsl_emg_apps.outlets.publishing import publish_until_stopped
 
+    settings = check(args)
+    if args.list:
+        for armband in _scan():
+            show_result(_describe(armband))
+        return
+    link, subject = make_link(args, settings)
+    say(f"Connecting to the armband ({link.address}) and measuring its rate...")
+    cancel = getattr(link, "cancel", lambda: None)
+    source = Reconnecting(GForce(link, settings, warn), notify=say, cancel=cancel)
+    with following_cues(subject) if subject else nullcontext():
+        publish_until_stopped(source, args)
+
+
+def make_link(
+    args: argparse.Namespace, settings: "GForceSettings"
+) -> "tuple[Link, Subject | None]":
+    """The way to the armband, and who wears it if it is simulated."""
+    if not args.simulate:
+        from lsl_emg.devices.gforce.links.bluetooth import BluetoothLink
+
+        return BluetoothLink(args.address or _choose(_scan())), None
+    from lsl_emg.devices.gforce.links.simulator import SimulatedArmband, SimulatedLink
+    from lsl_emg.devices.simulation.faults import Faults
+    from lsl_emg.devices.simulation.subject import Subject
+
     subject = Subject(8, settings.rates_to_try_hz[0])
     armband = SimulatedArmband(lambda n: subject.advance(n).emg_uv, Faults.from_environment())
-    source = Reconnecting(GForce(SimulatedLink(armband), settings, warn), notify=say)
-    say("Measuring the simulated armband's rate...")
-    with following_cues(subject):
-        publish_until_stopped(source, args)
+    return SimulatedLink(armband), subject
 
 
 def _scan() -> "list[Armband]":

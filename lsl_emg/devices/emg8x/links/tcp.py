@@ -46,7 +46,6 @@ class TcpLink:
             ) from error
 
     def receive(self, timeout_s: float) -> bytes:
-        """What has come, or nothing after `timeout_s`."""
         assert self._socket is not None
         if self._is_cancelled:
             raise LinkLostError(f"The connection to {self.address} was closed from this end.")
