@@ -54,7 +54,7 @@ class Capture:
         text = read_small_text(path, max_mib=_MAX_FILE_MIB, kind="a raw capture")
         lines = ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
         match _parsed(next(lines, (0, ""))[1]):
-            case {"format": name, "version": version} if name == FORMAT and version != VERSION:
+            case {"format": name, "version": int(version)} if name == FORMAT and version > VERSION:
                 raise InputError(f"{path} is of version {version}. Update lsl-emg to read it.")
             case {"format": name, "device": str(device), "settings": dict(given)} if name == FORMAT:
                 as_tuples = {k: tuple(v) if isinstance(v, list) else v for k, v in given.items()}
@@ -78,6 +78,8 @@ def _parsed(line: str) -> Any:
 def _entry(line: str) -> Entry | None:
     match _parsed(line):
         case [int(time_s) | float(time_s), str(kind), str(text)] if abs(time_s) < _MAX_SPAN_S:
+            if kind not in (SENT, REPLY, DATA, NOTE):
+                return None
             try:
                 return Entry(time_s, kind, text.encode() if kind == NOTE else bytes.fromhex(text))
             except ValueError:

@@ -12,10 +12,10 @@ from pathlib import Path
 from lsl_emg_apps.commands.devices import device, emg8x, gforce
 from lsl_emg_apps.console import show_result
 from lsl_emg_apps.doctor.checks import CHECKS, describe_computer
-from lsl_emg_apps.doctor.isolation import run_apart
 from lsl_emg_apps.flags.common import add_local_flag
 from lsl_emg_apps.flags.device import add_device_flags
 from lsl_emg_apps.outlets.ergometer_setup import add_board_flags
+from lsl_emg_apps.process.isolation import run_apart
 
 EXAMPLE = """
     lsl-emg doctor

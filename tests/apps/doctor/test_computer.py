@@ -6,8 +6,8 @@ import pytest
 
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.commands import doctor
-from lsl_emg_apps.doctor import isolation
 from lsl_emg_apps.doctor.checks import CHECKS, Check
+from lsl_emg_apps.process import isolation
 from tests.support.paths import ROOT
 from tests.support.platforms import IS_WINE
 

@@ -90,6 +90,7 @@ def test_the_ergometer_is_only_listened_to(capsys):
         ({"device": "other"}, "", "not known"),
         ({"settings": {"rate_hz": "fast"}}, "", "not known"),
         ({}, '[1, "data", "0g"]', "Line 2 .* damaged"),
+        ({}, '[1, "Data", "00"]', "Line 2 .* damaged"),
         ({}, '[NaN, "data", "00"]', "Line 2 .* damaged"),
         ({}, '[1, "data", "00', "Line 2 .* damaged"),
     ],

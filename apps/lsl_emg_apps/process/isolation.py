@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 from lsl_emg_apps.failures import explain
 
 _TIMEOUT_S = 90.0
-_ANSWER_TAG = "lsl-emg doctor: "  # drivers print too
+_ANSWER_TAG = "lsl-emg check: "  # drivers print too
 
 
 def run_apart(check: Callable[[], str], remedy: str) -> tuple[bool, str]:
@@ -23,6 +23,7 @@ def run_apart(check: Callable[[], str], remedy: str) -> tuple[bool, str]:
             errors="replace",
             timeout=_TIMEOUT_S,
             check=False,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
     except subprocess.TimeoutExpired:
         return False, f"The check did not end in {_TIMEOUT_S:g} s. {remedy}"
