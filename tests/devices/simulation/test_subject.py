@@ -68,3 +68,30 @@ def test_cues_replace_the_own_pace_until_they_stop():
     assert squeeze_starts_s(activity) == pytest.approx([0.05, 5.0, 8.0], abs=0.002)
     assert activity.displacement_cm[540] == pytest.approx(4.0)
     assert activity.displacement_cm[810] == 0.0
+
+
+def test_a_hold_tires_sags_and_ends_when_let_off():
+    subject = Subject(4, 500.0, endurance_s=40.0)
+    subject.attend(1e9)
+    subject.squeeze(3600.0, 1.0)
+    hold = subject.advance(500 * 25)
+    assert [hold.force_kg[700], hold.displacement_cm[700]] == pytest.approx([15.0, 4.0])
+    assert hold.force_kg[-1] < 0.6 * 15
+    assert hold.displacement_cm[-1] < 0.6 * 4
+    early, late = hold.emg_uv[500:2000], hold.emg_uv[-1500:]
+    assert mean_frequency_hz(late, 500) < 0.85 * mean_frequency_hz(early, 500)
+    subject.squeeze(1.0, 1.0)
+    subject.relax()
+    after = subject.advance(500 * 10)
+    assert not after.force_kg[150:].any()
+    assert after.emg_uv[150:].std() < 6
+
+
+def test_repetitions_start_strongly_scatter_move_the_skin_and_have_spikes():
+    emg_uv = Subject(8, 1000.0, endurance_s=1e9).advance(122_000).emg_uv[2000:]
+    repetitions = emg_uv.reshape(40, 3000, 8)
+    assert repetitions[:, 60:200].std() > 1.2 * repetitions[:, 1000:1400].std()
+    assert np.log(repetitions[:, 1100:1400].std(axis=(1, 2))).std() > 0.05
+    slow = repetitions[:, :1400].reshape(40, -1, 50, 8).mean(axis=2)
+    assert slow[:, :8].std() > 1.5 * slow[:, 12:].std()
+    assert 1 <= (abs(repetitions).max(axis=(1, 2)) > 1800).sum() <= 10
