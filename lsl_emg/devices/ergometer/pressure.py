@@ -14,28 +14,18 @@ from collections.abc import Callable
 import numpy as np
 
 from lsl_emg.devices.ergometer.links.interface import Board, BoardError
+from lsl_emg.devices.ergometer.load.course import TICK_S, Course
 from lsl_emg.devices.ergometer.settings import PressureSettings
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Clock, Floats, Marker
 
-TICK_S = 0.05
+SAFE_TEXT = "The pressure is at its safe level"
 
 _SAFE_INTERVAL_S = 0.5
 _N_LAST_TRIES = 3
 _CLOSE_PATIENCE_S = 8.0
 _N_REMEMBERED_LEVELS = 1200
 _UNSAFE = "THE PRESSURE MAY STILL BE ON. Release it at the manual control box."
-
-
-def next_level_kpa(
-    settings: PressureSettings, present_kpa: float, *, elapsed_s: float, step_s: float
-) -> float:
-    """The level after one more step, `elapsed_s` from the start, within the limits."""
-    slope = settings.max_slope_kpa_per_s
-    ramping_s = max(0.0, elapsed_s - (settings.level_kpa - settings.safe_kpa) / slope)
-    wanted_kpa = settings.level_kpa + settings.ramp_kpa_per_min * ramping_s / 60
-    # After a late tick, the pressure must not jump to catch up.
-    return min(wanted_kpa, settings.max_kpa, present_kpa + slope * min(step_s, 2 * TICK_S))
 
 
 class PressureOutput:
@@ -60,6 +50,8 @@ class PressureOutput:
             [(-math.inf, math.nan)], _N_REMEMBERED_LEVELS
         )
         self._markers: deque[Marker] = deque()
+        self._course = Course(settings)
+        self._nudges: deque[bool] = deque(maxlen=4)
         self._alive_s: float | None = None
         self._reason: str | None = None
         self._is_closing = False
@@ -79,6 +71,15 @@ class PressureOutput:
         # After the whole process was frozen, this may come before the next tick.
         self._watch_for_stall()
         self._alive_s = self._clock()
+
+    def nudge(self, *, up: bool) -> None:
+        """Shift the course by one step. It does nothing before the start or after a release."""
+        if self._alive_s is not None and not self._reason:
+            self._nudges.append(up)
+
+    @property
+    def is_released(self) -> bool:
+        return self._reason is not None
 
     def release(self, reason: str) -> None:
         """Have the safe level written at once, without waiting for it."""
@@ -118,7 +119,10 @@ class PressureOutput:
     def status(self) -> str:
         level_kpa = self._levels[-1][1]
         level = "UNKNOWN" if math.isnan(level_kpa) else f"{level_kpa:.0f} kPa"
-        return f"pressure {level}" + (f", released ({self._reason})" if self._reason else "")
+        if self._reason:
+            return f"pressure {level}, released ({self._reason})"
+        offset_kpa = self._course.offset_kpa
+        return f"pressure {level}" + (f", nudged by {offset_kpa:+.0f}" if offset_kpa else "")
 
     def _run(self) -> None:
         cause = ""
@@ -134,21 +138,19 @@ class PressureOutput:
         self._board.close_output()
 
     def _drive(self) -> None:
-        started_s = last_s = None
-        level_kpa = self._settings.safe_kpa
+        started_s = None
         while not self._wake.wait(TICK_S):
             self._watch_for_stall()
             if self._alive_s is None or self._reason:
                 continue
             now_s = self._clock()
-            if started_s is None or last_s is None:
-                started_s = last_s = now_s
+            if started_s is None:
+                started_s = now_s
                 self._markers.append(Marker(now_s, "pressure/on"))
-            level_kpa = next_level_kpa(
-                self._settings, level_kpa, elapsed_s=now_s - started_s, step_s=now_s - last_s
-            )
-            last_s = now_s
-            self._write(level_kpa)
+            self._write(self._course.step(now_s - started_s))
+            while self._nudges:
+                wanted_kpa = self._course.nudge(up=self._nudges.popleft())
+                self._markers.append(Marker(now_s, f"pressure/nudge/{wanted_kpa:.4g}"))
 
     def _keep_safe(self, cause: str) -> None:
         """Write the safe level again and again, since a board that is plugged back in has 0 V."""
@@ -163,7 +165,7 @@ class PressureOutput:
                 news = f"{error} {_UNSAFE}"
             else:
                 news = (
-                    f"{cause}The pressure is at its safe level ({self._reason}), and stays there "
+                    f"{cause}{SAFE_TEXT} ({self._reason}), and stays there "
                     "until this command is started again."
                 )
             if n_last_tries and (self._is_safe or n_last_tries == _N_LAST_TRIES):

@@ -1,5 +1,7 @@
 """From the board's volts to the ergometer's two signals. No I/O."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from lsl_emg.devices.ergometer.settings import ErgometerSettings, Input, along_line, to_toml
@@ -24,8 +26,8 @@ class Converter:
         self._scales, self._offsets = np.array([scale_and_offset(s) for s in settings.inputs]).T
         self._rails_v = np.array([sensor.rail_v for sensor in settings.inputs])
 
-    def signals(self, name: str, rate_hz: float) -> list[SignalInfo]:
-        """The EMG and the mechanics."""
+    def signals(self, name: str, rate_hz: float, notes: Mapping[str, str]) -> list[SignalInfo]:
+        """The EMG, and the mechanics with `notes` in their description."""
         settings = self._settings
         emg = tuple(
             Channel(label, sensor.unit if sensor.volts else _UNCALIBRATED_EMG_UNIT)
@@ -44,7 +46,7 @@ class Converter:
                 type="Force",
                 rate_hz=rate_hz,
                 channels=mechanics,
-                metadata={"ergometer_settings": to_toml(settings)},
+                metadata={"ergometer_settings": to_toml(settings), **notes},
             ),
         ]
 

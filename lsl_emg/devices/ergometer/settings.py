@@ -1,6 +1,7 @@
 """The rig's wiring and calibration, and the file that holds them."""
 
 import dataclasses
+import itertools
 import json
 import re
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ RANGES_V = (0.2, 1.0, 5.0, 10.0)
 OUTPUT_RANGE_V = 10.0
 MAX_SAMPLES_PER_S = 250_000
 MIN_RATE_HZ = 10
+MAX_COURSE_ROWS = 10_000
 
 _N_PINS = 16
 _BLOCK_S = 0.03  # waking up for each block is most of what the outlet costs
@@ -98,14 +100,17 @@ class PressureSettings:
     max_kpa: float
     safe_kpa: float = 0.0
     max_slope_kpa_per_s: float = 50.0
-    level_kpa: float
+    level_kpa: float | None = None
     ramp_kpa_per_min: float = 0.0
+    course: tuple[Pair, ...] = ()  # seconds and kPa, in place of the level and the ramp
+    nudge_kpa: float = 5.0
 
     def __post_init__(self) -> None:
         _check_line(self.volts, self.kpa, "kpa")
-        if not 0 <= self.safe_kpa <= self.level_kpa <= self.max_kpa:
+        level_kpa = self.safe_kpa if self.level_kpa is None else self.level_kpa
+        if not 0 <= self.safe_kpa <= level_kpa <= self.max_kpa:
             raise InputError(
-                f"safe_kpa, level_kpa and max_kpa are {self.safe_kpa:g}, {self.level_kpa:g} and "
+                f"safe_kpa, level_kpa and max_kpa are {self.safe_kpa:g}, {level_kpa:g} and "
                 f"{self.max_kpa:g}. Set them to 0 or more, each no higher than the next."
             )
         for key in ("safe_kpa", "max_kpa"):
@@ -118,11 +123,35 @@ class PressureSettings:
             raise InputError(
                 f"max_slope_kpa_per_s is {self.max_slope_kpa_per_s:g}. Set it above 0."
             )
-        if not 0 <= self.ramp_kpa_per_min <= 60 * self.max_slope_kpa_per_s:
+        if self.ramp_kpa_per_min > 60 * self.max_slope_kpa_per_s:
             raise InputError(
-                f"ramp_kpa_per_min is {self.ramp_kpa_per_min:g}. Set it from 0 to "
+                f"ramp_kpa_per_min is {self.ramp_kpa_per_min:g}. Set it to at most "
                 f"{60 * self.max_slope_kpa_per_s:g}, which is max_slope_kpa_per_s for a minute."
             )
+        if not 0 < self.nudge_kpa <= 50:
+            raise InputError(f"nudge_kpa is {self.nudge_kpa:g}. Set it above 0 and at most 50.")
+        if self.course:
+            self._check_course()
+
+    def _check_course(self) -> None:
+        if self.level_kpa is not None or self.ramp_kpa_per_min:
+            raise InputError("course takes the place of level_kpa and its ramp. Remove them.")
+        if len(self.course) > MAX_COURSE_ROWS:
+            raise InputError(f"the course has over {MAX_COURSE_ROWS} rows. Give only its corners.")
+        for time_s, level_kpa in self.course:
+            if not (time_s >= 0 and self.safe_kpa <= level_kpa <= self.max_kpa):
+                raise InputError(
+                    f"the course has {level_kpa:g} kPa at {time_s:g} s. Give times from 0, and "
+                    f"levels from {self.safe_kpa:g} to {self.max_kpa:g} (safe_kpa and max_kpa)."
+                )
+        for (from_s, from_kpa), (to_s, to_kpa) in itertools.pairwise(self.course):
+            if to_s < from_s:
+                raise InputError(f"the course has {to_s:g} s after {from_s:g} s. Sort it by time.")
+            if (least_s := (to_kpa - from_kpa) / self.max_slope_kpa_per_s) > to_s - from_s + 1e-9:
+                raise InputError(
+                    f"the course rises from {from_kpa:g} to {to_kpa:g} kPa in {to_s - from_s:g} s "
+                    f"at {from_s:g} s, faster than max_slope_kpa_per_s. Allow {least_s:.3g} s."
+                )
 
     def to_volts(self, pressure_kpa: float) -> float:
         return along_line(pressure_kpa, self.kpa, self.volts)
@@ -178,7 +207,7 @@ class ErgometerSettings:
         if self.pressure is None:
             raise InputError(
                 "The settings name no pressure output. Give --config a file whose [pressure] "
-                "table has the output, its calibration, a maximum and a level."
+                "table has the output, its calibration and a maximum."
             )
         return self.pressure
 
@@ -224,7 +253,7 @@ def to_toml(settings: ErgometerSettings) -> str:
     for heading, table in tables:
         lines.append(heading)
         for key, value in dataclasses.asdict(table).items():
-            if value is not None and key not in ("force", "displacement", "emg", "pressure"):
+            if value not in (None, ()) and key not in ("force", "displacement", "emg", "pressure"):
                 # JSON writes numbers, lists and text as TOML does, but for this one character.
                 text = json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
                 lines.append(f"{key} = {text}")

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from lsl_emg.devices.ergometer.protocol import Converter
 from lsl_emg.devices.ergometer.settings import ErgometerSettings
 from lsl_emg.devices.input_fault import InputFault
 from lsl_emg.devices.reconnecting import LinkLostError, Reconnecting
-from lsl_emg.model.signals import Chunk, Clock, Item, SignalInfo, Source
+from lsl_emg.model.signals import Chunk, Clock, Item, Marker, SignalInfo, Source
 
 STALL_S = 1.0
 
@@ -24,7 +25,8 @@ _MECHANICS_BLOCK_S = 0.06
 class Ergometer(Source):
     """The output is not touched unless `pressure` is "drive", or "release" for its safe level.
 
-    `notify` is given warnings for the user, from any thread.
+    `notify` is given warnings for the user, from any thread. `notes` go into the description of
+    the mechanics.
     """
 
     def __init__(
@@ -36,8 +38,12 @@ class Ergometer(Source):
         latency_s: float = 0.0,
         pressure: Literal["drive", "release"] | None = None,
         notify: Callable[[str], None] = lambda _: None,
+        notes: Mapping[str, str] | None = None,
     ) -> None:
         self._notify = notify
+        self._clock: Clock = time.monotonic
+        self._is_armed: bool | None = None
+        self._stop_events: deque[str] = deque(maxlen=100)
         self._converter = Converter(settings)
         self._rails = InputFault("railed", "unrailed", self._converter.labels)
         self._ever_railed: set[str] = set()
@@ -53,7 +59,7 @@ class Ergometer(Source):
                 self._pressure.release("requested")
         acquisition = _Acquisition(
             board,
-            lambda rate_hz: self._converter.signals(name, rate_hz),
+            lambda rate_hz: self._converter.signals(name, rate_hz, notes or {}),
             latency_s=latency_s,
             on_break=self._pressure.release if self._pressure else lambda _: None,
             notify=notify,
@@ -61,6 +67,7 @@ class Ergometer(Source):
         self._acquisition = Reconnecting(acquisition, notify=notify)
 
     def open(self, clock: Clock) -> Sequence[SignalInfo]:
+        self._clock = clock
         if self._pressure:
             self._pressure.start(clock)
         signals = self._acquisition.open(clock)
@@ -85,16 +92,39 @@ class Ergometer(Source):
             items += self._take_mechanics()
         if self._pressure:
             items += [(0, marker) for marker in self._pressure.take_markers()]
+        while self._stop_events:
+            items.append((0, Marker(self._clock(), self._stop_events.popleft())))
         return items
 
     def status(self) -> str:
         railed = " ".join(self._rails.labels_now)
+        stop = {True: "stop armed", False: "STOP NOT ARMED", None: ""}[self._is_armed]
         parts = (
+            stop if self.is_driving else "",
             self._acquisition.status(),
             self._pressure.status() if self._pressure else "",
             railed and f"railed: {railed}",
         )
         return " | ".join(filter(None, parts))
+
+    @property
+    def is_driving(self) -> bool:
+        return self._pressure is not None and not self._pressure.is_released
+
+    def nudge(self, *, up: bool) -> None:
+        """For the person at the rig alone: never call it for what comes over the network."""
+        if self._pressure:
+            self._pressure.nudge(up=up)
+
+    def release(self, reason: str) -> None:
+        """Have the pressure fall to its safe level for good, while the streams go on."""
+        if self._pressure:
+            self._pressure.release(reason)
+
+    def note_stop(self, *, is_armed: bool) -> None:
+        """Show and publish whether a task failure would be heard. It changes no pressure."""
+        self._is_armed = is_armed
+        self._stop_events.append("stop/armed" if is_armed else "stop/unarmed")
 
     def make_safe(self) -> None:
         """Bring the pressure to its safe level for good, or raise. Any thread may call it."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -138,7 +139,7 @@ def _message(error: Exception, code: int, device: str, grpc_options: Any) -> str
         )
     if isinstance(error, DaqNotSupportedError):
         return (
-            "There is no NI-DAQmx driver for this system. Run the ergometer on Windows or Linux; "
+            "There is no NI-DAQmx driver for this system. Run the ergometer on Windows; "
             "its streams reach this computer through LSL."
         )
     if code == _NO_SUCH_DEVICE:
@@ -146,6 +147,8 @@ def _message(error: Exception, code: int, device: str, grpc_options: Any) -> str
         with contextlib.suppress(Error):
             names = _device_names(grpc_options)
         remedy = f"Choose with --device from: {', '.join(names)}." if names else "Plug it in."
+        if not names and sys.platform == "linux":
+            remedy += " NI's Linux driver leaves out some USB boards: see if `nilsdev` lists yours."
         return f"There is no NI device named {device}. {remedy}"
     if code in _MESSAGES:
         return _MESSAGES[code].format(device)

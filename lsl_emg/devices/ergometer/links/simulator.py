@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from lsl_emg.devices.ergometer.links.interface import BUFFER_S, BoardError, OverrunError
+from lsl_emg.devices.ergometer.load.peak import Peak
 from lsl_emg.devices.ergometer.protocol import scale_and_offset
 from lsl_emg.devices.ergometer.settings import (
     DisplacementInput,
@@ -19,6 +20,7 @@ from lsl_emg.devices.simulation.subject import LOAD_KG, Subject
 from lsl_emg.model.signals import Floats
 
 DEVICE_NAME = "simulated"
+ENDURANCE_S = 120.0
 
 _TIMEBASE_HZ = 20e6  # the sample clock divides this by a whole number
 _BATCH_S = 0.1
@@ -45,18 +47,32 @@ def simulated_settings() -> ErgometerSettings:
     )
 
 
+def simulated_peak() -> Peak:
+    """About what `calibrate power` finds for the simulated subject."""
+    return Peak(
+        peak_force_kg=13.0,
+        peak_power_w=3.4,
+        stroke_cm=4.0,
+        pace_per_min=20.0,
+        squeeze_s=1.5,
+        line_kg=(3.0, 13.0),
+        line_kpa=(3.0 / _KG_PER_KPA, 13.0 / _KG_PER_KPA),
+        simulated=True,
+    )
+
+
 class SimulatedBoard:
     """Its sensors follow the settings' calibration, or where that is missing, their own.
 
     A dropped block is an overrun. The pressure output, once written, sets the subject's load.
     """
 
-    def __init__(self, settings: ErgometerSettings, faults: Faults | None = None) -> None:
+    def __init__(self, settings: ErgometerSettings, faults: Faults | None = None, endurance_s: float = ENDURANCE_S) -> None:
         self._settings = settings
         self._faults = faults = faults or Faults()
         self._rate_hz = _TIMEBASE_HZ / round(_TIMEBASE_HZ / settings.rate_hz)
         self._true_rate_hz = self._rate_hz * (1 + faults.clock_error_ppm * 1e-6)
-        self.subject = Subject(len(settings.emg), self._rate_hz, seed=faults.seed)
+        self.subject = Subject(len(settings.emg), self._rate_hz, seed=faults.seed, endurance_s=endurance_s)
         self.output_v: float | None = None
         self._rng = np.random.default_rng(faults.seed)
         own = {sensor.unit: sensor for sensor in simulated_settings().inputs}

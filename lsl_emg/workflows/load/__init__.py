@@ -1,0 +1,1 @@
+"""Finding and setting the ergometer's load."""
