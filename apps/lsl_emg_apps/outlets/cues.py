@@ -6,13 +6,14 @@ from contextlib import contextmanager
 
 from lsl_emg.devices.simulation.subject import Subject
 from lsl_emg.errors import LslEmgError
+from lsl_emg.model.cues import COUNT, END, PACER_NAME, PAUSE, RELEASE
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.inlets.inlet import Inlet
 from lsl_emg_apps.console import say, warn
+from lsl_emg_apps.pacer.schedule import EFFORTS, MAX_PHASE_S
 
-PACER_NAME = "Pacer"
-
-_MAX_PHASE_S = 3600.0
+_LETTING_GO_S = 0.3
+_UNTIL_NEXT_CUE_S = 1e9
 
 
 @contextmanager
@@ -51,17 +52,22 @@ def _listen(
         while not done.is_set() and any(found.uid == pacer.uid for found in discovery.streams()):
             for text in inlet.pull(0.25).samples[:, 0]:
                 kind = text.partition("/")[0]
-                if kind in ("count", "squeeze"):
+                if kind in (PAUSE, END):
+                    subject.attend(_UNTIL_NEXT_CUE_S)
+                    subject.relax()
+                elif kind == COUNT or kind in EFFORTS:
                     subject.attend(squeeze_s + release_s + rest_s + 1.5)
-                if kind == "squeeze":
+                if kind in EFFORTS:
                     subject.squeeze(squeeze_s, release_s)
 
 
 def _phases_s(metadata: Mapping[str, str]) -> list[float]:
     try:
-        phases_s = [float(metadata[key]) for key in ("squeeze_s", "release_s", "rest_s")]
-        if phases_s[0] > 0 and all(0 <= phase_s <= _MAX_PHASE_S for phase_s in phases_s):
+        effort_s = next(metadata[key] for kind in EFFORTS if (key := f"{kind}_s") in metadata)
+        release_s, rest_s = metadata.get(f"{RELEASE}_s", _LETTING_GO_S), metadata.get("rest_s", 0)
+        phases_s = [float(effort_s), float(release_s), float(rest_s)]
+        if phases_s[0] > 0 and all(0 <= phase_s <= MAX_PHASE_S for phase_s in phases_s):
             return phases_s
-    except (KeyError, ValueError):
+    except (StopIteration, ValueError):
         pass
     raise LslEmgError("The cues do not say how long a squeeze lasts. Use `lsl-emg pacer`.")

@@ -1,4 +1,4 @@
-"""What `ergometer` and `calibrate ergometer` share: their flags, settings and board."""
+"""What `ergometer` and `calibrate` share: their flags, settings and board."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import argparse
 import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from lsl_emg_apps.flags.common import positive_number
 
 if TYPE_CHECKING:
     from lsl_emg.devices.ergometer.links.interface import Board
@@ -21,6 +23,15 @@ def add_board_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_endurance_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--endurance",
+        type=positive_number,
+        metavar="SECONDS",
+        help="how long the simulated subject lasts at 15 kg (default: 120)",
+    )
+
+
 def choose_settings(args: argparse.Namespace) -> ErgometerSettings:
     from lsl_emg.devices.ergometer.links.simulator import DEVICE_NAME, simulated_settings
     from lsl_emg.devices.ergometer.settings import default_settings, load_ergometer_settings
@@ -33,12 +44,12 @@ def choose_settings(args: argparse.Namespace) -> ErgometerSettings:
     return dataclasses.replace(settings, device=device)
 
 
-def make_board(settings: ErgometerSettings, *, simulate: bool) -> Board:
+def make_board(settings: ErgometerSettings, *, simulate: bool, endurance_s: float | None = None) -> Board:
     if simulate:
-        from lsl_emg.devices.ergometer.links.simulator import SimulatedBoard
+        from lsl_emg.devices.ergometer.links.simulator import ENDURANCE_S, SimulatedBoard
         from lsl_emg.devices.simulation.faults import Faults
 
-        return SimulatedBoard(settings, Faults.from_environment())
+        return SimulatedBoard(settings, Faults.from_environment(), endurance_s or ENDURANCE_S)
     from lsl_emg.devices.ergometer.links.nidaq import NiBoard
 
     return NiBoard(settings)

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Self
 
+from lsl_emg.model.cues import END, SET
 from lsl_emg.model.signals import Clock, Marker
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.console import warn
-from lsl_emg_apps.pacer.schedule import END, Cue, PacerSettings, cue_at
+from lsl_emg_apps.pacer.schedule import EFFORTS, Cue, PacerSettings, cue_at
 
 # After the first consumer, the others need about this long to connect.
 _GATHERING_S = 2.0
@@ -26,9 +27,13 @@ class Conductor:
         self._clock = clock
         self._waits = wait
         self._start_s = math.inf
-        lengths_s = {f"{phase}_s": value for phase, value in settings.phase_lengths_s.items()}
-        metadata = {"pace_per_min": settings.pace_per_min, **lengths_s}
-        texts = {key: f"{value:.10g}" for key, value in metadata.items()}
+        self._n_sets_begun = 0
+        self._is_ending = False
+        numbers = {f"{phase}_s": value for phase, value in settings.phase_lengths_s.items()}
+        numbers |= {"pace_per_min": settings.pace_per_min} if settings.is_paced else {}
+        numbers |= {"pause_s": settings.pause_s} if settings.sets > 1 else {}
+        texts = {key: f"{value:.10g}" for key, value in numbers.items()}
+        texts |= {} if settings.seed is None else {"seed": str(settings.seed)}
         self._outlet = Outlet(marker_info(name, metadata=texts))
 
     @property
@@ -45,6 +50,14 @@ class Conductor:
 
     def step(self, show: Callable[[Cue], None]) -> None:
         """If a new cue is due, `show` it, then publish it with the time of that moment."""
+        if self.has_ended:
+            return
+        if self._is_ending:
+            last = self.cue or Cue(END, 0, 0.0, math.inf)
+            self.cue = Cue(END, last.number, last.start_s, math.inf, last.set_number)
+            show(self.cue)
+            self.mark(END)
+            return
         if self._start_s == math.inf:
             if self._waits and not self._outlet.has_consumers:
                 return
@@ -55,15 +68,27 @@ class Conductor:
         due_s = self.cue.stop_s if self.cue else 0.0
         self.cue = cue
         show(cue)
-        self._outlet.push_markers([Marker(self._clock(), cue.text)])
+        if self.settings.sets > 1 and cue.phase in EFFORTS and cue.set_number > self._n_sets_begun:
+            self._n_sets_begun = cue.set_number
+            self.mark(f"{SET}/{cue.set_number}", cue.text)
+        else:
+            self.mark(cue.text)
         if (late_s := self.elapsed_s - due_s) > _LATE_S:
             warn(
                 f"The cues stood still for {late_s:.1f} s before {cue.text}: the computer is busy."
             )
 
+    def end_early(self) -> None:
+        """Make `end` the next step's cue. Any thread may call it."""
+        self._is_ending = True
+
+    def mark(self, *texts: str) -> None:
+        time_s = self._clock()
+        self._outlet.push_markers([Marker(time_s, text) for text in texts])
+
     def close(self) -> None:
         if self.cue is not None and not self.has_ended:
-            self._outlet.push_markers([Marker(self._clock(), END)])
+            self.mark(END)
         self._outlet.close()
 
     def __enter__(self) -> Self:

@@ -4,17 +4,23 @@ import math
 import statistics
 import time
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from lsl_emg.analysis.mechanics.channels import MechanicsChannels
+from lsl_emg.analysis.mechanics.settings import MechanicsSettings
+from lsl_emg.devices.ergometer.load.peak import SQUEEZE_KEY, TARGET_KEY
 from lsl_emg.model.signals import DERIVED_FROM, MECHANICS_SUFFIX, Channel, Chunk, SignalInfo
+from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery, FoundStream
+from lsl_emg.workflows.load.power_meter import PowerMeter
 from lsl_emg_apps.gui.following import Follower
 
 # In the order of preference. Against a gas cylinder the force is given, and the travel tells.
-_TITLES = {"displacement": "Displacement", "force": "Force", "mvc": "Effort"}
+_TITLES = {"displacement": "Displacement", "force": "Force", "mvc": "Effort", "power": "Power"}
 _CHANNEL_TYPES = {"position": "displacement", "force": "force"}
 _STALE_S = 1.5
 _SEARCH_INTERVAL_S = 0.5
@@ -41,6 +47,7 @@ class _Gauge:
 
     def __init__(self, kind: str, info: SignalInfo, index: int) -> None:
         self.kind, self.info, self.index = kind, info, index
+        self.unit = info.channels[index].unit or ""
         self.value = self.peak = 0.0
         self._heard_s = -math.inf
 
@@ -55,11 +62,50 @@ class _Gauge:
             self.value, self._heard_s = float(latest.mean()), time.monotonic()
             self.peak = max(self.peak, self.value)
 
+    def start_repetition(self) -> None:
+        self.peak = 0.0
+
+
+class _PowerGauge(_Gauge):
+    """The repetition's work so far over the squeeze's length. It stands until the next one."""
+
+    def __init__(self, info: SignalInfo, channels: MechanicsChannels, squeeze_s: float) -> None:
+        super().__init__("power", info, 0)
+        self.unit = "W"
+        self._channels, self._squeeze_s = channels, squeeze_s
+        self._meter = PowerMeter(info.rate_hz)
+        self._cue_s = self._begun_s = -math.inf
+
+    def take(self, chunk: Chunk) -> None:
+        if (cue_s := self._cue_s) != self._begun_s:
+            self._begun_s = cue_s
+            self._meter.begin(cue_s)
+        self._meter.feed(chunk.times_s, self._channels.convert(chunk.samples)[:, :2])
+        self.value = self.peak = self._meter.so_far().work_j / self._squeeze_s
+        self._heard_s = time.monotonic()
+
+    def start_repetition(self) -> None:
+        self._cue_s = now_s()
+
+
+def band_around(value: float) -> tuple[float, float]:
+    return (1 - _BAND_SHARE) * value, (1 + _BAND_SHARE) * value
+
+
+def other_squeeze_warning(calibrated_s: float, squeeze_s: float) -> str | None:
+    if math.isclose(calibrated_s, squeeze_s, rel_tol=0.02):
+        return None
+    return (
+        f"The peak power was found with squeezes of {calibrated_s:g} s, and these last "
+        f"{squeeze_s:g} s, so the same load gives another power. Use the same --pace and --phases."
+    )
+
 
 class Feedback:
-    """`kind` is auto, force, displacement or mvc.
+    """`kind` is auto, force, displacement, mvc or power, which needs `squeeze_s`.
 
-    With no `target`, the band is set around the peaks of the first repetitions.
+    With no `target`, the band is set around the power that the ergometer's load is meant to take,
+    or else around the peaks of the first repetitions.
     """
 
     def __init__(
@@ -69,8 +115,9 @@ class Feedback:
         stream: str | None = None,
         channel: str | None = None,
         target: tuple[float, float] | None = None,
+        squeeze_s: float = 1.0,
     ) -> None:
-        self.kind = kind
+        self.kind, self._squeeze_s = kind, squeeze_s
         self._stream, self._channel, self._target = stream, channel, target
         self._discovery = Discovery()
         self._searched_s = -math.inf
@@ -96,7 +143,7 @@ class Feedback:
         return Reading(
             title=_TITLES[gauge.kind],
             source=channel.label if gauge.kind == "mvc" else gauge.info.name,
-            unit=channel.unit or "",
+            unit=gauge.unit,
             value=gauge.value if gauge.is_live else None,
             peak=gauge.peak,
             target=target,
@@ -110,7 +157,7 @@ class Feedback:
             self._peaks = []
         elif len(self._peaks) < _N_MODEL_REPETITIONS and gauge.peak > 0:
             self._peaks.append(gauge.peak)
-        gauge.peak = 0.0
+        gauge.start_repetition()
 
     def take_warnings(self) -> list[str]:
         own = [self._warnings.pop(0) for _ in range(len(self._warnings))]
@@ -124,8 +171,7 @@ class Feedback:
     def _band(self) -> tuple[float, float] | None:
         if self._target or not self._peaks or len(self._peaks) < _N_MODEL_REPETITIONS:
             return self._target
-        peak = statistics.median(self._peaks)
-        return (1 - _BAND_SHARE) * peak, (1 + _BAND_SHARE) * peak
+        return band_around(statistics.median(self._peaks))
 
     def _search(self) -> None:
         if time.monotonic() - self._searched_s < _SEARCH_INTERVAL_S:
@@ -146,6 +192,8 @@ class Feedback:
         )
 
     def _open(self, found: FoundStream, info: SignalInfo) -> Callable[[Chunk], None] | None:
+        if self.kind == "power":
+            return self._open_power(info)
         gauges = [
             _Gauge(kind, info, index)
             for index, channel in enumerate(info.channels)
@@ -161,6 +209,21 @@ class Feedback:
             return None
         gauge = min(gauges, key=lambda each: list(_TITLES).index(each.kind))
         self._gauges.append(gauge)
+        return gauge.take
+
+    def _open_power(self, info: SignalInfo) -> Callable[[Chunk], None] | None:
+        if DERIVED_FROM in info.metadata:
+            return None
+        channels = MechanicsChannels(info, MechanicsSettings())
+        self._warnings += channels.warnings
+        if not channels.gives_work:
+            return None
+        with suppress(KeyError, ValueError):
+            power_w, squeeze_s = (float(info.metadata[key]) for key in (TARGET_KEY, SQUEEZE_KEY))
+            if self._target is None and 0 < power_w < math.inf:
+                self._target = band_around(power_w)
+                self._warnings += filter(None, [other_squeeze_warning(squeeze_s, self._squeeze_s)])
+        self._gauges.append(gauge := _PowerGauge(info, channels, self._squeeze_s))
         return gauge.take
 
 

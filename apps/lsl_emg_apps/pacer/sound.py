@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg_apps.pacer.schedule import COUNT, END, RELEASE, SQUEEZE
+from lsl_emg.model.cues import COUNT, END, RELEASE, SQUEEZE
 
 # Pitch in Hz and length in seconds. High means squeeze, low means let go.
 TONES = {COUNT: (660, 0.07), SQUEEZE: (880, 0.18), RELEASE: (440, 0.14), END: (330, 0.6)}

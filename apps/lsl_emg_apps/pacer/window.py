@@ -1,36 +1,50 @@
 """The subject's window: one word, a bar that fills and empties, and their own effort."""
 
 import math
+from collections.abc import Callable
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from lsl_emg.model.cues import COUNT, END, GESTURE, HOLD, PAUSE, RELEASE, REST, SQUEEZE
 from lsl_emg_apps.console import warn
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.pacer.conductor import Conductor
 from lsl_emg_apps.pacer.feedback import Feedback, Reading
-from lsl_emg_apps.pacer.schedule import COUNT, END, RELEASE, REST, SQUEEZE, Cue
+from lsl_emg_apps.pacer.schedule import EFFORTS, Cue
 from lsl_emg_apps.pacer.sound import Tones
 
 _FRAME_S = 1 / 50
 _END_SHOWN_MS = 1500
-_WORDS = {SQUEEZE: "SQUEEZE", RELEASE: "RELEASE", REST: "REST", END: "DONE"}
-_COLOURS = {SQUEEZE: windows.ORANGE, RELEASE: windows.SKY, REST: windows.MUTED}
+_WORDS = {SQUEEZE: "SQUEEZE", RELEASE: "RELEASE", HOLD: "HOLD", END: "DONE"}
+_COLOURS = {
+    **dict.fromkeys(EFFORTS, windows.ORANGE),
+    **dict.fromkeys((REST, PAUSE), windows.MUTED),
+    RELEASE: windows.SKY,
+}
+_FAILURE_NEAR_SHOWN = "shown/failure_near"
 _CENTRED = QtCore.Qt.AlignmentFlag.AlignCenter
 # Shares of the window's height.
 _BAR_TOP, _BAR_BOTTOM = 0.26, 0.84
 
 
 class PacerWindow(QtWidgets.QWidget):
+    """The subject is told that failure is near when `count_warnings` rises, until the set ends."""
+
     def __init__(
-        self, conductor: Conductor, feedback: Feedback | None, tones: Tones | None
+        self,
+        conductor: Conductor,
+        feedback: Feedback | None,
+        tones: Tones | None,
+        count_warnings: Callable[[], int] = lambda: 0,
     ) -> None:
         super().__init__()
+        self._count_warnings, self._n_warnings, self._is_warned = count_warnings, 0, False
         self.reading: Reading | None = None
         self._conductor, self._feedback, self._tones = conductor, feedback, tones
         self._fill = 0.0
         self.setWindowTitle("lsl-emg pacer")
-        self.setMinimumSize(320, 320)
+        self.setMinimumSize(220, 320)
         self.resize(560, 680)
         self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self._timer = QtCore.QTimer(self)
@@ -42,15 +56,36 @@ class PacerWindow(QtWidgets.QWidget):
     def headline(self) -> str:
         if (cue := self._conductor.cue) is None:
             return "WAIT"
-        return str(cue.number) if cue.phase == COUNT else _WORDS[cue.phase]
+        own = {COUNT: str(cue.number), GESTURE: cue.gesture}
+        return own.get(cue.phase) or _WORDS.get(cue.phase, "REST")
 
     @property
     def subline(self) -> str:
         cue, settings = self._conductor.cue, self._conductor.settings
-        if cue is None or cue.phase == COUNT:
-            return "Get ready" if cue else "The count-in starts by itself"
-        total = f" of {settings.repetitions}" if settings.repetitions else ""
-        return f"Repetition {cue.number}{total}"
+        if cue is None:
+            return "The count-in starts by itself"
+        if self._is_warned:
+            return "Failure is near"
+        if cue.gesture and cue.phase != GESTURE:
+            return f"Next: {cue.gesture}"
+        if cue.phase in (COUNT, END):
+            return "Get ready" if cue.phase == COUNT else "Let go"
+        in_set = f"Set {cue.set_number} of {settings.sets}" if settings.sets > 1 else ""
+        if cue.phase in (PAUSE, HOLD):
+            return f"{in_set} is done" if cue.phase == PAUSE else in_set
+        total = settings.n_in_set
+        number = f"{(cue.number - 1) % total + 1} of {total}" if total else cue.number
+        word = "Trial" if settings.gestures else "Repetition"
+        return f"{in_set}, {word.lower()} {number}" if in_set else f"{word} {number}"
+
+    @property
+    def _bar_caption(self) -> tuple[str, str]:
+        cue, settings = self._conductor.cue, self._conductor.settings
+        if settings.is_paced and not (cue and cue.phase == PAUSE):
+            return "Pace", f"{settings.pace_per_min:g} a minute"
+        if cue is None or cue.phase in (COUNT, END):
+            return "Time", ""
+        return "Time", f"{math.ceil(max(0.0, cue.stop_s - self._conductor.elapsed_s))} s"
 
     def showEvent(self, _event: QtGui.QShowEvent) -> None:
         self._timer.start(200)  # the first cue must find the window on the screen
@@ -72,12 +107,12 @@ class PacerWindow(QtWidgets.QWidget):
         with QtGui.QPainter(self) as painter:
             painter.fillRect(event.rect(), colour(windows.BACKGROUND))
             self._write(painter, self._box(0, 1, 0.03, 0.18), self.headline, tint, bold=True)
-            self._write(painter, self._box(0, 1, 0.18, 0.23), self.subline, windows.MUTED)
+            note = windows.YELLOW if self._is_warned else windows.MUTED
+            self._write(painter, self._box(0, 1, 0.18, 0.23), self.subline, note, self._is_warned)
             has_gauge = self.reading or (self._feedback and self._feedback.kind != "auto")
             left, right = (0.1, 0.46) if has_gauge else (0.28, 0.72)
             self._draw_bar(painter, self._box(left, right), self._fill, tint)
-            pace = f"{self._conductor.settings.pace_per_min:g} a minute"
-            self._caption(painter, left, right, "Pace", pace)
+            self._caption(painter, left, right, *self._bar_caption)
             if has_gauge:
                 self._draw_effort(painter, 0.54, 0.9)
 
@@ -89,6 +124,7 @@ class PacerWindow(QtWidgets.QWidget):
             self._timer.timeout.connect(self.close)
             self._timer.start(_END_SHOWN_MS)
             return
+        self._warn_if_near()
         if self._feedback:
             self.reading = self._feedback.read()
             for warning in self._feedback.take_warnings():
@@ -98,13 +134,24 @@ class PacerWindow(QtWidgets.QWidget):
         self.update(self._box(0, 1, _BAR_TOP - 0.01, 1).toRect())
         self._timer.start(math.ceil(1000 * min(_FRAME_S, conductor.until_next_s)))
 
+    def _warn_if_near(self) -> None:
+        n_before, self._n_warnings = self._n_warnings, self._count_warnings()
+        cue = self._conductor.cue
+        is_at_work = cue is not None and cue.phase not in (COUNT, PAUSE)
+        if self._n_warnings > n_before and is_at_work and not self._is_warned:
+            self._is_warned = True
+            self.repaint()
+            self._conductor.mark(_FAILURE_NEAR_SHOWN)  # it changes effort, so it is on record
+
     def _show(self, cue: Cue) -> None:
-        if self._feedback and cue.phase == SQUEEZE:
+        if self._feedback and cue.phase in EFFORTS:
             self._feedback.start_repetition()
+        self._is_warned &= cue.phase not in (PAUSE, END)
         if self._tones:
             # With no release, the rest is the sign to let go.
-            lets_go = cue.phase == REST and not self._conductor.settings.phases[1]
-            self._tones.play(RELEASE if lets_go else cue.phase)
+            has_release = self._conductor.settings.phase_lengths_s.get(RELEASE)
+            lets_go = cue.phase == PAUSE or (cue.phase == REST and not has_release)
+            self._tones.play(SQUEEZE if cue.phase in EFFORTS else RELEASE if lets_go else cue.phase)
         self._fill = cue.fill(cue.start_s)
         self.repaint()  # at once, because the marker is stamped when this returns
 
