@@ -21,6 +21,7 @@ TRIED = {
     "median_window_s": (2, 5, 10, 20, 30, 60),
     "edge_window_s": (0.01, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5),
     "min_burst_s": (0, 0.1, 0.2, 0.25, 0.3, 0.4, 0.5),
+    "baseline": ("median", "mean"),
 }
 
 

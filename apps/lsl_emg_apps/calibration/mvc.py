@@ -7,6 +7,7 @@ from pathlib import Path
 from lsl_emg.errors import InputError
 from lsl_emg_apps.flags.analysis import add_settings_flags, analysis_settings
 from lsl_emg_apps.flags.common import add_local_flag, add_signal_flags, positive_number
+from lsl_emg_apps.process.awake import keep_awake
 from lsl_emg_apps.process.stopping import stop_on_signals
 
 EXAMPLE = """
@@ -57,5 +58,5 @@ def run(args: argparse.Namespace) -> int:
     # Fail now, not when the subject has given their all.
     args.out.parent.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=args.out.parent).close()
-    with stop_on_signals() as stop:
+    with stop_on_signals() as stop, keep_awake(screen=True):
         return calibrate(args, settings, stop)

@@ -12,11 +12,12 @@ from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.mvc.measure import MvcMeter
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.model.channels.selection import select_channels
+from lsl_emg.model.channels.selection import choose_channels, excerpt_s
 from lsl_emg.model.channels.units import has_arbitrary_units
 from lsl_emg.model.signals import Chunk, Floats, Gap
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.inlets.inlet import Inlet
+from lsl_emg.streams.inlets.raw_inlet import join_chunks
 from lsl_emg.workflows.mvc_loading import runs_in_microvolts
 from lsl_emg_apps.console import StatusLine, say, show_result, warn
 from lsl_emg_apps.process.stopping import Stop
@@ -30,6 +31,7 @@ _FILTER_DELAY_S = 1.0
 _DISCOVERY_S = 1.5
 _STREAM_PATIENCE_S = 60.0
 _SILENCE_S = 20.0
+_MAX_EXCERPT_CHUNKS = 5000
 _LEAST_OVER_REST = 3.0
 _LEAST_SECOND_BEST = 0.8
 
@@ -37,12 +39,17 @@ _LEAST_SECOND_BEST = 0.8
 def calibrate(args: argparse.Namespace, settings: Settings, stop: Stop) -> int:
     """Return the exit status. The efforts that were finished are saved, whatever ends the rest."""
     with Inlet(_find_stream(args.stream, stop)) as inlet:
-        info, indices = select_channels(
-            inlet.info, rate_hz=args.rate, unit=args.unit, channels=args.channels
-        )
+        chunks = _chunks(inlet, stop)
+        flags = {"rate_hz": args.rate, "channels": args.channels}
+        excerpt = _excerpt(chunks, excerpt_s(inlet.info, **flags))
+        choice = choose_channels(inlet.info, unit=args.unit, excerpt=excerpt, **flags)
+        if choice.note:
+            warn(choice.note)
+        info = choice.info
+        chosen = (Chunk(choice.take(chunk.samples), chunk.times_s) for chunk in chunks)
         meter = MvcMeter(info.labels, info.rate_hz, settings)
         unit = "arbitrary units" if has_arbitrary_units(info) else "µV"
-        guide = _Guide(meter, runs_in_microvolts(info, _chunks(inlet, indices, stop)), unit)
+        guide = _Guide(meter, runs_in_microvolts(info, chosen), unit)
         say(f"Calibrating {info.name}: rest, then {N_EFFORTS} maximal efforts. Ctrl+C stops.")
         guide.lead(args.effort, args.pause)
     meter.interrupt()
@@ -133,14 +140,24 @@ def _judge(mvc: Mvc, rest_uv: Floats, efforts_uv: Floats) -> Iterator[str]:
         )
 
 
-def _chunks(inlet: Inlet, indices: list[int], stop: Stop) -> Iterator[Chunk]:
+def _excerpt(chunks: Iterator[Chunk], length_s: float) -> Chunk | None:
+    """The first samples, for a stream whose description does not say which channels are EMG."""
+    first = []
+    for chunk in chunks if length_s else ():
+        first.append(chunk)
+        if chunk.times_s[-1] - first[0].times_s[0] >= length_s or len(first) > _MAX_EXCERPT_CHUNKS:
+            break
+    return join_chunks(first) if first else None
+
+
+def _chunks(inlet: Inlet, stop: Stop) -> Iterator[Chunk]:
     deadline_s = time.monotonic() + _STREAM_PATIENCE_S
     while not stop.requested:
         chunk = inlet.pull()
         for warning in inlet.take_warnings():
             warn(warning)
         if len(chunk):
-            yield Chunk(chunk.samples[:, indices], chunk.times_s)
+            yield chunk
             deadline_s = time.monotonic() + _SILENCE_S
         elif time.monotonic() > deadline_s:
             warn("No more samples come, so the calibration ends here.")

@@ -6,6 +6,7 @@ import json
 import platform
 import shutil
 import threading
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -14,17 +15,19 @@ from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.version import __version__
 from lsl_emg_apps.console import printable, warn
 from lsl_emg_apps.experiment.plan import Experiment
+from lsl_emg_apps.experiment.tables import CommandLine
 
 RECORD_FORMAT_VERSION = 1
 
-_SETTINGS_FLAGS = ("config", "mvc")
+_SETTINGS_FLAGS = ("config", "mvc", "markers", "reference", "peak", "pressure_table")
+_SUMMARIES = ("summary.json", "*/summary.json", "results/*/summary.json")
 _MAX_COPIED_BYTES = 50 * 10**6
 
 
 class RunFolder:
     """Makes `<out>/<participant>_run-<number>`, and keeps the run's settings and log in it."""
 
-    def __init__(self, out: Path, experiment: Experiment, experiment_file: Path) -> None:
+    def __init__(self, out: Path, experiment: Experiment, experiment_file: Path | None) -> None:
         settings = experiment.settings
         out.mkdir(parents=True, exist_ok=True)
         for run in itertools.count(settings.run):
@@ -37,7 +40,8 @@ class RunFolder:
         self.recording = self.path / f"{self.path.name}.xdf"
         self.results = self.path / "results"
         self._lock = threading.Lock()
-        shutil.copyfile(experiment_file, self.path / "experiment.toml")
+        if experiment_file:
+            shutil.copyfile(experiment_file, self.path / "experiment.toml")
         self._record: dict[str, Any] = {
             "format_version": RECORD_FORMAT_VERSION,
             "version": __version__,
@@ -60,28 +64,40 @@ class RunFolder:
         ):
             file.write(lines)
 
-    def finish(self, exit_code: int, restarts: dict[str, int]) -> None:
+    def finish(self, exit_code: int, restarts: dict[str, int], stopped_by: str | None) -> None:
         self._record |= {"ended": _now(), "exit_status": exit_code, "restarts": restarts}
+        self._record["stopped_by"] = stopped_by
         self._write_record()
 
     def _copy_settings_files(self, experiment: Experiment) -> dict[str, str]:
         """Where each file that the commands read was copied to."""
         copies: dict[str, str] = {}
-        for line in experiment.command_lines:
-            for flag in _SETTINGS_FLAGS:
-                file = getattr(line.args, flag, None)
-                if file and str(file) not in copies and file.stat().st_size < _MAX_COPIED_BYTES:
-                    copy = f"settings/{file.name}"
-                    if copy in copies.values():
-                        copy = f"settings/{len(copies) + 1}-{file.name}"
-                    (self.path / "settings").mkdir(exist_ok=True)
-                    shutil.copyfile(file, self.path / copy)
-                    copies[str(file)] = copy
+        for file in (file for line in experiment.command_lines for file in _files_read(line)):
+            if str(file) not in copies and file.stat().st_size < _MAX_COPIED_BYTES:
+                copy = f"settings/{file.name}"
+                if copy.casefold() in map(str.casefold, copies.values()):
+                    copy = f"settings/{len(copies) + 1}-{file.name}"
+                (self.path / "settings").mkdir(exist_ok=True)
+                shutil.copyfile(file, self.path / copy)
+                copies[str(file)] = copy
         return copies
 
     def _write_record(self) -> None:
         text = json.dumps(self._record, indent=2)
         (self.path / "run.json").write_text(f"{text}\n", encoding="utf-8")
+
+
+def _files_read(line: CommandLine) -> Iterator[Path]:
+    """Of an earlier run's folder, only its summary is read."""
+    for flag in _SETTINGS_FLAGS:
+        value = getattr(line.args, flag, None) or []
+        for path in map(Path, value if isinstance(value, list) else [value]):
+            if not path.is_absolute():  # a stream's name
+                continue
+            if path.is_dir():
+                yield from itertools.islice(itertools.chain(*map(path.glob, _SUMMARIES)), 1)
+            elif path.is_file():
+                yield path
 
 
 def _now() -> str:

@@ -1,6 +1,7 @@
 """A table of an experiment file as a command line, checked by that command's own parser."""
 
 import argparse
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -75,4 +76,7 @@ def _as_list(value: Any) -> list[Any]:
 def _text(action: argparse.Action, key: str, value: Any, folder: Path) -> str:
     if type(value) not in (str, int, float) or "\0" in str(value):
         raise InputError(f"{key} is {value!r}, but must be a number or text in quotes.")
-    return str(folder / Path(str(value)).expanduser()) if action.type is Path else str(value)
+    path = folder / os.path.expanduser(str(value))
+    # --markers names a table or a stream.
+    is_path = action.type is Path or (key == "markers" and os.path.isfile(path))
+    return str(path if is_path else value)

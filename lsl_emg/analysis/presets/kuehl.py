@@ -70,6 +70,8 @@ class _Channel:
         self._n_to_settle = max(1, round(settings.settling_s * rate_hz))
         self._settling_uv: list[Floats] = []
         self._baseline_uv = np.nan
+        # The thesis's mean lets one early twitch raise the threshold for the whole run.
+        self._takes_mean = settings.baseline == "mean"
         step = max(1, round(_MEDIAN_STEP_S * rate_hz))
         self._median = _RunningMedian(round(settings.median_window_s * rate_hz / step), step)
         self._was_above = np.zeros(max(2, round(settings.edge_window_s * rate_hz)) - 1, dtype=bool)
@@ -95,8 +97,8 @@ class _Channel:
         self._settling_uv.append(envelope_uv)
         self._n_to_settle -= len(envelope_uv)
         if self._n_to_settle == 0:
-            # A mean would let one early twitch raise the threshold for the whole run.
-            self._baseline_uv = float(np.median(np.concatenate(self._settling_uv)))
+            all_uv = np.concatenate(self._settling_uv)
+            self._baseline_uv = float(np.mean(all_uv) if self._takes_mean else np.median(all_uv))
             self._settling_uv = []
             self._median.fill(self._baseline_uv)
 

@@ -19,8 +19,6 @@ from lsl_emg.devices.ergometer.settings import PressureSettings
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Clock, Floats, Marker
 
-SAFE_TEXT = "The pressure is at its safe level"
-
 _SAFE_INTERVAL_S = 0.5
 _N_LAST_TRIES = 3
 _CLOSE_PATIENCE_S = 8.0
@@ -165,7 +163,7 @@ class PressureOutput:
                 news = f"{error} {_UNSAFE}"
             else:
                 news = (
-                    f"{cause}{SAFE_TEXT} ({self._reason}), and stays there "
+                    f"{cause}The pressure is at its safe level ({self._reason}), and stays there "
                     "until this command is started again."
                 )
             if n_last_tries and (self._is_safe or n_last_tries == _N_LAST_TRIES):

@@ -12,6 +12,7 @@ from scipy.stats import theilslopes
 
 from lsl_emg.analysis.mechanics.channels import MechanicsChannels
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
+from lsl_emg.analysis.mechanics.work import GRAVITY_M_S2
 from lsl_emg.devices.ergometer.links.simulator import DEVICE_NAME
 from lsl_emg.devices.ergometer.load.peak import Peak
 from lsl_emg.devices.ergometer.settings import Pair
@@ -47,8 +48,8 @@ def peak_of_recording(path: Path) -> Peak:
         for time_s in _times_s(signal, "task_failure/")
     ]
     cues_s = [s for s in _times_s(pacer, f"{SQUEEZE}/") if s < min(failures_s, default=math.inf)]
-    rows = np.array(list(_measure(mechanics, cues_s, 60 / pace_per_min))).reshape(-1, 4)
-    work_j, travel_cm, force_kg, pressure_kpa = rows.T
+    rows = np.array(list(_measure(mechanics, cues_s, 60 / pace_per_min))).reshape(-1, 3)
+    travel_cm, force_kg, pressure_kpa = rows.T
     # The third longest, because a knock may go beyond the stop.
     stroke_cm = np.sort(travel_cm)[-N_SUSTAINED] if len(rows) >= N_SUSTAINED else 0.0
     is_full = travel_cm >= _FULL_SHARE * max(stroke_cm, _LEAST_STROKE_CM)
@@ -59,7 +60,7 @@ def peak_of_recording(path: Path) -> Peak:
             f"{path} has no {N_SUSTAINED} full repetitions in a row, so it gives no peak. Begin "
             "with a lighter load, and have the subject close the bars on each cue."
         )
-    joules_per_kg = float(np.median(work_j[is_full] / force_kg[is_full]))
+    stroke_cm = float(np.median(travel_cm[is_full]))
     line = _pressure_line(pressure_kpa[is_full], force_kg[is_full], peak_kg)
     warnings = []
     if not failures_s:
@@ -76,8 +77,8 @@ def peak_of_recording(path: Path) -> Peak:
         )
     return Peak(
         peak_force_kg=round(peak_kg, 3),
-        peak_power_w=round(peak_kg * joules_per_kg / squeeze_s, 4),
-        stroke_cm=round(float(np.median(travel_cm[is_full])), 3),
+        peak_power_w=round(peak_kg * GRAVITY_M_S2 * stroke_cm / 100 / squeeze_s, 4),
+        stroke_cm=round(stroke_cm, 3),
         pace_per_min=pace_per_min,
         squeeze_s=squeeze_s,
         line_kg=line[0] if line else None,
@@ -90,7 +91,7 @@ def peak_of_recording(path: Path) -> Peak:
 
 
 def _measure(mechanics: Signal, cues_s: list[float], period_s: float) -> Iterator[list[float]]:
-    """Each repetition's work, travel, force and commanded pressure."""
+    """Each repetition's travel, force and commanded pressure."""
     info = mechanics.info
     channels = MechanicsChannels(info, MechanicsSettings())
     if not channels.gives_work:
@@ -114,7 +115,7 @@ def _measure(mechanics: Signal, cues_s: list[float], period_s: float) -> Iterato
         pressure_kpa = math.nan
         if "pressure" in info.labels and (at := times_s.searchsorted(cue_s + period_s / 4)) < n_rows:
             pressure_kpa = samples[at, info.labels.index("pressure")]
-        yield [repetition.work_j, repetition.travel_cm, repetition.force_kg, pressure_kpa]
+        yield [repetition.travel_cm, repetition.force_kg, pressure_kpa]
         times_s, samples = times_s[n_rows:], samples[n_rows:]
 
 

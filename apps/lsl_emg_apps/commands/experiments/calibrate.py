@@ -3,11 +3,11 @@
 import argparse
 import textwrap
 
-from lsl_emg_apps.calibration import ergometer, mvc
+from lsl_emg_apps.calibration import ergometer, mvc, power
 
-EXAMPLE = f"{textwrap.dedent(mvc.EXAMPLE).strip()}\n{ergometer.EXAMPLE.strip()}"
+_KINDS = {"mvc": mvc, "ergometer": ergometer, "power": power}
 
-_KINDS = {"mvc": mvc, "ergometer": ergometer}
+EXAMPLE = "\n".join(textwrap.dedent(module.EXAMPLE).strip() for module in _KINDS.values())
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from lsl_emg.streams.config import keep_local
     from lsl_emg_apps.experiment.plan import plan_experiment
-    from lsl_emg_apps.experiment.supervisor import Supervisor
+    from lsl_emg_apps.experiment.running.supervisor import Supervisor
     from lsl_emg_apps.gui.qt import why_no_windows
     from lsl_emg_apps.process.stopping import stop_on_signals
 

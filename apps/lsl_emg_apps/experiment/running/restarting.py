@@ -72,6 +72,10 @@ class Part:
         self.n_restarts += 1
         return self.start()
 
+    def send_key(self, key: str) -> None:
+        if child := self._child:  # this is called from a thread
+            child.send_key(key)
+
     def request_stop(self) -> None:
         if self._child is not None:
             self._child.request_stop()
