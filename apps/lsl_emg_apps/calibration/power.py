@@ -13,7 +13,11 @@ from typing import Any
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg_apps.console import say, show_result, warn
 from lsl_emg_apps.flags.common import add_local_flag, positive_number
-from lsl_emg_apps.outlets.ergometer_setup import add_board_flags, add_endurance_flag, choose_settings
+from lsl_emg_apps.outlets.ergometer_setup import (
+    add_board_flags,
+    add_endurance_flag,
+    choose_settings,
+)
 
 EXAMPLE = """
 lsl-emg calibrate power --config rig.toml --drive-pressure --out P01-power.json

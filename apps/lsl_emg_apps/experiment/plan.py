@@ -68,7 +68,7 @@ class Experiment:
         asked = (getattr(line.args, "stop_on_failure", False) for line in self.command_lines)
         return self.settings.stop_on_failure or any(asked)
 
-    def judges(self, device: str | None = None) -> list[str]:
+    def judges(self, device: str = "") -> list[str]:
         """The analyzers' names that report failure on this ergometer, or else on any mechanics."""
         ergometers = [name for name, line in self.devices.items() if line.command == "ergometer"]
         wanted = {name + MECHANICS_SUFFIX for name in ([device] if device else ergometers)}
@@ -136,7 +136,7 @@ def plan_experiment(content: Mapping[str, Any], path: Path) -> Experiment:
 
 def _check_stop(experiment: Experiment, path: Path) -> None:
     driven = [name for name, line in experiment.devices.items() if drives_pressure(line)]
-    for name in driven or [None]:
+    for name in driven or [""]:
         if not experiment.judges(name):
             raise InputError(
                 f"{path}: stop_on_failure needs an analyzer that sees the force and displacement"

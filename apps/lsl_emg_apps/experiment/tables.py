@@ -1,7 +1,6 @@
 """A table of an experiment file as a command line, checked by that command's own parser."""
 
 import argparse
-import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -76,7 +75,10 @@ def _as_list(value: Any) -> list[Any]:
 def _text(action: argparse.Action, key: str, value: Any, folder: Path) -> str:
     if type(value) not in (str, int, float) or "\0" in str(value):
         raise InputError(f"{key} is {value!r}, but must be a number or text in quotes.")
-    path = folder / os.path.expanduser(str(value))
-    # --markers names a table or a stream.
-    is_path = action.type is Path or (key == "markers" and os.path.isfile(path))
-    return str(path if is_path else value)
+    if action.type is not Path and key != "markers":
+        return str(value)
+    try:
+        path = folder / Path(str(value)).expanduser()
+    except RuntimeError:  # ~ before a name that is no user's
+        path = folder / str(value)
+    return str(path if action.type is Path or path.is_file() else value)  # or a stream's name

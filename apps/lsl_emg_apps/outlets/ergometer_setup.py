@@ -44,7 +44,9 @@ def choose_settings(args: argparse.Namespace) -> ErgometerSettings:
     return dataclasses.replace(settings, device=device)
 
 
-def make_board(settings: ErgometerSettings, *, simulate: bool, endurance_s: float | None = None) -> Board:
+def make_board(
+    settings: ErgometerSettings, *, simulate: bool, endurance_s: float | None = None
+) -> Board:
     if simulate:
         from lsl_emg.devices.ergometer.links.simulator import ENDURANCE_S, SimulatedBoard
         from lsl_emg.devices.simulation.faults import Faults

@@ -113,7 +113,10 @@ def _measure(mechanics: Signal, cues_s: list[float], period_s: float) -> Iterato
         meter.feed(times_s[:n_rows], channels.convert(samples[:n_rows])[:, :2])
         repetition = meter.so_far()
         pressure_kpa = math.nan
-        if "pressure" in info.labels and (at := times_s.searchsorted(cue_s + period_s / 4)) < n_rows:
+        if (
+            "pressure" in info.labels
+            and (at := times_s.searchsorted(cue_s + period_s / 4)) < n_rows
+        ):
             pressure_kpa = samples[at, info.labels.index("pressure")]
         yield [repetition.travel_cm, repetition.force_kg, pressure_kpa]
         times_s, samples = times_s[n_rows:], samples[n_rows:]

@@ -57,4 +57,6 @@ class PowerMeter:
         sign = math.copysign(1.0, self._votes_cm + self._reach_cm)
         # What comes after the tightest point is the release, or the next repetition.
         closed = int(np.argmax(sign * moves_cm >= 0.995 * (sign * moves_cm).max())) + 1
-        return Repetition(*closing_work(times_s[:closed], force_kg[:closed], sign * place_cm[:closed]))
+        return Repetition(
+            *closing_work(times_s[:closed], force_kg[:closed], sign * place_cm[:closed])
+        )

@@ -7,7 +7,10 @@ import psutil
 import pytest
 import pyxdf
 
+from lsl_emg.devices.ergometer.links.simulator import simulated_peak
 from lsl_emg_apps.cli import main
+from lsl_emg_apps.experiment.folder import RunFolder
+from lsl_emg_apps.experiment.running.supervisor import Supervisor
 from lsl_emg_apps.experiment.plan import example_text, plan_experiment
 from tests.support.commands import PROGRAM, Running
 from tests.support.lsl import wait_until
@@ -15,6 +18,7 @@ from tests.support.squeezes import read_rows
 
 NO_DISPLAY = {"DISPLAY": "", "WAYLAND_DISPLAY": "", "QT_QPA_PLATFORM": ""}
 SIMULATED = 'participant = "P"\n[[device]]\ncommand = "simulate"\n'
+DRIVEN = '[[device]]\ncommand = "ergometer"\nsimulate = true\ndrive_pressure = true\n'
 
 
 def started(log):
@@ -36,7 +40,7 @@ def test_the_example_leaves_a_whole_run_with_no_display(tmp_path):
     file.write_bytes(subprocess.check_output([*PROGRAM, "run", "--example"], timeout=60))
     (tmp_path / "out" / "P01_run-01").mkdir(parents=True)
     folder = tmp_path / "out" / "P01_run-02"
-    with Running("run", file, "--seconds", 12, "--out", tmp_path / "out", env=NO_DISPLAY) as run:
+    with Running("run", file, "--seconds", 10, "--out", tmp_path / "out", env=NO_DISPLAY) as run:
         assert run.wait(140) == 0
     assert "so this is run 2" in run.stderr
     assert (folder / "experiment.toml").read_bytes() == file.read_bytes()
@@ -53,6 +57,34 @@ def test_the_example_leaves_a_whole_run_with_no_display(tmp_path):
     assert not any(
         is_running(pid) for each in started(folder / "run.log").values() for pid, _ in each
     )
+
+
+def test_the_second_example_goes_to_failure_the_safe_level_and_the_report(tmp_path):
+    text = example_text("failure").replace("pace = 20", "pace = 60").replace("= 10\n", "= 2\n")
+    text = text.replace("endurance = 30", "endurance = 14").replace("[analyze]", "[analyze]\nstart=4")
+    (file := tmp_path / "e.toml").write_text(text, encoding="utf-8")
+    with Running("run", file, env=NO_DISPLAY) as run:
+        assert run.wait(170) == 0
+    folder = tmp_path / "runs" / "P01_run-01"
+    assert json.loads((folder / "run.json").read_bytes())["stopped_by"] == "failure"
+    streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(folder / "P01_run-01.xdf")[0]}
+
+    def times_s(name):
+        texts = [text for (text,) in streams[name]["time_series"]]
+        return dict(zip(texts, streams[name]["time_stamps"], strict=True))
+
+    safe_s, cues_s = times_s("Ergometer-Events")["pressure/safe/failure"], times_s("Pacer")
+    assert list(cues_s)[-1] == "end" and cues_s["end"] == pytest.approx(safe_s, abs=1.5)
+    assert any(text.startswith("task_failure/") for text in times_s("Ergometer-Task"))
+    mechanics = streams["Ergometer-Mechanics"]
+    pressure_kpa = mechanics["time_series"][:, 2]
+    assert pressure_kpa.max() == pytest.approx(0.85 * 130)
+    after_kpa = pressure_kpa[mechanics["time_stamps"] > safe_s]
+    assert len(after_kpa) > 1000 and not after_kpa.any()
+    assert (folder / "results" / "Ergometer" / "report.html").exists()
+    (part,) = (folder / "results-part").rglob("summary.json")
+    first_s = streams["Ergometer"]["time_stamps"][0]
+    assert json.loads(part.read_bytes())["part"]["start_s"] == pytest.approx(first_s + 4, abs=0.01)
 
 
 def test_crashed_parts_come_back_but_the_pressure_does_not(tmp_path):
@@ -106,6 +138,11 @@ def test_no_cue_is_given_while_a_required_stream_is_missing(tmp_path):
         (f'{SIMULATED}[analyze]\nstream = "Simulatd"', "Did you mean 'Simulated'"),
         (f'{SIMULATED}[analyze]\nconfig = "no.toml"', "no.toml"),
         (f"{SIMULATED}[[analyze]]\n[[analyze]]", "same streams"),
+        (f'{SIMULATED}[analyze]\nbursts = "b.csv"', "After the run"),
+        (f"{SIMULATED}[analyze]\nstart = 5\nstop = 4", "after start"),
+        (f"seconds_after_failure = 3\n{SIMULATED}", "needs stop_on_failure"),
+        (f"stop_on_failure = true\n{SIMULATED}", "needs an analyzer"),
+        (f'{SIMULATED}{DRIVEN}stop_on_failure = true\n[analyze]\nstream = "Simulated"', "of Ergometer"),
     ],
 )
 def test_the_whole_file_is_checked_before_anything_starts(tmp_path, capsys, text, message):
@@ -123,6 +160,35 @@ def test_values_stay_values_and_paths_count_from_the_file(tmp_path):
     (analyzer,) = experiment.analyzers
     assert analyzer.args.config == tmp_path.resolve() / "a.toml"
     assert analyzer.args.channels == ("1", "b")
+
+
+def test_every_file_that_is_read_is_copied_and_every_flag_is_passed_on(tmp_path):
+    (tmp_path / "marks.csv").write_text("time_s,text\n1,go\n", encoding="utf-8")
+    (tmp_path / "steps.csv").write_text("time_s,percent\n0,50\n", encoding="utf-8")
+    (tmp_path / "peak.json").write_text(simulated_peak().to_json(), encoding="utf-8")
+    text = (
+        f'participant = "P"\n{DRIVEN}peak = "peak.json"\npressure_table = "steps.csv"\n[analyze]\n'
+        'markers = ["marks.csv", "Stimuli"]\ncue = ["go", "stim/*"]\nband = [20, 400]\njobs = 1'
+    )
+    experiment = plan_experiment(tomllib.loads(text), tmp_path / "e.toml")
+    args = experiment.analyzers[0].args
+    assert args.markers == [str(tmp_path.resolve() / "marks.csv"), "Stimuli"]
+    assert (args.cue, args.band) == ("go,stim/*", (20, 400))
+    copies = (RunFolder(tmp_path, experiment, None).path / "settings").iterdir()
+    assert sorted(path.name for path in copies) == ["marks.csv", "peak.json", "steps.csv"]
+
+
+def test_the_stop_listens_to_the_analyzer_that_sees_the_ergometer(tmp_path):
+    text = (
+        f'stop_on_failure = true\n{SIMULATED}{DRIVEN}[[analyze]]\nstream = "Simulated"\n'
+        'name = "Arm"\nmechanics = "Ergometer-Mechanics"\n[pacer]\nheadless = true\nname = "Cues"'
+    )
+    experiment = plan_experiment(tomllib.loads(text), tmp_path / "e.toml")
+    supervisor = Supervisor(experiment, recording=tmp_path / "r.xdf", results=tmp_path, log=print)
+    flags = {part.name: set(part.arguments(0)) for part in supervisor.parts}
+    assert flags["Ergometer"] >= {"--stop-on-failure", "--analyzer=Arm", "--pacer=Cues"}
+    assert flags["pacer"] >= {"--stop-on-failure", "--analyzer=Arm"}
+    assert "--markers=Cues" in flags["analyzer Arm"]
 
 
 def test_the_examples_commented_keys_exist(tmp_path):

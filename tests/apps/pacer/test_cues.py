@@ -41,9 +41,52 @@ def test_bar_fills_empties_and_rests():
     assert fills == [0, 0, 0.5, 1, 0.5, 0]
 
 
-@given(pace=st.floats(0.1, 150), time_s=st.floats(0, 86400))
-def test_every_time_lies_within_its_cue(pace, time_s):
-    cue = cue_at(PacerSettings(pace_per_min=pace), time_s)
+def test_sets_have_a_pause_that_ends_in_a_count():
+    settings = PacerSettings(
+        pace_per_min=60, phases=(1, 0, 1), count_in_s=2, repetitions=1, sets=2, pause_s=4.5
+    )
+    assert texts_and_starts(settings, 20)[2:] == [
+        *[("squeeze/1", 2), ("rest/1", 2.5), ("pause/1", 3), ("count/2", 5.5), ("count/1", 6.5)],
+        *[("squeeze/2", 7.5), ("rest/2", 8), ("end", 8.5)],
+    ]
+
+
+def test_a_hold_lasts_until_its_pause_or_the_end():
+    settings = PacerSettings(count_in_s=0, hold_s=5, sets=2, pause_s=1)
+    assert texts_and_starts(settings, 12) == [("hold/1", 0), ("pause/1", 5), ("hold/2", 6), ("end", 11)]
+
+
+def test_gestures_come_in_a_fixed_or_a_seeded_order():
+    def order(**changes):
+        settings = PacerSettings(gestures=("a", "b c", "d"), trials=2, sets=2, **changes)
+        cues = (cue_at(settings, time_s) for time_s in range(200))
+        texts = [cue.text for cue, _ in itertools.groupby(cues)]
+        return [text.removeprefix("gesture/") for text in texts if text.startswith("gesture/")]
+
+    assert order() == ["a", "a", "b c", "b c", "d", "d"] * 2
+    assert order(seed=1) == order(seed=1) != order(seed=2)
+    first, second = order(seed=1)[:6], order(seed=1)[6:]
+    assert first != second and sorted(first) == sorted(second) == order()[:6]
+
+
+def test_each_set_is_marked_once_and_an_early_end_is_final():
+    clock_s, name = [0.0], unique_name()
+    settings = PacerSettings(count_in_s=0, hold_s=5, sets=3, pause_s=1)
+    with Conductor(settings, name, clock=lambda: clock_s[0] + 1) as conductor:
+        inlet = plain_inlet(name)
+        for clock_s[0] in (0, 1, 5, 6, 7, 11, 12):
+            conductor.step(lambda _: None)
+            if clock_s[0] == 7:
+                conductor.end_early()
+        texts = [inlet.pull_sample(TIMEOUT_S)[0][0] for _ in range(6)]
+    assert texts == ["set/1", "hold/1", "pause/1", "set/2", "hold/2", "end"]
+    assert conductor.has_ended
+
+
+@given(pace=st.floats(0.1, 150), time_s=st.floats(0, 86400), pause_s=st.none() | st.floats(0.5, 99))
+def test_every_time_lies_within_its_cue(pace, time_s, pause_s):
+    sets = {"sets": 1000, "repetitions": 3, "pause_s": pause_s} if pause_s else {}
+    cue = cue_at(PacerSettings(pace_per_min=pace, **sets), time_s)
     assert cue.start_s - 1e-9 <= time_s <= cue.stop_s + 1e-9
 
 
@@ -105,6 +148,18 @@ def test_headless_pacer_sends_its_cues_and_an_end_when_stopped():
         ("--phases 1:nan:1", "three numbers"),
         ("--count-in -1", "0 to 600"),
         ("--repetitions 0", "1 or more"),
+        ("--sets 2", "Add --repetitions"),
+        ("--pause 20", "Add --sets"),
+        ("--hold 30 --repetitions 2", "--sets or --trials"),
+        ("--hold 9999", "0.5 to 3600"),
+        ("--hold 30 --feedback power", "--feedback force"),
+        ("--trials 3", "Add --gestures"),
+        ("--gestures a --trials 0", "1 to 1000"),
+        ("--gestures a\x07", "printable"),
+        ("--gestures a --order fixed --seed 3", "random order"),
+        ("--gestures a --stop-on-failure", "not judged"),
+        ("--load 85", "share of --peak"),
+        ("--load 0.85", "such as 85"),
         ("--target 5,4", "a low and a higher"),
         ("--target 4,5", "Add --feedback"),
         ("--screenshot run.xdf", "does not end in .png"),

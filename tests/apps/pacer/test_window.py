@@ -9,7 +9,9 @@ import pytest
 from pyqtgraph.Qt import QtCore
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model.signals import DERIVED_FROM, Channel
+from lsl_emg.model.signals import DERIVED_FROM, Channel, Marker
+from lsl_emg.streams.clock import now_s
+from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.pacer import sound
@@ -68,6 +70,60 @@ def test_window_shows_and_sounds_each_cue_beside_the_subjects_force(qtbot, keep,
     clock_s[0] = 4.0
     until(window.isHidden)
     assert played == ["count", "squeeze", "release", "end"]
+
+
+@pytest.mark.parametrize("is_asked", [False, True])
+def test_the_subject_sees_failure_near_only_on_request(qapp, monkeypatch, is_asked):
+    def run_window(window, *_, **__):
+        def tick():
+            window._tick()
+            return window.subline
+
+        wait_until(lambda: tick() == "Repetition 1" and task.has_consumers)
+        task.push_markers([Marker(0.0, "failure_near"), Marker(0.0, "task_failure/pace_lost")])
+        wait_until(lambda: window._conductor._is_ending)
+        window._warn_if_near()
+        assert (window.subline == "Failure is near") == is_asked
+        assert (tick(), window.headline) == ("Let go", "DONE")
+
+    monkeypatch.setattr(windows, "run_window", run_window)
+    monkeypatch.setattr(qt, "why_no_windows", lambda: None)
+    name = unique_name()
+    flags = f"--name {name} --analyzer {name} --count-in 0 --pace 1 --mute --stop-on-failure"
+    with Outlet(marker_info(f"{name}-Task")) as task:
+        assert main(["pacer", *flags.split(), *["--show-failure-near"] * is_asked]) == 0
+
+
+def test_gestures_are_named_before_and_while_they_are_made(qtbot, keep):
+    clock_s, shown = [0.0], []
+    settings = PacerSettings(count_in_s=1, gestures=("fist", "<b>pinch"))
+    window = PacerWindow(keep(Conductor(settings, unique_name(), clock=lambda: clock_s[0])), None, None)
+    qtbot.addWidget(window)
+    for clock_s[0] in (0, 1, 5, 9):
+        window._tick()
+        shown.append((window.headline, window.subline))
+    assert shown == [
+        *[("1", "Next: fist"), ("fist", "Trial 1 of 2")],
+        *[("REST", "Next: <b>pinch"), ("<b>pinch", "Trial 2 of 2")],
+    ]
+
+
+def test_each_repetitions_power_stands_against_the_ergometers_target(keep):
+    def stroke(to_cm):
+        start_s = now_s() + 0.1
+        return lambda times_s: np.column_stack(
+            [np.full(len(times_s), 10.0), np.interp(times_s, [start_s, start_s + 0.2], [0, to_cm])]
+        )
+
+    name, notes = unique_name(), {"target_power_w": "2", "target_squeeze_s": "1.5"}
+    sender = keep(Sender(dataclasses.replace(mechanics(name), metadata=notes), steady(10.0, 0.0)))
+    feedback = keep(Feedback("power", stream=name, squeeze_s=2.0))
+    assert wait_until(feedback.read).target == pytest.approx((1.8, 2.2))
+    assert "squeezes of 1.5 s" in feedback.take_warnings()[0]
+    feedback.start_repetition()
+    sender.make = stroke(4.0)
+    wait_until(lambda: feedback.read().value == pytest.approx(10 * 9.80665 * 0.04 / 2, rel=0.02))
+    assert feedback.read().unit == "W"
 
 
 def test_target_is_learnt_from_the_first_three_repetitions(keep):

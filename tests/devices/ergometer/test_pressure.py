@@ -6,13 +6,10 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from lsl_emg.devices.ergometer import source
 from lsl_emg.devices.ergometer.links.nidaq import NiBoard
-from lsl_emg.devices.ergometer.links.simulator import simulated_settings
-from lsl_emg.devices.ergometer.pressure import TICK_S, next_level_kpa
+from lsl_emg.devices.ergometer.load.course import TICK_S
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.streams.outlets.publisher import Publisher
 from tests.support import commands, ni_server
@@ -76,21 +73,18 @@ def test_the_pressure_waits_for_the_first_samples(start, server):
     assert server.written_v == [SAFE_V]
 
 
-def test_a_ramp_begins_at_the_level_and_stops_at_the_maximum():
-    settings, level_kpa, levels_kpa = simulated_settings().pressure, 0.0, []
-    for tick in range(1, 8001):
-        level_kpa = next_level_kpa(settings, level_kpa, elapsed_s=tick / 20, step_s=1 / 20)
-        levels_kpa.append(level_kpa)
-    # 50 kPa/s up to 120 kPa at 2.4 s, then 30 kPa a minute.
-    at_times = [levels_kpa[round(20 * time_s) - 1] for time_s in (1, 2.4, 62.4, 362.4, 400)]
-    assert at_times == pytest.approx([50, 120, 150, 300, 300])
-
-
-@given(st.floats(0, 300), st.floats(0, 1e6), st.floats(0, 1e3))
-def test_no_step_passes_a_limit_however_late_it_comes(present_kpa, elapsed_s, step_s):
-    settings = simulated_settings().pressure
-    level_kpa = next_level_kpa(settings, present_kpa, elapsed_s=elapsed_s, step_s=step_s)
-    assert 0 <= level_kpa <= min(300, present_kpa + 50 * min(step_s, 0.1))
+def test_nudges_move_the_pressure_but_not_before_the_start_or_after_a_release(start, server):
+    server.flowing.clear()
+    session = start(pressure="drive")
+    session.source.nudge(up=True)
+    server.flowing.set()
+    session.read_until(lambda: LEVEL_V in server.written_v)
+    session.source.nudge(up=True)
+    session.read_until(lambda: "105 kPa, nudged by +5" in session.source.status())
+    session.source.release("key")
+    session.source.nudge(up=True)
+    assert_safe_for_good(session, server, "key")
+    assert [text for text in session.events if "nudge" in text] == ["pressure/nudge/105"]
 
 
 @pytest.mark.parametrize("part", ["acquisition", "publishing"])

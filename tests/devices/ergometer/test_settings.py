@@ -63,7 +63,12 @@ def test_one_emg_input_may_be_a_plain_table(tmp_path):
         ("max_kpa = 200", "max_kpa = nan", "must be a number"),
         ("max_kpa = 200", "max_kpa = 600", "needs 12.5 V"),
         ("level_kpa = 100", "level_kpa = 201", "no higher than the next"),
-        ("level_kpa = 100", "level_kpa = 100\nramp_kpa_per_min = 1e6", "from 0 to 30000"),
+        ("level_kpa = 100", "level_kpa = 100\nramp_kpa_per_min = 1e6", "at most 30000"),
+        ("level_kpa = 100", "level_kpa = 100\ncourse = [[0, 50]]", "takes the place of"),
+        ("level_kpa = 100", "course = [[0, 50], [9, 201]]", "201 kPa at 9 s"),
+        ("level_kpa = 100", "course = [[5, 50], [4, 50]]", "Sort it"),
+        ("level_kpa = 100", "course = [[0, 0], [0.1, 100]]", "Allow 0.2 s"),
+        ("level_kpa = 100", "nudge_kpa = 51", "at most 50"),
         ("per_s = 500", "per_s = 0", "above 0"),
     ],
 )

@@ -19,7 +19,12 @@ from lsl_emg.model.cues import PACER_NAME
 from lsl_emg_apps.console import say, warn
 from lsl_emg_apps.flags.device import add_device_flags
 from lsl_emg_apps.flags.load import add_load_flags
-from lsl_emg_apps.outlets.ergometer_setup import add_board_flags, add_endurance_flag, choose_settings, make_board
+from lsl_emg_apps.outlets.ergometer_setup import (
+    add_board_flags,
+    add_endurance_flag,
+    choose_settings,
+    make_board,
+)
 from lsl_emg_apps.outlets.pressure_keys import KEYS_HELP, RELEASE, UP, pressure_keys
 
 if TYPE_CHECKING:

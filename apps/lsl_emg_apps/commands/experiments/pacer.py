@@ -209,7 +209,9 @@ def _print_cues(conductor: "Conductor", stop: Stop) -> None:
         stop.wait(min(conductor.until_next_s, 0.05))
 
 
-def _show_cues(conductor: "Conductor", stop: Stop, args: argparse.Namespace, count_warnings: Callable[[], int]) -> None:
+def _show_cues(
+    conductor: "Conductor", stop: Stop, args: argparse.Namespace, count_warnings: Callable[[], int]
+) -> None:
     from lsl_emg.devices.ergometer.load.peak import load_peak
     from lsl_emg_apps.gui.windows import application, dispose, run_window
     from lsl_emg_apps.pacer.feedback import Feedback, other_squeeze_warning
@@ -220,9 +222,9 @@ def _show_cues(conductor: "Conductor", stop: Stop, args: argparse.Namespace, cou
     with ExitStack() as stack:
         feedback = tones = None
         kind, squeeze_s = _feedback_kind(args), conductor.settings.phase_lengths_s.get(SQUEEZE, 1.0)
-        if kind == "power" and args.peak:
-            if warning := other_squeeze_warning(load_peak(args.peak).squeeze_s, squeeze_s):
-                warn(warning)
+        calibrated_s = load_peak(args.peak).squeeze_s if args.peak else squeeze_s
+        if kind == "power" and (warning := other_squeeze_warning(calibrated_s, squeeze_s)):
+            warn(warning)
         if kind != "none":
             target = _target(args, conductor.settings)
             choice = {"stream": args.stream, "channel": args.channel, "target": target}

@@ -26,6 +26,7 @@ _REPORT_TIMEOUT_S = 150.0
 _LOG_TABLE_EVERY_S = 60.0
 # The ergometer and the pacer hear of a failure themselves. After this long, they are also told.
 _INSIST_AFTER_S = 2.0
+_NO_KEYS = "There is no terminal, so no key can nudge or release the pressure."
 _PRESSURE_ALARM = "warning: THE PRESSURE MAY STILL BE ON: release it at the manual control box."
 _URGENT = re.compile(r"warning:|error:|[\w.]+Error\b")  # the last: a traceback's end
 _SENDER_HAS_STOPPED = re.compile(" has sent nothing for | is gone\\. ")
@@ -87,8 +88,9 @@ class Supervisor:
         """Count `seconds` from when all is recording. Return the exit status."""
         try:
             with ExitStack() as stack:
-                if self._powered and stack.enter_context(pressure_keys(self._pass_key)):
-                    self.tell(KEYS_HELP)
+                if self._powered:
+                    has_terminal = stack.enter_context(pressure_keys(self._pass_key))
+                    self.tell(KEYS_HELP if has_terminal else _NO_KEYS)
                 if self._experiment.stops_on_failure:
                     watch = TaskWatch(
                         self._experiment.judges(), pacer=self._pacer_name, alarm=self._alarm
@@ -296,7 +298,7 @@ class Supervisor:
         part.ready_text = "Publishing"
         return part
 
-    def _analyzer_flags(self, device: str | None = None) -> list[str]:
+    def _analyzer_flags(self, device: str = "") -> list[str]:
         return [f"--analyzer={name}" for name in self._experiment.judges(device)]
 
     def _analyzer(self, line: CommandLine) -> Part:

@@ -67,12 +67,19 @@ class SimulatedBoard:
     A dropped block is an overrun. The pressure output, once written, sets the subject's load.
     """
 
-    def __init__(self, settings: ErgometerSettings, faults: Faults | None = None, endurance_s: float = ENDURANCE_S) -> None:
+    def __init__(
+        self,
+        settings: ErgometerSettings,
+        faults: Faults | None = None,
+        endurance_s: float = ENDURANCE_S,
+    ) -> None:
         self._settings = settings
         self._faults = faults = faults or Faults()
         self._rate_hz = _TIMEBASE_HZ / round(_TIMEBASE_HZ / settings.rate_hz)
         self._true_rate_hz = self._rate_hz * (1 + faults.clock_error_ppm * 1e-6)
-        self.subject = Subject(len(settings.emg), self._rate_hz, seed=faults.seed, endurance_s=endurance_s)
+        self.subject = Subject(
+            len(settings.emg), self._rate_hz, seed=faults.seed, endurance_s=endurance_s
+        )
         self.output_v: float | None = None
         self._rng = np.random.default_rng(faults.seed)
         own = {sensor.unit: sensor for sensor in simulated_settings().inputs}
