@@ -10,8 +10,8 @@ import pyxdf
 from lsl_emg.devices.ergometer.links.simulator import simulated_peak
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.experiment.folder import RunFolder
-from lsl_emg_apps.experiment.running.supervisor import Supervisor
 from lsl_emg_apps.experiment.plan import example_text, plan_experiment
+from lsl_emg_apps.experiment.running.supervisor import Supervisor
 from tests.support.commands import PROGRAM, Running
 from tests.support.lsl import wait_until
 from tests.support.squeezes import read_rows
@@ -61,7 +61,9 @@ def test_the_example_leaves_a_whole_run_with_no_display(tmp_path):
 
 def test_the_second_example_goes_to_failure_the_safe_level_and_the_report(tmp_path):
     text = example_text("failure").replace("pace = 20", "pace = 60").replace("= 10\n", "= 2\n")
-    text = text.replace("endurance = 30", "endurance = 14").replace("[analyze]", "[analyze]\nstart=4")
+    text = text.replace("endurance = 30", "endurance = 14").replace(
+        "[analyze]", "[analyze]\nstart=4"
+    )
     (file := tmp_path / "e.toml").write_text(text, encoding="utf-8")
     with Running("run", file, env=NO_DISPLAY) as run:
         assert run.wait(170) == 0
@@ -142,7 +144,10 @@ def test_no_cue_is_given_while_a_required_stream_is_missing(tmp_path):
         (f"{SIMULATED}[analyze]\nstart = 5\nstop = 4", "after start"),
         (f"seconds_after_failure = 3\n{SIMULATED}", "needs stop_on_failure"),
         (f"stop_on_failure = true\n{SIMULATED}", "needs an analyzer"),
-        (f'{SIMULATED}{DRIVEN}stop_on_failure = true\n[analyze]\nstream = "Simulated"', "of Ergometer"),
+        (
+            f'{SIMULATED}{DRIVEN}stop_on_failure = true\n[analyze]\nstream = "Simulated"',
+            "of Ergometer",
+        ),
     ],
 )
 def test_the_whole_file_is_checked_before_anything_starts(tmp_path, capsys, text, message):

@@ -2,14 +2,16 @@
 
 import os
 import subprocess
-import sys
-import threading
 from contextlib import ExitStack, closing
 
 import pytest
 
 from lsl_emg.devices.ergometer import source
-from lsl_emg.devices.ergometer.links.simulator import SimulatedBoard, simulated_peak, simulated_settings
+from lsl_emg.devices.ergometer.links.simulator import (
+    SimulatedBoard,
+    simulated_peak,
+    simulated_settings,
+)
 from lsl_emg.devices.ergometer.settings import to_toml
 from lsl_emg.model.signals import Marker
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info

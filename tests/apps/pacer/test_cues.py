@@ -53,7 +53,12 @@ def test_sets_have_a_pause_that_ends_in_a_count():
 
 def test_a_hold_lasts_until_its_pause_or_the_end():
     settings = PacerSettings(count_in_s=0, hold_s=5, sets=2, pause_s=1)
-    assert texts_and_starts(settings, 12) == [("hold/1", 0), ("pause/1", 5), ("hold/2", 6), ("end", 11)]
+    assert texts_and_starts(settings, 12) == [
+        ("hold/1", 0),
+        ("pause/1", 5),
+        ("hold/2", 6),
+        ("end", 11),
+    ]
 
 
 def test_gestures_come_in_a_fixed_or_a_seeded_order():

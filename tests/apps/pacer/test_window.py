@@ -97,7 +97,9 @@ def test_the_subject_sees_failure_near_only_on_request(qapp, monkeypatch, is_ask
 def test_gestures_are_named_before_and_while_they_are_made(qtbot, keep):
     clock_s, shown = [0.0], []
     settings = PacerSettings(count_in_s=1, gestures=("fist", "<b>pinch"))
-    window = PacerWindow(keep(Conductor(settings, unique_name(), clock=lambda: clock_s[0])), None, None)
+    window = PacerWindow(
+        keep(Conductor(settings, unique_name(), clock=lambda: clock_s[0])), None, None
+    )
     qtbot.addWidget(window)
     for clock_s[0] in (0, 1, 5, 9):
         window._tick()

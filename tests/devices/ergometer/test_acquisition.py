@@ -130,7 +130,7 @@ def test_a_refusal_gives_its_cause(start, server, code, message):
     ("error", "remedy"),
     [
         (nidaqmx.errors.DaqNotFoundError, "installdriver"),
-        (nidaqmx.errors.DaqNotSupportedError, "Windows or Linux"),
+        (nidaqmx.errors.DaqNotSupportedError, "on Windows"),
     ],
 )
 def test_a_missing_driver_says_what_to_do(monkeypatch, settings, error, remedy):
