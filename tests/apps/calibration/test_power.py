@@ -20,7 +20,9 @@ def record(path, *, strokes_cm=STROKES_CM, closing=1, fails=True, kg_per_kpa=0.1
     """Repetition n, from 0, has 20 (n + 1) kPa, and friction adds 1 kg."""
     times_s = np.arange(0, 3 * len(strokes_cm) + 2, 1 / 200)
     number, since_s = np.divmod(np.clip(times_s - 1 + early_s, 0, 3 * len(strokes_cm) - 0.1), 3)
-    place_cm = np.take(strokes_cm, number.astype(int)) * np.interp(since_s, [0, 1, 1.5, 2], [0, 1, 1, 0])
+    place_cm = np.take(strokes_cm, number.astype(int)) * np.interp(
+        since_s, [0, 1, 1.5, 2], [0, 1, 1, 0]
+    )
     pressure_kpa = 20 * (number + 1)
     samples = np.column_stack([1 + kg_per_kpa * pressure_kpa, closing * place_cm, pressure_kpa])
     samples[:, :2] += np.random.default_rng(0).normal(scale=0.003, size=(len(times_s), 2))
