@@ -194,6 +194,11 @@ def _check_part(args: argparse.Namespace) -> None:
             "bursts can only be corrected once they are recorded. After the run, give the table "
             "to `lsl-emg analyze RECORDING --bursts`."
         )
+    if args.mechanics and Path(args.mechanics).is_absolute():
+        raise InputError(
+            "mechanics names a file, whose times are not this run's. Name a stream, or replay "
+            "the file as a [[device]]."
+        )
     if args.stop_s is not None and args.stop_s <= (args.start_s or 0):
         raise InputError("stop must be after start. Both are seconds from the first EMG sample.")
 

@@ -75,7 +75,7 @@ def _as_list(value: Any) -> list[Any]:
 def _text(action: argparse.Action, key: str, value: Any, folder: Path) -> str:
     if type(value) not in (str, int, float) or "\0" in str(value):
         raise InputError(f"{key} is {value!r}, but must be a number or text in quotes.")
-    if action.type is not Path and key != "markers":
+    if action.type is not Path and key not in ("markers", "mechanics"):
         return str(value)
     try:
         path = folder / Path(str(value)).expanduser()

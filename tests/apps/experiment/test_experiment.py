@@ -141,6 +141,7 @@ def test_no_cue_is_given_while_a_required_stream_is_missing(tmp_path):
         (f'{SIMULATED}[analyze]\nconfig = "no.toml"', "no.toml"),
         (f"{SIMULATED}[[analyze]]\n[[analyze]]", "same streams"),
         (f'{SIMULATED}[analyze]\nbursts = "b.csv"', "After the run"),
+        (f'{SIMULATED}[analyze]\nmechanics = "e.toml"', "Name a stream"),
         (f"{SIMULATED}[analyze]\nstart = 5\nstop = 4", "after start"),
         (f"seconds_after_failure = 3\n{SIMULATED}", "needs stop_on_failure"),
         (f"stop_on_failure = true\n{SIMULATED}", "needs an analyzer"),
