@@ -17,8 +17,15 @@ _UNTIL_NEXT_CUE_S = 1e9
 
 
 @contextmanager
-def following_cues(subject: Subject, pacer_name: str = PACER_NAME) -> Iterator[None]:
-    """While inside, `subject` squeezes when the pacer says so, whenever there is one."""
+def following_cues(
+    subject: Subject, pacer_name: str = PACER_NAME, *, waits: bool = False
+) -> Iterator[None]:
+    """While inside, `subject` squeezes when the pacer says so, whenever there is one.
+
+    Until then they keep their own pace, or with `waits` they rest.
+    """
+    if waits:
+        subject.attend(_UNTIL_NEXT_CUE_S)
     done = threading.Event()
     arguments = (subject, Discovery(), pacer_name, done)
     thread = threading.Thread(target=_follow, args=arguments, name="cues", daemon=True)

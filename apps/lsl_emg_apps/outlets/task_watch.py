@@ -22,6 +22,7 @@ _TASK, _ENVELOPE = "-Task", "-Envelope"
 _LOOK_S = 0.2
 _SILENCE_S = 4.0
 _MAX_LAG_S = 10.0
+_OVERTAKING_S = 0.5
 _FIRST_ALARM_S, _ALARM_EVERY_S = 8.0, 10.0
 _MAX_FOLLOWERS = 32
 
@@ -50,7 +51,7 @@ class TaskWatch:
         self._followers: dict[str, Follower] = {}
         self._open_uids: set[str] = set()
         self._heard_s: dict[str, float] = {}
-        self._done = threading.Event()
+        self._done, self._has_failed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="task watch", daemon=True)
 
     def __enter__(self) -> Self:
@@ -130,6 +131,12 @@ class TaskWatch:
         for text in chunk.samples.ravel():
             kind = text.partition("/")[0]
             self.n_warnings += kind == "failure_near"
-            if kind == "task_failure" or (name == self._pacer and text == END):
-                self.reason = self.reason or (END if text == END else FAILURE)
-                self._on_stop(self.reason)
+            if kind == "task_failure":
+                self._has_failed.set()
+            elif name == self._pacer and text == END:
+                # A pacer that ends on a failure may be heard before the failure itself.
+                self._has_failed.wait(_OVERTAKING_S)
+            else:
+                continue
+            self.reason = self.reason or (FAILURE if self._has_failed.is_set() else END)
+            self._on_stop(self.reason)

@@ -3,6 +3,7 @@
 import importlib
 import math
 import struct
+import sys
 import tempfile
 import wave
 from pathlib import Path
@@ -10,6 +11,7 @@ from types import ModuleType
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.cues import COUNT, END, RELEASE, SQUEEZE
+from lsl_emg_apps.process.isolation import run_apart
 
 # Pitch in Hz and length in seconds. High means squeeze, low means let go.
 TONES = {COUNT: (660, 0.07), SQUEEZE: (880, 0.18), RELEASE: (440, 0.14), END: (330, 0.6)}
@@ -33,6 +35,10 @@ class Tones:
     def __init__(self) -> None:
         from pyqtgraph.Qt import QtCore
 
+        if sys.platform == "win32":  # where listing the devices can crash Qt, and the cues with it
+            has_sound, reason = run_apart(_try_sound, "Update the sound driver, or give --mute.")
+            if not has_sound:
+                raise LslEmgError(reason)
         multimedia = _multimedia()
         self._folder = tempfile.TemporaryDirectory(prefix="lsl_emg_", ignore_cleanup_errors=True)
         self._effects = {phase: multimedia.QSoundEffect() for phase in TONES}
@@ -60,6 +66,11 @@ def write_tone(path: Path, pitch_hz: float, length_s: float) -> None:
     with wave.open(str(path), "wb") as file:
         file.setparams((1, 2, _RATE_HZ, len(levels), "NONE", ""))
         file.writeframes(struct.pack(f"={len(levels)}h", *(int(20000 * x) for x in levels)))
+
+
+def _try_sound() -> str:
+    _multimedia()
+    return ""
 
 
 def _multimedia() -> ModuleType:

@@ -61,7 +61,7 @@ def test_the_example_leaves_a_whole_run_with_no_display(tmp_path):
 
 def test_the_second_example_goes_to_failure_the_safe_level_and_the_report(tmp_path):
     text = example_text("failure").replace("pace = 20", "pace = 60").replace("= 10\n", "= 2\n")
-    text = text.replace("endurance = 30", "endurance = 14").replace(
+    text = text.replace("endurance = 30", "endurance = 7").replace(
         "[analyze]", "[analyze]\nstart=4"
     )
     (file := tmp_path / "e.toml").write_text(text, encoding="utf-8")

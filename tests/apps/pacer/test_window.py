@@ -170,6 +170,7 @@ def test_each_cue_has_its_own_tone(qapp, keep, monkeypatch):
             played.append(np.abs(np.fft.rfft(levels)).argmax() * bin_hz)
 
     monkeypatch.setattr(sound, "_multimedia", lambda: SimpleNamespace(QSoundEffect=Effect))
+    monkeypatch.setattr(sound, "run_apart", lambda *_: (True, ""))
     tones = keep(sound.Tones())
     for phase in ("squeeze", "release", "rest"):
         tones.play(phase)
@@ -181,6 +182,7 @@ def test_pacer_goes_on_without_a_sound_device(qapp, monkeypatch, capsys, tmp_pat
         raise LslEmgError("There is no sound device.")
 
     monkeypatch.setattr(sound, "_multimedia", no_device)
+    monkeypatch.setattr(sound, "run_apart", lambda *_: (True, ""))
     monkeypatch.setattr(qt, "why_no_windows", lambda: None)
     flags = ["--name", unique_name(), "--seconds", "0.4", "--screenshot", str(tmp_path / "a.png")]
     assert main(["pacer", *flags]) == 0

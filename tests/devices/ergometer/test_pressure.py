@@ -15,6 +15,7 @@ from lsl_emg.streams.outlets.publisher import Publisher
 from tests.support import commands, ni_server
 from tests.support.lsl import unique_name, wait_until
 from tests.support.ni_server import LEVEL_V, SAFE_V
+from tests.support.platforms import not_under_wine
 
 
 def pressurised(start, server, **options):
@@ -158,6 +159,7 @@ def test_a_failed_start_leaves_it_safe(start, server):
     assert set(server.written_v) == {SAFE_V}
 
 
+@not_under_wine("has no console to send Ctrl+Break through")
 @pytest.mark.parametrize(
     "name", ["CTRL_BREAK_EVENT"] if sys.platform == "win32" else ["SIGINT", "SIGTERM", "SIGTSTP"]
 )

@@ -66,9 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="hear of failure on S-Task (default: this stream's name)",
     )
-    parser.add_argument(
-        "--pacer", default=PACER_NAME, metavar="S", help="the cues' stream (default: %(default)s)"
-    )
+    parser.add_argument("--pacer", metavar="S", help=f"the cues' stream (default: {PACER_NAME})")
     add_device_flags(parser, "Ergometer")
     add_endurance_flag(parser)
 
@@ -110,7 +108,8 @@ def run(args: argparse.Namespace) -> None:
         say(f"{settings.pressure.output} is left as it is. --drive-pressure sets the pressure.")
     with ExitStack() as stack:
         if isinstance(board, SimulatedBoard):
-            stack.enter_context(following_cues(board.subject, args.pacer))
+            name, waits = args.pacer or PACER_NAME, bool(args.pacer)
+            stack.enter_context(following_cues(board.subject, name, waits=waits))
         if args.pressure:
             stack.enter_context(before_any_end(ergometer.make_safe))
         if args.pressure == "drive":
@@ -139,7 +138,7 @@ def _take_orders(ergometer: Ergometer, args: argparse.Namespace, stack: ExitStac
     if args.stop_on_failure:
         watch = TaskWatch(
             args.analyzer or [args.name],
-            pacer=args.pacer,
+            pacer=args.pacer or PACER_NAME,
             on_stop=ergometer.release,
             on_armed=lambda is_armed: ergometer.note_stop(is_armed=is_armed),
             alarm=alarm,

@@ -288,7 +288,9 @@ class Supervisor:
         # A file's first seconds must not go out before the recorder listens.
         arguments = line.with_flags("--wait") if line.command == "replay" else line.arguments
         if line.command == "ergometer":
-            flags = [f"--pacer={self._pacer_name}"] * (self._pacer_name != PACER_NAME)
+            # Named, the pacer is waited for by a simulated subject, who must not fail before it.
+            is_named = self._pacer_name != PACER_NAME or self._experiment.stops_on_failure
+            flags = [f"--pacer={self._pacer_name}"] * bool(is_named and self._experiment.pacer)
             if drives_pressure(line) and self._experiment.stops_on_failure:
                 flags += ["--stop-on-failure", *self._analyzer_flags(name)]
             arguments = line.with_flags(*flags)

@@ -27,6 +27,9 @@ _TERMINALS = {
 }
 _NO_SUCH_DEVICE = -200220
 _OVERRUNS = (-200279, -200361)  # of the computer's buffer, and of the board's own
+_ON_LINUX = (sys.platform == "linux") * (
+    " NI's Linux driver leaves out some USB boards: look yours up in NI's compatibility table."
+)
 _UNPLUGGED = "{} is unplugged. Plug its USB cable in again."
 _MESSAGES = {
     -50103: "Another program holds {}. Close it; a test panel in NI MAX counts too.",
@@ -135,7 +138,8 @@ def _message(error: Exception, code: int, device: str, grpc_options: Any) -> str
     if isinstance(error, DaqNotFoundError):
         return (
             "The NI-DAQmx driver is not installed. Get it from ni.com, or run "
-            "`python -m nidaqmx installdriver`. `lsl-emg ergometer --simulate` needs none."
+            f"`python -m nidaqmx installdriver`.{_ON_LINUX} `lsl-emg ergometer --simulate` needs "
+            "none."
         )
     if isinstance(error, DaqNotSupportedError):
         return (
@@ -147,8 +151,7 @@ def _message(error: Exception, code: int, device: str, grpc_options: Any) -> str
         with contextlib.suppress(Error):
             names = _device_names(grpc_options)
         remedy = f"Choose with --device from: {', '.join(names)}." if names else "Plug it in."
-        if not names and sys.platform == "linux":
-            remedy += " NI's Linux driver leaves out some USB boards: see if `nilsdev` lists yours."
+        remedy += "" if names else _ON_LINUX
         return f"There is no NI device named {device}. {remedy}"
     if code in _MESSAGES:
         return _MESSAGES[code].format(device)
