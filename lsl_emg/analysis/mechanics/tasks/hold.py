@@ -25,7 +25,7 @@ _LET_GO_SHARE = 0.2  # of the way from rest to the plateau
 # In shares of the target: a force that falls faster is being let go, and one that rises faster
 # is on its way up.
 _FAILING_SLOPES_PER_S = (-0.12, 0.04)
-_SLOPE_S = 2.0  # a real ramp has landings of up to a second
+_SLOPE_S = 3.0  # a real ramp has landings of up to a second
 _N_REST_STEPS = 30
 
 
