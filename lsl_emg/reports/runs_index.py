@@ -76,6 +76,7 @@ def _side_by_side(runs: run_plots.Runs) -> Html:
         return Html()
     parts = [
         tag("h2", "Side by side"),
+        run_plots.legend(runs),
         grid(*intervals),
         note(
             "Lines are 95 % confidence intervals. Plots hold up to "

@@ -23,7 +23,7 @@ def summary():
         ({"together": True}, "all channels together"),
         ({"preset": "emg8x", "mains": 50}, "FIR"),
         ({"preset": "kuehl", "kuehl": {"min_burst_s": 0.35}}, "bursts under 0.35 s"),
-        ({"bands": {"full_hz": [20, 900]}}, "20 and 500 Hz"),
+        ({"bands": {"full_hz": [30, 900]}}, "30 and 500 Hz"),
         ({"band_hz": [30, 350]}, "band-pass filtered from 30 to 350 Hz"),
         ({"envelope_hz": 6}, "at 6 Hz"),
         ({"electrodes": ELECTRODES}, "biceps brachii (m1). The electrodes were Ag/AgCl, 20 mm"),

@@ -24,11 +24,11 @@ figure{margin:.3em 0;break-inside:avoid;grid-column:span 3;display:flex;flex-dir
 justify-content:space-between}figure.wide{grid-column:1/-1}figure.third{grid-column:span 2}
 figcaption{font-weight:600;font-size:.92em}figure svg{width:100%;display:block;overflow:visible}
 svg text{font-size:12px;fill:#56606e}svg path{fill:none;stroke-linejoin:round}
-figcaption span{display:inline-block;margin-left:.7em}
-figcaption i{display:inline-block;width:.75em;height:.75em;margin-right:.3em;
-background:currentColor;vertical-align:middle}figcaption .dot{border-radius:50%;scale:.75}
-figcaption .line{width:1.1em;height:2px}figcaption .rule{width:2px;height:1em}
-figcaption .dashed{width:1.1em;height:0;background:none;border-top:1px dashed}
+.key{display:inline-block;margin-left:.7em}
+.key i{display:inline-block;width:.75em;height:.75em;margin-right:.3em;
+background:currentColor;vertical-align:middle}.key .dot{border-radius:50%;scale:.75}
+.key .line{width:1.1em;height:2px}.key .rule{width:2px;height:1em}
+.key .dashed{width:1.1em;height:0;background:none;border-top:1px dashed}
 @media(max-width:640px){.plots{display:block}}
 @media print{body{font-size:10pt;margin:0;max-width:none;print-color-adjust:exact}
 .plots{display:grid}section{break-inside:avoid}.table{overflow:visible}}

@@ -185,7 +185,7 @@ def test_sets_warnings_and_marked_bursts_show_and_a_forecast_needs_a_reference(t
     work_uv = tiring_run(30, duration_s=40, hold=True).samples_uv
     rest_uv = np.tile(work_uv[:1000], (40, 1))
     info, findings, summary = analyse(np.concatenate([work_uv, rest_uv, work_uv]))
-    findings.alerts.append(Marker(33.0, "failure_near"))
+    findings.alerts = [Marker(33.0, "failure_near")]
     for point in findings.trend:
         point.values[:, TREND_COLUMNS.index("failure_in_s") :] = (20, 10, 30)
     summary["channels"][0]["n_artifact"] = 1

@@ -22,7 +22,7 @@ _PLATEAU_SPREAD = 0.08  # its SD, as a share of its mean
 _PLATEAU_DRIFT = 0.03  # from its first half to its second
 _NEW_EFFORT = 2.0  # after a force this many times a plateau's, that was only taking up the load
 _LET_GO_SHARE = 0.2  # of the way from rest to the plateau
-# In shares of the target: a force that falls faster is being let go, and one that rises faster
+# In shares of the way from rest to the target: a force that falls faster is being let go, and one that rises faster
 # is on its way up.
 _FAILING_SLOPES_PER_S = (-0.12, 0.04)
 _SLOPE_S = 3.0  # a real ramp has landings of up to a second
@@ -55,7 +55,7 @@ class HoldWatcher:
         self._hold: _Hold | None = None
         self._at_rest: deque[tuple[float, float]] = deque(maxlen=_N_REST_STEPS)
         self._recent: deque[tuple[float, float]] = deque()  # times and forces of the effort
-        self._under: deque[tuple[float, float]] = deque()  # the latest times and shares
+        self._under: deque[tuple[float, float]] = deque()  # the latest times and efforts
         self._under_since_s = self._last_step_s = self._last_effort_s = -math.inf
         self._has_failed = self._has_ever_failed = False
 
@@ -133,14 +133,14 @@ class HoldWatcher:
             return None
         if not self._under:
             self._under_since_s = time_s
-        self._under.append((time_s, share))
+        self._under.append((time_s, effort))
         while len(self._under) > 2 and time_s - self._under[0][0] > _SLOPE_S:
             self._under.popleft()
         if time_s - self._under_since_s < self._settings.hold_lost_s - STEP_S / 2:
             return None
         before_s, before = self._under[0]
         least, most = (slope * (time_s - before_s) for slope in _FAILING_SLOPES_PER_S)
-        if not (must_hold or least <= share - before <= most):
+        if not (must_hold or least <= effort - before <= most):
             return None
         self._has_failed = self._has_ever_failed = True
         self.target = abs(hold.target)

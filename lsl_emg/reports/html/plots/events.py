@@ -39,7 +39,7 @@ def around_cue(profiles: Mapping[str, Profile], channel: int, title: str) -> Htm
     for axis, mean, error, colour in zip(axes, means, errors, PALETTE, strict=False):
         plot.band(axis, mean - error, mean + error, colour, opacity=0.13)
     for cue, axis, mean, colour in zip(profiles, axes, means, PALETTE, strict=False):
-        plot.line(axis, mean, colour, cue[:40], width=1.6)
+        plot.line(axis, mean, colour, cue[:80], width=1.6)
     plot.rules(np.zeros(1), BLACK, dashed=True)
     return plot.figure(title)
 

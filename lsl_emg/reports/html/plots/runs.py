@@ -5,13 +5,25 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lsl_emg.reports.html.markup import Html
-from lsl_emg.reports.html.plots.svg import BLACK, PALETTE, Plot, height_of_rows, padded_range
+from lsl_emg.reports.html.markup import Html, tag
+from lsl_emg.reports.html.plots.svg import (
+    BLACK,
+    PALETTE,
+    Plot,
+    height_of_rows,
+    legend_entry,
+    padded_range,
+)
 
 Channel: TypeAlias = Mapping[str, Any]
 Runs: TypeAlias = Mapping[str, Sequence[Channel]]  # each run's channels, as in its summary
 
 MOST_CHANNELS = 8
+
+
+def legend(runs: Runs) -> Html:
+    colours = {key: colour for styles in _styles(runs).values() for colour, key in styles}
+    return tag("p", *(legend_entry(key, "dot", colours[key]) for key in colours), class_="note")
 
 
 def indices(runs: Runs) -> Html:
@@ -44,7 +56,7 @@ def courses(runs: Runs) -> list[Html]:
     y_range = padded_range([course[end] for course in every for end in ("low", "high")], 0, 20)
     figures = []
     for run, lines in fitted.items():
-        plot = Plot(x_range, y_range, "Time in the main set (s)", "third", height=160)
+        plot = Plot(x_range, y_range, "Time in the main set (s)", "third", height=180)
         for (colour, _), course in lines:
             since_s = course["time_s"] - course["time_s"][0]
             plot.band(since_s, course["low"], course["high"], colour, opacity=0.13)
@@ -68,10 +80,10 @@ def _intervals(
     plot = Plot(padded_range([every.ravel()], 0.0, *extremes), list(runs), unit, height=height)
     plot.rules(np.zeros(1), BLACK, dashed=True)
     for row, (styles, table) in enumerate(zip(_styles(runs).values(), values, strict=True)):
-        for place, ((colour, key), cells) in enumerate(zip(styles, table[:, :, None], strict=True)):
+        for place, ((colour, _), cells) in enumerate(zip(styles, table[:, :, None], strict=True)):
             y = np.array([row + (place - (len(table) - 1) / 2) / (len(table) + 2)])
             plot.whiskers(cells[1], cells[2], y, colour)
-            plot.dots(cells[0], y, colour, key, size=6)
+            plot.dots(cells[0], y, colour, size=6)
     return plot.figure(title)
 
 
@@ -82,4 +94,4 @@ def _styles(runs: Runs) -> dict[str, list[tuple[str, str]]]:
         labels = {run: [f"channel {n + 1}" for n in range(len(labels[run]))] for run in runs}
     distinct = dict.fromkeys(label for each in labels.values() for label in each)
     colours = dict(zip(distinct, PALETTE, strict=False))
-    return {run: [(colours[label], label[:40]) for label in labels[run]] for run in runs}
+    return {run: [(colours[label], label) for label in labels[run]] for run in runs}

@@ -19,6 +19,7 @@ PALETTE = (
 _WIDTHS = {"wide": 950, "half": 465, "third": 303}
 _LEFT, _RIGHT, _TOP, _BOTTOM = 50, 14, 8, 36
 _LETTER_WIDTH = 7
+_MOST_NAMED_SPANS = 25
 
 Range: TypeAlias = tuple[float, float]
 Size: TypeAlias = Literal["wide", "half", "third"]
@@ -43,7 +44,7 @@ class Plot:
         self._size, self._width, self._height, self._left = size, _WIDTHS[size], height, _LEFT
         self._x_range = _widened(*x_range)
         self._marks: list[Html] = []
-        self._keys: dict[str, tuple[str, str]] = {}
+        self._keys: dict[str, tuple[str, str, object]] = {}
         if isinstance(y_range, list):
             names = [_shortened(name, self._width // 3 // _LETTER_WIDTH) for name in y_range]
             self._left = max(_LEFT, 10 + _LETTER_WIDTH * max(map(len, names), default=0))
@@ -102,17 +103,17 @@ class Plot:
             path += "M" + " ".join(f"{px:.1f} {py:.1f}" for px, py in outline) + "z"
         if path:
             self._marks.append(tag("path", d=path, style=f"fill:{colour}", opacity=opacity))
-            self._keys[key] = ("area", f"color:{colour};opacity:{opacity}")
+            self._keys[key] = ("area", colour, opacity)
 
     def shade(self, spans: Sequence[tuple[float, float, str]], key: str) -> None:
-        """Stretches of x, each with a name at its top if there is room."""
+        """Stretches of x, each with its name if they are few."""
         for first, last, name in spans:
             left, right = self._x(np.array([first, last]))
             box = f"M{left:.0f} {_TOP}V{self._height - _BOTTOM}h{max(2, right - left):.0f}V{_TOP}z"
             self._marks.append(tag("path", d=box, style=f"fill:{GREY}", opacity=0.16))
-            self._keys[key] = ("area", f"color:{GREY};opacity:.3")
-            if right - left > 2 * _LETTER_WIDTH * len(name):
-                self._text(name, left + 3, _TOP + 11, "start")
+            self._keys[key] = ("area", GREY, 0.3)
+            if name and len(spans) <= _MOST_NAMED_SPANS:
+                self._text(name, (left + right) / 2, self._height - _BOTTOM - 3, "middle")
 
     def rules(
         self, x: Floats, colour: str, key: str = "", share: float = 1.0, *, dashed: bool = False
@@ -123,11 +124,7 @@ class Plot:
         self._stroke(path, colour, 1.2, key, "rule", stroke_dasharray="4 3" if dashed else "none")
 
     def figure(self, title: str) -> Html:
-        keys = [
-            tag("span", tag("i", class_=shape, style=style), key)
-            for key, (shape, style) in self._keys.items()
-            if key
-        ]
+        keys = [legend_entry(key, *look) for key, look in self._keys.items() if key]
         box = f"0 0 {self._width} {self._height}"
         return tag(
             "figure",
@@ -141,7 +138,7 @@ class Plot:
     ) -> None:
         if path:
             self._marks.append(tag("path", d=path, stroke=colour, stroke_width=width, **more))
-            self._keys[key] = (shape, f"color:{colour};opacity:{more.get('opacity', 1)}")
+            self._keys[key] = (shape, colour, more.get("opacity", 1))
 
     def _draw_y_axis(self, values: Floats, texts: Sequence[str]) -> None:
         grid = "".join(f"M{self._left} {py:.0f}H{self._width - _RIGHT}" for py in self._y(values))
@@ -165,6 +162,11 @@ class Plot:
 
     def _y(self, values: Floats) -> Floats:
         return _scaled(values, self._y_range, self._height - _BOTTOM, _TOP)
+
+
+def legend_entry(text: str, shape: str, colour: str, opacity: object = 1) -> Html:
+    sign = tag("i", class_=shape, style=f"color:{colour};opacity:{opacity}")
+    return tag("span", sign, text, class_="key")
 
 
 def grid(*figures: str) -> Html:
