@@ -168,7 +168,7 @@ def _detection(settings: Mapping[str, Any]) -> str:
             f"Contractions were detected {scope} after Kuehl (2015): the rectified signal, "
             "smoothed by a 50 ms median and a 50 ms mean, was compared at points "
             f"{kuehl['edge_window_s']:g} s apart with its median over the last "
-            f"{kuehl['median_window_s']:g} s plus 1.5 times the baseline of the first "
+            f"{kuehl['median_window_s']:g} s plus 1.5 times its {kuehl['baseline']} over the first "
             f"{kuehl['settling_s']:g} s, and bursts under {kuehl['min_burst_s']:g} s were dropped."
         )
     return (

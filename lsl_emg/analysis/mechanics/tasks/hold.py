@@ -22,8 +22,8 @@ _PLATEAU_SPREAD = 0.08  # its SD, as a share of its mean
 _PLATEAU_DRIFT = 0.03  # from its first half to its second
 _NEW_EFFORT = 2.0  # after a force this many times a plateau's, that was only taking up the load
 _LET_GO_SHARE = 0.2  # of the way from rest to the plateau
-# In shares of the way from rest to the target: a force that falls faster is being let go, and one that rises faster
-# is on its way up.
+# In shares of the way from rest to the target. A force that falls faster is being let go, and one
+# that rises faster is on its way up.
 _FAILING_SLOPES_PER_S = (-0.12, 0.04)
 _SLOPE_S = 3.0  # a real ramp has landings of up to a second
 _N_REST_STEPS = 30
