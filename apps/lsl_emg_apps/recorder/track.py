@@ -30,7 +30,6 @@ _IDLE_WAIT_S = 0.1
 _OFFSET_INTERVAL_S = 3.5  # liblsl measures every 4 s, or as often as its configuration says
 _MAX_WAITING_OFFSETS = 100
 _STALE_OFFSET_S = 15.0
-_LAST_OFFSET_WAIT_S = 1.5
 # Outlets that stamp samples on arrival jump by tens of milliseconds without losing any.
 _GAP_S = 0.25
 _GAP_WARNING_INTERVAL_S = 5.0
@@ -186,7 +185,7 @@ class Track:
     def _await_first_offset(self, inlet: RawInlet) -> None:
         """Even the shortest recording needs one offset to line up with the others."""
         while self._measure_s is None:
-            if time.monotonic() > self._offset_heard_s + _LAST_OFFSET_WAIT_S:
+            if time.monotonic() > self._offset_heard_s + OFFSET_PATIENCE_S:
                 return
             self._note_offset(inlet.clock_offset())
             self._record_a_while(inlet)

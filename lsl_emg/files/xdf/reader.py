@@ -147,10 +147,8 @@ class _Stream:
     def _clock(self) -> SenderClock:
         # A program that rewrites a file may put all offsets before or after the samples.
         positions = self._offset_positions
-        is_interleaved = (
-            positions
-            and self._positions
-            and (positions[0] < self._positions[-1] and self._positions[0] < positions[-1])
+        is_interleaved = bool(positions and self._positions) and (
+            positions[0] < self._positions[-1] and self._positions[0] < positions[-1]
         )
         return SenderClock(
             self._offset_times_s, self.offsets_s, positions if is_interleaved else None

@@ -110,7 +110,6 @@ def test_odd_streams_do_not_keep_the_others_from_being_recorded(tmp_path, capsys
 def test_what_is_amiss_is_told_while_there_is_time_to_mend_it(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(raw_inlet, "SILENCE_S", 0.2)
     monkeypatch.setattr(track, "OFFSET_PATIENCE_S", 0.2)
-    monkeypatch.setattr(track, "_LAST_OFFSET_WAIT_S", 0.0)
     monkeypatch.setattr(session_module, "_MISSING_AFTER_S", 0.0)
     monkeypatch.setattr(raw_inlet.RawInlet, "clock_offset", lambda _: None)
     monkeypatch.setattr(shutil, "disk_usage", lambda _: types.SimpleNamespace(free=5e6))

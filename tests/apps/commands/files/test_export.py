@@ -20,6 +20,7 @@ from lsl_emg.files.reading import read_file
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.workflows.exports.processed import linear_envelope
 from lsl_emg_apps.cli import main
+from tests.support.platforms import not_under_wine
 from tests.support.xdf import whole, write_xdf
 
 LABELS = ("=1+1", "Fléchisseur superficiel des doigts")
@@ -128,6 +129,7 @@ def test_force_that_was_sampled_with_the_emg_goes_along(tmp_path):
     assert_allclose(part["force (kg)"], times_s[5000:] % 4)
 
 
+@not_under_wine("is given no launchers for the packages' scripts")
 def test_the_bids_validator_finds_no_error(source, tmp_path):
     study = tmp_path / "study"
     (config := tmp_path / "settings.toml").write_text(
