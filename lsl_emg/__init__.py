@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from lsl_emg.streams.clock import now_s
     from lsl_emg.streams.inlets.by_name import open_stream
     from lsl_emg.streams.outlets.outlet import Outlet
-    from lsl_emg.workflows.file_analysis import analyze_file
     from lsl_emg.workflows.mvc_loading import load_mvc
     from lsl_emg.workflows.reference_loading import load_reference
+    from lsl_emg.workflows.results.in_python import analyze_file
 
 __all__ = [
     "Analyzer",
@@ -57,7 +57,7 @@ _MODULES = {
     "files.reading": ("read_file",),
     "model.findings": ("Burst",),
     "model.signals": ("Channel", "Chunk", "Gap", "Marker", "SignalInfo", "Source"),
-    "workflows.file_analysis": ("analyze_file",),
+    "workflows.results.in_python": ("analyze_file",),
     "workflows.reference_loading": ("load_reference",),
     "streams.clock": ("now_s",),
     "streams.inlets.by_name": ("open_stream",),

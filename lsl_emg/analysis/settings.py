@@ -167,14 +167,16 @@ def settings_toml(settings: Settings) -> str:
     return to_toml(settings)
 
 
-def load_settings(path: str | os.PathLike[str] | None = None, **overrides: Any) -> Settings:
-    """The settings in the TOML file at `path`, if any, under those `overrides` that are not None.
+def load_settings(
+    path: str | os.PathLike[str] | Settings | None = None, **overrides: Any
+) -> Settings:
+    """The settings given, or those in a TOML file, under those `overrides` that are not None.
 
     >>> load_settings(preset="kuehl", mains="60", together=None).mains
     60
     """
-    settings = Settings()
-    if path is not None:
+    settings = path if isinstance(path, Settings) else Settings()
+    if isinstance(path, str | os.PathLike):
         settings = build_settings(Settings, load_toml(Path(path)), str(path))
     given = {name: value for name, value in overrides.items() if value is not None}
     checked = build_settings(Settings, given, "Settings")

@@ -9,20 +9,16 @@
 """
 
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from lsl_emg.analysis.analyzer import Analyzer
-from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.files.markers import read_marker_table, recording_markers
-from lsl_emg.files.reading import read_file
-from lsl_emg.model.findings import Burst, Findings, Span, TrendPoint
+from lsl_emg.model.findings import Burst, Findings, Span
 from lsl_emg.model.markers import in_order, is_markers
-from lsl_emg.model.settings_file import suggest
 from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal
 from lsl_emg.workflows.inputs.given_bursts import (
     by_channel,
@@ -34,8 +30,6 @@ from lsl_emg.workflows.inputs.given_bursts import (
 from lsl_emg.workflows.inputs.mechanics import named_mechanics, own_mechanics
 from lsl_emg.workflows.inputs.options import Options
 from lsl_emg.workflows.inputs.part import cut
-from lsl_emg.workflows.mvc_loading import load_mvc
-from lsl_emg.workflows.reference_loading import load_reference
 
 # The analyzer keeps only the recent mechanics, so they must not run far ahead of the EMG.
 _STEP_WITH_MECHANICS_S = 2.0
@@ -152,7 +146,7 @@ def plan_analyses(recording: Recording, options: Options | None = None) -> list[
         if options.mechanics is None:
             mechanics = own_mechanics(whole, emg, recording)
         else:
-            mechanics = named_mechanics(options.mechanics, recording, whole.info.rate_hz, warnings)
+            mechanics = named_mechanics(options, whole, recording, warnings)
         signal, first_sample = cut(whole, options.start_s, options.stop_s)
         plans.append(
             FileAnalysis(
@@ -205,47 +199,8 @@ def _in_steps(signal: Signal) -> Iterator[Chunk]:
             yield Chunk(chunk.samples[start : start + step], chunk.times_s[start : start + step])
 
 
-@dataclass(frozen=True, eq=False)
-class Results:
-    """What `analyze_file` found: the content of bursts.csv, trend.csv and summary.json."""
-
-    bursts: list[Burst]
-    trend: list[TrendPoint]
-    summary: dict[str, Any]
-
-
-def analyze_file(
-    path: str | os.PathLike[str],
-    settings: Settings | None = None,
-    *,
-    rate_hz: float | None = None,
-    unit: str | None = None,
-    channels: Sequence[str] | None = None,
-    signal: str | None = None,
-    mvc: str | os.PathLike[str] | None = None,
-    reference: str | os.PathLike[str] | None = None,
-) -> Results:
-    """Analyse a file as `lsl-emg analyze` does, and write nothing.
-
-    `signal` names one of several EMG signals. The other options are those of the command.
-    Warnings are in `summary["warnings"]`.
-    """
-    settings = settings or Settings()
-    described: dict[str, Any] = {"rate_hz": rate_hz, "unit": unit, "channels": channels}
-    recording = read_file(Path(path), **described)
-    plans = {plan.signal.info.name: plan for plan in plan_analyses(recording)}
-    name = next(iter(plans)) if signal is None and len(plans) == 1 else signal
-    if name not in plans:
-        raise InputError(f"Name an EMG signal of {path} with signal=. {suggest(name or '', plans)}")
-    analyzer = plans[name].analyzer(
-        settings=settings,
-        mvc=None if mvc is None else load_mvc(Path(mvc), settings, **described),
-        reference=None if reference is None else load_reference(Path(reference)),
-    )
-    bursts, trend = [], []
-    for findings in plans[name].run(analyzer):
-        bursts += findings.bursts
-        trend += findings.trend
-    summary = plans[name].summary(analyzer)
-    summary["warnings"][:0] = recording.warnings
-    return Results(bursts, trend, summary)
+def __getattr__(name: str) -> Any:
+    """Until its last importers take `analyze_file` from `lsl_emg`."""
+    if name != "analyze_file":
+        raise AttributeError(name)
+    return __import__("lsl_emg").analyze_file

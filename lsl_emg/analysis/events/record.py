@@ -25,6 +25,7 @@ MAX_BURSTS = 1_000_000
 MAX_ENVELOPE_VALUES = 1 << 25  # 23 hours of 8 channels
 MAX_TRIAL_ROWS = 2_000_000
 
+_BURST_LAG_S = 4.0  # behind the envelope, at most, if it waits for its force
 _MAX_TEXTS = 1000  # counted, to show what there is
 _MAX_TEXT_LENGTH = 500
 # Against the median cycle. Longer ones hold a pause or a missed marker, shorter ones a bounce.
@@ -105,7 +106,7 @@ class EventRecord:
             return Events(warnings=(said,) if needless else ())
         envelopes, warnings = self._envelopes(), self.unmatched()
         if self._is_full or self._has_dropped_markers:
-            last_s = self._times_s[-1] if self._times_s else last_s
+            last_s = self._last_whole_s()
             warnings.append(
                 "There are too many markers, bursts or channels for one record, so the later "
                 "trials and cycles are left out. Analyse fewer --channels, or a shorter part."
@@ -116,7 +117,9 @@ class EventRecord:
         around_cue, cycle = {}, None
         if has_trials:
             cues = self._marks("cue", first_s, last_s, warnings)
-            responses = self._marks("response") if self._asked["response"] else None
+            responses = (
+                self._marks("response", first_s, last_s) if self._asked["response"] else None
+            )
             trials = trial_table(cues, responses, self._burst_rows(last_s), self._labels)
             tables |= {"trials": trials, "conditions": condition_table(trials, self._labels)}
             stretches["trial"] = cues.times_s, np.append(cues.times_s, last_s)[1:]
@@ -156,14 +159,21 @@ class EventRecord:
         self._is_full |= n_bursts >= MAX_BURSTS or len(self._envelope) >= MAX_ENVELOPE_VALUES
         return self._is_keeping and not self._is_full
 
+    def _last_whole_s(self) -> float:
+        """Up to when a record that has run out of room has whole trials."""
+        ends_s = [self._times_s[-1] - _BURST_LAG_S] if self._times_s else [math.inf]
+        ends_s += [max(each)[0] for each in self._markers.values() if len(each) >= MAX_MARKERS]
+        cues_s = [time_s for time_s, _ in self._markers["cue"] if time_s <= min(ends_s)]
+        return math.nextafter(max(cues_s, default=min(ends_s)), -math.inf)
+
     def _uncounted(self, kind: str) -> list[str]:
         return [text for _, text in self._markers[kind] if text not in self._counts]
 
     def _marks(
         self,
         kind: str,
-        first_s: float = -math.inf,
-        last_s: float = math.inf,
+        first_s: float,
+        last_s: float,
         warnings: list[str] | None = None,
     ) -> Marks:
         every = sorted(self._markers[kind])
@@ -182,7 +192,7 @@ class EventRecord:
     def _burst_rows(self, last_s: float) -> Floats:
         rows = np.array(self._bursts).reshape(-1, len(BURST_FIELDS))
         rows[rows[:, 2] >= last_s, 5] = 1  # cut by the end, so its start is known
-        return rows
+        return rows[rows[:, 1] <= last_s]
 
     def _envelopes(self) -> Envelopes:
         times_s = np.array(self._times_s)

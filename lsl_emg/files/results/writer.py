@@ -10,6 +10,7 @@ from typing import IO, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from lsl_emg.errors import InputError
 from lsl_emg.files.safe_text import spreadsheet_text
 from lsl_emg.model.events import Table
 from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS, Findings, burst_values
@@ -25,6 +26,19 @@ TABLE_FILES = (
 )
 
 _SECONDS, _NUMBER, _WHOLE = "%.6f", "%.9g", "%d"
+
+
+def check_not_replaced(files: Iterable[Path], folders: Iterable[Path]) -> None:
+    """Refuse to write results over what they are made from."""
+    written = {folder.resolve() for folder in folders}
+    for file in files:
+        # A recording of several signals has its tables one folder further down.
+        if file.name.casefold() in TABLE_FILES and written & set(file.resolve().parents[:2]):
+            raise would_replace(file)
+
+
+def would_replace(file: Path) -> InputError:
+    return InputError(f"The results would replace {file}. Rename it, or give --out another folder.")
 
 
 class ResultsWriter:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from lsl_emg.analysis.fatigue.forecast import Reference
 from lsl_emg.analysis.mvc.calibration import Mvc
@@ -10,6 +11,8 @@ from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Burst, Span
 from lsl_emg.model.signals import Marker
+
+PathLike: TypeAlias = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,9 +27,9 @@ class Options:
     settings: Settings = field(default_factory=Settings)
     mvc: Mvc | None = None
     reference: Reference | None = None
-    markers: Sequence[str | os.PathLike[str] | Marker] = ()
-    mechanics: str | os.PathLike[str] | None = None
-    bursts: str | os.PathLike[str] | Sequence[Span | Burst] | None = None
+    markers: Sequence[PathLike | Marker] = ()
+    mechanics: PathLike | None = None
+    bursts: PathLike | Sequence[Span | Burst] | None = None
     found: Sequence[Span | Burst] | None = None
     start_s: float | None = None
     stop_s: float | None = None

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import find_recordings, recording_name
-from lsl_emg.files.results.writer import TABLE_FILES
+from lsl_emg.files.results.writer import check_not_replaced, would_replace
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.reports.runs_index import RUNS_FILE, is_table_of_runs
 
@@ -46,15 +46,10 @@ def plan_folders(paths: Sequence[Path], out: Path, others: Sequence[Path] = ()) 
             else:
                 folder = folder.with_name(safe_file_name(f"{folder.name}_{file.suffix[1:]}"))
             folders[file] = unused(folder, taken)
-    tables = [out / each / name for each in folders.values() for name in TABLE_FILES]
-    written = {table.resolve() for table in [*tables, out / RUNS_FILE]}
+    check_not_replaced([*folders, *others], [out / folder for folder in folders.values()])
     for file in (*folders, *others):
-        # A file with several signals has its tables one folder further down.
-        above = file.resolve().parent.with_name(file.name) if file.resolve().parent.name else None
-        if file.resolve() in written or (file in others and above in written):
-            raise InputError(
-                f"The results would replace {file}. Rename it, or give --out another folder."
-            )
+        if file.resolve() == (out / RUNS_FILE).resolve():
+            raise would_replace(file)
     return {file: out / folder for file, folder in folders.items()}
 
 

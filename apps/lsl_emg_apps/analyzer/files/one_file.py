@@ -12,9 +12,10 @@ from lsl_emg.files.reading import read_file
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
 from lsl_emg.workflows.inputs.options import Options
+from lsl_emg.workflows.results.folder import ResultsFolder
 from lsl_emg_apps.analyzer.files.folders import unused
 from lsl_emg_apps.analyzer.files.workers import Job, News, Tell
-from lsl_emg_apps.analyzer.output import Output, describe_summary
+from lsl_emg_apps.analyzer.wording import describe_summary
 from lsl_emg_apps.failures import explain
 
 
@@ -34,7 +35,9 @@ def analyze_job(job: Job, args: argparse.Namespace, options: Options, tell: Tell
         for number, (plan, folder, title) in enumerate(_places(plans, job)):
             with _going_on(job.file, tell):
                 analyzer = plan.analyzer()
-                with closing(Output(folder, analyzer, with_report=not args.no_report)) as output:
+                with closing(
+                    ResultsFolder(folder, analyzer, with_report=not args.no_report)
+                ) as output:
                     on_progress = functools.partial(show_progress, number)
                     summary = _run(plan, analyzer, output, on_progress, tell)
                     summary["warnings"][:0] = recording.warnings
@@ -67,7 +70,7 @@ def _places(plans: list[FileAnalysis], job: Job) -> Iterator[tuple[FileAnalysis,
 def _run(
     plan: FileAnalysis,
     analyzer: Analyzer,
-    output: Output,
+    output: ResultsFolder,
     on_progress: Callable[[float], None],
     tell: Tell,
 ) -> dict[str, Any]:

@@ -11,14 +11,15 @@ from pathlib import Path
 
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.errors import InputError
-from lsl_emg.model.findings import Burst, Findings
+from lsl_emg.model.findings import Findings
 from lsl_emg.model.markers import MarkerDecoder, has_markers
 from lsl_emg.model.signals import Chunk, Marker, SignalInfo
 from lsl_emg.streams.inlets.inlet import Inlet
 from lsl_emg.streams.outlets.derived import DerivedOutlets
 from lsl_emg.workflows.inputs.options import Options
+from lsl_emg.workflows.results.folder import ResultsFolder
 from lsl_emg_apps.analyzer.live.excerpt import Excerpt
-from lsl_emg_apps.analyzer.output import Output, describe_summary
+from lsl_emg_apps.analyzer.wording import describe_burst, describe_summary
 from lsl_emg_apps.console import complain, say, show_result, warn
 from lsl_emg_apps.failures import explain
 
@@ -61,11 +62,11 @@ class Session(threading.Thread):
         self._markers: deque[Marker] = deque(maxlen=_MOST_UNFED_MARKERS)
         self._warnings = [self._choice.note] if self._choice.note else []  # for the summary
         self._n_samples = 0
-        self._output: Output | None = None
+        self._output: ResultsFolder | None = None
         with ExitStack() as stack:
             self._outlets = stack.enter_context(closing(self._open_outlets(info)))
             if folder is not None:
-                self._output = Output(folder, self._analyzer, with_report=not args.no_report)
+                self._output = ResultsFolder(folder, self._analyzer, with_report=not args.no_report)
             stack.pop_all()
 
     def request_stop(self) -> None:
@@ -200,7 +201,7 @@ class Session(threading.Thread):
                 self._output = None
         for warning in findings.warnings:
             warn(f"{self.name}: {warning}")
-        lines = [f"{self.name} {_describe(burst)}" for burst in findings.bursts]
+        lines = [f"{self.name} {describe_burst(burst)}" for burst in findings.bursts]
         for each in (*findings.alerts, *findings.failures):
             lines.append(f"{self.name} {each.text} at {each.time_s:.3f} s")
         if lines:
@@ -217,11 +218,3 @@ class Session(threading.Thread):
     def _fail(self, error: Exception, consequence: str) -> None:
         message, self.exit_code = explain(error)
         complain(f"{self.name}: {message}{consequence}")
-
-
-def _describe(burst: Burst) -> str:
-    shown = (("rms_uv", "RMS {:.4g}"), ("mdf_hz", "MDF {:.0f} Hz"), ("work_j", "work {:.2f} J"))
-    parts = [f"{burst.label}: burst at {burst.onset_s:.3f} s", f"{burst.duration_s:.2f} s long"]
-    parts += [form.format(value) for name, form in shown if (value := burst.parameters[name]) >= 0]
-    parts += ["cut short"] * (not burst.complete) + ["artefact"] * burst.artifact
-    return ", ".join(parts)

@@ -1,4 +1,4 @@
-"""What one analysis leaves behind: its results folder, and its finding in words."""
+"""What one analysis leaves behind: its tables, summary and report."""
 
 from pathlib import Path
 from typing import Any
@@ -6,13 +6,10 @@ from typing import Any
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.files.results.writer import REPORT_FILE, ResultsWriter
 from lsl_emg.model.findings import Findings
-from lsl_emg.reports.result_sentences import describe_channel
-
-_CHANNELS_SHOWN = 16
 
 
-class Output:
-    """The tables, the summary and the report of one analyzer."""
+class ResultsFolder:
+    """Give it all findings of `analyzer` in order, and then the summary."""
 
     def __init__(self, folder: Path, analyzer: Analyzer, *, with_report: bool) -> None:
         self.folder = folder
@@ -33,18 +30,7 @@ class Output:
         self._tables.write_tables(self._analyzer.tables())
         self._tables.write_summary(summary)
         if self._report is not None:
-            self._report.write(self.folder / REPORT_FILE, summary)
+            self._report.write(self.folder / REPORT_FILE, summary, self._analyzer.events())
 
     def close(self) -> None:
         self._tables.close()
-
-
-def describe_summary(title: str, summary: dict[str, Any], folder: Path | None) -> str:
-    channels = summary["channels"]
-    n_bursts = sum(channel["n_bursts"] for channel in channels)
-    where = f" Results are in {folder}" if folder else ""
-    lines = [f"{title}: {n_bursts} burst{'s' * (n_bursts != 1)}.{where}"]
-    lines += [describe_channel(channel) for channel in channels[:_CHANNELS_SHOWN]]
-    if len(channels) > _CHANNELS_SHOWN:
-        lines.append(f"and {len(channels) - _CHANNELS_SHOWN} more channels")
-    return "\n  ".join(lines)

@@ -1,0 +1,22 @@
+"""An analysis's findings in words, for the terminal."""
+
+from pathlib import Path
+from typing import Any
+
+from lsl_emg.model.findings import Burst
+from lsl_emg.reports.result_sentences import describe_findings
+
+
+def describe_summary(title: str, summary: dict[str, Any], folder: Path | None) -> str:
+    n_bursts = sum(channel["n_bursts"] for channel in summary["channels"])
+    where = f" Results are in {folder}" if folder else ""
+    headline = f"{title}: {n_bursts} burst{'s' * (n_bursts != 1)}.{where}"
+    return "\n  ".join([headline, *describe_findings(summary)])
+
+
+def describe_burst(burst: Burst) -> str:
+    shown = (("rms_uv", "RMS {:.4g}"), ("mdf_hz", "MDF {:.0f} Hz"), ("work_j", "work {:.2f} J"))
+    parts = [f"{burst.label}: burst at {burst.onset_s:.3f} s", f"{burst.duration_s:.2f} s long"]
+    parts += [form.format(value) for name, form in shown if (value := burst.parameters[name]) >= 0]
+    parts += ["cut short"] * (not burst.complete) + ["artefact"] * burst.artifact
+    return ", ".join(parts)

@@ -1,0 +1,1 @@
+"""Where the findings go: into a folder, or to a Python program."""
