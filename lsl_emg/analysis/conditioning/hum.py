@@ -4,27 +4,34 @@ Ten times a second, each possible line is measured as a complex amplitude. A lin
 from the spectrum beside it is followed in frequency and averaged over a second, which costs the
 EMG about 1 Hz. Where the line changes faster than EMG could explain, it is followed closely
 instead. Where there is no line, the signal is left as it is.
+
+Amplitudes are shaped (n_blocks, n_channels, n_lines).
 """
 
+import copy
+import itertools
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from lsl_emg.analysis.conditioning.filters import TINY_POWER, LeakyMean, decibels, moving_sums
 from lsl_emg.analysis.settings import Mains
 from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
-from lsl_emg.model.signals import Floats
+from lsl_emg.model.signals import Bools, Floats
 
 Phasors: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
 BLOCK_S = 0.1
 
 _TOP_HZ = 500
-_CLEAR_OF_LINES_HZ = (30, 80, 135, 165, 220, 275, 325, 380, 435, 465)
+_CLEAR_OF_LINES_HZ = (30, 80, 135, 165, 220, 275, 380, 465)
 _REACH = 5  # blocks to either side of the one whose hum is wanted
-_MEMORY_BLOCKS = 30
+_SURVEY_BLOCKS = 5  # from one search for lines to the next
+_MEMORY_SURVEYS = 6
+_MOST_MISSING_SHARE = 0.3  # of a block that is still measured
+_ROUNDING = 2e-7  # of single precision, as a share of the samples' size
+_STRONG_HARMONICS = 3
 # A line's steady part over the spectrum beside it. Without hum, that is about -7 dB.
 _PRESENT_DB = 0.0
 _CERTAIN_DB = 10.0
@@ -34,7 +41,7 @@ _BEYOND_CHANCE = 5.0
 _CURVE = np.arange(-_REACH, _REACH + 1) ** 2 - _REACH * (_REACH + 1) / 3
 _BEND_WEIGHTS = _CURVE * _CURVE[_REACH] / np.sum(_CURVE**2)
 _BEND_NOISE = float(np.sum(_BEND_WEIGHTS**2))
-_BLOCKS_TO_NAME_MAINS = 5
+_SURVEYS_TO_NAME_MAINS = 2
 
 
 def mains_candidates_hz(mains: Mains) -> tuple[int, ...]:
@@ -59,11 +66,19 @@ class HumTracker:
         place = np.interp(lines_hz, beside_hz, np.arange(len(beside_hz)))
         self._below, self._above = np.floor(place).astype(int), np.ceil(place).astype(int)
         # A line that is off its frequency shows this much in the next one, as 50 Hz does in 60.
-        self._leaks = _LEAK_AT_10_HZ * (10 / np.diff(lines_hz)[:, None]) ** 6
+        self._leaks = (_LEAK_AT_10_HZ * (10 / np.diff(lines_hz)) ** 6).astype(np.float32)
         self._measuring = _measuring_kernels(np.r_[lines_hz, beside_hz] / rate_hz, block)
-        self._drawing = _drawing_kernels(lines_hz / rate_hz, block)
-        self._nominal_turn = np.exp(2j * np.pi * lines_hz * block / rate_hz)[:, None]
-        self._presence_db = LeakyMean((n_channels, len(lines_hz)), _MEMORY_BLOCKS, first=-0.5)
+        # Lines are drawn in groups, most of which are mostly absent.
+        family = lines_hz % self._candidates_hz[0] > 0
+        kinds = 2 * family + (
+            lines_hz > _STRONG_HARMONICS * np.take(self._candidates_hz, 1 * family)
+        )
+        groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+        self._drawing = [
+            (each, _drawing_kernels(lines_hz[each] / rate_hz, block)) for each in groups
+        ]
+        self._nominal_turn = np.exp(2j * np.pi * lines_hz * block / rate_hz).astype(np.complex64)
+        self._presence_db = LeakyMean((n_channels, len(lines_hz)), _MEMORY_SURVEYS, first=-0.5)
         self._n_certain = np.zeros(len(lines_hz), dtype=int)
         self._restart()
 
@@ -72,134 +87,225 @@ class HumTracker:
         """The frequency whose lines have clearly stood out most often, if any have."""
         votes = {f: self._n_certain[self._lines_hz % f == 0].sum() for f in self._candidates_hz}
         best_hz = max(votes, key=lambda f: votes[f])
-        return best_hz if votes[best_hz] >= _BLOCKS_TO_NAME_MAINS else None
+        return best_hz if votes[best_hz] >= _SURVEYS_TO_NAME_MAINS else None
 
     def feed(self, samples: Floats) -> tuple[Floats, Floats]:
+        if self._is_broken_off and samples.shape[1]:
+            self._restart()
         self._samples.append(samples)
         block = self._block
-        # Measurement m is centred on sample m * block, and spans a block to either side.
-        first, stop = self._measured.stop, self._samples.stop // block
-        if stop > first:
-            span = self._samples.view((first - 1) * block, stop * block)
-            self._measured.append(self._measure(span))
+        first, stop = self._n_blocks, self._samples.stop // block
+        if stop == first:
+            return samples[:, :0], np.empty((self._n_channels, 0), np.float32)
+        self._n_blocks = stop
+        self._measure(self._samples.view(first * block, stop * block))
         hum = self._draw(self._follow())
-        return self._samples.take(hum.shape[1]), hum
+        n_given = min(max(self._given_until - self._samples.start, 0), hum.shape[1])
+        return self._samples.take(hum.shape[1])[:, n_given:], hum[:, n_given:]
 
     def flush(self) -> tuple[Floats, Floats]:
-        n_held = len(self._samples)
-        samples, hum = self.feed(np.full((self._n_channels, (_REACH + 3) * self._block), np.nan))
-        self._restart()
+        """All that is held back. What follows starts anew, unless `skip` comes first."""
+        n_held = self._samples.stop - max(self._samples.start, self._given_until)
+        ending = copy.copy(self)
+        ending._samples, ending._presence_db = map(copy.copy, (self._samples, self._presence_db))
+        ending._is_broken_off = False
+        samples, hum = ending.feed(self._missing((_REACH + 3) * self._block))
+        self._is_broken_off, self._given_until = True, self._samples.stop
         return samples[:, :n_held], hum[:, :n_held]
 
-    def _restart(self) -> None:
-        n_rows = self._n_channels * self._measuring.shape[1] // 2
-        self._samples = SampleBuffer(self._n_channels)
-        self._measured = SampleBuffer(n_rows, np.complex64, start=-_REACH)
-        self._measured.append(np.full((n_rows, _REACH + 1), np.nan))
-        self._last_hum = np.empty((self._n_channels, 2 * len(self._lines_hz), 0), np.complex64)
+    def skip(self, n_lost: int) -> None:
+        """After `flush`: so many samples were lost, and the hum goes on behind them."""
+        if 0 <= n_lost <= _REACH * self._block:
+            self._samples.append(self._missing(n_lost))
+            self._is_broken_off, self._given_until = False, self._samples.stop
 
-    def _measure(self, span: Floats) -> Phasors:
-        windows = sliding_window_view(span, 2 * self._block, axis=1)[:, :: self._block]
-        # One product of the same shape for each block, so that chunking cannot change rounding.
-        parts = np.matmul(windows.transpose(1, 0, 2), self._measuring)
-        return parts.view(np.complex128).reshape(len(parts), -1).T
+    def _missing(self, n_samples: int) -> Floats:
+        return np.full((self._n_channels, n_samples), np.nan, np.float32)
+
+    def _restart(self) -> None:
+        # Arrays are replaced and never changed, so a shallow copy can go on by itself.
+        n_channels, n_lines = self._n_channels, len(self._lines_hz)
+        self._samples = SampleBuffer(n_channels)
+        self._is_broken_off = False
+        self._n_blocks = self._n_followed = self._given_until = 0
+        self._last_block = self._missing(self._block)
+        self._was_known = np.zeros((1, n_channels), dtype=bool)
+        self._is_known = np.zeros((_REACH, n_channels, 1), dtype=bool)
+        self._lines = np.zeros((_REACH, n_channels, n_lines), np.complex64)
+        self._beside = np.zeros(
+            (_REACH, n_channels, self._measuring.shape[2] - n_lines), np.float32
+        )
+        self._is_present = np.zeros((1, n_channels, n_lines), dtype=bool)
+        self._last_hum = np.zeros((0, n_channels, n_lines, 2), np.complex64)
+
+    def _measure(self, span: Floats) -> None:
+        """Add a measurement at the start of each block. It spans a block to either side."""
+        n_channels, n_lines = self._n_channels, len(self._lines_hz)
+        blocks = np.empty((span.shape[1] // self._block + 1, n_channels, self._block), np.float32)
+        blocks[0], blocks[1:] = (
+            self._last_block,
+            span.reshape(n_channels, -1, self._block).swapaxes(0, 1),
+        )
+        is_known = np.concatenate([self._was_known, _fill_missing(blocks)])
+        self._last_block, self._was_known = blocks[-1].copy(), is_known[-1:]
+        is_known = (is_known[1:] & is_known[:-1])[..., None]
+        # The kernels are even and odd about the centre, so folding halves the work. One product
+        # of the same shape for each block, so that chunking cannot change rounding.
+        before = blocks[:-1, :, ::-1].copy()
+        real = (blocks[1:] + before) @ self._measuring[0]
+        imaginary = np.subtract(blocks[1:], before, out=before) @ self._measuring[1]
+        lines = np.empty((*real.shape[:2], n_lines), np.complex64)
+        lines.real, lines.imag = real[..., :n_lines], imaginary[..., :n_lines]
+        beside = (real * real + imaginary * imaginary)[..., n_lines:]
+        beside = beside + (_ROUNDING * blocks[1:, :, :1]) ** 2
+        if not is_known.all():
+            lines, beside = np.where(is_known, lines, 0), np.where(is_known, beside, 0)
+        self._is_known = np.concatenate([self._is_known, is_known])
+        self._lines = np.concatenate([self._lines, lines])
+        self._beside = np.concatenate([self._beside, beside])
 
     def _follow(self) -> Phasors:
-        """The lines' amplitudes, then their slopes, at each block that has its neighbours."""
-        n_lines, n_blocks = len(self._lines_hz), len(self._measured) - 2 * _REACH
-        if n_blocks <= 0 or n_lines == 0:
-            self._measured.forget_before(self._measured.stop - 2 * _REACH)
-            return np.empty((self._n_channels, 2 * n_lines, max(n_blocks, 0)), np.complex64)
-        measured = self._measured.view(self._measured.start, self._measured.stop)
-        measured = measured.reshape(self._n_channels, -1, measured.shape[1])
-        self._measured.take(n_blocks)
-        is_known = ~np.isnan(measured[:, :1].real)
-        if not is_known.all():
-            measured = np.where(is_known, measured, 0)
-        lines = measured[:, :n_lines]
-        n_known = np.maximum(moving_sums(is_known.astype(np.float32), 2 * _REACH + 1), 1)
+        """Each line's amplitude and slope (the last axis), at each block with its neighbours."""
+        n_blocks = max(len(self._lines) - 2 * _REACH, 0)
+        hum = np.zeros((n_blocks, *self._last_hum.shape[1:]), np.complex64)
+        if n_blocks == 0:
+            return hum
+        is_known, lines, beside = self._is_known, self._lines, self._beside
+        self._is_known, self._lines = is_known[n_blocks:], lines[n_blocks:]
+        self._beside = beside[n_blocks:]
+        n_known = np.maximum(_sums(is_known.astype(np.float32), 2 * _REACH + 1), 1)
+        is_present = self._survey(lines, beside, n_known)
+        channels, found = np.nonzero(is_present.any(axis=0))
+        if len(found) == 0:
+            return hum
 
-        turn = moving_sums(lines[..., 1:] * lines[..., :-1].conj(), 2 * _REACH)
-        turn += TINY_POWER
-        turn *= 1 / abs(turn)
-        steady = _turned_sum(lines, turn) * (1 / n_known)
+        def of(values: NDArray[Any], columns: NDArray[np.intp]) -> NDArray[Any]:
+            return values.reshape(len(values), -1).take(channels * values.shape[2] + columns, 1)
 
-        beside = _power(measured[:, n_lines:])
-        background = self._at_lines(moving_sums(beside, 2 * _REACH + 1)) / n_known
-        power = _power(steady)
-        leaked = np.zeros_like(power)
-        leaked[:, 1:] += self._leaks * power[:, :-1]
-        leaked[:, :-1] += self._leaks * power[:, 1:]
-        excess_db = decibels(power) - decibels(background + leaked)
-        # Between missing samples few blocks are averaged, and EMG stands out by chance.
-        excess_db -= decibels(np.maximum((_REACH + 1) / n_known, 1))
-        presence_db = self._presence_db.feed(np.clip(excess_db - _PRESENT_DB, -10, 10))
-        is_certain = excess_db > _CERTAIN_DB
-        self._n_certain += (is_certain & (presence_db > 0)).sum(axis=(0, 2))
-        is_present = is_certain | (presence_db > 0)
-
-        hum = np.zeros((self._n_channels, 2, n_lines, n_blocks), np.complex64)
-        channels, found = present = np.nonzero(is_present.any(axis=2))
-        lines, turn, steady = lines[present], turn[present], steady[present]
-        is_whole = n_known[channels, 0] == len(_BEND_WEIGHTS)
-        bend = _turned_sum(lines, turn, _BEND_WEIGHTS) * is_whole
-        steady += bend * _unexplained(_power(bend), _BEND_NOISE * background[present])
+        lines, is_known, n_known = of(lines, found), of(is_known, 0 * found), of(n_known, 0 * found)
+        beside = (of(beside, self._below[found]) + of(beside, self._above[found])) / 2
+        turn = _unit(_sums(lines[1:] * lines[:-1].conj(), 2 * _REACH))
+        terms = [lines[k : k + n_blocks] for k in range(2 * _REACH + 1)]
+        steady = _turned_sum(terms, turn) * (1 / n_known)
+        bend = _turned_sum(list(map(np.multiply, terms, _BEND_WEIGHTS.tolist())), turn)
+        by_chance = _BEND_NOISE * _sums(beside, 2 * _REACH + 1) / n_known
+        steady += bend * (_unexplained(_power(bend), by_chance) * (n_known == len(terms)))
         near = slice(_REACH - 1, _REACH + n_blocks + 1)
-        steady += _unsteady_part(
-            lines[:, near],
-            is_known[channels, 0, near],
-            steady,
-            turn,
-            self._at_lines(moving_sums(beside[..., near], 3))[present],
-        )
+        steady += _unsteady_part(lines[near], is_known[near], steady, turn, _sums(beside[near], 3))
         # The measuring window loses a little of a line that is off its nominal frequency.
         slip = np.clip(np.angle(turn * self._nominal_turn[found].conj()), -2, 2)
-        steady *= is_present[present] * (1 - (slip / np.pi) ** 2) / np.sinc(slip / np.pi)
-        hum[channels, 0, found], hum[channels, 1, found] = steady, 1j * slip * steady
-        return hum.reshape(self._n_channels, -1, n_blocks)
+        steady *= of(is_present, found) * (1 - (slip / np.pi) ** 2) / np.sinc(slip / np.pi)
+        hum[:, channels, found, 0], hum[:, channels, found, 1] = steady, 1j * slip * steady
+        return hum
 
-    def _at_lines(self, beside: Floats) -> Floats:
-        return (beside[:, self._below] + beside[:, self._above]) / 2
+    def _survey(self, lines: Phasors, beside: Floats, n_known: Floats) -> Bools:
+        """Which lines are there at each block, by the last of the searches twice a second."""
+        n_blocks = len(n_known)
+        first = -self._n_followed % _SURVEY_BLOCKS
+        self._n_followed += n_blocks
+        verdicts = self._is_present
+        if first < n_blocks:
+            at = [slice(first + k, n_blocks + k, _SURVEY_BLOCKS) for k in range(2 * _REACH + 1)]
+            terms, n_known = [lines[each] for each in at], n_known[at[0]]
+            turn = _unit(sum(later * each.conj() for each, later in itertools.pairwise(terms)))
+            power = _power(_turned_sum(terms, turn)) / n_known**2
+            beside = sum(beside[each] for each in at) / (2 * n_known)
+            background = beside[..., self._below] + beside[..., self._above]
+            background[..., 1:] += self._leaks * power[..., :-1]
+            background[..., :-1] += self._leaks * power[..., 1:]
+            # Between missing samples few blocks are averaged, and EMG stands out by chance.
+            background *= np.maximum((_REACH + 1) / n_known, 1)
+            excess_db = np.moveaxis(decibels(power) - decibels(background), 0, 2)
+            is_usual = self._presence_db.feed(np.clip(excess_db - _PRESENT_DB, -10, 10)) > 0
+            is_certain = excess_db > _CERTAIN_DB
+            self._n_certain = self._n_certain + (is_certain & is_usual).sum(axis=(0, 2))
+            verdicts = np.concatenate([verdicts, np.moveaxis(is_certain | is_usual, 2, 0)])
+        self._is_present = verdicts[-1:]
+        return verdicts[(np.arange(n_blocks) - first) // _SURVEY_BLOCKS + 1]
 
     def _draw(self, hum: Phasors) -> Floats:
-        """The waveform between each block's centre and the next."""
-        hum = np.concatenate([self._last_hum, hum], axis=2)
-        self._last_hum = hum[..., -1:]
-        ends = np.concatenate([hum[..., :-1], hum[..., 1:]], axis=1).transpose(2, 0, 1)
-        waves: NDArray[Any] = np.empty((self._n_channels, len(ends), self._block), np.float32)
-        parts = np.ascontiguousarray(ends, np.complex64).view(np.float32)
-        np.matmul(parts, self._drawing, out=waves.transpose(1, 0, 2))
+        """The waveform between each measurement and the next."""
+        hum = np.concatenate([self._last_hum, hum])
+        self._last_hum = hum[-1:]
+        waves = np.zeros((self._n_channels, max(len(hum) - 1, 0), self._block), np.float32)
+        by_block, is_blank = waves.swapaxes(0, 1), True
+        is_drawn = hum.view(np.float32).any(axis=1).any(axis=2)
+        for lines, kernels in self._drawing:
+            has_hum = is_drawn[:, lines].any(axis=1)
+            if len(blocks := np.flatnonzero(has_hum[:-1] | has_hum[1:])):
+                part = slice(blocks[0], blocks[-1] + 1)
+                group = hum[blocks[0] : blocks[-1] + 2].take(lines, 2).view(np.float32)
+                ends = np.concatenate([group[:-1], group[1:]], axis=2).reshape(
+                    len(group) - 1, self._n_channels, -1
+                )
+                if is_blank:
+                    np.matmul(ends, kernels, out=by_block[part])
+                else:
+                    by_block[part] += ends @ kernels
+                is_blank = False
         return waves.reshape(self._n_channels, -1)
 
 
+def _fill_missing(blocks: NDArray[np.float32]) -> Bools:
+    """Fill in from the block before, in which hum has the same phase. Say which can be measured.
+
+    The first block is whole or was filled already, and gets no answer.
+    """
+    is_known = np.ones((len(blocks) - 1, blocks.shape[1]), dtype=bool)
+    if not np.isnan(blocks[1:].max()):
+        return is_known
+    is_missing = np.isnan(blocks[1:])
+    shares = is_missing.mean(axis=2)
+    is_known = shares <= _MOST_MISSING_SHARE
+    for number in np.flatnonzero((is_known & (shares > 0)).any(axis=1)):
+        channels = np.flatnonzero(is_known[number] & (shares[number] > 0))
+        earlier, samples = blocks[number : number + 2, channels]
+        earlier = np.where(np.isnan(earlier).any(axis=1, keepdims=True), 0, earlier)
+        # The step between the two blocks, which drift makes, is taken from the sample before.
+        holes = is_missing[number, channels]
+        nearest = np.where(holes, holes.argmin(axis=1)[:, None], np.arange(holes.shape[1]))
+        steps = np.take_along_axis(samples - earlier, np.maximum.accumulate(nearest, axis=1), 1)
+        blocks[number + 1, channels] = np.where(holes, earlier + steps, samples)
+    return is_known
+
+
 def _measuring_kernels(cycles_per_sample: Floats, block: int) -> Floats:
-    """Hann-windowed waves, blind to offset and drift: real and imaginary columns in turn."""
-    time = np.arange(-block, block)
+    """The later halves of Hann-windowed waves, blind to offset and drift: real and imaginary."""
+    time = np.arange(-block, block) + 0.5
     window = np.cos(np.pi * time / (2 * block))[:, None] ** 2
-    waves = np.exp(-2j * np.pi * np.outer(time, cycles_per_sample)).view(np.float64)
+    waves = np.exp(-2j * np.pi * np.outer(time, cycles_per_sample))
     trends = np.vander(time / block, 3)
     waves -= trends @ np.linalg.solve(trends.T @ (window * trends), trends.T @ (window * waves))
-    return 2 / block * window * waves
+    halves = (2 / block * window * waves)[block:]
+    return np.array([halves.real, halves.imag], np.float32)
 
 
 def _drawing_kernels(cycles_per_sample: Floats, block: int) -> Floats:
     """Waves for a cubic curve between two centres, from the amplitudes and slopes at both."""
-    time = np.arange(block)[:, None]
+    time = np.arange(block)[:, None] + 0.5
     gone, left = time / block, 1 - time / block
     leaving = left**2 * np.exp(-2j * np.pi * time * cycles_per_sample)
     coming = gone**2 * np.exp(-2j * np.pi * (time - block) * cycles_per_sample)
-    waves = [(1 + 2 * gone) * leaving, gone * leaving, (1 + 2 * left) * coming, -left * coming]
-    return np.ascontiguousarray(np.hstack(waves).view(np.float64).T, np.float32)
+    ends = [((1 + 2 * gone) * leaving, gone * leaving), ((1 + 2 * left) * coming, -left * coming)]
+    waves = np.hstack([np.stack(end, axis=2).reshape(block, -1) for end in ends])
+    return np.ascontiguousarray(waves.view(np.float64).T, np.float32)
 
 
-def _turned_sum(lines: Phasors, turn: Phasors, weights: Floats | None = None) -> Phasors:
-    """The sum of each block's neighbours, each turned to that block's phase."""
-    n_blocks, back = turn.shape[-1], turn.conj()
-    terms = [lines[..., k : k + n_blocks] for k in range(2 * _REACH + 1)]
-    if weights is not None:
-        terms = [weight * term for weight, term in zip(weights.tolist(), terms, strict=True)]
-    earlier, later = np.zeros_like(turn), np.zeros_like(turn)
-    for step in range(_REACH):
+def _sums(values: NDArray[Any], n_blocks: int) -> NDArray[Any]:
+    return moving_sums(values.T, n_blocks).T
+
+
+def _unit(phasors: Phasors) -> Phasors:
+    phasors += TINY_POWER
+    phasors *= 1 / abs(phasors)
+    return phasors
+
+
+def _turned_sum(terms: list[Phasors], turn: Phasors) -> Phasors:
+    """The sum of a block's neighbours, each turned to that block's phase."""
+    back = turn.conj()
+    earlier, later = terms[0] * turn, terms[-1] * back
+    for step in range(1, _REACH):
         earlier += terms[step]
         earlier *= turn
         later += terms[-1 - step]
@@ -208,12 +314,12 @@ def _turned_sum(lines: Phasors, turn: Phasors, weights: Floats | None = None) ->
 
 
 def _unsteady_part(
-    lines: Phasors, is_known: NDArray[np.bool_], steady: Phasors, turn: Phasors, background: Floats
+    lines: Phasors, is_known: Bools, steady: Phasors, turn: Phasors, background: Floats
 ) -> Phasors:
     """What a line differs by from its steady part, as far as EMG does not explain that."""
-    before = (lines[:, :-2] - steady * turn.conj()) * is_known[:, :-2]
-    now = (lines[:, 1:-1] - steady) * is_known[:, 1:-1]
-    after = (lines[:, 2:] - steady * turn) * is_known[:, 2:]
+    before = (lines[:-2] - steady * turn.conj()) * is_known[:-2]
+    now = (lines[1:-1] - steady) * is_known[1:-1]
+    after = (lines[2:] - steady * turn) * is_known[2:]
     change = _power(before) + _power(now) + _power(after)
     return now * _unexplained(change, background)
 
