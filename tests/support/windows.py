@@ -4,14 +4,14 @@ import threading
 from contextlib import ExitStack, closing
 
 import numpy as np
-from pyqtgraph.Qt import QtCore, QtGui
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.outlet import Outlet
 from lsl_emg_apps.gui.windows import application, dispose
-from lsl_emg_apps.viewer.state.programs.jobs import Jobs
 from lsl_emg_apps.viewer.state.saved_layout import Layout
+from lsl_emg_apps.viewer.state.settings.choices import Choices
 from lsl_emg_apps.viewer.widgets.window import ViewerWindow
 from tests.support.lsl import TIMEOUT_S, unique_name
 
@@ -58,22 +58,73 @@ class Sender:
 
 
 class Driver:
-    """A viewer on the screen, and a user's hands."""
+    """A viewer on the screen, and a user's hands. With no `recording`, it shows the streams."""
 
-    def __init__(self, qtbot, session, folder=None, layout=None, **job_options):
+    def __init__(self, qtbot, folder, recording=None, choices=None, layout=None):
         application()
-        self.qtbot, self.session = qtbot, session
-        self.stack = ExitStack()
-        self.stack.enter_context(closing(session))
-        self.jobs = Jobs(folder, session.notices, **job_options) if session.is_live else None
-        if self.jobs:
-            self.stack.callback(self.jobs.close)
-        self.window = ViewerWindow(session, self.jobs, layout or Layout(), "test")
-        self.view = self.window.view
+        self.qtbot, self.stack, choices = qtbot, ExitStack(), choices or Choices()
+        self.window = ViewerWindow(choices, folder, layout or Layout())
         self.stack.callback(dispose, self.window)
+        self.stack.callback(self.window.release)
+        if recording:
+            self.window.show_file(recording, choices)
+        else:
+            self.window.show_live()
         self.window.show()
+        self.activate()
+
+    @property
+    def space(self):
+        return self.window.workspace
+
+    @property
+    def view(self):
+        return self.space.view
+
+    @property
+    def session(self):
+        return self.space.session
+
+    def activate(self):
         self.window.activateWindow()
         self.until(self.window.isActiveWindow)
+
+    def settle(self):
+        """Wait until the file is open, analysed and drawn."""
+        self.until(lambda: self.window.file and not self.window.is_loading)
+        self.space.refresh()
+        QtWidgets.QApplication.processEvents()
+
+    def dialog(self, kind):
+        return self.until(lambda: [d for d in self.window.findChildren(kind) if d.isVisible()])[0]
+
+    def answer(self, name):
+        """Have the next message box answered. Return a list that gets its text."""
+
+        def click():
+            if isinstance(box := QtWidgets.QApplication.activeModalWidget(), QtWidgets.QMessageBox):
+                timer.stop()
+                texts.append(box.text())
+                box.button(getattr(QtWidgets.QMessageBox.StandardButton, name)).click()
+
+        texts, timer = [], QtCore.QTimer(self.window)
+        timer.timeout.connect(click)
+        timer.start(10)
+        return texts
+
+    def type(self, field, text):
+        field.selectAll()
+        self.qtbot.keyClick(field, QtCore.Qt.Key.Key_Delete)
+        self.qtbot.keyClicks(field, text)
+        self.qtbot.keyClick(field, QtCore.Qt.Key.Key_Return)
+
+    def drag(self, widget, start, stop, modifier=QtCore.Qt.KeyboardModifier.NoModifier):
+        left = QtCore.Qt.MouseButton.LeftButton
+        self.qtbot.mousePress(widget, left, modifier, pos=start)
+        to = QtCore.QPointF(stop)
+        move = QtGui.QMouseEvent(QtCore.QEvent.Type.MouseMove, to, to, left, left, modifier)
+        QtWidgets.QApplication.sendEvent(widget, move)
+        self.qtbot.mouseRelease(widget, left, modifier, pos=stop)
 
     def send(self, info, *arguments, **options):
         return self.stack.enter_context(closing(Sender(info, *arguments, **options)))
@@ -86,7 +137,7 @@ class Driver:
         """The stream's row in the list, once it has answered."""
 
         def find():
-            rows = self.window.stream_list.rows.values()
+            rows = self.space.stream_list.rows.values()
             return [row for row in rows if row.listing.name == name and row.listing.stream]
 
         return self.until(find)[0]
@@ -96,7 +147,9 @@ class Driver:
 
     def press(self, *keys):
         for key in keys:
-            self.qtbot.keyClick(self.window.traces, getattr(QtCore.Qt.Key, f"Key_{key}"))
+            held, _, name = key.rpartition("+")
+            modifier = getattr(QtCore.Qt.KeyboardModifier, f"{held or 'No'}Modifier")
+            self.qtbot.keyClick(self.space.traces, getattr(QtCore.Qt.Key, f"Key_{name}"), modifier)
 
     def click(self, widget, place=None):
         left = QtCore.Qt.MouseButton.LeftButton
@@ -104,15 +157,15 @@ class Driver:
 
     def place_of(self, time_s, share_down=0.5):
         """The point of the traces at that time."""
-        box, (start_s, stop_s) = self.window.traces.box, self.view.range_s
+        box, (start_s, stop_s) = self.space.traces.box, self.view.range_s
         x = box.left() + box.width() * (time_s - start_s) / (stop_s - start_s)
         return QtCore.QPoint(round(x), round(box.top() + share_down * box.height()))
 
     def colours_at(self, time_s):
         """The colours down the traces at that time."""
-        box = self.window.traces.box.toRect()
+        box = self.space.traces.box.toRect()
         column = QtCore.QRect(self.place_of(time_s).x(), box.top(), 1, box.height())
-        return colours_in(self.window.traces.grab(), column)
+        return colours_in(self.space.traces.grab(), column)
 
     def close(self):
         self.stack.close()

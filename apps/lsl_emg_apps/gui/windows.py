@@ -68,6 +68,13 @@ def part_of_screen(place: str, screens: list[QtCore.QRect]) -> QtCore.QRect:
     return whole.marginsRemoved(QtCore.QMargins(*margins) + _FRAME)
 
 
+def put(window: QtWidgets.QWidget, place: str) -> None:
+    if QtWidgets.QApplication.platformName() != "offscreen":  # its screen is a made-up one
+        screens = [screen.availableGeometry() for screen in QtWidgets.QApplication.screens()]
+        window.setWindowState(QtCore.Qt.WindowState.WindowNoState)
+        window.setGeometry(part_of_screen(place, screens))
+
+
 def run_window(
     window: QtWidgets.QWidget,
     stop: Stop,
@@ -99,9 +106,7 @@ def run_window(
     previous_hook, sys.excepthook = sys.excepthook, on_failure
     try:
         if place:
-            screens = [screen.availableGeometry() for screen in app.screens()]
-            window.setWindowState(QtCore.Qt.WindowState.WindowNoState)
-            window.setGeometry(part_of_screen(place, screens))
+            put(window, place)
         window.show()
         stop.restart_clock()
         app.exec()

@@ -1,14 +1,12 @@
 """Open the researcher's window: on the streams that this computer can see, or on a file."""
 
 import argparse
-from collections import deque
-from contextlib import ExitStack, closing
 from pathlib import Path
 
 from lsl_emg.analysis.settings import load_settings
 from lsl_emg.errors import InputError
-from lsl_emg_apps.console import say, warn
-from lsl_emg_apps.flags.analysis import add_analysis_flags, analysis_options
+from lsl_emg_apps.console import warn
+from lsl_emg_apps.flags.analysis import add_analysis_flags, add_part_flags
 from lsl_emg_apps.flags.common import add_live_flags, add_signal_flags
 from lsl_emg_apps.flags.window import add_place_flag, add_screenshot_flag
 from lsl_emg_apps.gui.qt import require_windows
@@ -28,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default=Path(),
         metavar="DIR",
-        help="where the Record and Analyze buttons write (default: here)",
+        help="where recordings and results are saved (default: here)",
     )
     parser.add_argument(
         "--recording",
@@ -39,13 +37,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_screenshot_flag(parser)
     add_place_flag(parser)
     add_live_flags(parser)
+    parser.add_argument(
+        "--stream", action="append", metavar="S", help="a signal to take as EMG; may be repeated"
+    )
     add_signal_flags(parser)
     add_analysis_flags(parser)
+    add_part_flags(parser)
 
 
 def check(args: argparse.Namespace) -> None:
     if args.file and args.recording:
         raise InputError("--recording is for live streams. Drop it, or drop the file.")
+    if not args.file and (args.bursts or args.start_s is not None or args.stop_s is not None):
+        raise InputError("--bursts, --start and --stop are for a file. Name one, or drop them.")
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out} is a file. Give --out a folder.")
     load_settings(args.config)
@@ -58,15 +62,14 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _view(args: argparse.Namespace, stop: Stop) -> None:
-    from lsl_emg_apps.flags.recording import open_recording
-    from lsl_emg_apps.viewer.state.file.session import FileSession
-    from lsl_emg_apps.viewer.state.live.session import LiveSession
-    from lsl_emg_apps.viewer.state.programs.jobs import Jobs
+    from lsl_emg_apps.viewer.state.file.opening import open_file
     from lsl_emg_apps.viewer.state.saved_layout import Layout, layout_path, load_layout, save_layout
-    from lsl_emg_apps.viewer.state.session import Session
+    from lsl_emg_apps.viewer.state.settings.choices import Choices
 
-    options = analysis_options(args)
-    recording = open_recording(args.file, args) if args.file else None
+    choices = Choices.from_flags(args)
+    choices.options()  # what is wrong with a flag is told here, and not in the window
+    is_attended = not (args.seconds or args.screenshot)
+    opened = args.file and open_file(args.file, choices, "if needed" if is_attended else "never")
     require_windows("`lsl-emg analyze` needs none.")
     from lsl_emg_apps.gui.windows import application, dispose, run_window
     from lsl_emg_apps.viewer.widgets.window import ViewerWindow
@@ -77,45 +80,18 @@ def _view(args: argparse.Namespace, stop: Stop) -> None:
         warn(f"The window's layout is not restored. {error}")
         layout, may_save = Layout(), False
     application()
-    session: Session
-    with ExitStack() as stack:
-        if recording:
-            session = stack.enter_context(closing(FileSession(recording, **options)))
-            jobs, title = None, f"{recording.path.name} – lsl-emg"
+    window = ViewerWindow(choices, args.out, layout, args.recording)
+    try:
+        if opened:
+            window.show_file(opened, choices)
         else:
-            described = {"rate_hz": args.rate, "unit": args.unit, "channels": args.channels}
-            session = stack.enter_context(closing(LiveSession(options["settings"], **described)))
-            flags = _analyzer_flags(args)
-            jobs = Jobs(
-                args.out, session.notices, analyzer_flags=flags, others_recording=args.recording
-            )
-            stack.callback(_tell_last_notices, session.notices)
-            stack.callback(jobs.close)
-            title = "lsl-emg"
-        window = ViewerWindow(session, jobs, layout, title)
-        stack.callback(dispose, window)
-        run_window(window, stop, args.screenshot, lambda: bool(session.progress), place=args.place)
+            window.show_live()
+        run_window(window, stop, args.screenshot, lambda: window.is_loading, place=args.place)
         if may_save and not args.place:
             save_layout(layout_path(), window.current_layout())
-    if isinstance(session, FileSession) and session.failure:
-        raise session.failure
-
-
-def _tell_last_notices(notices: deque[str]) -> None:
-    while notices:
-        say(notices.popleft())
-
-
-def _analyzer_flags(args: argparse.Namespace) -> list[str]:
-    """Our signal and analysis flags again, for the analyzers that the window starts."""
-    parser = argparse.ArgumentParser()
-    add_signal_flags(parser)
-    add_analysis_flags(parser)
-    flags = []
-    for name in vars(parser.parse_args([])):
-        flag, value = f"--{name.replace('_', '-')}", getattr(args, name)
-        if value is True:
-            flags.append(flag)
-        elif value:
-            flags.append(f"{flag}={','.join(value) if isinstance(value, tuple) else value}")
-    return flags
+        failure = window.file.session.failure if window.file else None
+    finally:
+        window.release()
+        dispose(window)
+    if failure:
+        raise failure

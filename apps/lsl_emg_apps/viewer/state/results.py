@@ -1,12 +1,17 @@
 """What one analyzer has found, whether it came over LSL or from a file."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from lsl_emg.model.findings import TREND_COLUMNS, Findings
+from lsl_emg.model.signals import Floats, Marker
 from lsl_emg_apps.viewer.state.signals.bounded_logs import MarkerLog, Table
+
+FAILURE_NEAR, TASK_FAILURE = "failure_near", "task_failure"
 
 _MAX_BURSTS = 40_000
 _MAX_TREND_ROWS = 2 * 3600 * 8
@@ -31,6 +36,28 @@ class ChannelResults:
         if (burst := self.bursts.record(-1))["artifact"]:
             self.artifacts.append((burst["onset_s"], burst["offset_s"]))
 
+    def with_spans(self, spans_s: Floats) -> "ChannelResults":
+        """A copy with these bursts. One that is new or has moved has no parameters yet."""
+        result = copy.copy(self)
+        result.n_starts = result.n_stops = len(spans_s)
+        result.open_since_s = None
+        columns = self.bursts.columns or (
+            "onset_s",
+            "offset_s",
+            "duration_s",
+            "complete",
+            "artifact",
+        )
+        rows = np.full((len(spans_s), len(columns)), np.nan)
+        rows[:, :2], rows[:, 2] = spans_s, spans_s[:, 1] - spans_s[:, 0]
+        known = {(row[0], row[1]): row for row in self.bursts.rows.tolist()}
+        for row in rows:
+            row[:] = known.get((row[0], row[1]), row)
+        result.bursts = Table.holding(columns, rows)
+        result.spans = Table.holding(self.spans.columns, spans_s)
+        result.artifacts = Table.holding(self.spans.columns, spans_s[rows[:, 4] == 1])
+        return result
+
     def burst_before(self, time_s: float) -> dict[str, float] | None:
         """The last burst that began by then."""
         (onsets_s,) = self.bursts.read("onset_s")
@@ -46,23 +73,40 @@ class ChannelResults:
 
 
 class Analysis:
-    """`source` names the analysed stream. `labels` are its analysed channels, once known."""
+    """`source` names the analysed stream. `task` has its warnings of failure, and its failures.
+
+    Only a file's analysis gets a `summary` and `trials`, at its end.
+    """
 
     def __init__(self, source: str, settings: Mapping[str, Any]) -> None:
         self.source, self.settings = source, settings
         self.is_running = True
-        self.failures = MarkerLog()
+        self.task = MarkerLog()
         self.channels: dict[str, ChannelResults] = {}
+        self.summary: Mapping[str, Any] = {}
+        self.trials: Mapping[str, NDArray[Any]] = {}
 
     def channel(self, label: str) -> ChannelResults:
         return self.channels.get(label) or self.channels.setdefault(label, ChannelResults())
 
+    def with_channel(self, label: str, results: ChannelResults) -> "Analysis":
+        analysis = copy.copy(self)
+        analysis.channels = self.channels | {label: results}
+        return analysis
+
     def clear(self) -> None:
-        self.failures = MarkerLog()
+        self.task = MarkerLog()
         self.channels = {label: ChannelResults() for label in list(self.channels)}
 
-    def add_failure(self, time_s: float, text: str) -> None:
-        self.failures.add(time_s, text)
+    def add_task_marker(self, time_s: float, text: str) -> None:
+        self.task.add(time_s, text)
+
+    def task_markers(self, kind: str, stop_s: float = np.inf) -> list[Marker]:
+        return [each for each in self.task.between(stop_s=stop_s) if each.text.startswith(kind)]
+
+    def summary_of(self, label: str) -> Mapping[str, Any]:
+        channels = self.summary.get("channels", ())
+        return next((channel for channel in channels if channel["label"] == label), {})
 
     def add_edge(self, time_s: float, text: str) -> None:
         kind, _, label = text.partition("/")
@@ -80,8 +124,8 @@ class Analysis:
     def add_findings(self, findings: Findings, labels: Sequence[str]) -> None:
         for edge in findings.edges:
             self.add_edge(edge.time_s, edge.text)
-        for failure in findings.failures:
-            self.add_failure(failure.time_s, failure.text)
+        for marker in (*findings.alerts, *findings.failures):
+            self.add_task_marker(marker.time_s, marker.text)
         for burst in findings.bursts:
             row = {
                 "onset_s": burst.onset_s,

@@ -12,7 +12,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.model.settings_file import build_settings, read_small_text
 from lsl_emg_apps.viewer.state.view import DEFAULT_WIDTH_S, MAX_LIVE_WIDTH_S, MIN_WIDTH_S
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 lacked `recent`
 PATH_VARIABLE = "LSL_EMG_LAYOUT"
 
 _MAX_PIXELS = 1 << 15
@@ -32,6 +32,7 @@ class Layout:
     width_s: float = DEFAULT_WIDTH_S
     conditioned: bool = True
     marker: str = "note"
+    recent: tuple[str, ...] = ()  # files, the latest first
 
     def __post_init__(self) -> None:
         numbers = (*self.geometry, *self.columns, *self.rows, self.run_tab)
@@ -63,7 +64,7 @@ def load_layout(path: Path) -> Layout:
         raise InputError(f"{path} is not a layout. Delete it.") from error
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{path} is from a later lsl-emg. Upgrade, or delete the file.")
-    return build_settings(Layout, table, str(path))
+    return build_settings(Layout, {**table, "format_version": FORMAT_VERSION}, str(path))
 
 
 def save_layout(path: Path, layout: Layout) -> None:

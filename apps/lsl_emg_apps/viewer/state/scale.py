@@ -3,9 +3,17 @@
 import math
 import time
 
+import numpy as np
+
+from lsl_emg.model.signals import Floats
+
 _SHRINK_BELOW = 0.35
 # Longer than a usual rest, or the baseline's noise would swell to look like a contraction.
 _SHRINK_AFTER_S = 8.0
+# A spike, even with a filter's ringing after it, swings less often than the shortest burst.
+_LONE_SWINGS = 6
+_LONE_VALUES = 2
+_TOWERS_BY = 3.0
 
 
 class Scale:
@@ -14,6 +22,7 @@ class Scale:
     def __init__(self) -> None:
         self.low, self.high = -1.0, 1.0
         self.is_automatic = True
+        self.baseline = 0.0  # the offset of raw EMG, on which its envelope stands
         self._is_set = False
         self._needed_s = 0.0
 
@@ -47,6 +56,32 @@ class Scale:
         digits = 5 + max(0, int(math.log10(excess)))
         low, high = (f"{edge + 0.0:.{digits}g}" for edge in (self.low, self.high))
         return f"{f'±{high}' if self.low == -self.high else f'{low} to {high}'} {unit}".strip()
+
+
+def extent(values: Floats, *, is_emg: bool) -> tuple[float, float]:
+    """The lowest and the highest value of a trace, but for lone spikes that tower over the rest.
+
+    >>> extent(np.r_[8000.0, np.tile([-50.0, 50.0], 100), 60], is_emg=True)
+    (-50.0, 60.0)
+    """
+    values = values[np.isfinite(values)]
+    if len(values) == 0:
+        return math.nan, math.nan
+    ordered = np.sort(values)
+    if len(values) > 20 * _LONE_VALUES:
+        if is_emg:
+            middle = ordered[[len(values) // 4, -len(values) // 4]].mean()
+            turns = np.flatnonzero(np.diff(values > middle, prepend=values[0] <= middle))
+            swings = np.sort(np.maximum.reduceat(np.abs(values - middle), turns))
+            # Drift has few swings too, but it lasts.
+            lasting = np.abs(ordered[[len(values) // 10, -len(values) // 10]] - middle).max()
+            is_lively = len(swings) > 4 * _LONE_SWINGS
+            reach = _TOWERS_BY * max(swings[-1 - _LONE_SWINGS * is_lively], lasting)
+        else:
+            low, high = ordered[_LONE_VALUES], ordered[-1 - _LONE_VALUES]
+            middle, reach = (low + high) / 2, _TOWERS_BY * (high - low)
+        ordered = ordered[np.abs(ordered - middle) <= (reach or math.inf)]
+    return float(ordered[0]), float(ordered[-1])
 
 
 def round_step(least: float) -> float:

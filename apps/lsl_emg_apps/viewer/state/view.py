@@ -1,11 +1,15 @@
 """What the researcher has chosen to look at: times, channels, scales and one burst."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
+from lsl_emg.model.signals import Floats
 from lsl_emg_apps.viewer.state.results import ChannelResults
-from lsl_emg_apps.viewer.state.scale import Scale
+from lsl_emg_apps.viewer.state.scale import Scale, extent
 from lsl_emg_apps.viewer.state.session import Session
 from lsl_emg_apps.viewer.state.signals.stream import Stream
 from lsl_emg_apps.viewer.state.signals.track import Track
@@ -37,6 +41,7 @@ class View:
         self._focus: Lane | None = None
         self._muscle: Lane | None = None
         self._burst_s: float | None = None
+        self._left_s: float | None = None  # `_burst_s`, if the burst there is gone
         self._shown: WeakKeyDictionary[Stream, set[int]] = WeakKeyDictionary()
         self._scales: WeakKeyDictionary[Stream, dict[tuple[int, bool], Scale]] = WeakKeyDictionary()
 
@@ -78,7 +83,10 @@ class View:
     def shown_channels(self, stream: Stream) -> set[int]:
         """The set itself, to be changed in place. Markers are shown if it is not empty."""
         if stream not in self._shown:
-            self._shown[stream] = set(range(0 if stream.is_derived else len(stream.info.channels)))
+            # What a file's reader has left over, such as the electrodes of a bipolar pair.
+            is_left_over = stream.name.endswith("-Other") and self.session.streams[0].is_emg
+            is_hidden = stream.is_derived or (is_left_over and not self.session.is_live)
+            self._shown[stream] = set(range(0 if is_hidden else len(stream.info.channels)))
         return self._shown[stream]
 
     def lanes(self) -> list[Lane]:
@@ -91,6 +99,18 @@ class View:
         scales = self._scales.setdefault(lane.stream, {})
         key = (lane.channel, self.track_of(lane.stream) is lane.stream.raw)
         return scales.get(key) or scales.setdefault(key, Scale())
+
+    def fit_scales(self, lanes: list[Lane], values: Floats) -> None:
+        """`values` are what is in view of those lanes of one stream."""
+        stream = lanes[0].stream
+        is_conditioned = self.track_of(stream) is not stream.raw
+        for lane, column in zip(lanes, values.T, strict=True):
+            scale, (low, high) = self.scale_of(lane), extent(column, is_emg=stream.is_emg)
+            if is_conditioned:
+                low, high = min(low, -high), max(high, -low)
+            elif stream.is_emg and math.isfinite(low):
+                scale.baseline = float(np.nanmean(column.clip(low, high)))
+            scale.fit(low, high, is_patient=self.is_following)
 
     def magnify(self, factor: float) -> None:
         """Scale every channel of the chosen stream."""
@@ -121,6 +141,18 @@ class View:
         self._focus = lane
         self._muscle = lane if lane.stream.is_emg else self._muscle
         self._burst_s = None if self.is_following else time_s
+
+    def leave_burst(self, time_s: float) -> None:
+        """The chosen one is deleted. Steps go on from its place."""
+        self._burst_s = self._left_s = time_s
+
+    @property
+    def has_chosen_burst(self) -> bool:
+        """Whether `burst` was chosen by hand, and is to be seen."""
+        if self._burst_s in (None, self._left_s) or (burst := self.burst) is None:
+            return False
+        start_s, stop_s = self.range_s
+        return burst["offset_s"] > start_s and burst["onset_s"] < stop_s
 
     def step_channel(self, step: int) -> None:
         lanes, focus = self.lanes(), self.focus
@@ -157,11 +189,21 @@ class View:
         time_s = self.range_s[1] if self._burst_s is None else self._burst_s
         return results.burst_before(time_s) if (results := self.results) else None
 
+    def show_time(self, time_s: float) -> None:
+        """Bring it to the middle, and choose the burst there."""
+        start_s, stop_s = self.range_s
+        self.move_to(time_s + (stop_s - start_s) / 2)
+        if lane := self.muscle:
+            self.choose(lane, time_s)
+
     def step_burst(self, step: int) -> None:
         if (results := self.results) is None or not len(results.bursts):
             return
         onsets_s, offsets_s = results.bursts.read("onset_s", "offset_s")
         current = int(onsets_s.searchsorted(burst["onset_s"])) if (burst := self.burst) else -1
+        if self._burst_s is None and step > 0 and not self.session.is_live:
+            current = int(offsets_s.searchsorted(self.range_s[0])) - 1  # the first in view is next
+        current += step < 0 and self._burst_s is not None and self._burst_s == self._left_s
         index = min(max(current + step, 0), len(onsets_s) - 1)
         start_s, stop_s = self.range_s
         is_in_view = start_s <= onsets_s[index] and offsets_s[index] <= stop_s

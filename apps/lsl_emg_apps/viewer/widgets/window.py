@@ -1,187 +1,207 @@
-"""The researcher's window: puts the panels together and keeps them up to date."""
+"""The researcher's window: its first page, the live streams and one file, under one header."""
 
-import time
+import dataclasses
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from functools import partial
+from pathlib import Path
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from lsl_emg.errors import LslEmgError
+from lsl_emg.model.signals import Recording
 from lsl_emg_apps.console import say
+from lsl_emg_apps.failures import explain
 from lsl_emg_apps.gui import windows
+from lsl_emg_apps.process.awake import keep_awake
+from lsl_emg_apps.viewer.state.file.opening import Asking, Opening, Questions
+from lsl_emg_apps.viewer.state.file.saving import Saving
+from lsl_emg_apps.viewer.state.file.session import FileSession
+from lsl_emg_apps.viewer.state.live.session import LiveSession
+from lsl_emg_apps.viewer.state.programs.equipment import PACER, Equipment, devices
 from lsl_emg_apps.viewer.state.programs.jobs import Jobs
+from lsl_emg_apps.viewer.state.programs.program import Command
 from lsl_emg_apps.viewer.state.saved_layout import Layout
 from lsl_emg_apps.viewer.state.session import Session
-from lsl_emg_apps.viewer.state.view import MAX_LIVE_WIDTH_S, View
-from lsl_emg_apps.viewer.widgets.common.labels import Label, font, tip
-from lsl_emg_apps.viewer.widgets.common.number_formats import settings_rows
-from lsl_emg_apps.viewer.widgets.controls import Controls
-from lsl_emg_apps.viewer.widgets.results.burst_panel import BurstPanel
-from lsl_emg_apps.viewer.widgets.results.run_plots import RunPlots
-from lsl_emg_apps.viewer.widgets.results.verdict_panel import VerdictPanel
-from lsl_emg_apps.viewer.widgets.sidebar.stream_list import StreamList
-from lsl_emg_apps.viewer.widgets.traces.trace_area import Traces
+from lsl_emg_apps.viewer.state.settings.choices import Choices
+from lsl_emg_apps.viewer.widgets.bars.button_row import ButtonRow
+from lsl_emg_apps.viewer.widgets.common.inputs import add_entry, caption
+from lsl_emg_apps.viewer.widgets.common.labels import Label, font, shorten
+from lsl_emg_apps.viewer.widgets.common.style import STYLE
+from lsl_emg_apps.viewer.widgets.dialogs.equipment import EquipmentDialog
+from lsl_emg_apps.viewer.widgets.dialogs.file_questions import FileQuestions
+from lsl_emg_apps.viewer.widgets.dialogs.messages import Answer, ask, tell
+from lsl_emg_apps.viewer.widgets.start_page import StartPage
+from lsl_emg_apps.viewer.widgets.workspace import FileWorkspace, LiveWorkspace, Workspace
 
-_FRAME_MS = 33
-_PANEL_MS = 250
-_NOTICE_S = 20.0
+_POLL_MS = 250
 _SIZE = (1360, 820)
-_STYLE = f"""
-QToolButton, StreamRow QPushButton {{
-    background: {windows.RAISED}; border: 1px solid {windows.LINE}; border-radius: 4px;
-    padding: 3px 6px;
-}}
-QToolButton:hover, StreamRow QPushButton:hover {{ border-color: {windows.SKY}; }}
-QToolButton:checked, QToolButton:pressed, StreamRow QPushButton:enabled {{ background: #2b5f87; }}
-QTreeView::indicator {{
-    width: 10px; height: 10px; border: 1px solid {windows.MUTED}; border-radius: 2px;
-}}
-QTreeView::indicator:checked {{ background: {windows.SKY}; border-color: {windows.SKY}; }}
-QTreeView::indicator:indeterminate {{ background: #2b5f87; border-color: {windows.SKY}; }}
-QLineEdit {{
-    background: {windows.BACKGROUND}; border: 1px solid {windows.LINE}; border-radius: 4px;
-    padding: 3px;
-}}
-QLineEdit:focus {{ border-color: {windows.SKY}; }}
-QTabBar {{ qproperty-drawBase: 0; }}
-QTabBar::tab {{ color: {windows.MUTED}; padding: 5px 9px; border-bottom: 2px solid transparent; }}
-QTabBar::tab:selected {{ color: {windows.TEXT}; border-bottom-color: {windows.SKY}; }}
-QSplitter::handle {{ background: {windows.RAISED}; }}
-"""
+_MAX_RECENT = 10
+_LIVE_TAB, _FILE_TAB = 0, 1
 
 
 class ViewerWindow(QtWidgets.QWidget):
-    """`jobs` is None on a file. The window closes neither them nor the session."""
+    """Files go to `folder`. LSL is left alone until `show_live`. Call `release` at the end."""
 
-    def __init__(self, session: Session, jobs: Jobs | None, layout: Layout, title: str) -> None:
+    def __init__(
+        self, choices: Choices, folder: Path, layout: Layout, others_recording: Path | None = None
+    ) -> None:
         super().__init__()
-        self.view, self._jobs = View(session), jobs
-        self.view.width_s, self.view.wants_conditioned = layout.width_s, layout.conditioned
-        self.setWindowTitle(title)
-        self.setStyleSheet(_STYLE)
-        self.controls = Controls(self.view, jobs, layout.marker)
-        self.traces = Traces(self.view)
-        self.stream_list = StreamList(self.view, jobs)
-        self.settings = QtWidgets.QTreeWidget()
-        self.verdict = VerdictPanel(self.view)
-        self.burst = BurstPanel(self.view)
-        self.run_plots = RunPlots(self.view, layout.parameter)
-        self.notice = Label(windows.YELLOW)
-        self.messages = QtWidgets.QPlainTextEdit(readOnly=True, maximumBlockCount=1000)
-        self._settings_rows: list[tuple[str, str]] = []
-        self._noticed_s = 0.0
-        self._columns = QtWidgets.QSplitter(QtCore.Qt.Orientation.Horizontal)
-        self._rows = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
+        self._choices, self._folder, self._layout = choices, folder, layout
+        self._others_recording = others_recording
+        self.live: LiveWorkspace | None = None
+        self.file: FileWorkspace | None = None
+        self._opening: Opening | None = None
+        self._asked: Questions | None = None
+        self._recent = [Path(each) for each in layout.recent]
+        self._live_resources, self._awake = ExitStack(), ExitStack()
+        self._is_awake = False
+        self.dialogs: dict[str, EquipmentDialog] = {}
+        self.setWindowTitle("lsl-emg")
+        self.setStyleSheet(STYLE)
+        self.setAcceptDrops(True)
+        self.tabs, self.header, self.state = QtWidgets.QTabBar(), ButtonRow(), Label(windows.MUTED)
+        self.recent_menu = QtWidgets.QMenu(self)
+        self.start_page = StartPage(
+            {"Open": self._browse, "Connect": self._connect, "Demo": self._demo}
+        )
+        self.start_page.file_chosen.connect(self.open_file)
+        self._pages = QtWidgets.QStackedWidget()
+        self._pages.addWidget(self.start_page)
         self._arrange()
-        self._restore(layout)
-        for panel in (self.controls, self.traces, self.stream_list, self.run_plots):
-            panel.changed.connect(self.refresh)
-        self.controls.channel_stepped.connect(lambda: self.traces.reveal(self.view.focus))
-        self._timers = [QtCore.QTimer(self), QtCore.QTimer(self)]
-        self._timers[0].setTimerType(QtCore.Qt.TimerType.PreciseTimer)
-        self._timers[0].timeout.connect(self._next_frame)
-        self._timers[1].timeout.connect(self._poll)
-        self.traces.setFocus()
-        self.refresh()
+        self._place(layout)
+        self._show_recent()
+        self._timer = QtCore.QTimer(self)
+        self._timer.timeout.connect(self._poll)
+
+    @property
+    def workspace(self) -> Workspace | None:
+        return self.file if self.tabs.currentIndex() == _FILE_TAB else self.live
+
+    @property
+    def is_loading(self) -> bool:
+        return bool(self._opening or (self.file and self.file.session.progress))
+
+    def show_live(self) -> LiveWorkspace:
+        if self.live is None:
+            choices = self._choices.for_another_source() if self.file else self._choices
+            session = self._live_resources.enter_context(closing(LiveSession(choices)))
+            jobs = Jobs(self._folder, session.notices, others_recording=self._others_recording)
+            self._live_resources.callback(_tell_last_notices, session)
+            self._live_resources.callback(jobs.close)
+            self.live = LiveWorkspace(session, jobs, self.current_layout())
+            self.live.recording_chosen.connect(self.open_file)
+            self._pages.addWidget(self.live)
+        self.tabs.setCurrentIndex(_LIVE_TAB)
+        self._turn_page()
+        return self.live
+
+    def open_file(self, path: Path) -> None:
+        if self._may_leave_file():
+            current = self.workspace
+            choices = current.session.choices if current else self._choices
+            is_first = self.file is None and self.live is not None and self.live.is_empty
+            self._open(path, choices if is_first else choices.for_another_source())
+
+    def show_file(self, opened: Recording | Questions, choices: Choices) -> None:
+        if isinstance(opened, Questions):
+            self._ask(opened)
+            return
+        session = FileSession(opened, choices)
+        layout, folder = (
+            self.current_layout(),
+            self.file.saving.parent if self.file else self._folder,
+        )
+        self._drop_file()
+        self.file = FileWorkspace(session, Saving(session, folder), layout)
+        self.file.settings.describe_asked.connect(self._describe)
+        self._pages.addWidget(self.file)
+        self.header.row.insertWidget(self.header.row.count(), self.file.saving_bar, 3)
+        if self.tabs.count() == _FILE_TAB:
+            self.tabs.addTab("")
+        self.tabs.setTabText(_FILE_TAB, caption(shorten(opened.path.name, 32)))
+        self.tabs.setCurrentIndex(_FILE_TAB)
+        path = opened.path.absolute()
+        self._recent = [path, *(each for each in self._recent if each != path)][:_MAX_RECENT]
+        self._show_recent()
+        self._turn_page()
 
     def current_layout(self) -> Layout:
+        if workspace := self.workspace:
+            self._layout = workspace.remembered(self._layout)
         place = self.normalGeometry() if self.isMaximized() else self.geometry()
-        return Layout(
+        return dataclasses.replace(
+            self._layout,
             geometry=(place.x(), place.y(), place.width(), place.height()),
             is_maximised=self.isMaximized(),
-            columns=tuple(self._columns.sizes()),
-            rows=tuple(self._rows.sizes()),
-            run_tab=self.run_plots.currentIndex(),
-            parameter=self.run_plots.parameter,
-            width_s=min(self.view.width_s, MAX_LIVE_WIDTH_S),
-            conditioned=self.view.wants_conditioned,
-            marker=self.controls.marker.text(),
+            recent=tuple(map(str, self._recent)),
         )
 
-    def refresh(self) -> None:
-        panels = (self.controls, self.traces, self.stream_list, self.verdict, self.burst)
-        for panel in (*panels, self.run_plots):
-            panel.refresh()
-        rows = settings_rows(self.view, self._jobs.folder if self._jobs else None)
-        if rows != self._settings_rows:
-            self._settings_rows = rows
-            self.settings.clear()
-            for row in rows:
-                QtWidgets.QTreeWidgetItem(self.settings, row).setToolTip(1, tip(row[1]))
+    def release(self) -> None:
+        """End all that it has started. Corrections that nobody was asked about are saved."""
+        self._timer.stop()
+        with self._awake, self._live_resources:
+            if self.file and not self.file.session.history.is_saved and self.file.saving.save():
+                say(f"The corrections are saved in {self.file.saving.folder}")
+            self._drop_file()
 
     def showEvent(self, _event: QtGui.QShowEvent) -> None:
-        for timer, interval_ms in zip(self._timers, (_FRAME_MS, _PANEL_MS), strict=True):
-            timer.start(interval_ms)
-
-    def hideEvent(self, event: QtGui.QHideEvent) -> None:
-        if not event.spontaneous():  # a minimised window goes on finding streams
-            for timer in self._timers:
-                timer.stop()
+        self._timer.start(_POLL_MS)
 
     def closeEvent(self, event: QtGui.QCloseEvent) -> None:
-        jobs = self._jobs
-        if jobs is None or not (jobs.is_recording or not jobs.may_record) or jobs.is_finishing:
-            return
-        answers = QtWidgets.QMessageBox.StandardButton
-        outcome = "ends it" if jobs.may_record else "may end it"
-        answer = QtWidgets.QMessageBox.question(
-            self,
-            "A recording is running",
-            f"A recording is running, and closing this window {outcome}. Close it?",
-            answers.Close | answers.Cancel,
-            answers.Cancel,
-        )
-        event.setAccepted(answer == answers.Close)
+        jobs = self.live.jobs if self.live else None
+        if jobs and (jobs.is_recording or not jobs.may_record) and not jobs.is_finishing:
+            outcome = "ends it" if jobs.may_record else "may end it"
+            text = f"A recording is running, and closing this window {outcome}. Close it?"
+            if (
+                ask(self, "A recording is running", text, Answer.Close, Answer.Cancel)
+                != Answer.Close
+            ):
+                event.ignore()
+                return
+        event.setAccepted(self._may_leave_file())
+        if event.isAccepted() and self.file:
+            self.file.session.history.mark_saved()  # or given up
 
-    def _next_frame(self) -> None:
-        if self.view.is_following:
-            self.traces.advance()
+    def dragEnterEvent(self, event: QtGui.QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
 
-    def _poll(self) -> None:
-        session = self.view.session
-        session.poll(is_paused=not self.view.is_following)
-        if self._jobs:
-            self._jobs.poll()
-        while session.notices:
-            say(text := session.notices.popleft())
-            self.notice.setText(" ".join(text.split()))
-            self.notice.setToolTip(tip(text))
-            self.messages.appendPlainText(f"{time.strftime('%H:%M:%S')}  {text}\n")
-            self._noticed_s = time.monotonic()
-        if session.is_live and time.monotonic() - self._noticed_s > _NOTICE_S:
-            self.notice.clear()
-        self.notice.setVisible(bool(self.notice.text()))
-        self.refresh()
+    def dropEvent(self, event: QtGui.QDropEvent) -> None:
+        path = next(Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile())
+        workspace = self.workspace
+        is_settings = workspace is not None and path.suffix.lower() == ".toml"
+        action = workspace.settings.load if workspace and is_settings else self.open_file
+        # The program that it comes from hangs until this returns, so no question is asked here.
+        QtCore.QTimer.singleShot(0, partial(action, path))
 
     def _arrange(self) -> None:
-        self.settings.setColumnCount(2)
-        self.settings.setHeaderHidden(True)
-        self.settings.setRootIsDecorated(False)
-        self.settings.setColumnWidth(0, 125)
-        for page in (self.settings, self.messages):
-            page.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
-            page.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
-            page.setFont(font(12))
-        left = QtWidgets.QTabWidget()
-        left.setFont(font(12))
-        left.setDocumentMode(True)
-        left.tabBar().setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
-        left.addTab(self.stream_list, "Streams")
-        left.addTab(self.settings, "Settings")
-        left.addTab(self.messages, "Messages")
-        right = QtWidgets.QWidget()
-        _stack(right, self.verdict, self.burst)
-        for widget in (left, self.traces, right):
-            self._columns.addWidget(widget)
-        self._columns.setStretchFactor(1, 1)
-        self._rows.addWidget(self._columns)
-        self._rows.addWidget(self.run_plots)
-        self._rows.setStretchFactor(0, 1)
-        for splitter in (self._columns, self._rows):
-            splitter.setHandleWidth(3)
-            splitter.setChildrenCollapsible(False)
-        self.notice.setContentsMargins(8, 3, 8, 3)
-        self.notice.hide()
-        _stack(self, self.controls, self._rows).addWidget(self.notice)
+        header = self.header
+        self.tabs.addTab("Live")
+        self.tabs.setFont(font(13))
+        self.tabs.setExpanding(False)
+        self.tabs.setUsesScrollButtons(False)
+        self.tabs.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+        self.tabs.currentChanged.connect(lambda _: self._on_tab())
+        header.row.setContentsMargins(8, 4, 8, 0)
+        header.add("Open…", "Ctrl+O", "Open a recording", self._browse)
+        header.add("▾", "", "Recent files", lambda: None)
+        header.buttons["▾"].setMenu(self.recent_menu)
+        header.buttons["▾"].setPopupMode(QtWidgets.QToolButton.ToolButtonPopupMode.InstantPopup)
+        header.add("", "Ctrl+W", "Close the file", self._close_file)
+        header.row.addSpacing(8)
+        header.row.addWidget(self.tabs)
+        header.row.addSpacing(8)
+        header.row.addWidget(self.state, 1)
+        header.add("Connect a device…", "", "Publish a device's signals", self._connect)
+        header.add("Pacer…", "", "Open the subject's window", self._pace)
+        column = QtWidgets.QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(4)
+        column.addWidget(header)
+        column.addWidget(self._pages, 1)
 
-    def _restore(self, layout: Layout) -> None:
+    def _place(self, layout: Layout) -> None:
         screens = [screen.availableGeometry() for screen in QtWidgets.QApplication.screens()]
         place = QtCore.QRect(*layout.geometry) if layout.geometry else None
         if place and any(screen.contains(place.center()) for screen in screens):
@@ -192,18 +212,151 @@ class ViewerWindow(QtWidgets.QWidget):
             self.resize(QtCore.QSize(*_SIZE).boundedTo(screens[0].size() - QtCore.QSize(6, 36)))
         if layout.is_maximised:
             self.setWindowState(QtCore.Qt.WindowState.WindowMaximized)
-        height = self.height()
-        self._columns.setSizes(layout.columns or (236, self.width() - 556, 320))
-        self._rows.setSizes(layout.rows or (height * 72 // 100 - 40, height * 28 // 100))
-        self.run_plots.setCurrentIndex(layout.run_tab)
+
+    def _poll(self) -> None:
+        for workspace in (self.live, self.file):
+            if workspace:
+                workspace.poll()
+        self._turn_page()
+        # Nobody touches the laptop during a hold, and the researcher must see the traces.
+        is_in_use = bool(self.live and self.live.is_running)
+        if is_in_use and not self._is_awake:
+            self._awake.enter_context(keep_awake(screen=True))
+        elif not is_in_use:
+            self._awake.close()
+        self._is_awake = is_in_use
+        if (opening := self._opening) and opening.outcome is not None:
+            self._opening = None
+            self._finish_opening(opening.outcome, opening.choices)
+
+    def _on_tab(self) -> None:
+        if self.tabs.currentIndex() == _LIVE_TAB and self.live is None:
+            self._guarded(self.show_live)
+        self._turn_page()
+
+    def _turn_page(self) -> None:
+        live, workspace = self.live, self.workspace
+        is_empty = workspace is None or (workspace is live and live is not None and live.is_empty)
+        page = self.start_page if is_empty or workspace is None else workspace
+        if page is not self._pages.currentWidget():
+            self._pages.setCurrentWidget(page)
+        is_file = self.file is not None and workspace is self.file
+        for name in ("Connect a device…", "Pacer…"):
+            self.header.buttons[name].setVisible(not is_file)
+        self.header.buttons["Pacer…"].setEnabled(not (live and live.jobs.has("pacer")))
+        if self.file:
+            self.file.saving_bar.setVisible(is_file)
+        self.tabs.setTabText(_LIVE_TAB, "Live ● REC" if live and live.jobs.is_recording else "Live")
+        self.state.setText(f"Opening {self._opening.path.name}…" if self._opening else "")
+        name = self.file.session.path.name if self.file and is_file else ""
+        self.setWindowTitle(f"{name} – lsl-emg" if name else "lsl-emg")
+
+    def _show_recent(self) -> None:
+        self.recent_menu.clear()
+        for path in self._recent:
+            add_entry(self.recent_menu, shorten(str(path), 90), partial(self.open_file, path))
+        self.header.buttons["▾"].setEnabled(bool(self._recent))
+        self.start_page.show_recent(self._recent)
+
+    def _browse(self) -> None:
+        start = str(self._recent[0].parent) if self._recent else ""
+        if name := QtWidgets.QFileDialog.getOpenFileName(self, "Open a recording", start)[0]:
+            self.open_file(Path(name))
+
+    def _describe(self) -> None:
+        if self.file and self._may_leave_file():
+            self._open(self.file.session.path, self.file.session.choices, "always")
+
+    def _open(self, path: Path, choices: Choices, asking: Asking = "if needed") -> None:
+        self._opening, self._asked = Opening(path, choices, asking), None
+        self._turn_page()
+
+    def _finish_opening(self, outcome: Recording | Questions | str, choices: Choices) -> None:
+        asked, self._asked = self._asked, None
+        if not isinstance(outcome, str):
+            self._guarded(lambda: self.show_file(outcome, choices))
+        elif asked:
+            self._ask(dataclasses.replace(asked, choices=choices), outcome)
+        else:
+            tell(self, "The file cannot be opened", outcome)
+
+    def _ask(self, questions: Questions, error: str = "") -> None:
+        def answered() -> None:
+            self._open(questions.path, dialog.answers(), "never")
+            self._asked = questions
+
+        dialog = FileQuestions(self, questions, error)
+        dialog.accepted.connect(answered)
+        dialog.finished.connect(lambda _: dialog.deleteLater())
+        dialog.open()
+
+    def _may_leave_file(self) -> bool:
+        if self.file is None or self.file.session.history.is_saved:
+            return True
+        text = f"Your corrections to the bursts of {self.file.session.path.name} are not saved."
+        answer = ask(
+            self, "Save the corrections?", text, Answer.Save, Answer.Discard, Answer.Cancel
+        )
+        return answer == Answer.Discard or (answer == Answer.Save and self.file.saving.save())
+
+    def _close_file(self) -> None:
+        if self.file and self._may_leave_file():
+            self._layout, self._choices = (
+                self.current_layout(),
+                self.file.session.choices.for_another_source(),
+            )
+            self._drop_file()
+            self.tabs.removeTab(_FILE_TAB)
+
+    def _drop_file(self) -> None:
+        if file := self.file:
+            self.file = None
+            file.session.close()
+            file.saving.finish()
+            _tell_last_notices(file.session)
+            self._pages.removeWidget(file)
+            for widget in (file.saving_bar, file):
+                widget.hide()
+                widget.deleteLater()
+
+    def _connect(self) -> None:
+        self._start("Connect a device", devices)
+
+    def _pace(self) -> None:
+        self._start("Start the pacer", lambda: [PACER])
+
+    def _start(self, title: str, offered: Callable[[], list[Equipment]]) -> None:
+        if title not in self.dialogs:
+            dialog = self.dialogs[title] = EquipmentDialog(self, title, offered())
+            dialog.accepted.connect(lambda: self._guarded(lambda: self._run(dialog.command())))
+        self.dialogs[title].open()
+
+    def _run(self, command: Command) -> None:
+        self.show_live().jobs.start(command)
+        if command.role == "pacer":
+            self._make_room()
+
+    def _demo(self) -> None:
+        def start() -> None:
+            live = self.show_live()
+            live.jobs.start_demo(live.session.choices)
+            self._make_room()
+
+        self._guarded(start)
+
+    def _make_room(self) -> None:
+        """For the pacer, unless it has a screen of its own."""
+        if len(QtWidgets.QApplication.screens()) == 1:
+            windows.put(self, "left")
+
+    def _guarded(self, action: Callable[[], object]) -> None:
+        """An expected failure must not end the window, which may be recording."""
+        try:
+            action()
+        except (LslEmgError, OSError) as error:
+            tell(self, "That did not work", explain(error)[0])
 
 
-def _stack(
-    parent: QtWidgets.QWidget, top: QtWidgets.QWidget, rest: QtWidgets.QWidget
-) -> QtWidgets.QVBoxLayout:
-    column = QtWidgets.QVBoxLayout(parent)
-    column.setContentsMargins(0, 0, 0, 0)
-    column.setSpacing(0)
-    column.addWidget(top)
-    column.addWidget(rest, 1)
-    return column
+def _tell_last_notices(session: Session) -> None:
+    while session.notices:
+        say(session.notices.popleft())

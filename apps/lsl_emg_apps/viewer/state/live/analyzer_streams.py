@@ -27,7 +27,7 @@ def join_analysis(
     if kind == "Bursts" and info.is_text:
         return partial(_take_texts, analysis.add_edge)
     if kind == "Task" and info.is_text:
-        return partial(_take_texts, analysis.add_failure)
+        return partial(_take_texts, analysis.add_task_marker)
     if kind == "Fatigue" and info.labels[: len(BURST_COLUMNS)] == BURST_COLUMNS:
         labels = [str(label) for label in _json(info, "labels", list)]
         for label in labels:

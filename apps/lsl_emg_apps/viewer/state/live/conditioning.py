@@ -1,44 +1,77 @@
-"""Conditions live EMG for the eye: with no delay, and with or without an analyzer."""
+"""Runs the library's filters and quality checks on live EMG, with or without an analyzer."""
 
 import math
 
+import numpy as np
+
+from lsl_emg.analysis.bursts.finder import BurstFinder
 from lsl_emg.analysis.conditioning.conditioners import LiveConditioner
 from lsl_emg.analysis.conditioning.envelope import Envelope
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Chunk
-from lsl_emg_apps.viewer.state.live.quality import find_mains_hz
+from lsl_emg_apps.viewer.state.signals.stream import Stream
 from lsl_emg_apps.viewer.state.signals.track import Track
 
+_CHECK_INTERVAL_S = 2.0
 
-class DisplayConditioning:
-    """Fills the tracks `conditioned` and `envelope`."""
 
-    def __init__(self, n_channels: int, rate_hz: float, capacity: int, settings: Settings) -> None:
-        self._n_channels, self._rate_hz, self._settings = n_channels, rate_hz, settings
-        self._mains_hz = None if isinstance(settings.mains, str) else settings.mains
+class Conditioning:
+    """Fills a stream's `conditioned`, `envelope` and `faults`.
+
+    The analyzer's own stages judge the quality and name the mains. They are late by most of a
+    second, so the traces go through a filter that has no delay.
+    """
+
+    def __init__(self, stream: Stream, capacity: int, settings: Settings) -> None:
+        self.settings = settings
+        self._stream = stream
+        info = stream.info
+        judged_by = Settings(mains=settings.mains, filter=settings.filter, hold=settings.hold)
+        self._finder = BurstFinder(info.labels, info.rate_hz, judged_by)
+        self._unchecked: list[Chunk] = []
+        self._n_unchecked = 0
+        self._mains_hz = self._finder.mains_hz
         self._start_filters()
-        self.conditioned = Track(n_channels, capacity)
-        self.envelope = Track(n_channels, math.ceil(capacity * self._envelope.rate_hz / rate_hz))
+        n_envelope = math.ceil(capacity * self._envelope.rate_hz / info.rate_hz)
+        self._conditioned = stream.conditioned or Track(len(info.channels), capacity)
+        self._envelopes = stream.envelope or Track(len(info.channels), n_envelope)
+        stream.conditioned, stream.envelope = self._conditioned, self._envelopes
 
     def feed(self, chunk: Chunk) -> None:
-        samples = self._filter.feed(chunk.samples) if self._settings.filter else chunk.samples
-        self.conditioned.append(samples, chunk.times_s)
+        samples = self._filter.feed(chunk.samples) if self.settings.filter else chunk.samples
+        self._conditioned.append(samples, chunk.times_s)
         envelope = self._envelope.feed(samples, chunk.times_s)
-        self.envelope.append(envelope.samples, envelope.times_s)
+        self._envelopes.append(envelope.samples, envelope.times_s)
+        self._unchecked.append(chunk)
+        self._n_unchecked += len(chunk)
+        if self._n_unchecked >= _CHECK_INTERVAL_S * self._stream.info.rate_hz:
+            self._check()
 
     def interrupt(self) -> None:
+        self._hand_over()
+        self._finder.interrupt()
         self._start_filters()
-        self.conditioned.interrupt()
-        self.envelope.interrupt()
+        self._conditioned.interrupt()
+        self._envelopes.interrupt()
 
-    def look_for_mains(self) -> None:
-        if self._settings.mains == "auto" and self._mains_hz is None:
-            last_s = self.conditioned.last_s
-            if second := self.conditioned.cut(last_s - 1.0, last_s):
-                self._mains_hz = find_mains_hz(second.samples, self._rate_hz)
-                if self._mains_hz:
-                    self._filter = LiveConditioner(self._rate_hz, self._n_channels, self._mains_hz)
+    def _check(self) -> None:
+        self._hand_over()
+        self._n_unchecked = 0
+        self._stream.set_faults(self._finder.take_recent_problems())
+        if self._finder.mains_hz != self._mains_hz:
+            self._mains_hz = self._finder.mains_hz
+            self._filter = self._new_filter()
+
+    def _hand_over(self) -> None:
+        chunks, self._unchecked = self._unchecked, []
+        if chunks:
+            samples = np.concatenate([chunk.samples for chunk in chunks])
+            self._finder.feed(samples, np.concatenate([chunk.times_s for chunk in chunks]))
 
     def _start_filters(self) -> None:
-        self._filter = LiveConditioner(self._rate_hz, self._n_channels, self._mains_hz)
-        self._envelope = Envelope(self._rate_hz, self._n_channels)
+        self._filter = self._new_filter()
+        self._envelope = Envelope(self._stream.info.rate_hz, len(self._stream.info.channels))
+
+    def _new_filter(self) -> LiveConditioner:
+        info = self._stream.info
+        return LiveConditioner(info.rate_hz, len(info.channels), self._mains_hz)

@@ -2,14 +2,13 @@
 
 import time
 from collections.abc import Hashable
-from typing import Any
 
-from lsl_emg.analysis.settings import Settings
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery
 from lsl_emg_apps.viewer.state.live.analyzer_streams import analyzer_name
 from lsl_emg_apps.viewer.state.live.feed import HISTORY_S, Feed
 from lsl_emg_apps.viewer.state.session import Listing, Session, order_of
+from lsl_emg_apps.viewer.state.settings.choices import Choices
 from lsl_emg_apps.viewer.state.signals.stream import Stream
 
 MAX_STREAMS = 100
@@ -18,14 +17,10 @@ _USUAL_LAG_S, _USUAL_LEAD_S = 1.0, 0.1
 
 
 class LiveSession(Session):
-    """`settings` say how EMG is conditioned for display; `signal_flags` apply to EMG streams."""
-
     is_live = True
 
-    def __init__(self, settings: Settings | None = None, **signal_flags: Any) -> None:
-        super().__init__()
-        self.settings = settings or Settings()
-        self.signal_flags = signal_flags
+    def __init__(self, choices: Choices | None = None) -> None:
+        super().__init__(choices or Choices())
         self.origin_s = now_s()
         self._discovery = Discovery()
         self._feeds: dict[Hashable, Feed] = {}
@@ -34,7 +29,7 @@ class LiveSession(Session):
 
     @property
     def streams(self) -> list[Stream]:
-        return [feed.stream for feed in self._ordered() if feed.stream]
+        return [stream for feed in self._ordered() for stream in feed.streams]
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -45,16 +40,14 @@ class LiveSession(Session):
         return self.origin_s, now_s() + lead_s - min(max(lead_s, -_USUAL_LAG_S), _USUAL_LEAD_S)
 
     def listings(self) -> list[Listing]:
-        return [feed.listing() for feed in self._ordered()]
+        return [listing for feed in self._ordered() for listing in feed.listings()]
 
-    def shift_of(self, name: str) -> float:
-        return next((each.shift_s for each in self.streams if each.name == name), 0.0)
-
-    def shift_for(self, time_s: float, tolerance_s: float) -> float:
-        """What brings `time_s` to the present. Streams on one wrong clock get one shift."""
-        behind_s = self.span_s[1] - time_s
-        known_s = [0.0, *(stream.shift_s for stream in self.streams)]
-        return next((each for each in known_s if abs(each - behind_s) <= tolerance_s), behind_s)
+    def choose(self, choices: Choices) -> None:
+        before, self.choices = self.choices, choices
+        if (before.described, before.stream) != (choices.described, choices.stream):
+            for key, feed in list(self._feeds.items()):
+                if feed.found.type.casefold() == "emg":  # `poll` connects to it anew
+                    self._feeds.pop(key).follower.request_stop()
 
     def poll(self, *, is_paused: bool) -> None:
         present = {found.key: found for found in self._discovery.streams()}

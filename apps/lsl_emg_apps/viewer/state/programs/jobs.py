@@ -1,163 +1,177 @@
-"""What the window does besides showing: it records, starts analyzers and drops markers."""
+"""What the live window does besides showing: it starts programs, records and drops markers."""
 
-import itertools
-import math
-import time
+import dataclasses
 from collections import deque
-from collections.abc import Sequence
 from pathlib import Path
 
+from lsl_emg.analysis.settings import settings_toml
 from lsl_emg.model.signals import Marker
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
-from lsl_emg_apps.process.children import Child
+from lsl_emg_apps.viewer.state.programs.equipment import DEMO, DEMO_STREAM
+from lsl_emg_apps.viewer.state.programs.output_names import dated_path
+from lsl_emg_apps.viewer.state.programs.program import Command, Program, Role
+from lsl_emg_apps.viewer.state.programs.recording_watch import RecordingWatch
+from lsl_emg_apps.viewer.state.settings.choices import SETTINGS_FILE, Choices
 
 MARKER_STREAM = "Viewer-Markers"
 
-_STALLED_S = 6.0
-
-
-class RecordingWatch:
-    """Judges a recording by its file, so that only what has reached the disk counts."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.n_bytes = 0
-        self._first_s = self._grown_s = math.nan
-        self._paths = [path]
-
-    @property
-    def duration_s(self) -> float:
-        return self._grown_s - self._first_s if self.n_bytes else 0.0
-
-    @property
-    def is_stalled(self) -> bool:
-        return time.monotonic() - self._grown_s > _STALLED_S
-
-    def poll(self) -> None:
-        first = self._paths[0]
-        try:
-            # `run` goes on in a new file when it has had to restart its recorder.
-            if (later := first.with_stem(f"{first.stem}_part-{len(self._paths) + 1}")).exists():
-                self._paths.append(later)
-                self.path = later
-            n_bytes = sum(path.stat().st_size for path in self._paths)
-        except OSError:
-            return
-        if n_bytes > self.n_bytes:
-            self._grown_s = time.monotonic()
-            self._first_s = self._first_s if self.n_bytes else self._grown_s
-            self.n_bytes = n_bytes
+# So the last bursts are recorded, and the recording does not end in a lost device.
+_STOPPING_ORDER: tuple[Role, ...] = ("pacer", "analyzer", "recorder", "device")
 
 
 class Jobs:
-    """Files go to `folder`. `others_recording` is a file that another process records to."""
+    """Files go to `folder`. `others_recording` is a file that another process records to.
+
+    `programs` are those that run, and those that have failed until they are dismissed.
+    """
 
     def __init__(
-        self,
-        folder: Path,
-        notices: deque[str],
-        *,
-        analyzer_flags: Sequence[str] = (),
-        others_recording: Path | None = None,
+        self, folder: Path, notices: deque[str], *, others_recording: Path | None = None
     ) -> None:
-        self.folder = folder
+        self.parent = folder
         self.watch = RecordingWatch(others_recording) if others_recording else None
         self.may_record = others_recording is None
-        self.is_finishing = False
         self.has_failed = False
-        self._notices, self._analyzer_flags = notices, analyzer_flags
-        self._recorder: Child | None = None
-        self._analyzers: dict[str, Child] = {}
-        self._stops_recorder_last = False
-        self._last_error = ""
+        self.programs: list[Program] = []
+        self.recorder: Program | None = None
+        self._notices = notices
+        self._analyzers: dict[str, tuple[Program, Choices]] = {}
+        self._to_restart: dict[str, Choices] = {}
+        self._to_stop: list[Program] = []
         self._markers = Outlet(marker_info(MARKER_STREAM))
 
     @property
     def is_recording(self) -> bool:
         """Whether a recorder of ours is running."""
-        return self._recorder is not None
+        return self.recorder is not None
+
+    @property
+    def is_finishing(self) -> bool:
+        return bool(self.recorder and (self.recorder.is_stopping or self.recorder in self._to_stop))
 
     @property
     def is_busy(self) -> bool:
-        return self.is_recording or bool(self._analyzers)
+        return bool(self._running())
+
+    def has(self, role: Role) -> bool:
+        return any(program.role == role for program in self._running())
 
     def is_analysing(self, stream_name: str) -> bool:
         return stream_name in self._analyzers
 
+    def analyses_otherwise(self, choices: Choices) -> bool:
+        """Whether one of our analyzers was started with other choices."""
+        return any(used != choices for _, used in self._analyzers.values())
+
+    def move_to(self, parent: Path) -> None:
+        self.parent = parent
+
     def mark(self, text: str) -> None:
         self._markers.push_markers([Marker(now_s(), text)])
 
+    def start(self, command: Command) -> Program:
+        self.programs = [p for p in self.programs if p.is_running or p.title != command.title]
+        self.programs.append(program := Program(command, self._notices))
+        return program
+
+    def dismiss(self, program: Program) -> None:
+        """Stop it, or forget it if it has ended."""
+        if program.is_running:
+            program.request_stop()
+        else:
+            self.programs.remove(program)
+
+    def start_demo(self, choices: Choices) -> None:
+        for command in DEMO:
+            self.start(command)
+        self.start_analyzer(DEMO_STREAM, choices.for_another_source())
+
     def start_recording(self) -> None:
         if self.may_record and not self.is_recording and (path := self._new_path("emg", ".xdf")):
-            # Not tied to us: if this window crashes, the run is still recorded.
-            self._recorder = Child(["record", path], tied=False, on_line=self._hear)
+            command = Command("Recorder", "recorder", ["record", str(path)], outlives_us=True)
+            self.recorder = Program(command, self._notices)
             self.watch, self.has_failed = RecordingWatch(path), False
 
     def stop_recording(self) -> None:
-        if self._recorder:
-            self._recorder.request_stop()
-            self.is_finishing = True
+        if self.recorder:
+            self.recorder.request_stop()
 
-    def start_analyzer(self, stream_name: str) -> None:
-        if stream_name not in self._analyzers and (path := self._new_path("results", "")):
-            arguments = ["analyze", f"--stream={stream_name}", f"--out={path}"]
-            child = Child([*arguments, *self._analyzer_flags], on_line=self._hear)
-            self._analyzers[stream_name] = child
+    def start_analyzer(self, stream_name: str, choices: Choices) -> None:
+        if stream_name in self._analyzers:
+            return
+        if folder := self._new_path("results", "", settings=settings_toml(choices.settings)):
+            flags = dataclasses.replace(
+                choices, stream=(stream_name,), bursts=None, start_s=None, stop_s=None
+            ).flags()
+            arguments = ["analyze", f"--out={folder}", f"--config={folder / SETTINGS_FILE}", *flags]
+            program = self.start(Command(f"Analyzer of {stream_name}", "analyzer", arguments))
+            self._analyzers[stream_name] = program, choices
+
+    def restart_analyzers(self, choices: Choices) -> None:
+        for name, (program, _) in self._analyzers.items():
+            program.request_stop()
+            self._to_restart[name] = choices
 
     def stop_all(self) -> None:
-        """The analyzers first, so that their last bursts are recorded. `poll` does the rest."""
-        for child in self._analyzers.values():
-            child.request_stop()
-        self.is_finishing = self.is_recording
-        self._stops_recorder_last = self.is_recording
+        """One kind after the other. `poll` does the rest."""
+        self._to_restart.clear()
+        self._to_stop = self._running()
+        self.poll()
 
     def poll(self) -> None:
         if self.watch:
             self.watch.poll()
-        for name, child in list(self._analyzers.items()):
-            if child.exit_code is not None and self._analyzers.pop(name).stop():
-                self._notices.append(f"The analyzer of {name!r} has failed. {self._last_error}")
-        if self._stops_recorder_last and not self._analyzers:
-            self._stops_recorder_last = False
-            self.stop_recording()
-        if self._recorder and self._recorder.exit_code is not None:
-            self._end_recording(self._recorder)
+        for program in self._running():
+            program.poll()
+        self._clear_ended()
+        for program in self._to_stop:
+            if program.role == self._to_stop[0].role and not program.is_stopping:
+                program.request_stop()
 
     def close(self) -> None:
-        self.stop_all()
-        for child in self._analyzers.values():
-            child.stop()
-        self._analyzers.clear()
-        if self._recorder:
-            self.stop_recording()
-            self._end_recording(self._recorder)
+        self._to_restart.clear()
+        for role in _STOPPING_ORDER:
+            programs = [program for program in self._running() if program.role == role]
+            for program in programs:
+                program.request_stop()
+            for program in programs:
+                program.stop()
+        self._clear_ended()
         self._markers.close()
 
-    def _end_recording(self, recorder: Child) -> None:
-        self.has_failed = recorder.stop() != 0 or not self.is_finishing
-        self._recorder, self.is_finishing = None, False
-        if self.watch:
+    def _running(self) -> list[Program]:
+        programs = (p for p in (*self.programs, self.recorder) if p and p.is_running)
+        return sorted(programs, key=lambda program: _STOPPING_ORDER.index(program.role))
+
+    def _clear_ended(self) -> None:
+        self.programs = [each for each in self.programs if each.is_running or each.has_failed]
+        self._to_stop = [each for each in self._to_stop if each.is_running]
+        for name, (program, _) in list(self._analyzers.items()):
+            if not program.is_running:
+                del self._analyzers[name]
+                self._notices.extend(list(program.results)[:1])
+                if choices := self._to_restart.pop(name, None):
+                    self.start_analyzer(name, choices)
+        if (recorder := self.recorder) and not recorder.is_running and self.watch:
+            self.has_failed = recorder.has_failed or not recorder.is_stopping
+            self.recorder = None
             self.watch.poll()
-            outcome = f"has ended early. {self._last_error}" if self.has_failed else "is saved."
+            outcome = f"has ended early. {recorder.error}" if self.has_failed else "is saved."
             self._notices.append(f"The recording {self.watch.path} {outcome}".strip())
 
-    def _new_path(self, stem: str, suffix: str) -> Path | None:
+    def _new_path(self, stem: str, suffix: str, *, settings: str | None = None) -> Path | None:
+        """With `settings`, a folder that holds them."""
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            self.parent.mkdir(parents=True, exist_ok=True)
+            path = dated_path(self.parent, stem, suffix)
+            if settings is not None:
+                path.mkdir()
+                (path / SETTINGS_FILE).write_text(settings, encoding="utf-8")
         except OSError as error:
             self._notices.append(
-                f"Cannot write to {self.folder}: {error.strerror}. Give --out DIR."
+                f"Cannot write to {self.parent}: {error.strerror}. Choose another output folder "
+                "under Settings."
             )
             return None
-        name = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
-        endings = (f"-{count}" if count > 1 else "" for count in itertools.count(1))
-        paths = (self.folder.absolute() / f"{name}{ending}{suffix}" for ending in endings)
-        return next(path for path in paths if not path.exists())
-
-    def _hear(self, line: str) -> None:
-        kind, _, text = line.partition(": ")
-        if kind == "error":
-            self._last_error = text
-        if kind in ("warning", "error"):
-            self._notices.append(text)
+        return path

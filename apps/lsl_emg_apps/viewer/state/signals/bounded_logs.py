@@ -24,6 +24,13 @@ class Table:
         self.rows: Floats = np.empty((0, len(self.columns)))
         self._store = self.rows
 
+    @classmethod
+    def holding(cls, columns: Sequence[str], rows: Floats) -> "Table":
+        """One that is only read."""
+        table = cls(columns, len(rows))
+        table.rows, table.n_added = rows, len(rows)
+        return table
+
     def __len__(self) -> int:
         return len(self.rows)
 
@@ -57,6 +64,7 @@ class MarkerLog:
 
     def __init__(self) -> None:
         self.n_added = 0
+        self.stop_state = ""  # the last word of an ergometer on its stop at failure
         self._markers: list[Marker] = []
 
     def add(self, time_s: float, text: str) -> None:
@@ -65,6 +73,11 @@ class MarkerLog:
         one_line = " ".join(text[:_MAX_MARKER_CHARACTERS].split())
         bisect.insort(self._markers, Marker(time_s, one_line), key=_time_of)
         self.n_added += 1
+        if text in ("stop/armed", "stop/unarmed"):
+            self.stop_state = text
+
+    def __len__(self) -> int:
+        return len(self._markers)
 
     def between(self, start_s: float = -np.inf, stop_s: float = np.inf) -> list[Marker]:
         markers = self._markers

@@ -2,13 +2,14 @@
 
 import math
 import time
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from lsl_emg.analysis.timeline.gaps import Timeline
 from lsl_emg.model.channels.units import microvolts_per
-from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap, SignalInfo
-from lsl_emg_apps.viewer.state.live.quality import channel_faults
+from lsl_emg.model.markers import is_markers
+from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap, Marker, SignalInfo
 from lsl_emg_apps.viewer.state.signals.bounded_logs import MarkerLog
 from lsl_emg_apps.viewer.state.signals.track import Track
 
@@ -26,8 +27,8 @@ class Stream:
     def __init__(self, info: SignalInfo, capacity: int) -> None:
         self.info = info
         self.is_derived = DERIVED_FROM in info.metadata
-        self.has_markers = is_markers(info)
-        self.is_emg = info.type.casefold() == "emg" and info.rate_hz > 0 and not self.has_markers
+        self.is_markers = is_markers(info)
+        self.is_emg = info.type.casefold() == "emg" and info.rate_hz > 0 and not self.is_markers
         factors = [microvolts_per(channel.unit) for channel in info.channels]
         self.units = [
             ("µV" if factor else channel.unit or "a.u.")
@@ -46,8 +47,8 @@ class Stream:
         self.raw: Track | None = None
         self.conditioned: Track | None = None
         self.envelope: Track | None = None
-        self._timeline = Timeline(info.rate_hz) if info.rate_hz else None
-        if capacity and not self.has_markers:
+        self._timeline = Timeline(info.rate_hz) if info.rate_hz and not self.is_markers else None
+        if capacity and not self.is_markers:
             dtype = np.float64 if info.sample_format in _WIDE_FORMATS else np.float32
             self.raw = Track(len(info.channels), capacity, np.float32 if self.is_emg else dtype)
 
@@ -57,7 +58,7 @@ class Stream:
 
     @property
     def is_silent(self) -> bool:
-        if self.has_markers or not self.info.rate_hz:
+        if self.is_markers or not self.info.rate_hz:
             return False
         return time.monotonic() - self.heard_s > _SILENT_S + 1 / self.info.rate_hz
 
@@ -70,7 +71,7 @@ class Stream:
         """Runs with clean times, and the gaps between them. None is the signal's end."""
         if chunk is not None and not (is_timed := np.isfinite(chunk.times_s)).all():
             chunk = Chunk(chunk.samples[is_timed], chunk.times_s[is_timed])
-        if self._timeline is None or self.has_markers:
+        if self._timeline is None:
             return [] if chunk is None else [chunk]
         return self._timeline.finish() if chunk is None else self._timeline.feed(chunk)
 
@@ -81,9 +82,6 @@ class Stream:
             self.n_lost += item.n_lost or 0
             if self.raw:
                 self.raw.interrupt()
-        elif self.has_markers:
-            for time_s, row in zip(item.times_s.tolist(), item.samples.tolist(), strict=True):
-                self.markers.add(time_s + self.shift_s, ", ".join(map(_marker_text, row)))
         elif self.raw and len(item):
             stored = Chunk(item.samples * self._factors, item.times_s + self.shift_s)
             is_first = self.raw.last_s == -math.inf
@@ -93,19 +91,12 @@ class Stream:
             return stored
         return None
 
-    def check_quality(self) -> None:
-        """Set `faults` from the last second of EMG."""
-        if self.is_emg and self.raw and (second := self.raw.cut(self.raw.last_s - 1, math.inf)):
-            in_microvolts = set(self.units) == {"µV"}
-            rate_hz = self.info.rate_hz
-            self.faults = channel_faults(second.samples, rate_hz, in_microvolts=in_microvolts)
-            self.is_checked = True
+    def keep_markers(self, markers: Iterable[Marker]) -> None:
+        for marker in markers:
+            if math.isfinite(marker.time_s):
+                self.markers.add(marker.time_s + self.shift_s, marker.text)
 
-
-def is_markers(info: SignalInfo) -> bool:
-    """Numeric event codes are markers too."""
-    return info.is_text or (not info.rate_hz and info.type.casefold() in ("markers", "marker"))
-
-
-def _marker_text(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    def set_faults(self, problems: Sequence[Sequence[str]]) -> None:
+        """Each channel's problems, by the names that the summary has for them."""
+        self.faults = [", ".join(each) for each in problems]
+        self.is_checked = True

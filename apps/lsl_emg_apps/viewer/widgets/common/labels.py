@@ -1,5 +1,6 @@
 """Fonts, labels and tips. Qt reads markup in most labels; these show text as text."""
 
+import functools
 import html
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -11,7 +12,9 @@ LEFT = Align.AlignLeft | Align.AlignVCenter
 RIGHT = Align.AlignRight | Align.AlignVCenter
 
 
+@functools.cache
 def font(size_px: int, *, bold: bool = False) -> QtGui.QFont:
+    """Shared, so not to be changed."""
     result = QtGui.QFont(QtWidgets.QApplication.font())
     result.setPixelSize(size_px)
     result.setBold(bold)
@@ -33,6 +36,34 @@ def write(
 
 def tip(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
+
+
+def shorten(text: str, most: int) -> str:
+    """
+    >>> shorten("subject-07_session-2.xdf", 16)
+    'subject…on-2.xdf'
+    """
+    return text if len(text) <= most else f"{text[: (most - 1) // 2]}…{text[-(most // 2) :]}"
+
+
+class Paragraph(QtWidgets.QLabel):
+    """Plain text over several lines. It takes no room while it is empty."""
+
+    def __init__(self, tint: str = windows.TEXT, size_px: int = 12, text: str = "") -> None:
+        super().__init__(text)
+        self.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setAlignment(Align.AlignLeft | Align.AlignTop)
+        self.setFont(font(size_px))
+        self.setStyleSheet(f"color: {tint};")
+        self.setMinimumWidth(1)
+        if not text:
+            self.hide()
+
+    def say(self, text: str) -> None:
+        """Only once it has a parent, or it would show as a window of its own."""
+        self.setText(text)
+        self.setVisible(bool(text))
 
 
 class Label(QtWidgets.QLabel):

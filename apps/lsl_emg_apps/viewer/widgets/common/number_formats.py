@@ -1,11 +1,6 @@
-"""Numbers and settings, as the window words them."""
+"""Numbers, as the window words them."""
 
 import math
-from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import Any
-
-from lsl_emg_apps.viewer.state.view import View
 
 NOTHING = "–"
 
@@ -38,33 +33,3 @@ def amount_text(value: float, unit: str = "") -> str:
     if not math.isfinite(value):
         return NOTHING
     return f"{value:{'.0f' if 100 <= abs(value) < 1e9 else '.3g'}} {unit}".strip()
-
-
-def settings_rows(view: View, folder: Path | None) -> list[tuple[str, str]]:
-    """What is known of the chosen stream and of its analysis."""
-    session, lane = view.session, view.muscle
-    metadata = dict(lane.stream.info.metadata) if lane else {}
-    replayed = metadata.pop("replay_of", None)
-    rows = [("source", "file" if not session.is_live else "replay" if replayed else "live")]
-    rows += [("replay of", replayed)] if replayed else []
-    rows += [("output folder", str(folder.absolute()))] if folder else []
-    if lane is None:
-        return rows
-    rows += [("stream", lane.stream.name), ("rate_hz", f"{lane.stream.info.rate_hz:g}")]
-    rows += list(metadata.items())
-    if analysis := session.analysis_of(lane.stream, lane.label):
-        settings = dict(analysis.settings)
-        if settings.get("preset") != "kuehl":
-            settings.pop("kuehl", None)  # they have no say in another preset
-        rows += _flatten(settings)
-    return rows
-
-
-def _flatten(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flatten(value)
-        elif isinstance(value, list | tuple):
-            yield key, " to ".join(map(str, value))
-        else:
-            yield key, "auto" if value is None else str(value).lower()

@@ -50,6 +50,7 @@ class Plot(pg.PlotWidget):
         self.getAxis("left").setWidth(44)
         self.getAxis("bottom").setHeight(22)
         self._heading, self._is_empty = "", False
+        self.why_empty = ""
 
     def set_heading(self, *parts: tuple[str, str]) -> None:
         """Each part is a text and its colour."""
@@ -70,6 +71,17 @@ class Plot(pg.PlotWidget):
         lack = max(0.0, least_share * max(abs(low), abs(high)) - (high - low)) / 2
         self.setYRange(low - lack, high + lack, padding=0.1)
         self.set_empty(len(finite) == 0)
+
+    def paintEvent(self, event: QtGui.QPaintEvent) -> None:
+        super().paintEvent(event)
+        if self._is_empty and self.why_empty:
+            with QtGui.QPainter(self.viewport()) as painter:
+                painter.setFont(font(12))
+                painter.setPen(windows.colour(windows.MUTED))
+                options = QtGui.QTextOption(QtCore.Qt.AlignmentFlag.AlignCenter)
+                painter.drawText(
+                    QtCore.QRectF(self.rect()).adjusted(52, 24, -12, -24), self.why_empty, options
+                )
 
     def set_empty(self, is_empty: bool) -> None:
         """The axes of an empty plot have no numbers."""

@@ -23,3 +23,17 @@ def ask(parent: QtWidgets.QWidget | None, title: str, text: str, *answers: Answe
 
 def tell(parent: QtWidgets.QWidget | None, title: str, text: str) -> None:
     ask(parent, title, text, Answer.Ok)
+
+
+def add_buttons(
+    dialog: QtWidgets.QDialog, column: QtWidgets.QVBoxLayout, verb: str
+) -> QtWidgets.QPushButton:
+    """Cancel, and the button that is returned."""
+    box = QtWidgets.QDialogButtonBox()
+    box.addButton("Cancel", box.ButtonRole.RejectRole)
+    accept = box.addButton(verb, box.ButtonRole.AcceptRole)
+    box.accepted.connect(dialog.accept)
+    box.rejected.connect(dialog.reject)
+    column.addWidget(box)
+    accept.setDefault(True)
+    return accept

@@ -68,11 +68,11 @@ class BurstPanel(QtWidgets.QWidget):
         # A burst may be known before all of its samples have come.
         tracks = [each.raw for each in (lane and lane.stream, mechanics) if each and each.raw]
         reach_s = [min(track.last_s, burst["offset_s"]) for track in tracks] if burst else None
-        state = (lane, burst and burst["onset_s"], mechanics, reach_s)
+        state = (lane, str(burst), lane and lane.stream.conditioned, mechanics, reach_s)
         if state == self._drawn:
             return
         self._drawn = state
-        self.title.setText(_title(burst, self._view.session.origin_s))
+        self.title.setText(_title(burst, self._view))
         self._draw_emg(lane, burst or {})
         self._draw_mechanics(mechanics, burst or {})
 
@@ -81,7 +81,7 @@ class BurstPanel(QtWidgets.QWidget):
         times_s = values = frequencies_hz = power = np.empty(0)
         rms = amount_text(burst.get("rms_uv", math.nan), lane.unit if lane else "")
         note = f"RMS {rms}"
-        if "rms_pct_mvc" in burst:
+        if math.isfinite(burst.get("rms_pct_mvc", math.nan)):
             note += f" ({burst['rms_pct_mvc']:.0f} % MVC)"
         if lane and track and burst:
             onset_s, offset_s, rate_hz = (
@@ -127,11 +127,11 @@ class BurstPanel(QtWidgets.QWidget):
                 plot.fit_y(values)
 
 
-def _title(burst: dict[str, float] | None, origin_s: float) -> str:
+def _title(burst: dict[str, float] | None, view: View) -> str:
     if burst is None:
-        return "No burst yet"
+        return "No burst yet" if view.session.is_live else "No burst up to here"
     doubts = " · artifact" * (burst["artifact"] == 1) + " · cut" * (burst["complete"] == 0)
-    when = f"at {burst['onset_s'] - origin_s:.1f} s, {burst['duration_s']:.2f} s long"
+    when = f"at {burst['onset_s'] - view.session.origin_s:.1f} s, {burst['duration_s']:.2f} s long"
     return f"Burst {burst['number']:.0f} {when}{doubts}"
 
 

@@ -1,6 +1,8 @@
 """The chosen muscle over the whole run: its trend, its forecast and each burst's parameters."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
@@ -10,10 +12,11 @@ from lsl_emg.model.findings import BURST_COLUMNS
 from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
-from lsl_emg_apps.viewer.state.results import ChannelResults
-from lsl_emg_apps.viewer.state.view import View
+from lsl_emg_apps.viewer.state.results import FAILURE_NEAR, TASK_FAILURE, Analysis, ChannelResults
+from lsl_emg_apps.viewer.state.view import Lane, View
 from lsl_emg_apps.viewer.widgets.common.labels import font
 from lsl_emg_apps.viewer.widgets.common.plot import Plot, pen
+from lsl_emg_apps.viewer.widgets.results.tables import ResultTable
 
 _MAX_POINTS = 600
 _LEAST_SPAN_S = 20.0
@@ -45,18 +48,32 @@ class RunPlot(Plot):
         shade = colour(windows.TEXT, 22)
         self._in_view = pg.LinearRegionItem(movable=False, brush=shade, pen=colour(windows.LINE))
         self._failure = self.addLine(x=0, pen=pen(windows.VERMILION, 2))
+        dashes = pen(windows.YELLOW, 2)
+        dashes.setStyle(QtCore.Qt.PenStyle.DashLine)
+        self._warning = self.addLine(x=0, pen=dashes)
+        self._times: object = None
         self.addItem(self._in_view)
         self._in_view.setZValue(1)
         self._failure.setZValue(1)
         self.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Ignored] * 2)
         self.setCursor(QtCore.Qt.CursorShape.PointingHandCursor)
 
-    def set_times(self, span_s: Floats, in_view_s: Floats | None, failure_s: float | None) -> None:
+    def set_times(
+        self,
+        span_s: tuple[float, float],
+        in_view_s: tuple[float, float] | None,
+        task_s: tuple[float | None, float | None],
+    ) -> None:
+        """`task_s` are the times of the last warning and the last failure."""
+        if (times := (span_s, in_view_s, task_s)) == self._times:
+            return
+        self._times = times
         self.setXRange(*span_s, padding=0.02)
         self._in_view.setVisible(in_view_s is not None)
-        self._in_view.setRegion((0, 0) if in_view_s is None else tuple(in_view_s))
-        self._failure.setVisible(failure_s is not None)
-        self._failure.setValue(failure_s or 0)
+        self._in_view.setRegion(in_view_s or (0, 0))
+        for line, time_s in zip((self._warning, self._failure), task_s, strict=True):
+            line.setVisible(time_s is not None)
+            line.setValue(time_s or 0)
 
     def show_results(self, results: ChannelResults, origin_s: float, unit: str) -> None:
         raise NotImplementedError
@@ -108,12 +125,29 @@ class FatiguePlot(RunPlot):
         super().__init__()
         self.addLine(y=0, pen=windows.LINE)
         self.curve = self.plot(pen=pen(windows.ORANGE, 2), antialias=True)
-        self.set_heading(("Fatigue index, %", windows.TEXT))
+        self.course = self.plot(pen=pen(windows.TEXT, 2), antialias=True)
+        self._limits = [pg.PlotCurveItem(), pg.PlotCurveItem()]
+        self.addItem(pg.FillBetweenItem(*self._limits, brush=colour(windows.TEXT, 45)))
+        self._course: Mapping[str, Any] = {}
+
+    def show_course(self, course: Mapping[str, Any] | None) -> None:
+        """The fit over the main set, which only a finished analysis has."""
+        if (course or {}) != self._course:
+            self._course = course or {}
+            for item, name in zip(
+                (self.course, *self._limits), ("index", "low", "high"), strict=True
+            ):
+                item.setData(
+                    *(np.array(self._course.get(key, ()), float) for key in ("time_s", name))
+                )
 
     def show_results(self, results: ChannelResults, origin_s: float, unit: str) -> None:
         times_s, index = _thinned(*results.trend.read("time_s", "fatigue_index"))
         self.curve.setData(times_s - origin_s, index, connect="finite")
-        self.fit_y(index, np.array([0.0, 10.0]))
+        legend = [("as it went", windows.ORANGE), ("fit, 95 %", windows.TEXT)] * bool(self._course)
+        self.set_heading(("Fatigue index, %", windows.TEXT), *legend)
+        limits = np.array([*self._course.get("low", ()), *self._course.get("high", ())], float)
+        self.fit_y(index, limits, np.array([0.0, 10.0] * bool(np.isfinite(index).any())))
 
 
 class ForecastPlot(RunPlot):
@@ -131,8 +165,8 @@ class ForecastPlot(RunPlot):
         step_s = float(np.median(np.diff(times_s))) if len(times_s) > 1 else 0.5
         times_s, lows_s, highs_s = _finite(times_s - origin_s, lows_s, highs_s)
         self.interval.setOpts(x=times_s, y0=lows_s, height=highs_s - lows_s, width=1.1 * step_s)
-        note = "80 % interval, experimental" if len(times_s) else "no forecast"
-        self.set_heading(("Failure in, s", windows.TEXT), (note, windows.MUTED))
+        self.set_heading(("Failure in, s", windows.TEXT), ("80 %, experimental", windows.MUTED))
+        self.setVisible(bool(np.isfinite(left_s).any()))  # the others can use its room
         self.interval.setVisible(len(times_s) > 0)
         self.fit_y(left_s, highs_s, np.zeros(min(1, len(highs_s))))
 
@@ -170,6 +204,11 @@ class RunPlots(QtWidgets.QTabWidget):
                 row.addWidget(plot, 1)
                 plot.clicked.connect(self._go_to)
             self.addTab(page, title)
+        self.sets = ResultTable("start_s", "No set was found.")
+        self.trials = ResultTable("cue_s", "Name the markers that start a trial: Settings, Cue.")
+        for title, table in (("Sets", self.sets), ("Trials", self.trials)):
+            table.row_chosen.connect(self._go_to_row)
+            self.setTabVisible(self.addTab(table, title), not view.session.is_live)
         self.clear_button = QtWidgets.QToolButton()
         self.clear_button.setText("Clear")
         self.clear_button.setToolTip("Empty these plots for a new run. No file is touched.")
@@ -189,25 +228,36 @@ class RunPlots(QtWidgets.QTabWidget):
     def refresh(self) -> None:
         view, lane = self._view, self._view.muscle
         results, origin_s = view.results or ChannelResults(), view.session.origin_s
+        analysis = view.session.analysis_of(lane.stream, lane.label) if lane else None
+        if self.currentIndex() >= len(self.pages):
+            self.sets.show_table((analysis and analysis.summary.get("sets")) or ())
+            self.trials.show_table(analysis.trials if analysis else ())
+            return
         plots = list(self.pages.values())[self.currentIndex()]
-        counts = (results.bursts.n_added, results.trend.n_added)
-        if (state := (lane, counts, plots, self.parameter)) != self._drawn:
+        summary = analysis.summary_of(lane.label) if analysis and lane else {}
+        content = (view.results, results.bursts.n_added, results.trend.n_added, summary)
+        why_empty = _why_empty(view, analysis, results, summary)
+        if (state := (lane, content, plots, self.parameter, why_empty)) != self._drawn:
             self._drawn = state
             self._offer(results.bursts.columns)
             for plot in plots:
+                if isinstance(plot, FatiguePlot):
+                    plot.show_course(summary.get("index_course"))
+                plot.why_empty = why_empty
                 plot.show_results(
                     results, origin_s, lane.unit if lane and lane.stream.is_emg else "µV"
                 )
-        analysis = view.session.analysis_of(lane.stream, lane.label) if lane else None
-        failures = analysis.failures.between() if analysis else []
-        span_s, range_s = self._span_s(results), np.array(view.range_s)
+        warnings, failures = (
+            analysis.task_markers(kind) if analysis else [] for kind in (FAILURE_NEAR, TASK_FAILURE)
+        )
+        warned_s, failed_s = (
+            each[-1].time_s - origin_s if each else None for each in (warnings, failures)
+        )
+        span_s, range_s = self._span_s(results) - origin_s, np.array(view.range_s) - origin_s
         shows_part = not view.is_following and np.ptp(range_s) < 0.99 * np.ptp(span_s)
+        in_view_s = (range_s[0], range_s[1]) if shows_part else None
         for plot in plots:
-            plot.set_times(
-                span_s - origin_s,
-                range_s - origin_s if shows_part else None,
-                failures[-1].time_s - origin_s if failures else None,
-            )
+            plot.set_times((span_s[0], span_s[1]), in_view_s, (warned_s, failed_s))
 
     def _span_s(self, results: ChannelResults) -> Floats:
         first_s, last_s = self._view.session.span_s
@@ -240,13 +290,28 @@ class RunPlots(QtWidgets.QTabWidget):
         self.refresh()
 
     def _go_to(self, time_s: float) -> None:
-        view = self._view
-        start_s, stop_s = view.range_s
-        time_s += view.session.origin_s
-        view.move_to(time_s + (stop_s - start_s) / 2)
-        if lane := view.muscle:
-            view.choose(lane, time_s)
+        self._view.show_time(time_s + self._view.session.origin_s)
         self.changed.emit()
+
+    def _go_to_row(self, label: str, time_s: float) -> None:
+        if (lane := self._view.muscle) and label in (labels := lane.stream.info.labels):
+            self._view.choose(Lane(lane.stream, labels.index(label)))
+        self._go_to(time_s + 1e-6)
+
+
+def _why_empty(
+    view: View, analysis: Analysis | None, results: ChannelResults, summary: Mapping[str, Any]
+) -> str:
+    session = view.session
+    if analysis is None and session.is_live:
+        return "Press Analyze, under the stream's name" if view.muscle else ""
+    if session.progress or analysis is None:
+        return "Analysing…" if session.progress else "Not analysed"
+    if session.is_live:
+        return "Too little activity so far"
+    if not len(results.bursts):
+        return "This channel has no bursts"
+    return summary.get("note") or "These bursts give no such value"
 
 
 def _finite(*columns: Floats) -> list[Floats]:

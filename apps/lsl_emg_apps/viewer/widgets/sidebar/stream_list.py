@@ -30,13 +30,14 @@ class StreamRow(QtWidgets.QWidget):
         self.button.setFont(font(12))
         self.button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.button.setToolTip("Start an analyzer for this stream")
+        self.button.setProperty("is_main", True)
         self.button.hide()
 
     @property
     def is_brief(self) -> bool:
         """Whether one line will do."""
         stream = self.listing.stream
-        return stream is None or stream.is_derived or stream.has_markers
+        return stream is None or stream.is_derived or stream.is_markers
 
     def height_px(self) -> int:
         n_lines = 0 if self.is_brief else len(self.listing.lines)
@@ -113,7 +114,7 @@ class StreamList(QtWidgets.QTreeWidget):
             row.listing = listing
             row.setToolTip(tip(f"{listing.name}: {', '.join(listing.lines)}"))
             row.update()
-        if (stream := listing.stream) and (stream.raw or stream.has_markers):
+        if (stream := listing.stream) and (stream.raw or stream.is_markers):
             shown, labels = self._view.shown_channels(stream), stream.info.labels
             partly = _Check.PartiallyChecked if shown else _Check.Unchecked
             item.setCheckState(0, _Check.Checked if len(shown) == len(labels) else partly)
@@ -123,6 +124,7 @@ class StreamList(QtWidgets.QTreeWidget):
                     child.setFirstColumnSpanned(True)
                 fault = "no data" if stream.is_unused[index] else stream.faults[index]
                 child.setText(0, f"{label}  ▲ {fault}" if fault else label)
+                child.setToolTip(0, tip(child.text(0)))
                 child.setCheckState(0, _Check.Checked if index in shown else _Check.Unchecked)
         if self._jobs and stream and stream.is_emg:
             analysis = self._view.session.analysis_of(stream)
@@ -136,7 +138,7 @@ class StreamList(QtWidgets.QTreeWidget):
 
     def _analyse(self, name: str) -> None:
         if self._jobs:
-            self._jobs.start_analyzer(name)
+            self._jobs.start_analyzer(name, self._view.session.choices)
             self.changed.emit()
 
     def _on_tick(self, item: QtWidgets.QTreeWidgetItem) -> None:

@@ -1,5 +1,6 @@
 """Draws one frame of the traces: lanes, bursts, gaps, markers and the time axis."""
 
+import functools
 import math
 from collections.abc import Sequence
 from itertools import groupby
@@ -11,11 +12,11 @@ from pyqtgraph.Qt import QtCore, QtGui
 from lsl_emg.model.signals import Floats, Marker
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
-from lsl_emg_apps.viewer.state.results import ChannelResults
+from lsl_emg_apps.viewer.state.results import FAILURE_NEAR, TASK_FAILURE, ChannelResults
 from lsl_emg_apps.viewer.state.scale import round_step
 from lsl_emg_apps.viewer.state.signals.stream import Stream
 from lsl_emg_apps.viewer.state.view import Lane, View
-from lsl_emg_apps.viewer.widgets.common.labels import LEFT, RIGHT, Align, font, write
+from lsl_emg_apps.viewer.widgets.common.labels import Align, font, write
 from lsl_emg_apps.viewer.widgets.common.number_formats import amount_text
 from lsl_emg_apps.viewer.widgets.traces.lines import Lines
 
@@ -24,63 +25,95 @@ N_MARKER_ROWS = 2
 
 _MAX_MARKERS_DRAWN = 300
 _TICK_SPACING_PX = 80
-_TWO_LINES_PX = 34
+_PLAIN_MARKER = "#c9d1dd"
+_ALARMS = (TASK_FAILURE, "gap/", "disconnected", "stop/unarmed", "pressure/safe/")
 _ROOMY_PX = 70
 
 
 class TracePainter:
-    """`box` is the area of the lanes. Names go to its left, markers above and times below."""
+    """`box` is the area of the lanes, and shows `range_s`. Markers go above it and times below.
 
-    def __init__(self, painter: QtGui.QPainter, view: View, box: QtCore.QRectF) -> None:
-        self._painter, self._view, self._box = painter, view, box
-        self._start_s, self._stop_s = view.range_s
-        self._px_per_s = box.width() / (self._stop_s - self._start_s)
-        self._n_columns = max(1, round(box.width() * painter.device().devicePixelRatioF()))
-        self._small, self._bold = font(11), font(12, bold=True)
-        painter.setFont(self._small)
+    With `since_s`, the signals are drawn from then on only.
+    """
 
-    def draw_axis(self) -> None:
-        painter, box, origin_s = self._painter, self._box, self._view.session.origin_s
-        step_s = round_step(_TICK_SPACING_PX / self._px_per_s)
-        digits = max(0, -math.floor(math.log10(step_s)))
-        first = math.ceil((self._start_s - origin_s) / step_s)
-        for tick in range(first, math.floor((self._stop_s - origin_s) / step_s) + 1):
-            x = self._x(origin_s + tick * step_s)
-            self._draw_upright(x, box.top(), colour("#1d2430"))
-            if box.left() + 20 < x < box.right() - 12 and (
-                tick >= 0 or not self._view.session.is_live
-            ):
-                label = QtCore.QRectF(x - 45, box.bottom() + 2, 90, 16)
-                text = f"{tick * step_s:.{digits}f} s"
-                write(painter, label, text, windows.MUTED, Align.AlignCenter)
-
-    def draw_lanes(
-        self, lanes: Sequence[Lane], cursor_x: float | None, *, with_names: bool
+    def __init__(
+        self,
+        painter: QtGui.QPainter,
+        view: View,
+        box: QtCore.QRectF,
+        range_s: tuple[float, float],
+        since_s: float | None = None,
     ) -> None:
-        boxes = lane_boxes(lanes, self._box)
-        names_streams = len({lane.stream for lane in lanes if lane.stream.is_emg}) > 1
-        focus, muscle, burst = self._view.focus, self._view.muscle, self._view.burst
-        for stream, grouped in groupby(lanes, key=lambda lane: lane.stream):
+        self._painter, self._view, self._box = painter, view, box
+        self._left_s, self._stop_s = range_s
+        self._is_whole = since_s is None
+        self._px_per_s = box.width() / (self._stop_s - self._left_s)
+        columns_per_s = self._px_per_s * painter.device().devicePixelRatioF()
+        span_s = self._stop_s - (self._left_s if since_s is None else since_s)
+        self._n_columns = max(1, round(span_s * columns_per_s))
+        self._start_s = self._stop_s - self._n_columns / columns_per_s
+        self._clip = QtCore.QRectF(box)
+        self._clip.setLeft(self._x(self._start_s))
+        painter.setFont(font(11))
+
+    def draw_signals(self, boxes: dict[Lane, QtCore.QRectF]) -> None:
+        """All that scrolls inside the lanes."""
+        painter, view = self._painter, self._view
+        painter.setClipRect(self._clip)
+        painter.fillRect(self._clip, colour(windows.BACKGROUND))
+        for x, _ in self._ticks():
+            self._draw_upright(x, self._box.top(), colour("#1d2430"))
+        muscle, burst = view.muscle, view.burst
+        for stream, grouped in groupby(boxes, key=lambda lane: lane.stream):
             own = list(grouped)
             for lane in own:
-                if results := self._view.session.results_of(stream, lane.channel):
+                if results := view.session.results_of(stream, lane.channel):
                     self._shade_bursts(results, boxes[lane], burst if lane == muscle else None)
             self._draw_stream(stream, own, boxes)
-            self._draw_absences(stream, whole := boxes[own[0]].united(boxes[own[-1]]))
+            self._draw_absences(stream, boxes[own[0]].united(boxes[own[-1]]))
+        for box in boxes.values():
+            painter.fillRect(box.adjusted(0, box.height() - 1, 0, 0), colour(windows.RAISED))
+        start_s, stop_s = view.session.part_s
+        for outside_s in ((-math.inf, start_s), (stop_s, math.inf)):
+            if outside_s[0] < outside_s[1] and not view.session.is_live:
+                self._fill(*outside_s, self._box, colour(windows.PANEL, 190))
+
+    def draw_axis(self) -> None:
+        box = self._box
+        for x, text in self._ticks():
+            is_before_opening = self._view.session.is_live and text.startswith("-")
+            if box.left() + 20 < x < box.right() - 12 and not is_before_opening:
+                label = QtCore.QRectF(x - 45, box.bottom() + 2, 90, 16)
+                write(self._painter, label, text, windows.MUTED, Align.AlignCenter)
+
+    def draw_tags(self, boxes: dict[Lane, QtCore.QRectF], cursor_x: float | None) -> None:
+        """The words that stand still over the lanes."""
+        names_streams = len({lane.stream for lane in boxes if lane.stream.is_emg}) > 1
+        for stream, grouped in groupby(boxes, key=lambda lane: lane.stream):
+            own = list(grouped)
+            whole = boxes[own[0]].united(boxes[own[-1]])
             if names_streams:
                 divider = QtCore.QRectF(0, whole.top(), whole.right(), 1)
                 self._painter.fillRect(divider, colour(windows.MUTED))
                 self._draw_tag(whole.left(), whole.top() + 9, stream.name, windows.TEXT)
+            if stream.raw and stream.is_silent:
+                middle = (max(whole.left(), self._x(stream.raw.last_s)) + whole.right()) / 2
+                self._draw_tag(
+                    middle, whole.center().y(), f"no data from {stream.name}", windows.VERMILION
+                )
             for lane in own:
-                box = boxes[lane]
-                rule = QtCore.QRectF(0, box.bottom() - 1, box.right(), 1)
-                self._painter.fillRect(rule, colour(windows.RAISED))
-                if with_names:
-                    self._draw_name(lane, box, is_chosen=lane == focus)
                 if fault := stream.faults[lane.channel]:
-                    self._draw_tag(box.left(), box.center().y(), fault, windows.YELLOW)
+                    self._draw_tag(
+                        whole.left(), boxes[lane].bottom() - 10, f"▲ {fault}", windows.YELLOW
+                    )
                 if cursor_x is not None:
-                    self._draw_value(lane, box, cursor_x)
+                    self._draw_value(lane, boxes[lane], cursor_x)
+
+    def draw_draft(self, box: QtCore.QRectF, onset_s: float, offset_s: float) -> None:
+        """A burst while it is dragged."""
+        self._fill(onset_s, offset_s, box, colour(windows.TEXT, 45))
+        for edge_s in (onset_s, offset_s):
+            self._fill(edge_s, edge_s, box, colour(windows.TEXT), least_px=2)
 
     def draw_markers(self) -> list[str]:
         """Return the texts that found room. Those of a stream with few markers go first."""
@@ -88,10 +121,10 @@ class TracePainter:
         groups = [
             stream.markers.between(self._start_s, self._stop_s)
             for stream in view.session.streams
-            if stream.has_markers and view.shown_channels(stream)
+            if stream.markers.n_added and view.shown_channels(stream)
         ]
         analyses = list(view.session.analyses.values())
-        groups += [each.failures.between(self._start_s, self._stop_s) for each in analyses]
+        groups += [each.task.between(self._start_s, self._stop_s) for each in analyses]
         taken: list[list[tuple[float, float]]] = [[] for _ in range(N_MARKER_ROWS)]
         texts = []
         for markers in sorted(groups, key=len):
@@ -111,17 +144,28 @@ class TracePainter:
         time_s = self._time_s(x) - self._view.session.origin_s
         self._draw_tag(x, box.bottom() + 10, f"{time_s:.3f} s", windows.TEXT)
 
+    def _ticks(self) -> list[tuple[float, str]]:
+        origin_s, step_s = (
+            self._view.session.origin_s,
+            round_step(_TICK_SPACING_PX / self._px_per_s),
+        )
+        digits = max(0, -math.floor(math.log10(step_s)))
+        first = math.ceil((self._start_s - origin_s) / step_s)
+        ticks_s = (
+            n * step_s for n in range(first, math.floor((self._stop_s - origin_s) / step_s) + 1)
+        )
+        return [(self._x(origin_s + tick_s), f"{tick_s:.{digits}f} s") for tick_s in ticks_s]
+
     def _draw_marker(
         self, marker: Marker, x: float, taken: list[list[tuple[float, float]]]
     ) -> bool:
         painter, box = self._painter, self._box
-        is_alarm = marker.text.startswith(("task_failure", "gap/", "disconnected"))
-        tint = windows.VERMILION if is_alarm else "#c9d1dd"
+        tint = marker_tint(marker.text)
         width = min(220, painter.fontMetrics().horizontalAdvance(marker.text) + 8)
         is_free = [all(x + width < a or x > b for a, b in row) for row in taken]
         row = is_free.index(True) if any(is_free) else None
         top = box.top() - (0 if row is None else (row + 1) * MARKER_ROW_PX)
-        self._draw_upright(x, top + 2, colour(tint, 255 if is_alarm else 70))
+        self._draw_upright(x, top + 2, colour(tint, 70 if tint == _PLAIN_MARKER else 255))
         if row is not None:
             taken[row].append((x, x + width))
             write(painter, QtCore.QRectF(x + 4, top, width, MARKER_ROW_PX), marker.text, tint)
@@ -137,41 +181,42 @@ class TracePainter:
         times_s, values = track.outline(*extent)
         if len(times_s) == 0:
             return
-        is_conditioned = track is not stream.raw
-        lows, highs = np.fmin.reduce(values), np.fmax.reduce(values)
-        if is_conditioned:
-            highs = np.maximum(-lows, highs)
-            lows = -highs
+        if self._is_whole:
+            view.fit_scales(lanes, values)
         scales, own_boxes = [view.scale_of(lane) for lane in lanes], [boxes[each] for each in lanes]
-        for scale, low, high in zip(scales, lows.tolist(), highs.tolist(), strict=True):
-            scale.fit(low, high, is_patient=view.is_following)
         traces, envelopes = Lines(self._xs(times_s), values, scales, own_boxes), None
         if stream.envelope and len((envelope := stream.envelope.outline(*extent))[0]):
-            # Over raw EMG, the envelope stands on the signal's offset.
-            counts = np.isfinite(values).sum(axis=0).clip(1)
-            offsets = 0 if is_conditioned else np.nansum(values, axis=0) / counts
+            offsets = np.array([scale.baseline for scale in scales])
             envelopes = Lines(self._xs(envelope[0]), envelope[1] + offsets, scales, own_boxes)
         tint = windows.SKY if stream.is_emg else windows.GREEN
         for index, box in enumerate(own_boxes):
-            painter.setClipRect(box)
+            painter.setClipRect(box.intersected(self._clip))
             is_roomy = box.height() > _ROOMY_PX
             traces.draw(painter, index, tint, is_bold=is_roomy and not stream.is_emg)
             if not stream.info.rate_hz and len(times_s) < box.width() / 4:
                 traces.draw_dots(painter, index, tint)
             if envelopes:
                 envelopes.draw(painter, index, "#ffffff", is_bold=is_roomy)
-        painter.setClipping(False)
+            traces.mark_excess(painter, index, box)
+        painter.setClipRect(self._clip)
 
     def _shade_bursts(
         self, results: ChannelResults, box: QtCore.QRectF, chosen: dict[str, float] | None
     ) -> None:
         box = box.adjusted(0, 1, 0, -1)
         self._fill_spans(results.spans.rows, box, colour(windows.ORANGE, 52))
+        if not self._view.is_following and len(spans_s := results.spans.rows):
+            # Bursts that touch must be seen to be two.
+            touches = (spans_s[1:, 0] - spans_s[:-1, 1]) * self._px_per_s < 1.5
+            touches &= np.diff(spans_s[1:])[:, 0] * self._px_per_s > 4
+            self._fill_spans(spans_s[1:][touches][:, [0, 0]], box, colour(windows.ORANGE, 150))
         self._fill_spans(results.artifacts.rows, box, _hatch("DiagCrossPattern"))
         if (since_s := results.open_since_s) is not None:
             self._fill(since_s, self._view.session.span_s[1], box, colour(windows.ORANGE, 26))
         if chosen:
             rule = QtCore.QRectF(box.left(), box.top(), box.width(), 3)
+            for edge_s in (chosen["onset_s"], chosen["offset_s"]) * self._view.has_chosen_burst:
+                self._fill(edge_s - 1 / self._px_per_s, edge_s, box, colour(windows.ORANGE), 2)
             self._fill(chosen["onset_s"], chosen["offset_s"], rule, colour(windows.ORANGE))
 
     def _draw_absences(self, stream: Stream, box: QtCore.QRectF) -> None:
@@ -182,11 +227,7 @@ class TracePainter:
         foot = QtCore.QRectF(box.left(), box.bottom() - 4, box.width(), 4)
         self._fill_spans(gaps_s, foot, colour(windows.VERMILION), least_px=3)
         if stream.is_silent:
-            silent = box.adjusted(max(0, self._x(raw.last_s) - box.left()), 0, 0, 0)
-            if silent.width() > 0:
-                self._painter.fillRect(silent, hatch)
-                text = f"no data from {stream.name}"
-                self._draw_tag(silent.center().x(), silent.center().y(), text, windows.VERMILION)
+            self._fill(raw.last_s, math.inf, box, hatch)
 
     def _fill_spans(
         self, spans_s: Floats, box: QtCore.QRectF, brush: Any, least_px: int = 1
@@ -211,26 +252,6 @@ class TracePainter:
             span = QtCore.QRectF(round(left), box.top(), max(least_px, right - left), box.height())
             self._painter.fillRect(span, brush)
 
-    def _draw_name(self, lane: Lane, box: QtCore.QRectF, *, is_chosen: bool) -> None:
-        painter = self._painter
-        gutter = QtCore.QRectF(0, box.top(), box.left(), box.height())
-        if is_chosen:
-            painter.fillRect(gutter, colour(windows.RAISED))
-            painter.fillRect(QtCore.QRectF(0, box.top(), 3, box.height()), colour(windows.SKY))
-        scale = self._view.scale_of(lane)
-        room, middle = box.left() - 14, box.center().y()
-        if box.height() >= _TWO_LINES_PX:
-            name, extent = (QtCore.QRectF(9, middle + y, room, 15) for y in (-15, 0))
-        else:
-            name = QtCore.QRectF(9, middle - 8, 0.45 * room, 16)
-            extent = QtCore.QRectF(name.right(), middle - 8, 0.55 * room, 16)
-        tint = windows.MUTED if scale.is_automatic else windows.YELLOW
-        align = LEFT if box.height() >= _TWO_LINES_PX else RIGHT
-        write(painter, extent, scale.describe(lane.unit), tint, align)
-        painter.setFont(self._bold)
-        write(painter, name, lane.label, windows.TEXT)
-        painter.setFont(self._small)
-
     def _draw_value(self, lane: Lane, box: QtCore.QRectF, x: float) -> None:
         track, time_s = self._view.track_of(lane.stream), self._time_s(x)
         reach_s = max(0.5 / self._px_per_s, 0.5 / (lane.stream.info.rate_hz or 10))
@@ -251,13 +272,13 @@ class TracePainter:
         write(self._painter, plate, text, tint, Align.AlignCenter)
 
     def _x(self, time_s: float) -> float:
-        return self._box.left() + (time_s - self._start_s) * self._px_per_s
+        return self._box.left() + (time_s - self._left_s) * self._px_per_s
 
     def _xs(self, times_s: Floats) -> Floats:
-        return (self._box.left() + (times_s - self._start_s) * self._px_per_s).clip(-3e4, 3e4)
+        return (self._box.left() + (times_s - self._left_s) * self._px_per_s).clip(-3e4, 3e4)
 
     def _time_s(self, x: float) -> float:
-        return self._start_s + (x - self._box.left()) / self._px_per_s
+        return self._left_s + (x - self._box.left()) / self._px_per_s
 
 
 def lane_boxes(lanes: Sequence[Lane], box: QtCore.QRectF) -> dict[Lane, QtCore.QRectF]:
@@ -271,5 +292,12 @@ def lane_boxes(lanes: Sequence[Lane], box: QtCore.QRectF) -> dict[Lane, QtCore.Q
     }
 
 
+def marker_tint(text: str) -> str:
+    if text == FAILURE_NEAR:
+        return windows.YELLOW
+    return windows.VERMILION if text.startswith(_ALARMS) else _PLAIN_MARKER
+
+
+@functools.cache
 def _hatch(pattern: str) -> QtGui.QBrush:
     return QtGui.QBrush(colour(windows.VERMILION, 170), getattr(QtCore.Qt.BrushStyle, pattern))

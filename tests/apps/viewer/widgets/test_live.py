@@ -1,10 +1,12 @@
 """The real window against real streams."""
 
+import json
 from contextlib import closing
+from unittest import mock
 
 import numpy as np
 import pytest
-from pyqtgraph.Qt import QtCore, QtWidgets
+from pyqtgraph.Qt import QtCore
 
 from lsl_emg.model.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
 from lsl_emg.model.signals import Chunk, Marker
@@ -13,20 +15,18 @@ from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.derived import DerivedOutlets
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.state.live.session import LiveSession
 from lsl_emg_apps.viewer.state.programs.jobs import MARKER_STREAM
-from lsl_emg_apps.viewer.widgets.common.number_formats import settings_rows
+from lsl_emg_apps.viewer.state.settings.form import source_facts
+from lsl_emg_apps.viewer.widgets.dialogs.equipment import EquipmentDialog
 from tests.support.lsl import unique_name
-from tests.support.windows import Driver, record_texts, signal_info
+from tests.support.windows import Driver, colours_in, record_texts, signal_info
 from tests.support.xdf import load_with_pyxdf
-
-Answer = QtWidgets.QMessageBox.StandardButton
 
 
 @pytest.fixture
 def viewer(qtbot, tmp_path, monkeypatch):
     monkeypatch.setattr(discovery, "FORGET_AFTER_S", 3.0)
-    with closing(Driver(qtbot, LiveSession(), tmp_path)) as driver:
+    with closing(Driver(qtbot, tmp_path)) as driver:
         yield driver
 
 
@@ -59,14 +59,14 @@ def test_anyones_streams_are_drawn_and_their_markup_stays_text(viewer, monkeypat
     viewer.until(lambda: "clock is off by +1.7e+09 s" in viewer.words(steps.name))
     viewer.until(lambda: "<b>x</b> / <i>y</i>" in texts)
     assert "&lt;b&gt;x" in viewer.row("<b>x</b>").toolTip()
-    rms_plot = viewer.window.run_plots.pages["Fatigue"][2]
+    rms_plot = viewer.space.run_plots.pages["Fatigue"][2]
     assert "<u>z</u>" in rms_plot.getPlotItem().titleLabel.item.toPlainText()
 
 
 def test_analyzers_streams_fill_every_panel(viewer):
     sine = lambda times_s: 100 * np.sin(2 * np.pi * 80 * times_s)[:, None] * [0, 1]  # noqa: E731
     sender = viewer.send(signal_info(metadata={"replay_of": "run.xdf"}), sine)
-    name, window = sender.name, viewer.window
+    name, window = sender.name, viewer.space
     grip = signal_info(["force"], name=f"{name}-Mechanics", type="Force", unit="kg")
     viewer.send(grip, lambda times_s: np.full((len(times_s), 1), 15.0))
     outlets = DerivedOutlets(
@@ -112,14 +112,73 @@ def test_analyzers_streams_fill_every_panel(viewer):
     fatigue, frequency, _, forecast = window.run_plots.pages["Fatigue"]
     assert [fatigue.curve.yData, frequency.marks[0].getData()[1]] == [21, 80]
     assert forecast.curve.yData == [65]
-    rows = dict(settings_rows(viewer.view, viewer.jobs.folder))
+    rows = dict(source_facts(viewer.view))
     assert (rows["source"], rows["rate_hz"], rows["min_burst_s"]) == ("replay", "1000", "0.2")
     assert viewer.row(name).button.isHidden()
 
+    outlets.push(Findings(alerts=[Marker(end_s - 3, "failure_near")]))
+    (alarm,) = viewer.until(lambda: window.traces.alarms)
+    assert alarm.is_warning and "failure is near" in alarm.text
+    assert (verdict.forecast_title.text(), verdict.forecast.text()) == ("▲ Failure is near", "1:05")
+    assert windows.YELLOW in viewer.colours_at(viewer.view.range_s[0] + 0.1)
     outlets.push(Findings(failures=[Marker(end_s - 2, "task_failure/pace_lost")]))
     viewer.until(lambda: "task_failure/pace_lost" in window.traces.marker_texts)
+    viewer.until(lambda: "task failure, pace lost" in window.traces.alarms[0].text)
     viewer.click(window.run_plots.clear_button)
     assert (verdict.fatigue.text(), window.burst.title.text()) == ("–", "No burst yet")
+
+
+def test_empty_window_starts_and_stops_a_device_and_shows_anothers_error(viewer, tmp_path):
+    def connect(kind, answers):
+        viewer.click(viewer.window.header.buttons["Connect a device…"])
+        dialog = viewer.dialog(EquipmentDialog)
+        dialog.kinds.setCurrentText(kind)
+        for flag, text in answers.items():
+            dialog.pages[dialog.kinds.currentIndex()].inputs[flag].setText(text)
+        viewer.click(dialog.start)
+        program = viewer.space.jobs.programs[-1]
+        return viewer.until(lambda: viewer.space.programs.rows.get(program))
+
+    name = unique_name()
+    device = connect("Simulated subject", {"--name": name, "--channels": "2"})
+    faulty = connect("Hand ergometer", {"--config": str(tmp_path / "none.toml")})
+    assert viewer.space.isVisible() and not viewer.window.start_page.isVisible()
+    viewer.until(lambda: viewer.words(name).startswith("2 ch") and name in device.status.text())
+    viewer.until(lambda: "none.toml" in faulty.error.text())
+    viewer.click(device.button)
+    viewer.click(faulty.button)
+    viewer.until(lambda: not viewer.space.jobs.programs)
+    assert device.program.exit_code == 0
+
+
+def test_trigger_channel_gives_markers_and_a_lane_apart_from_the_emg(viewer):
+    def make(times_s):
+        return np.column_stack([np.sin(500 * times_s), 7 * (times_s % 0.5 < 0.1)])
+
+    name = viewer.send(signal_info(["biceps", "Trigger"]), make).name
+    viewer.until(lambda: "7" in viewer.space.traces.marker_texts)
+    lanes = [lane for lane in viewer.view.lanes() if lane.stream.name.startswith(name)]
+    assert [(lane.label, lane.stream.is_emg) for lane in lanes] == [
+        ("biceps", True),
+        ("Trigger", False),
+    ]
+
+
+def test_shifted_frames_show_what_a_whole_one_does(viewer):
+    sine = lambda times_s: 100 * np.sin(9 * times_s)[:, None]  # noqa: E731
+    raw = viewer.row(viewer.send(signal_info(["a"], type="Angle"), sine).name).listing.stream.raw
+    viewer.until(lambda: raw.last_s - raw.first_s > 1)
+    traces, stop_s = viewer.space.traces, raw.last_s
+    viewer.view.width_s = 1.0
+    pictures = []
+    for steps_s in (np.linspace(-0.3, 0, 10), [0]):
+        traces.refresh()
+        for step_s in steps_s:
+            span_s = property(lambda _, step_s=step_s: (0, stop_s + step_s))
+            with mock.patch.object(type(viewer.session), "span_s", span_s):
+                picture = traces.grab()
+        pictures.append(np.array(colours_in(picture, QtCore.QRect(700, 60, 100, 100))))
+    assert len(set(pictures[1])) > 3 and (pictures[0] != pictures[1]).mean() < 0.005
 
 
 def test_pause_holds_the_traces_while_samples_go_on_coming(viewer):
@@ -134,28 +193,23 @@ def test_pause_holds_the_traces_while_samples_go_on_coming(viewer):
 
 def test_clicks_analyse_and_record_and_closing_asks_first(viewer, tmp_path, monkeypatch):
     name = viewer.send(signal_info(name=f"-{unique_name()}")).name
-    controls = viewer.window.controls
+    controls = viewer.space.recording_bar
+    viewer.space.settings.inputs["settings.mains"].setCurrentText("60")
     viewer.click(controls.buttons["Record"])
     viewer.click(viewer.row(name).button)
     viewer.until(lambda: viewer.view.results and viewer.row(name).button.isHidden())
     viewer.until(lambda: controls.recording.text().startswith("● REC"))
-    viewer.until(lambda: MARKER_STREAM.encode() in viewer.jobs.watch.path.read_bytes())
+    viewer.until(lambda: MARKER_STREAM.encode() in viewer.space.jobs.watch.path.read_bytes())
     viewer.row(MARKER_STREAM)
     controls.marker.setText("electrode µ")
     before_s = now_s()
     viewer.press("M")
     after_s = now_s()
-    viewer.until(lambda: "electrode µ" in viewer.window.traces.marker_texts)
+    viewer.until(lambda: "electrode µ" in viewer.space.traces.marker_texts)
 
-    def cancel():
-        box = QtWidgets.QApplication.activeModalWidget()
-        asked.append(box.text())
-        box.button(Answer.Cancel).click()
-
-    asked = []
-    QtCore.QTimer.singleShot(0, cancel)
+    asked = viewer.answer("Cancel")
     assert not viewer.window.close()
-    assert "recording is running" in asked[0] and viewer.jobs.is_recording
+    assert "recording is running" in asked[0] and viewer.space.jobs.is_recording
 
     viewer.click(controls.buttons["Stop all"])
     viewer.until(lambda: controls.recording.text().startswith("Not recording. Saved"))
@@ -165,16 +219,18 @@ def test_clicks_analyse_and_record_and_closing_asks_first(viewer, tmp_path, monk
     assert len(streams[name]["time_stamps"]) > 0
     assert streams[MARKER_STREAM]["time_series"] == [["electrode µ"]]
     assert before_s <= streams[MARKER_STREAM]["time_stamps"][0] <= after_s
-    assert list(tmp_path.glob("results-*/*/summary.json"))
+    (summary,) = tmp_path.glob("results-*/*/summary.json")
+    assert json.loads(summary.read_text(encoding="utf-8"))["settings"]["mains"] == 60
 
 
 def test_recorder_that_dies_is_an_alarm(viewer):
     import psutil
 
-    viewer.click(viewer.window.controls.buttons["Record"])
-    psutil.Process(viewer.jobs._recorder.pid).kill()
-    viewer.until(lambda: "RECORDING FAILED" in viewer.window.controls.recording.text())
-    viewer.until(lambda: "ended early" in viewer.window.notice.text())
+    viewer.row(viewer.send(signal_info()).name)
+    viewer.click(viewer.space.recording_bar.buttons["Record"])
+    psutil.Process(viewer.space.jobs.recorder.pid).kill()
+    viewer.until(lambda: "RECORDING FAILED" in viewer.space.recording_bar.recording.text())
+    viewer.until(lambda: "ended early" in viewer.space.notice.text())
 
 
 def test_sender_that_restarts_is_followed(viewer):

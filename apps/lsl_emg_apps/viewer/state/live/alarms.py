@@ -1,0 +1,35 @@
+"""What must not be missed during a run."""
+
+from dataclasses import dataclass
+
+from lsl_emg.model.signals import Marker
+from lsl_emg_apps.viewer.state.results import FAILURE_NEAR, TASK_FAILURE
+from lsl_emg_apps.viewer.state.session import Session
+
+_SHOWN_S = 30.0
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """A warning is of what may come; the others tell of what has happened."""
+
+    text: str
+    is_warning: bool = False
+
+
+def alarms(session: Session) -> list[Alarm]:
+    now_s, found = session.span_s[1], []
+    for analysis in list(session.analyses.values()):
+        for marker in analysis.task.between(now_s - _SHOWN_S)[-1:]:
+            if marker.text == FAILURE_NEAR:
+                found.append(Alarm(f"▲ {analysis.source}: failure is near", is_warning=True))
+            elif marker.text.startswith(TASK_FAILURE):
+                found.append(Alarm(f"■ {analysis.source}: task failure, {reason_of(marker)}"))
+    for stream in session.streams:
+        if stream.markers.stop_state == "stop/unarmed":
+            found.append(Alarm(f"■ {stream.name}: the stop on failure is NOT armed"))
+    return found
+
+
+def reason_of(failure: Marker) -> str:
+    return failure.text.rpartition("/")[2].replace("_", " ")

@@ -1,0 +1,1 @@
+"""What the researcher can set, and how the panel words it."""

@@ -1,0 +1,1 @@
+"""The rows of buttons, and the keys."""
