@@ -2,11 +2,13 @@
 
 import os
 
+import numpy as np
+
 from lsl_emg.errors import InputError
 from lsl_emg.files.text.small_table import SmallTable, read_small_table
 from lsl_emg.model.channels.kinds import kind_of, seconds_per, split_unit, words_of
-from lsl_emg.model.markers import in_order, is_markers, markers_of
-from lsl_emg.model.signals import DERIVED_FROM, Marker, Recording
+from lsl_emg.model.markers import MarkerDecoder, in_order, is_markers, markers_of, trigger_indices
+from lsl_emg.model.signals import DERIVED_FROM, Marker, Recording, Signal
 
 _TIME_WORDS = ("onset", "time", "start", "latency")
 _TEXT_HEADINGS = (
@@ -26,6 +28,36 @@ def recording_markers(recording: Recording) -> list[Marker]:
         if is_markers(signal.info) and DERIVED_FROM not in signal.info.metadata
         for marker in markers_of(signal)
     )
+
+
+def trigger_markers(signal: Signal) -> list[Marker]:
+    """The markers in a sampled signal's trigger channels.
+
+    A file shows all its values at once, so an analogue trigger may have any two levels.
+    """
+    indices = trigger_indices(signal.info.channels)
+    if is_markers(signal.info) or not indices or not signal.n_samples:
+        return []
+    decoder = MarkerDecoder(signal.info, dict.fromkeys(indices))
+    markers: list[Marker] = []
+    lows, highs = np.full(len(indices), np.nan), np.full(len(indices), np.nan)
+    n_unlike_codes = np.zeros(len(indices))
+    for chunk in filter(len, signal.chunks()):
+        markers += decoder.feed(chunk)
+        values = chunk.samples[:, indices].astype(np.float64)
+        lows, highs = np.fmin(lows, np.fmin.reduce(values)), np.fmax(highs, np.fmax.reduce(values))
+        n_unlike_codes += np.count_nonzero(np.abs(np.diff(values, axis=0)) > 0, axis=0) / 5
+        n_unlike_codes += np.count_nonzero(np.abs(values - np.rint(values)) > 0.1, axis=0)
+    if not (is_analogue := n_unlike_codes > 0.05 * signal.n_samples).any():
+        return markers
+    offs, ons = lows + 0.35 * (highs - lows), lows + 0.65 * (highs - lows)
+    n_between = np.zeros(len(indices))
+    for chunk in signal.chunks():
+        values = chunk.samples[:, indices]
+        n_between += np.count_nonzero((values > offs) & (values < ons), axis=0)
+    ons[n_between > 0.05 * signal.n_samples] = np.inf  # noise alone, or no trigger at all
+    levels = zip(indices, offs, ons, is_analogue, strict=True)
+    return markers_of(signal, {i: (off, on) if is_so else None for i, off, on, is_so in levels})
 
 
 def read_marker_table(path: str | os.PathLike[str]) -> list[Marker]:

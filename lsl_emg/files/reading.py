@@ -1,51 +1,48 @@
 """Opens a recording of any format, chosen by its content."""
 
+import importlib
 import os
 import re
-import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.files.binary.arrays import read_gforce_capture, read_npy, read_wav
-from lsl_emg.files.binary.c3d import read_c3d
-from lsl_emg.files.binary.edf import read_edf
-from lsl_emg.files.binary.tdms import read_tdms
-from lsl_emg.files.binary.variables.hdf5 import read_hdf5
-from lsl_emg.files.binary.variables.matlab import assume_uhd_rate, read_matlab, read_npz
-from lsl_emg.files.binary.workbook import read_workbook
-from lsl_emg.files.results.writer import BURSTS_FILE, SUMMARY_FILE, TREND_FILE
-from lsl_emg.files.stream_choice import choose_streams
+from lsl_emg.files.markers import trigger_markers
 from lsl_emg.files.tables.signals import Flags, make_signals
 from lsl_emg.files.tables.table import Contents
-from lsl_emg.files.text.decoding import looks_like_text
-from lsl_emg.files.text.reader import read_text
-from lsl_emg.files.xdf.reader import read_xdf
-from lsl_emg.model.channels.selection import check_flags
-from lsl_emg.model.markers import has_markers, marker_signal, markers_of
-from lsl_emg.model.signals import Chunk, Recording, Signal
+from lsl_emg.files.text.decoding import decode, looks_like_text
+from lsl_emg.model.channels.selection import check_flags, distinct_labels
+from lsl_emg.model.markers import marker_signal
+from lsl_emg.model.signals import DERIVED_FROM, Chunk, Recording, Signal
 
 _SUFFIXES = re.compile(
-    r".*\.(asc|bdf|c3d|csv|dat|edf|emt|h5|hdf5?|hex|lvm|mat|np[yz]|tdms|tsv|txt|wav|xls[xm]"
-    r"|xdf(z|\.gz)?)",
+    r".*\.(acq|asc|bdf|c3d|csv|dat|edf|emt|h5|hdf5?|hea|hex|lvm|mat|np[yz]|smr|tdms|tsv|txt|vhdr"
+    r"|wav|xls[xm]|xdf(z|\.gz)?)",
     re.IGNORECASE | re.DOTALL,
 )
 _NOT_RECORDINGS = re.compile(
-    r"[.~].*|(readme|licen[cs]e|changes|requirements)\b.*|(participants|.*_(channels|events"
-    r"|electrodes|scans|sessions))\.tsv",
+    r"[.~].*|(readme|licen[cs]e|changes|requirements|sha\d*sums|md5sums)\b.*"
+    r"|(participants|.*_(channels|electrodes|scans|sessions))\.tsv"
+    r"|(.*[_ -])?(events|markers)\.[ct]sv",
     re.IGNORECASE,
 )
-_RESULT_TABLES = (BURSTS_FILE, TREND_FILE)
+_HEADERS = (".vhdr", ".hea")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+# Each reader is named as `module:function` below lsl_emg.files, and loaded only when needed.
 _READERS = (
-    (re.compile(rb"\x93NUMPY"), read_npy),
-    (re.compile(rb"(RIFF|RIFX|RF64)....WAVE", re.DOTALL), read_wav),
-    (re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}[ \d]\d.[ \d]\d.\d\d"), read_edf),
-    (re.compile(rb"TDSm"), read_tdms),
-    (re.compile(rb"(.{512})?" + re.escape(_HDF5), re.DOTALL), read_hdf5),
-    (re.compile(rb".{124}(\x00\x01IM|\x01\x00MI)", re.DOTALL), read_matlab),
+    (rb"\x93NUMPY", "binary.arrays:read_npy"),
+    (rb"(RIFF|RIFX|RF64)....WAVE", "binary.arrays:read_wav"),
+    (rb"(0 {7}|\xffBIOSEMI)[^\n]{160}[ \d]\d.[ \d]\d.\d\d", "binary.edf:read_edf"),
+    (rb"TDSm", "binary.tdms:read_tdms"),
+    (rb"(.{512})?" + re.escape(_HDF5), "binary.variables.hdf5:read_hdf5"),
+    (rb".{124}(\x00\x01IM|\x01\x00MI)", "binary.variables.matlab:read_matlab"),
+    (rb"..\(C\) CED 87", "binary.physiology.spike2:read_spike2"),
+    (
+        rb"(\xef\xbb\xbf)?Brain ?Vision[ \w-]* Header File",
+        "binary.physiology.brainvision:read_brainvision",
+    ),
 )
 
 
@@ -59,34 +56,44 @@ def read_file(
 ) -> Recording:
     """Open a recording. Its EMG signals come first, and its `warnings` name every doubt.
 
-    `rate_hz`, `unit` and `channels` (labels, or numbers from 1) describe the EMG, and win over
-    what the file says. Raises `InputError` if the file cannot be read without a guess.
+    `rate_hz`, `unit` and `channels` (labels, numbers from 1, or pairs `A-B`) describe the EMG,
+    and win over what the file says. `streams` names the streams or sheets that hold it.
+    Annotations, events and trigger codes are text signals of the type `Markers`. Raises
+    `InputError` if the file cannot be read without a guess.
     """
     path = Path(path)
     check_flags(rate_hz, unit)
     flags = Flags(rate_hz, unit, channels, streams)
     start = _first_bytes(path)
     if start.startswith(b"XDF:") or (start.startswith(b"\x1f\x8b") and ".xdf" in path.name.lower()):
-        return choose_streams(read_xdf(path), flags)
+        from lsl_emg.files.stream_choice import choose_streams
+        from lsl_emg.files.xdf.reader import read_xdf
+
+        whole = read_xdf(path)
+        return _with_codes(choose_streams(whole, flags), whole.signals)
+    name = recording_name(path)
+    notes: list[str] = []
+    if header := _header_of(path):
+        start = _first_bytes(header)
     with _blaming(path):
-        contents = _read_contents(path, start)
-        if not rate_hz:
+        module, function = _reader_of(header or path, start).split(":")
+        read = getattr(importlib.import_module(f"lsl_emg.files.{module}"), function)
+        contents: Contents = read(header or path)
+        if not rate_hz and contents.format.startswith("MATLAB"):
+            from lsl_emg.files.binary.variables.matlab import assume_uhd_rate
+
             assume_uhd_rate(path, contents)
-        name = recording_name(path)
         faults = " ".join(contents.warnings[:3])  # these may be why no signal can be made
         try:
-            signals = make_signals(contents.tables, name, flags, contents.warnings)
+            signals = make_signals(contents.tables, name, flags, contents.warnings, notes)
         except InputError as error:
             error.args = (f"{error} {faults}".rstrip(),)
             raise
-    if markers := contents.markers:
-        signals.append(replace(markers, info=replace(markers.info, name=f"{name}-Annotations")))
-    for signal in [each for each in signals if not each.info.is_text and has_markers(each.info)]:
-        with _blaming(path):
-            if codes := markers_of(signal):
-                signals.append(marker_signal(f"{name}-Codes", codes))
+    if contents.markers:
+        signals.append(marker_signal(f"{name}-Annotations", contents.markers))
     guarded = tuple(_guarded(signal, path) for signal in signals)
-    return Recording(path, contents.format, guarded, tuple(dict.fromkeys(contents.warnings)))
+    warnings = tuple(dict.fromkeys(contents.warnings))
+    return _with_codes(Recording(path, contents.format, guarded, warnings, tuple(notes)), guarded)
 
 
 def recording_name(path: Path) -> str:
@@ -99,24 +106,66 @@ def recording_name(path: Path) -> str:
 
 
 def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
-    """The files in and below `folder` that are named like recordings, in a stable order."""
+    """The files in and below `folder` that are named like recordings, in a stable order.
+
+    A header stands for the files that it names.
+    """
+    from lsl_emg.files.results.writer import SUMMARY_FILE, TABLE_FILES
+
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
+        passed_over = set(TABLE_FILES if SUMMARY_FILE in names else ())
         for name in names:
-            is_result = name in _RESULT_TABLES and SUMMARY_FILE in names
-            if _SUFFIXES.fullmatch(name) and not is_result and not _NOT_RECORDINGS.fullmatch(name):
-                found.append(Path(parent, name))
+            if name.lower().endswith(_HEADERS):
+                passed_over |= _named_in(Path(parent, name))
+        found += [
+            Path(parent, name)
+            for name in set(names) - passed_over
+            if _SUFFIXES.fullmatch(name) and not _NOT_RECORDINGS.fullmatch(name)
+        ]
     return sorted(found)
 
 
-def _first_bytes(path: Path) -> bytes:
+def _with_codes(recording: Recording, sampled: Sequence[Signal]) -> Recording:
+    """The recording with a text signal for the trigger channels of each of `sampled`."""
+    codes = [
+        (f"{signal.info.name.removesuffix('-Other')}-Codes", markers)
+        for signal in sampled
+        if DERIVED_FROM not in signal.info.metadata and (markers := trigger_markers(signal))
+    ]
+    taken = [signal.info.name for signal in recording.signals]
+    names = distinct_labels([*taken, *(name for name, _ in codes)])[len(taken) :]
+    added = map(marker_signal, names, (markers for _, markers in codes))
+    return replace(recording, signals=(*recording.signals, *added))
+
+
+def _header_of(path: Path) -> Path | None:
+    """The header beside a file of BrainVision or WFDB samples."""
+    headers = (path.with_suffix(suffix) for suffix in _HEADERS)
+    return next((each for each in headers if each.is_file() and path.name in _named_in(each)), None)
+
+
+def _named_in(header: Path) -> set[str]:
+    """The files of samples and markers, and the headers of segments, that a header names."""
+    with suppress(OSError, InputError):
+        text = decode(_first_bytes(header, 1 << 20))
+        if header.suffix.lower() == ".vhdr":
+            named = re.findall(r"(?m)^(?:Data|Marker)File=(.*?)\s*$", text)
+            # A set of files that was renamed still names the old ones.
+            return {*named, *(header.stem + Path(name).suffix for name in named)}
+        words = re.findall(r"(?m)^\s*([^#\s]\S*)", text)[1:]
+        return {*words, *(f"{word}.hea" for word in words)} - {header.name}
+    return set()
+
+
+def _first_bytes(path: Path, count: int = 4096) -> bytes:
     try:
         if path.exists() and not path.is_file():
             what = "a folder" if path.is_dir() else "a pipe or a device"
             raise InputError(f"{path} is {what}. Name one file.")
         with path.open("rb") as file:
-            start = file.read(4096)
+            start = file.read(count)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     if not start:
@@ -124,27 +173,42 @@ def _first_bytes(path: Path) -> bytes:
     return start
 
 
-def _read_contents(path: Path, start: bytes) -> Contents:
-    for signature, read in _READERS:
-        if signature.match(start):
-            return read(path)
+def _reader_of(path: Path, start: bytes) -> str:
+    for signature, reader in _READERS:
+        if re.match(signature, start, re.DOTALL):
+            return reader
+    suffix = path.suffix.lower()
     if start.startswith(b"PK\x03\x04"):
+        import zipfile
+
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
         if "xl/workbook.xml" in names:
-            return read_workbook(path)
+            return "binary.workbook:read_workbook"
         if all(name.endswith(".npy") for name in names):
-            return read_npz(path)
+            return "binary.variables.matlab:read_npz"
     # A capture has no signature, and its bytes lie around 128, where text has none.
-    if path.suffix.lower() == ".hex" and not (start.isascii() and b"\n" in start):
-        return read_gforce_capture(path)
+    if suffix == ".hex" and not (start.isascii() and b"\n" in start):
+        return "binary.arrays:read_gforce_capture"
+    if suffix == ".hea":
+        return "binary.physiology.wfdb:read_wfdb"
+    if suffix == ".vmrk":
+        raise InputError("it holds a BrainVision recording's markers. Open the .vhdr beside it.")
     if looks_like_text(start):
-        with path.open("rb") as file:
-            return read_text(file, path.stat().st_size)
+        return "text.reader:read_text_file"
+    if suffix == ".acq":
+        return "binary.physiology.biopac:read_biopac"
+    if suffix in (".eeg", ".dat") and not start.startswith(b"\x02P"):
+        raise InputError(
+            "it is in no known format. If it holds BrainVision or WFDB samples, copy its .vhdr or "
+            ".hea beside it."
+        )
     if start[1:2] == b"P" and start[0]:
-        return read_c3d(path)
-    if path.suffix.lower() == ".mat":  # version 4 has no signature
-        return read_matlab(path)
+        return "binary.c3d:read_c3d"
+    if suffix == ".mat":  # version 4 has no signature
+        return "binary.variables.matlab:read_matlab"
+    if suffix == ".smrx":
+        raise InputError("it is in Spike2's 64-bit format. Export it as a 32-bit .smr file.")
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is in Excel's old format, or encrypted. Save it as .xlsx or CSV.")
     if start.startswith((b"PK", b"\x1f\x8b", b"7z", b"Rar!")):
@@ -165,10 +229,13 @@ def _blaming(path: Path) -> Iterator[None]:
         raise
     except LslEmgError:
         raise
+    except OSError as error:
+        why = error.strerror or "it is damaged"
+        raise InputError(f"Cannot read {path}: {why}. Copy or export it again.") from error
     except Exception as error:
         raise InputError(
-            f"Cannot read {path}: it is damaged, or of a kind that is not supported "
-            f"({type(error).__name__}: {str(error)[:200]}). Copy or export it again."
+            f"Cannot read {path}: it is damaged, cut short, or of a kind that is not supported. "
+            "Copy or export it again."
         ) from error
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,14 @@ from lsl_emg.model.channels.kinds import kind_of, words_of
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.signals import Channel, Chunk, Floats, Marker, Signal, SignalInfo
 
+Levels: TypeAlias = dict[int, tuple[float, float] | None]
+
 _MARKER_WORDS = re.compile(
     r"\b(\w*trig(ger)?s?|stim|stimul(us|i)|ttl|\w*markers?|events?)\b|^sti \d"
 )
 # BioSemi keeps the amplifier's own state above the 16 bits of the trigger port.
 _BIOSEMI_LABELS = ("status", "trig1")
+_N_FREE_STARTS = 50
 _TTL_LEVELS_UV = (0.8e6, 2.0e6)
 
 
@@ -64,9 +67,7 @@ class MarkerDecoder:
     [Marker(time_s=1.0, text='12')]
     """
 
-    def __init__(
-        self, info: SignalInfo, levels: dict[int, tuple[float, float] | None] | None = None
-    ) -> None:
+    def __init__(self, info: SignalInfo, levels: Levels | None = None) -> None:
         self._is_listed = info.is_text or (is_markers(info) and not info.rate_hz)
         indices = range(len(info.channels)) if is_markers(info) else trigger_indices(info.channels)
         self._triggers = {
@@ -103,6 +104,8 @@ class _Trigger:
         self._prefix = "" if is_alone else f"{channel.label}/"
         self._is_biosemi = channel.label.strip().casefold() in _BIOSEMI_LABELS
         self._levels = levels
+        self._n_values = self._n_starts = 0
+        self._is_noise = False
         self._code: int | None = None  # a code that is on at the start began at no known time
 
     def feed(self, values: NDArray[Any], times_s: Floats) -> list[Marker]:
@@ -114,18 +117,24 @@ class _Trigger:
             rows = np.flatnonzero(np.abs(values) < 2.0**62)
             codes = np.rint(values[rows].astype(np.float64)).astype(np.int64)
             codes = codes & 0xFFFF if self._is_biosemi else codes
-        if not len(codes):
+        if self._is_noise or not len(codes):
             return []
         before = np.concatenate(([codes[0] if self._code is None else self._code], codes[:-1]))
         self._code = int(codes[-1])
         starts = np.flatnonzero((codes != before) & (codes > 0))
+        # No code changes with every few samples; an analogue input does.
+        n_allowed = _N_FREE_STARTS + (self._n_values + starts) / 5
+        is_sound = np.minimum.accumulate(self._n_starts + np.arange(len(starts)) < n_allowed)
+        self._is_noise, starts = not is_sound.all(), starts[is_sound]
+        self._n_values += len(codes)
+        self._n_starts += len(starts)
         pairs = zip(times_s[rows[starts]].tolist(), codes[starts].tolist(), strict=True)
         return [Marker(time_s, f"{self._prefix}{code}") for time_s, code in pairs]
 
 
-def markers_of(signal: Signal) -> list[Marker]:
+def markers_of(signal: Signal, levels: Levels | None = None) -> list[Marker]:
     """All the markers of a file's signal."""
-    decoder = MarkerDecoder(signal.info)
+    decoder = MarkerDecoder(signal.info, levels)
     return [marker for chunk in signal.chunks() for marker in decoder.feed(chunk)]
 
 

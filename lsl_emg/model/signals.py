@@ -15,6 +15,8 @@ Clock: TypeAlias = Callable[[], float]
 
 # Key of `SignalInfo.metadata` under which an analyzer's streams name their source.
 DERIVED_FROM = "derived_from"
+# Its key for the labels of the channels that are differences of two, one a line.
+BIPOLAR = "bipolar"
 # After a source's name, the names of the streams that go with it.
 MECHANICS_SUFFIX = "-Mechanics"
 EVENTS_SUFFIX = "-Events"
@@ -146,9 +148,13 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """An opened file: its signals, EMG ones first, and what its reader has to warn of."""
+    """An opened file: its signals, EMG ones first, and what its reader has to warn of.
+
+    `notes` say which channels and streams were taken as EMG, where others were not.
+    """
 
     path: Path
     format: str
     signals: tuple[Signal, ...]
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()

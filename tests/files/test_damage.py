@@ -16,6 +16,7 @@ from tests.files.text.test_variety import ONE_CHANNEL, VARIETY
 from tests.support.recordings import EMG
 
 TEXTS = [*VARIETY.values(), *ONE_CHANNEL.values(), *(text for text, *_ in PROGRAMS.values())]
+UNFORESEEN = "of a kind that is not supported"  # only a library's own failure may say that
 PIECES = [
     b"",
     b"\n",
@@ -78,12 +79,12 @@ def test_damaged_text(tmp_path_factory, share, data, edits, rate_hz):
     text = TEXTS[share::4][data.draw(st.integers(0, len(TEXTS) // 4 - 1))][:3000]
     content = text if isinstance(text, bytes) else text.encode()
     message = read_damaged(tmp_path_factory.getbasetemp() / "a.txt", content, edits, rate_hz)
-    assert "Error: " not in message  # only a library's own failure is passed on like that
+    assert UNFORESEEN not in message
 
 
 def test_lines_of_no_common_width(tmp_path):
     content = b"".join(b"1," * width + b"2\n" for width in range(1, 8))
-    assert "Error: " not in read_damaged(tmp_path / "a.txt", content, [], 1000)
+    assert UNFORESEEN not in read_damaged(tmp_path / "a.txt", content, [], 1000)
 
 
 @pytest.mark.parametrize("name", BINARY)

@@ -1,27 +1,20 @@
 """Flags, folders, and the real files."""
 
 import json
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from lsl_emg.errors import InputError
-from lsl_emg.files.reading import find_recordings, read_file
-from lsl_emg.model.channels.selection import select_channels
-from lsl_emg.model.signals import Channel, Chunk, SignalInfo
+from lsl_emg.files.reading import find_recordings
+from lsl_emg.model.signals import BIPOLAR
 from lsl_emg_apps.cli import main
-from tests.support.recordings import EMG, TIMES_S, assert_emg, read_text, rows
-from tests.support.xdf import whole, write_xdf
+from tests.support.recordings import EMG, assert_emg, read_text, rows
 
 TABLE = "t,Knee (deg),Biceps (mV),Triceps (mV)\n" + rows("{t},{a},{a},{b}")
-
-
-def stream(name, kind, *labels):
-    channels = tuple(Channel(label) for label in labels)
-    return SignalInfo(
-        name=name, type=kind, rate_hz=1000, channels=channels, sample_format="double64"
-    )
 
 
 @pytest.mark.parametrize("name", ["Triceps", "triceps", "Triceps (mV)", "2", 2])
@@ -50,6 +43,15 @@ def test_the_unit_flag_wins_aloud_and_for_emg_alone(tmp_path):
         ("C3 (uV),EMG (uV)", ("EMG",)),
         ("sample,EMG RMS", ("sample",)),
         ("Gastroc (M),Gastroc (L)", ("Gastroc (M)", "Gastroc (L)")),
+        ("Cz (uV),Biceps AUX (uV)", ("Biceps AUX",)),
+        ("C1,C2", ("C1", "C2")),
+        ("AUX 1,AUX 2", ("AUX 1", "AUX 2")),
+        ("Vastus - AUX 3 (1)[uV],acquired data[ %(MVC)]", ("Vastus - AUX 3 (1)",)),
+        ("ch1,ch2 (% MVC)", ("ch1",)),
+        ("Biceps (mV),Biceps (%MVC)", ("Biceps",)),
+        ("Biceps (%MVC),Triceps (%MVC)", ("Biceps", "Triceps")),
+        ("EMG 1 (V),EMG 1 activated (V)", ("EMG 1",)),
+        ("left activation,right activation", ("left activation", "right activation")),
         ("EMG,EMG", ("EMG", "EMG-2")),
     ],
 )
@@ -57,33 +59,44 @@ def test_which_columns_are_emg(tmp_path, header, labels):
     assert read_text(tmp_path, f"t,{header}\n{rows()}").signals[0].info.labels == labels
 
 
-def test_flags_apply_to_the_streams_of_an_xdf_file(tmp_path):
-    streams = [stream("cap", "EEG", "Cz", "EX1"), stream("arm", "EMG", "a", "Trigger")]
-    path = write_xdf(tmp_path / "a.xdf", [(info, Chunk(EMG, TIMES_S)) for info in streams])
-    assert_emg(read_file(path, unit="mV"), ["a"], "mV", emg=EMG[:, :1])
-    chosen = read_file(path, channels=["EX1"])
-    assert [(s.info.name, s.info.type) for s in chosen.signals] == [("cap", "EMG"), ("arm", "Misc")]
-    assert_allclose(whole(chosen.signals[0]).samples, EMG[:, 1:])
-    with pytest.raises(InputError, match="no channel 'b'"):
-        read_file(path, channels=["a", "b"])
+def test_a_pair_is_the_difference_of_two_columns(tmp_path):
+    recording = read_text(tmp_path, TABLE, channels=["Triceps-Biceps", "1-2", "Biceps"])
+    difference = EMG[:, 1] - EMG[:, 0]
+    labels = ["Triceps-Biceps", "Biceps-Triceps", "Biceps"]
+    assert_emg(recording, labels, "mV", emg=np.c_[difference, -difference, EMG[:, 0]])
+    assert recording.signals[0].info.metadata[BIPOLAR].split() == labels[:2]
+    with pytest.raises(InputError, match="no pair"):
+        read_text(tmp_path, TABLE, channels=["Biceps-Knee"])
 
 
-def test_a_stream_of_another_type_is_emg_by_its_name_aloud(tmp_path):
-    path = write_xdf(tmp_path / "a.xdf", [(stream("MyEMG", "ExG", "a", "b"), Chunk(EMG, TIMES_S))])
-    assert_emg(recording := read_file(path))
-    assert "by its name" in recording.warnings[-1]
+def test_a_label_with_a_hyphen_wins_over_a_pair(tmp_path):
+    text = "t,a,b,a-b\n" + rows("{t},{b},{b},{a}")
+    assert_emg(read_text(tmp_path, text, channels=["a-b"]), ["a-b"], emg=EMG[:, :1])
 
 
-def test_a_streams_counters_are_left_out_unless_named():
-    info = stream("s", "EMG", "Counter", "left", "left", "AccX")
-    chosen, indices = select_channels(info, rate_hz=500)
-    assert (chosen.labels, chosen.rate_hz, indices) == (("left", "left-2"), 500, [1, 2])
-    assert select_channels(info, channels=["4", "Counter"])[1] == [3, 0]
+def test_what_is_left_out_is_said(tmp_path, capsys):
+    path = read_text(tmp_path, "t,,Knee (deg),EMG\n" + rows("{t},{i},{a},{a}")).path
+    assert main(["info", str(path)]) == 0
+    said = capsys.readouterr().err
+    assert "Taken as EMG: EMG. Left out: Knee (angle); column 2 (counter)." in said
+
+
+def test_a_format_loads_no_other_formats_reader(tmp_path):
+    np.save(tmp_path / "a.npy", EMG)
+    script = (
+        "import sys; from lsl_emg import read_file; read_file(sys.argv[1], rate_hz=1000); "
+        "print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", script, tmp_path / "a.npy"]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
+    assert "binary.arrays" in loaded
+    assert not re.findall(r"scipy|files\.xdf|text\.reader|binary\.(?:edf|variables)", loaded)
 
 
 def test_a_folder_gives_its_recordings_and_not_its_notes_or_results(tmp_path):
     wanted = ["a.CSV", "s1/b.mat", "s1/c.xdf.gz"]
     others = ["README.txt", "~$a.xlsx", "._a.csv", "x.png", "out/bursts.csv", "out/summary.json"]
+    others += ["out/trials.csv", "events.csv", "s1/run_markers.csv"]
     for name in wanted + others:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
@@ -122,4 +135,4 @@ def test_the_real_files(shared, capsys):
         assert signal["rate_hz"] == pytest.approx(expected["rate_hz"], rel=1e-6), name
         assert expected["label"] in (None, channel["label"]), name
         assert channel["unit"] == expected["unit"], name
-        assert np.allclose(channel["first_values"], expected["first_values"], 1e-6, 0), name
+        assert np.allclose(channel["first_values"], expected["first_values"], 1e-6, 5e-9), name

@@ -1,10 +1,12 @@
 """EDF and BDF, with their + variants."""
 
 import io
+import itertools
 import math
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +15,10 @@ import numpy as np
 from lsl_emg.errors import InputError, import_optional
 from lsl_emg.files import edf_terms
 from lsl_emg.files.tables.table import Column, Contents, Table
-from lsl_emg.model.signals import Channel, Chunk, Floats, Marker, Signal, SignalInfo
+from lsl_emg.files.text.decoding import decode
+from lsl_emg.model.signals import Floats, Marker
 
-_SCALP_SITE = re.compile(r"(Fp|AF|FC|FT|CP|TP|PO|[FCTPOI])(z|\d\d?)", re.IGNORECASE)
-_WINDOW_BYTES = 4 << 20
+_ANNOTATION = re.compile(rb"([-+]\d+(?:[.,]\d*)?)(?:\x15([\d.,]*))?\x14([^\0]*)")
 
 
 class _Records:
@@ -37,41 +39,73 @@ class _Records:
             start.replace(b",", b".") + fields[: 104 * count] + numbers + fields[136 * count :]
         )
         sample_bytes = 3 if self.format == "BDF" else 2
-        self._sizes = [sample_bytes * int(fields[216 * count + 8 * i :][:8]) for i in range(count)]
-        self._clock = next((i for i in range(count) if b"DF Annot" in fields[16 * i :][:16]), None)
-        self.count = (path.stat().st_size - len(self._header)) // sum(self._sizes)
-        self.is_cut_short = self.count < int(start[236:244])
-        if self.count < 1 or min(self._sizes) < 0:
-            raise InputError("it holds no samples. Check that the recording finished.")
+        sizes = [sample_bytes * int(fields[216 * count + 8 * i :][:8]) for i in range(count)]
+        edges = list(itertools.accumulate(sizes, initial=0))
+        self._size = edges[-1]
+        self._texts = [
+            edges[i : i + 2] for i in range(count) if b"DF Annot" in fields[16 * i :][:16]
+        ]
+        n_held = (path.stat().st_size - len(self._header)) // max(self._size, 1)
+        if len(self._texts) == count or not self._size or n_held < 1 or min(sizes) < 0:
+            held = "annotations but " * (0 < len(self._texts) == count)
+            raise InputError(f"it holds {held}no samples. Check that it is the file you meant.")
+        # A program that crashed has not counted its last records; others pad their files.
+        n_stated = int(start[236:244].strip() or -1)
+        self.is_cut_short, self.count = n_held < n_stated, n_held
+        while self.count > max(n_stated, 1) and self._is_padding(self.count - 1):
+            self.count -= 1
+        self.has_rate = float(self._header[244:252].strip() or 0) > 0 or self._mend_duration()
 
     def load(self, first: int, stop: int) -> tuple[Any, Floats]:
         """Those records as edfio reads them and, in the + variants, when each starts."""
-        size = sum(self._sizes)
-        with self._path.open("rb") as file:
-            file.seek(len(self._header) + first * size)
-            data = file.read((stop - first) * size)
-        onsets_s = []
-        if self._clock is not None:
-            for at in range(sum(self._sizes[: self._clock]), len(data), size):
-                onsets_s.append(float(data[at : at + 40].partition(b"\x14")[0]))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # that the header counts other records
+        data = self._bytes(first, stop)
+        with warnings.catch_warnings(action="ignore"):  # that the header counts other records
             edf = self._read(io.BytesIO(self._header + data), header_encoding="latin-1")
-        return edf, np.array(onsets_s)
+        return edf, self._onsets_s(data)
 
     def annotations(self) -> list[tuple[Marker, float]]:
-        """Each annotation, timed from the first record, and its duration."""
+        """Each annotation, timed from the first record, and its duration.
+
+        edfio would decode all samples to get at them, and refuses texts that are not UTF-8.
+        """
         found: list[tuple[Marker, float]] = []
-        if self._clock is not None:
-            origin_s = self.load(0, 1)[1][0]
-            step = max(1, _WINDOW_BYTES // sum(self._sizes))
-            for first in range(0, self.count, step):
-                edf, onsets_s = self.load(first, min(first + step, self.count))
-                found += [
-                    (Marker(note.onset + onsets_s[0] - origin_s, note.text), note.duration or 0.0)
-                    for note in edf.annotations
-                ]
+        origin_s = float(np.nansum(self._onsets_s(self._bytes(0, 1))))
+        with self._path.open("rb", buffering=0) as file:
+            for record, (start, stop) in itertools.product(range(self.count), self._texts):
+                file.seek(len(self._header) + record * self._size + start)
+                for onset, duration, texts in _ANNOTATION.findall(file.read(stop - start)):
+                    found += [
+                        (Marker(_seconds(onset) - origin_s, decode(text)), _seconds(duration))
+                        for text in texts.split(b"\x14")
+                        if text.strip()
+                    ]
         return found
+
+    def _bytes(self, first: int, stop: int) -> bytes:
+        with self._path.open("rb") as file:
+            file.seek(len(self._header) + first * self._size)
+            return file.read((stop - first) * self._size)
+
+    def _onsets_s(self, data: bytes) -> Floats:
+        places = range(self._texts[0][0], len(data), self._size) if self._texts else ()
+        matches = (_ANNOTATION.match(data, at, at + 60) for at in places)
+        return np.array([_seconds(match[1]) if match else np.nan for match in matches])
+
+    def _is_padding(self, record: int) -> bool:
+        data = self._bytes(record, record + 1)
+        return len(set(data)) == 1 or bool(np.isnan(self._onsets_s(data)).any())
+
+    def _mend_duration(self) -> bool:
+        """A record's length of 0 is taken from when the records start, if the file says that."""
+        steps_s = np.diff(self._onsets_s(self._bytes(0, min(self.count, 16))))
+        duration_s = float(np.median(steps_s)) if len(steps_s) else 0.0
+        field = f"{duration_s if duration_s > 0 else 1:<8.6g}".encode()[:8]
+        self._header = self._header[:244] + field + self._header[252:]
+        return duration_s > 0
+
+
+def _seconds(text: bytes) -> float:
+    return float(text.replace(b",", b".") or 0)
 
 
 def read_edf(path: Path) -> Contents:
@@ -88,7 +122,12 @@ def read_edf(path: Path) -> Contents:
         for signal in edf.signals
         if not _has_scale(signal)
     ]
-    return Contents(records.format, tables, notes, _markers([note for note, _ in annotations]))
+    if not records.has_rate:
+        notes.append("The header gives each record a length of 0 s, and so no rate.")
+        fastest = max(tables, key=lambda table: table.n_rows)
+        notes += ["Only its fastest channels are read."] * (len(tables) > 1)
+        tables = [replace(fastest, columns=[replace(c, rate_hz=None) for c in fastest.columns])]
+    return Contents(records.format, tables, notes, [note for note, _ in annotations])
 
 
 def _table(
@@ -96,11 +135,10 @@ def _table(
 ) -> Table:
     edf, origin_s = records.load(0, 1)
     signals = [edf.signals[index] for index in indices]
-    has_cap = sum(bool(_SCALP_SITE.fullmatch(signal.label)) for signal in edf.signals) >= 12
     per_record = signals[0].samples_per_data_record
     rate_hz = float(f"{signals[0].sampling_frequency:.12g}")
-    columns = [_column(signal, rate_hz, has_cap=has_cap) for signal in signals]
-    is_interrupted = edf.reserved.endswith("+D") and len(origin_s) > 0
+    columns = [_column(signal, rate_hz) for signal in signals]
+    is_interrupted = edf.reserved.endswith("+D") and len(origin_s) > 0 and records.has_rate
     fillers = [
         (round(note.time_s * rate_hz), round((note.time_s + duration_s) * rate_hz), which)
         for note, duration_s in annotations
@@ -124,11 +162,10 @@ def _table(
     return Table(columns + times, records.count * per_record, fetch, f"{rate_hz:g}Hz")
 
 
-def _column(signal: Any, rate_hz: float, *, has_cap: bool) -> Column:
+def _column(signal: Any, rate_hz: float) -> Column:
     unit = signal.physical_dimension.replace("Âµ", "µ") if _has_scale(signal) else None
-    kind = "EEG" if has_cap and _SCALP_SITE.fullmatch(signal.label) else None
-    if signal.transducer_type in ("EMG", "Force", "Position", "Pressure"):
-        kind = signal.transducer_type
+    is_stated = signal.transducer_type in ("EMG", "Force", "Torque", "Position", "Pressure")
+    kind = signal.transducer_type if is_stated else None
     return Column(signal.label, unit or None, kind, signal.transducer_type, rate_hz)
 
 
@@ -142,23 +179,3 @@ def _filled(text: str, columns: list[Column]) -> list[int]:
         for index, column in enumerate(columns)
         if text in (edf_terms.GAP, edf_terms.MISSING_IN + column.label)
     ]
-
-
-def _markers(markers: list[Marker]) -> Signal | None:
-    if not markers:
-        return None
-    markers.sort(key=lambda marker: marker.time_s)
-    texts = np.array([[marker.text] for marker in markers], dtype=object)
-    chunk = Chunk(texts, np.array([marker.time_s for marker in markers]))
-    info = SignalInfo(
-        name="Annotations",
-        type="Markers",
-        rate_hz=0.0,
-        channels=(Channel("annotation", None, "Markers"),),
-        sample_format="string",
-    )
-
-    def chunks() -> Iterator[Chunk]:
-        yield chunk
-
-    return Signal(info, len(chunk), chunks)

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lsl_emg.errors import InputError
-from lsl_emg.files.tables.roles import Role, choose_emg, find_roles
+from lsl_emg.files.tables.roles import Role, find_roles
 from lsl_emg.files.tables.table import Table
 from lsl_emg.files.tables.time_axis import TimeAxis, settle_axis
 from lsl_emg.model.channels.kinds import seconds_per
+from lsl_emg.model.channels.looks import LOWEST_EMG_RATE_HZ
+from lsl_emg.model.channels.rule import ask_for_channels, choose_emg, describe_choice
 from lsl_emg.model.channels.selection import (
     MissingFlagError,
     Pick,
@@ -20,11 +22,11 @@ from lsl_emg.model.channels.selection import (
     take_picks,
 )
 from lsl_emg.model.channels.units import microvolts_per
-from lsl_emg.model.signals import Channel, Chunk, Signal, SignalInfo
+from lsl_emg.model.settings_file import suggest
+from lsl_emg.model.signals import BIPOLAR, Channel, Chunk, Signal, SignalInfo
 
-_LOWEST_EMG_RATE_HZ = 50.0
 _MAX_RATE_HZ = 1e7
-_MECHANICS = ("Force", "Position", "Pressure")
+MECHANICS = ("Force", "Torque", "Position", "Pressure")
 _AXES = ("Time", "Counter")
 _THESIS_UNITS = {"Force": "kg", "Position": "cm", "EMG": "uV"}
 _THESIS_RATE_HZ = 1000.0
@@ -48,23 +50,31 @@ class _Group:
 
 
 def make_signals(
-    tables: Sequence[Table], name: str, flags: Flags, warnings: list[str]
+    tables: Sequence[Table], name: str, flags: Flags, warnings: list[str], notes: list[str]
 ) -> list[Signal]:
-    """The signals, EMG ones first. Doubts are added to `warnings`."""
-    roles_by_table = [find_roles(table) for table in tables if table.columns]
+    """The signals, EMG ones first. Doubts are added to `warnings`, and the choice to `notes`."""
+    roles_by_table = [find_roles(table, i) for i, table in enumerate(tables) if table.columns]
     for roles in roles_by_table:
         _label(roles)
     channels = [role for roles in roles_by_table for role in roles if role.type not in _AXES]
     if not channels:
         raise InputError("it holds no samples. Check that the export or the recording finished.")
-    doubts = choose_emg(channels)
+    candidates = _of_streams(channels, name, flags.streams) if flags.streams else channels
+    verdict = choose_emg(candidates)
     if flags.channels:
-        _apply_choice(roles_by_table, channels, flags.channels)
+        parts = {role.part for role in candidates}
+        _apply_choice([x for x in roles_by_table if x and x[0].part in parts], flags.channels)
     elif any(role.type == "EMG" for role in channels):
-        warnings += doubts
+        warnings += verdict.doubts()
+        counters = [
+            replace(role, label=role.label or f"column {role.index + 1}")
+            for roles in roles_by_table
+            for role in roles
+            if role.type == "Counter"
+        ]
+        notes += filter(None, [describe_choice([*channels, *counters])])
     else:
-        labels = ", ".join(role.label for role in channels[:12])
-        warnings.append(f"No channel looks like EMG. Choose with --channels from: {labels}.")
+        warnings.append(ask_for_channels(candidates, verdict))
     groups = [group for roles in roles_by_table for group in _group(roles, flags, warnings)]
     if not groups:
         raise _unknown_rate()
@@ -72,6 +82,28 @@ def make_signals(
     n_emg = sum(group.type == "EMG" for group in groups)
     names = distinct_labels([_name(name, group, n_emg) for group in groups])
     return [_signal(*pair, flags, warnings) for pair in zip(groups, names, strict=True)]
+
+
+def named_streams(known: Sequence[str], names: Sequence[str], where: object) -> set[str]:
+    """The names that --stream gives, all of which must be known."""
+    for name in (wanted := [names] if isinstance(names, str) else names):
+        if name not in known:
+            raise InputError(f"{where} has no stream {name!r}. {suggest(name, known)}")
+    return set(wanted)
+
+
+def _of_streams(channels: list[Role], name: str, streams: Sequence[str]) -> list[Role]:
+    """Those of the sheets or groups that --stream names, with the file's name or without."""
+    parts = list(dict.fromkeys(role.table.name for role in channels if role.table.name))
+    known = [*(f"{name}-{part}" for part in parts), *parts, name]
+    wanted = named_streams(known, streams, "it")
+    chosen = []
+    for role in channels:
+        if wanted & {name, role.table.name, f"{name}-{role.table.name}"}:
+            chosen.append(role)
+        elif role.type in (None, "EMG"):
+            role.type = "Misc"
+    return chosen
 
 
 def _label(roles: list[Role]) -> None:
@@ -87,10 +119,9 @@ def _label(roles: list[Role]) -> None:
         role.label = label
 
 
-def _apply_choice(
-    roles_by_table: list[list[Role]], channels: list[Role], names: Sequence[str | int]
-) -> None:
+def _apply_choice(roles_by_table: list[list[Role]], names: Sequence[str | int]) -> None:
     """Make EMG of the named channels alone, in every table that has their labels."""
+    channels = [role for roles in roles_by_table for role in roles if role.type not in _AXES]
     if any(role.column.label for role in channels):
         channels = sorted(channels, key=lambda role: role.type != "EMG")
     named_axes = [r for roles in roles_by_table for r in roles if r.type in _AXES and r.label]
@@ -128,7 +159,7 @@ def _group(roles: list[Role], flags: Flags, warnings: list[str]) -> list[_Group]
     times = sorted((r for r in roles if r.type == "Time" and _can_time(r)), key=lambda r: r.index)
     for padded in times:
         _trim_padding(padded, roles, times)
-    counter = next((r for r in roles if r.type == "Counter" and r.counts_samples()), None)
+    counter = next((r for r in roles if r.type == "Counter" and r.looks.counts_samples()), None)
     channels = [role for role in roles if role.type not in _AXES]
     assumed_hz = _assume_thesis_file(channels, bool(times), flags, warnings)
     sources = {r: (_time_of(r, times, roles), r.column.rate_hz or assumed_hz) for r in channels}
@@ -152,7 +183,7 @@ def _group(roles: list[Role], flags: Flags, warnings: list[str]) -> list[_Group]
             if role.type == "EMG":
                 raise _unknown_rate()
             continue
-        kind = "EMG" if role.type == "EMG" else "Force" if role.type in _MECHANICS else "Misc"
+        kind = "EMG" if role.type == "EMG" else "Force" if role.type in MECHANICS else "Misc"
         group = next((g for g in groups if g.type == kind and g.axis.matches(axis)), None)
         if group is None:
             groups.append(_Group(kind, axis, [role]))
@@ -162,7 +193,7 @@ def _group(roles: list[Role], flags: Flags, warnings: list[str]) -> list[_Group]
 
 
 def _can_time(role: Role) -> bool:
-    steps = role.steps()
+    steps = role.looks.steps
     return bool(np.count_nonzero(steps < 0) <= 0.4 * np.count_nonzero(steps > 0) + 1)
 
 
@@ -180,7 +211,7 @@ def _time_of(role: Role, times: list[Role], roles: list[Role]) -> Role | None:
     return max(
         times,
         key=lambda time: (
-            round(float(np.mean(time.steps() > 0)), 1) if len(time.steps()) else 0,
+            round(float(np.mean(time.looks.steps > 0)), 1) if len(time.looks.steps) else 0,
             bool(seconds_per(time.column.unit)),
         ),
         default=None,
@@ -240,7 +271,7 @@ def _name(file_name: str, group: _Group, n_emg: int) -> str:
 
 def _signal(group: _Group, name: str, flags: Flags, warnings: list[str]) -> Signal:
     unit = flags.unit if group.type == "EMG" else None
-    if group.type == "EMG" and group.axis.rate_hz < _LOWEST_EMG_RATE_HZ:
+    if group.type == "EMG" and group.axis.rate_hz < LOWEST_EMG_RATE_HZ:
         warnings.append(
             f"{group.axis.rate_hz:.4g} Hz is too slow for raw EMG. If the times are not in the "
             "unit that the file states, use --rate."
@@ -262,6 +293,8 @@ def _signal(group: _Group, name: str, flags: Flags, warnings: list[str]) -> Sign
             yield Chunk(samples, axis.times_s(start, stop))
 
     info = SignalInfo(name=name, type=group.type, rate_hz=axis.rate_hz, channels=channels)
+    if pairs := [role.label for role in group.roles if role.minus]:
+        info = replace(info, metadata={BIPOLAR: "\n".join(pairs)})
     return Signal(info, n_samples, chunks)
 
 

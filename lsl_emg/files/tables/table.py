@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.model.signals import Floats, Signal
+from lsl_emg.model.signals import Floats, Marker
 
 MAX_COLUMNS = 4096
 _BLOCK_VALUES = 1 << 19
@@ -44,11 +45,15 @@ class Table:
     def __post_init__(self) -> None:
         check_width(len(self.columns))
 
-    def read(self, start: int, stop: int) -> Floats:
-        """Rows as floats, with NaN for whatever is missing or infinite."""
+    def read(self, start: int, stop: int) -> NDArray[np.floating[Any]]:
+        """Rows as floats that hold them exactly, with NaN for whatever is missing or infinite."""
+        rows = np.asarray(self.fetch(max(start, 0), min(stop, self.n_rows)))
+        is_whole = rows.dtype.kind in "iub"
+        is_short = rows.dtype.itemsize <= (2 if is_whole else 4)
         with np.errstate(invalid="ignore", over="ignore"):
-            rows = np.asarray(self.fetch(max(start, 0), min(stop, self.n_rows)), dtype=np.float64)
-            if rows.size and not -_MAX_MAGNITUDE < rows.min() <= rows.max() < _MAX_MAGNITUDE:
+            rows = rows.astype(np.float32 if is_short else np.float64, copy=False)
+            is_sound = is_whole or not rows.size
+            if not (is_sound or -_MAX_MAGNITUDE < rows.min() <= rows.max() < _MAX_MAGNITUDE):
                 rows = np.where(np.abs(rows) < _MAX_MAGNITUDE, rows, np.nan)
         return rows.reshape(-1, len(self.columns))
 
@@ -65,7 +70,7 @@ class Contents:
     format: str
     tables: list[Table]
     warnings: list[str] = field(default_factory=list)
-    markers: Signal | None = None
+    markers: list[Marker] = field(default_factory=list)
 
 
 def check_width(n_columns: int) -> None:

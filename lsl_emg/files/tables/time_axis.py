@@ -140,8 +140,8 @@ def _time_unit_s(time: Role, fit: TimeFit, known_hz: float | None, warnings: lis
 
 def _counted_axis(counter: Role, rate_hz: float, start_s: float) -> TimeAxis:
     """Times that jump wherever a sample counter skips."""
-    highest = max(excerpt.max() for excerpt in counter.excerpts)
-    wraps = (counter.steps() < 0).any() and int(highest + 1).bit_count() == 1
+    highest = max(excerpt.max() for excerpt in counter.looks.excerpts)
+    wraps = (counter.looks.steps < 0).any() and int(highest + 1).bit_count() == 1
     rows, losses = [np.zeros(0)], [np.zeros(0)]
     for start, stop in counter.table.spans(counter.n_rows):
         steps = np.diff(counter.read(start, stop + 1))

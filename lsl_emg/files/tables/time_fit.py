@@ -33,7 +33,7 @@ def fit_times(read: ReadColumn, n_rows: int) -> TimeFit | None:
     The rows are cut into runs at gaps and restarts, and the runs into cells. One least-squares
     slope is fitted to all runs, and each cell's mean becomes a knot.
     """
-    cells, breaks, is_even = [], [np.zeros(1)], True
+    cells, breaks, falls, is_even = [], [np.zeros(1)], [np.zeros(0)], True
     origin, origin_row = 0.0, -1
     for start in range(0, n_rows, _BLOCK_ROWS):
         first, stop = max(start - _MARGIN_ROWS, 0), min(start + _BLOCK_ROWS, n_rows)
@@ -52,19 +52,29 @@ def fit_times(read: ReadColumn, n_rows: int) -> TimeFit | None:
         # Of equal stamps, only the first tells when the clock ticked.
         is_new = np.diff(times, prepend=np.nan if is_block_even else times[0]) != 0
         breaks.append(rows[is_break & is_own])
+        falls.append(rows[is_break & is_own & (np.diff(times, prepend=times[0]) < 0)])
         if (is_used := is_new & is_own).any():
             cells.append(_cells(rows[is_used], times[is_used] - origin, breaks[-1]))
     if not cells:
         return None
-    return _join(
-        np.concatenate(cells, axis=1), np.concatenate(breaks), n_rows, origin, origin_row, is_even
-    )
+    all_cells, starts = np.concatenate(cells, axis=1), np.concatenate(breaks)
+    return _join(all_cells, starts, np.concatenate(falls), n_rows, origin, origin_row, is_even)
 
 
 def _join(
-    cells: Floats, starts: Floats, n_rows: int, origin: float, origin_row: int, is_even: bool
+    cells: Floats,
+    starts: Floats,
+    falls: Floats,
+    n_rows: int,
+    origin: float,
+    origin_row: int,
+    is_even: bool,
+    n_tries: int = 8,
 ) -> TimeFit | None:
-    """The fit through all cells. `starts` are the runs' first rows; times count from `origin`."""
+    """The fit through all cells. Times count from `origin`.
+
+    `starts` are the runs' first rows, and `falls` those of them at which the stamps go back.
+    """
     n, rows, times, row_squares, products = cells
     held, run = np.unique(np.searchsorted(starts, rows, "right") - 1, return_inverse=True)
     starts = np.r_[0, starts[held[1:]]]
@@ -83,7 +93,12 @@ def _join(
     stop_times = times[lasts] + (stops - rows[lasts]) * step
     # After a restart, time goes on from where it was, with a gap so that no burst spans it.
     overlaps = stop_times[:-1] - start_times[1:]
-    is_restart = overlaps >= 0
+    has_fallen = np.diff(np.searchsorted(falls, starts, "right")) > 0
+    is_restart = (overlaps >= 0) & has_fallen
+    # A pause that the line through the runs beside it swallows is jitter, and no gap.
+    if (is_jitter := (overlaps >= 0) & ~has_fallen).any() and n_tries:
+        starts = starts[np.r_[True, ~is_jitter]]
+        return _join(cells, starts, falls, n_rows, origin, origin_row, False, n_tries - 1)
     shifts = np.r_[0, np.cumsum(np.where(is_restart, overlaps + 100 * step, 0))]
     knot_rows, order = np.unique(np.r_[starts, stops, rows], return_index=True)
     knot_times = np.r_[start_times + shifts, stop_times + shifts, times + shifts[run]][order]

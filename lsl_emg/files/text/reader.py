@@ -4,16 +4,23 @@ import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import IO
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.tables.roles import find_roles
 from lsl_emg.files.tables.table import Column, Contents, Spool, Table, array_table, check_width
 from lsl_emg.files.text.decoding import decode_lines, read_blocks
-from lsl_emg.files.text.layout.dialect import find_dialect
+from lsl_emg.files.text.layout.dialect import SPACES, find_dialect
 from lsl_emg.files.text.layout.header import read_header, words_of_numbered_header
 from lsl_emg.files.text.layout.preamble import read_preamble
-from lsl_emg.files.text.layout.table_start import MAX_HEADER_LINES, Layout, find_layout
+from lsl_emg.files.text.layout.table_start import (
+    MAX_HEADER_LINES,
+    Layout,
+    NoTableError,
+    find_layout,
+    no_table,
+)
 from lsl_emg.files.text.rows.decorations import names_in
 from lsl_emg.files.text.rows.parser import VICON_SECTION, RowParser, is_cut_short
 from lsl_emg.model.channels.kinds import kind_of
@@ -24,6 +31,10 @@ _NAMES_THE_CHANNEL = re.compile(
     r"(ch|channel|kanal|sensor|muscle|electrode|variable)([ _]?(id|name|no))?", re.IGNORECASE
 )
 _JSON = re.compile(rb'\s*(\{\s*\n\s*"|\[\s*\n\s*[\[{]\s*\n|(\{"|\[[\[{])[^\n]{2000})')
+_ONE_CELL = re.compile(rb'[,;\t]*+"((?:[^"]|"")*+)"[,;\t]*|([^";]*[^";,])[,;]+')
+_MARKUP = re.compile(r"\s*</?[A-Za-z]")
+_SETTING = re.compile(r"""\s*["']?([^\W\d][\w.\[\]-]*)["']? *(=|: )""")
+_FEW_ROWS = 50
 _PROGRAMS = {
     "OpenSignals": "OpenSignals text",
     "%OpenBCI": "OpenBCI text",
@@ -36,18 +47,48 @@ _PROGRAMS = {
 }
 
 
+def read_text_file(path: Path) -> Contents:
+    with path.open("rb") as file:
+        return read_text(file, path.stat().st_size)
+
+
 def read_text(file: IO[bytes], n_bytes: int) -> Contents:
     blocks = read_blocks(file)
     head = b"".join(itertools.islice(blocks, 2))
     if _JSON.match(head):
         raise InputError("it is JSON, which is not read. Save it as CSV, with a line a sample.")
+    if _is_pasted(head):
+        head, blocks = _unpasted(head), map(_unpasted, blocks)
     lines = decode_lines(head)
     if VICON_SECTION.fullmatch(next((line for line in lines if line.strip()), "")):
         head = _from_vicon_devices(head, blocks)
         lines = decode_lines(head)
     if _is_row_wise(lines):
         return _read_row_wise(head, blocks, n_bytes)
-    return _read_columns(head, lines, blocks, n_bytes)
+    try:
+        return _read_columns(head, lines, blocks, n_bytes)
+    except NoTableError as error:
+        if len(lines) > MAX_HEADER_LINES or next(blocks, None):
+            raise InputError(
+                f"no table of samples starts in its first {MAX_HEADER_LINES} lines or 2 MiB, which "
+                "is the limit for a header. If one follows, remove the lines above it."
+            ) from error
+        raise
+
+
+def _is_pasted(head: bytes) -> bool:
+    """Whether lines with tabs were pasted into one column of a spreadsheet, and saved from it."""
+    lines = head[-20_000:].splitlines()[1:] or head.splitlines()
+    matches = (match for line in lines if (match := _ONE_CELL.fullmatch(line)))
+    return 2 * sum(b"\t" in (match[1] or match[2] or b"") for match in matches) > len(lines)
+
+
+def _unpasted(block: bytes) -> bytes:
+    def cell(line: bytes) -> bytes:
+        match = _ONE_CELL.fullmatch(line)
+        return (match[1] or match[2] or b"").replace(b'""', b'"') if match else line
+
+    return b"\n".join(map(cell, block.splitlines())) + b"\n" * block.endswith((b"\n", b"\r"))
 
 
 def _read_columns(head: bytes, lines: list[str], blocks: Iterator[bytes], n_bytes: int) -> Contents:
@@ -55,6 +96,7 @@ def _read_columns(head: bytes, lines: list[str], blocks: Iterator[bytes], n_byte
     warnings: list[str] = []
     layout = find_layout(_first_section(lines), warnings)
     check_width(len(layout.kinds))
+    _refuse_other_text(lines, layout)
     layout, header_lines, columns = _read_top(lines, layout, warnings)
     _refuse_stacked_channels(lines[layout.first_row :][:200], layout, columns)
     has_times = _has_times(lines[layout.first_row :][:3000], layout, columns)
@@ -66,10 +108,28 @@ def _read_columns(head: bytes, lines: list[str], blocks: Iterator[bytes], n_byte
         spool.append(parser.parse(block))
         if parser.has_ended:
             break
-    warnings += parser.warnings()
+    faults = parser.warnings()
+    n_other_lines = sum(bool(line.strip(' \t,;"')) for line in header_lines)
+    is_messy = faults or "text" in layout.kinds or n_other_lines > 3 * spool.n_rows
+    if spool.n_rows < _FEW_ROWS and is_messy:
+        raise no_table(f"only {spool.n_rows} of its lines hold numbers in columns")
+    warnings += faults
     header = "\n".join(header_lines)
     name = next((name for sign, name in _PROGRAMS.items() if sign in header), "text")
     return Contents(name, [Table(columns, spool.n_rows, spool.fetch)], warnings)
+
+
+def _refuse_other_text(lines: list[str], layout: Layout) -> None:
+    """Markup, settings and logs have numbers in many lines, and even in columns."""
+    rows = [line for line in lines[layout.first_row :][:200] if line.strip()]
+    if 2 * sum(bool(_MARKUP.match(line)) for line in rows) > len(rows):
+        raise no_table("it is XML or HTML")
+    keys = {match[1] for line in rows if (match := _SETTING.match(line))}
+    if 2 * len(keys) > max(len(rows), 2):
+        raise no_table(f"it lists settings, such as {rows[0][:40]!r}")
+    n_words = layout.kinds.count("text")
+    if layout.dialect.separator == SPACES and n_words > max(len(layout.kinds) - n_words, 2):
+        raise no_table(f"its lines are mostly words, as in {rows[0][:60]!r}")
 
 
 def _read_top(
@@ -77,15 +137,17 @@ def _read_top(
 ) -> tuple[Layout, list[str], list[Column]]:
     """The layout from its true first row on, the lines above that row, and what they say."""
     header_lines, rows = lines[: layout.first_row], lines[layout.first_row :][:200]
-    columns = read_header(header_lines, rows[0], layout, warnings)
+    columns = read_header(header_lines, rows, layout, warnings)
     words = words_of_numbered_header(rows, layout)
     if words is not None and not any(column.label for column in columns):
         layout = replace(layout, first_row=layout.first_row + 1)
         if words:
             header_lines = [*header_lines, rows[0]]
-            columns = read_header(rows[:1], rows[1], layout, warnings)
+            columns = read_header(rows[:1], rows[1:], layout, warnings)
     some_rows = map(layout.dialect.split, [*rows[:20], layout.model_line])
-    n_filled = max(n for cells in some_rows for n, cell in enumerate(cells, 1) if cell)
+    n_filled = max(
+        n for cells in some_rows for n, cell in enumerate(cells, 1) if cell and cell[0] != "#"
+    )
     return layout, header_lines, read_preamble(header_lines, columns, layout.dialect, n_filled)
 
 

@@ -179,8 +179,10 @@ def _separator(lines: list[str]) -> str:
     """The one that splits the most lines. A comma that could mark decimals comes last."""
     unquoted = [re.sub(r'"[^"]*"', "x", line.strip(" ")) for line in lines]
     n_split = {mark: sum(mark in line for line in unquoted) for mark in "\t;|, "}
-    if all(_PLAIN.fullmatch(cell) for cell in unquoted[-1].split()) and " " in unquoted[-1]:
-        n_split[","] *= ", " in unquoted[-1]
+    # Between spaces, as in `0,5  go`, commas stand only inside numbers.
+    words = [word for line in unquoted if " " in line for word in line.split() if "," in word]
+    if n_split[" "] >= n_split[","] and all(map(_PLAIN.fullmatch, words)):
+        n_split[","] = 0
     return next(
         (mark for mark in "\t;|," if n_split[mark] > len(lines) / 2),
         max(n_split, key=lambda mark: n_split[mark]),

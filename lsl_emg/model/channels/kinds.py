@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
 
 from lsl_emg.model.channels.units import microvolts_per
 
@@ -24,16 +26,19 @@ _KIND_OF_UNIT = {
         "Gyroscope": "deg/s °/s º/s rad/s dps deg/sec",
         "Accelerometer": "g mg m/s2 m/s^2 m/s² mm/s2 mm/s^2 mm/s² m/s/s",
         "Force": "n kn kg kgf lb lbs lbf newton newtons",
-        "Torque": "nm n.m n*m n·m n-m nmm n.mm",
+        "Torque": "nm n.m n*m n·m n-m nmm n.mm n·mm ft-lb ft-lbs ftlb ft·lb ft*lb ft.lb lbf·ft "
+        "lbf.ft lb-ft ft-lbf",
         "Position": "m cm mm",
-        "Pressure": "pa kpa bar psi mmhg",
+        "Pressure": "pa kpa bar psi mmhg cmh2o mbar hpa",
         "Counter": "samples frames",
         "Status": "boolean bool",
-        "Misc": "hz bpm rpm w °c degc ohm kohm ut μt m/s mm/s",
+        "Misc": "hz bpm rpm w °c degc ohm kohm ut μt m/s mm/s l/s l/sec l/min ml "
+        "microsiemens microsiemen",
     }.items()
     for name in names.split()
 }
-_UNITS_OF_ANYTHING = {"%", "%mvc", "% mvc", "a.u.", "a.u", "au", "adc", "counts", "bits", "lsb"}
+_UNITS_OF_ANYTHING = {"a.u.", "a.u", "au", "adc", "counts", "bits", "lsb"}
+_PERCENT = re.compile(r"(%|percent) ?\(?(mvi?c|mvf|mvt|max)?\)?", re.IGNORECASE)
 
 # Tried in this order, each against the label's words.
 _WORDS_OF_KIND = {
@@ -44,7 +49,8 @@ _WORDS_OF_KIND = {
     r"|zahler|^(samples?|muestras?|count|cnt|row|item|no|nr|num|number|id|n|unnamed \d+)$"
     r"|sample (n[or]|num|number|count|id)",
     "Status": r"status|state|trig(ger)?s?|stim|stimul(us|i)|restimulus|sync|ttl|digital|dio|switch"
-    r"|footswitch|markers?|marks?|events?|annotations?|flags?|buttons?|battery|rssi|^sti \d+$",
+    r"|footswitch|markers?|marks?|events?|annotations?|flags?|buttons?|battery|rssi|^sti \d+$"
+    r"|photo ?(diode|sensor)",
     "Label": r"labels?|class(es|e)?|klasse|gestures?|target|(re)?repetitions?|comments?|condition"
     r"|activity|movement|phase|^(subject|participant|trial|rep|set|session|task)( id| no)?$",
     "Derived": r"rms|env|envelope|mdf|mnf|mpf|arv|mav|iemg|threshold|hullkurve"
@@ -53,14 +59,16 @@ _WORDS_OF_KIND = {
     "Gyroscope": r"gyr[xyz]?|gyro\w*|^g[xyz]( \d+)?$",
     "Angle": r"angles?|\w*winkel|angulo|angolo|gonio\w*|roll|pitch|yaw|quat\w*|orientation|euler",
     "ForcePlate": r"[fm][xyz]|c ?o ?p ?[xyz]?|force ?plate|moment",
-    "Torque": r"torque|drehmoment",
-    "Force": r"force|\w*kraft|fuerza|forza|forca|load|loadcell|dynamometer",
+    "Torque": r"torque|drehmoment|biodex|cybex|isomed|humac|con ?trex",
+    "Force": r"force|\w*kraft|fuerza|forza|forca|load|loadcell|dynamomet\w+|dyno",
     "Position": r"displacement|position|distance|weg|deplacement|desplazamiento",
     "Pressure": r"pressure|druck|pression|presion",
     "EEG": r"eeg",
-    "ECG": r"e[ck]g",
+    "ECG": r"e[ck]g|^(ml)?iii?$|^av[rlf]$",
     "Misc": r"eog|eda|gsr|ppg|bvp|resp|respiration|temp|temperature?|mag[xyz]?|magnet\w*|imu|glove"
-    r"|velocity|speed|impedance|other|not used|aux|analog channel|spo|heart ?rate|audio|fsr",
+    r"|velocity|speed|impedance|other|not used|analog channel|spo|heart ?rate|audio|fsr|[hv]eog\w*"
+    r"|^(c ?ref|ref|reference|gnd|ground|cms|drl|saw)$|requested path",
+    "Aux": r"aux|auxiliary|^(bip|bipolar|ex|erg)( \d+)*$",
 }
 _PATTERN_OF_KIND = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _WORDS_OF_KIND.items()}
 # A name such as "grip force EMG" says where the EMG comes from; "EMG time" is no EMG.
@@ -73,12 +81,18 @@ _MUSCLE = re.compile(
     r"|temporalis|spinat|serrat|hamstr|[ad][bd]ductor|pronator|forearm|thenar|interos"
     r"|\b[lr]?(ta|vl|vm|rf|bf|gm|gl|mg|lg|sol|fcr|fcu|ecr|ecu|fds|fdi|edc|apb|bb|tb)\b"
 )
+_PROCESSED = re.compile(
+    r"\b(activat\w+|rectified|normali[sz]ed|smooth(ed)?|integrated|decomposition|onsets?)\b"
+)
+_SCALP_SITE = re.compile(
+    r"(?:EEG )?(Fp|AF|FC|FT|CP|TP|PO|[FCTPOIN])(z|10|[1-9])(-\w{1,4})?", re.IGNORECASE
+)
 _FOREIGN_UNITS = {
     **{"мкВ": "µV", "мВ": "mV", "В": "V", "мс": "ms", "с": "s", "сек": "s"},  # noqa: RUF001
     **{"Voltios": "V", "voltios": "V", "秒": "s", "毫秒": "ms"},
 }
 _FOREIGN_UNIT = re.compile(rf"(?<=[ ,(\[])({'|'.join(_FOREIGN_UNITS)})(?=[)\]]?$)")
-_BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[{<]\s*(?:in )?([^()\[\]]{1,16}?)\s*[)\]}>]")
+_BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[{<]\s*(?:in )?(% ?\(\w+\)|[^()\[\]]{1,16}?)\s*[)\]}>]")
 _TRAILING_UNIT = re.compile(r"(.+?)(\s*[,/]\s*|\s+(?:in|en)\s+|[_ .-])([^\s_,/.-]{1,16})")
 
 
@@ -91,7 +105,12 @@ def is_unit(text: str) -> bool:
     key = text.strip().casefold()
     return bool(
         microvolts_per(key) or seconds_per(key) or key in _KIND_OF_UNIT or key in _UNITS_OF_ANYTHING
-    )
+    ) or is_percent(key)
+
+
+def is_percent(unit: str | None, *, of_mvc: bool = False) -> bool:
+    match = _PERCENT.fullmatch((unit or "").strip())
+    return bool(match and (match[2] or not of_mvc))
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:
@@ -105,8 +124,13 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     if (match := _BRACKETED_UNIT.fullmatch(heading)) and is_unit(match[2]):
         is_medial = match[2].lower() in ("m", "mg") and kind_of(match[1]) in (None, "EMG")
         return (heading, None) if is_medial else (match[1] or match[2], match[2])
+    if match := re.fullmatch(r"(.+?)[ _,]*(% ?\(?MVI?C\)?)", heading, re.IGNORECASE):
+        return heading, match[2]
     if (match := _TRAILING_UNIT.fullmatch(heading)) and is_unit(match[3]):
         label, joint, unit = match.groups()
+        ratio = f"{label.split()[-1]}/{unit}"
+        if joint == "/" and ratio.casefold() in _KIND_OF_UNIT:  # "flow L/s" is no time
+            return heading, ratio
         if len(joint) > 1 or joint in ",/":
             return label, unit
         # Without a clear joint, "gastro_m", "EMG_MG" and "site V" more likely name a place.
@@ -121,6 +145,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
     return heading, heading if is_bare_unit else None
 
 
+@lru_cache(maxsize=8192)
 def kind_of(label: str, unit: str | None = None) -> str | None:
     """The type of channel that a label and a unit speak for, or None if they do not tell.
 
@@ -135,6 +160,8 @@ def kind_of(label: str, unit: str | None = None) -> str | None:
         return by_words if is_plate else by_unit
     if microvolts_per(unit) and by_words in ("Time", "Counter", "Label"):
         by_words = None
+    if by_words == "Aux" and _MUSCLE.search(words):
+        by_words = None
     if by_words == "Counter" and re.search(r"index finger|finger index|flex|ext", words):
         by_words = None
     if _EMG.search(words) and by_words not in _KINDS_THAT_OUTRANK_EMG:
@@ -142,8 +169,35 @@ def kind_of(label: str, unit: str | None = None) -> str | None:
     return by_words
 
 
+def kind_of_type(stated: str) -> str | None:
+    """What a sender means by a channel's type. ANT's `ref` are the inputs of the cap."""
+    return {"ref": "EEG", "exg": "Aux"}.get(stated.strip().casefold()) or kind_of(stated)
+
+
+@lru_cache(maxsize=8192)
 def names_a_muscle(label: str) -> bool:
     return bool(_MUSCLE.search(words_of(label)))
+
+
+def is_processed(label: str) -> bool:
+    """Whether a label speaks of something that a program made of the EMG."""
+    return bool(_PROCESSED.search(words_of(label)))
+
+
+def scalp_sites(labels: Sequence[str]) -> set[str]:
+    """Those that name a place on the scalp. Inputs that are numbered from 1 name none.
+
+    >>> sorted(scalp_sites(["C3", "C4", "A1", "left"])), scalp_sites(["C1", "C2", "C3"])
+    (['A1', 'C3', 'C4'], set())
+    """
+    sites = {label: match for label in labels if (match := _SCALP_SITE.fullmatch(label))}
+    places = {(match[1].casefold(), match[2].casefold()) for match in sites.values()}
+    is_cap = any(
+        row == "fp" or place == "z" or (len(places) > 1 and (row, "1") not in places)
+        for row, place in places
+    )
+    ears = set() if {"A3", "M3"} & set(labels) else {"A1", "A2", "M1", "M2"} & set(labels)
+    return set(sites) | ears if is_cap else set()
 
 
 def words_of(label: str) -> str:

@@ -9,10 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.channels.kinds import kind_of, split_unit
+from lsl_emg.model.channels.kinds import kind_of_type, names_a_muscle, split_unit
+from lsl_emg.model.channels.looks import LOWEST_EMG_RATE_HZ, Looks, rate_of_times
+from lsl_emg.model.channels.rule import (
+    Evidence,
+    ask_for_channels,
+    choose_emg,
+    describe_choice,
+    type_by_words,
+)
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.settings_file import suggest
-from lsl_emg.model.signals import Channel, Chunk, SignalInfo
+from lsl_emg.model.signals import BIPOLAR, Channel, Chunk, SignalInfo
 
 
 class MissingFlagError(InputError):
@@ -49,6 +57,7 @@ class Choice:
     info: SignalInfo
     picks: tuple[Pick, ...]
     note: str = ""
+    is_sure: bool = True  # nothing in the note is a guess
 
     def take(self, samples: NDArray[Any]) -> NDArray[Any]:
         """The chosen channels of a chunk's samples. It may be a view of them."""
@@ -67,18 +76,33 @@ def choose_channels(
     check_flags(rate_hz, unit)
     if info.is_text:
         raise InputError(f"{info.name} holds text, not a signal. Choose a stream of EMG samples.")
-    if not (rate_hz or info.rate_hz > 0):
-        raise MissingFlagError(
-            f"{info.name} does not state its sampling rate. Give it with --rate HZ."
+    notes = []
+    if not (rate_hz := rate_hz or info.rate_hz):
+        rate_hz = None if excerpt is None else rate_of_times(excerpt.times_s)
+        if not rate_hz or rate_hz < LOWEST_EMG_RATE_HZ:
+            why = f" Its {rate_hz:.3g} samples a second are too few for EMG." if rate_hz else ""
+            raise MissingFlagError(
+                f"{info.name} does not state its sampling rate. Give it with --rate HZ.{why}"
+            )
+        notes.append(
+            f"It states no rate. Its timestamps give {rate_hz:.6g} Hz; --rate sets another."
         )
+    if excerpt is not None:
+        _refuse_envelope(info, excerpt)
     labels = distinct_labels(info.labels)
     labelled = [replace(c, label=label) for c, label in zip(info.channels, labels, strict=True)]
     if channels:
-        picks = find_picks(labels, channels, info.name)
+        picks, note, is_sure = find_picks(labels, channels, info.name), "", True
     else:
-        picks = [Pick(index) for index in _emg_indices(info.channels)]
-    chosen = tuple(picked_channel(labelled, pick, unit) for pick in picks)
-    return Choice(replace(info, rate_hz=rate_hz or info.rate_hz, channels=chosen), tuple(picks))
+        picks, note, is_sure = _by_rule(replace(info, channels=tuple(labelled)), rate_hz, excerpt)
+    chosen = replace(
+        info, rate_hz=rate_hz, channels=tuple(picked_channel(labelled, p, unit) for p in picks)
+    )
+    if pairs := [x for x, pick in zip(chosen.labels, picks, strict=True) if pick.minus is not None]:
+        metadata = {**info.metadata, BIPOLAR: "\n".join(pairs)}
+        chosen = replace(chosen, sample_format="double64", metadata=metadata)
+    note = " ".join([*notes, note]).strip()
+    return Choice(chosen, tuple(picks), note and f"{info.name}: {note}", is_sure and not notes)
 
 
 def excerpt_s(
@@ -87,10 +111,15 @@ def excerpt_s(
     """How much of a stream `choose_channels` should see. 0 if its description settles all."""
     if info.is_text:
         return 0.0
-    if not (rate_hz or info.rate_hz):
-        return 3.0
-    is_open = any(not kind_of(channel.label, channel.unit) for channel in info.channels)
-    return 0.25 if is_open and len(info.channels) > 1 and not channels else 0.0
+    is_open = any(
+        type_by_words(c.label, c.unit, kind_of_type(c.type)) in (None, "Aux")
+        and not names_a_muscle(c.label)
+        for c in info.channels
+    )
+    is_open = is_open and len(info.channels) > 1 and not channels
+    if not info.rate_hz:  # such senders push a second's samples at once
+        return 4.0 if is_open or not rate_hz else 0.0
+    return 0.25 if is_open else 0.0
 
 
 def take_picks(samples: NDArray[Any], picks: Sequence[Pick]) -> NDArray[Any]:
@@ -147,28 +176,9 @@ def find_pick(labels: Sequence[str], name: str | int) -> Pick | None:
     return None
 
 
-def select_channels(
-    info: SignalInfo,
-    *,
-    rate_hz: float | None = None,
-    unit: str | None = None,
-    channels: Sequence[str | int] | None = None,
-) -> tuple[SignalInfo, list[int]]:
-    """The signal as it is to be analysed, and the index of each of its channels in `info`.
-
-    Without `channels`, counters, triggers and the like are left out.
-    """
-    check_flags(rate_hz, unit)
-    if info.is_text:
-        raise InputError(f"{info.name} holds text, not a signal. Choose a stream of EMG samples.")
-    if not (rate_hz or info.rate_hz > 0):
-        raise InputError(f"{info.name} does not state its sampling rate. Give it with --rate HZ.")
-    indices = (
-        find_channels(info.labels, channels, info.name) if channels else _emg_indices(info.channels)
-    )
-    labels = distinct_labels(info.labels)
-    chosen = tuple(Channel(labels[i], unit or info.channels[i].unit) for i in indices)
-    return replace(info, rate_hz=rate_hz or info.rate_hz, channels=chosen), indices
+def select_channels(info: SignalInfo, **flags: Any) -> tuple[SignalInfo, list[int]]:
+    choice = choose_channels(info, **flags)
+    return choice.info, [pick.index for pick in choice.picks]
 
 
 def check_flags(rate_hz: float | None, unit: str | None) -> None:
@@ -198,8 +208,8 @@ def find_channel(labels: Sequence[str], name: str | int) -> int | None:
         if name in labels:
             return labels.index(name)
         folded = [label.strip().casefold() for label in distinct_labels(labels)]
-        for spelling in (name.strip().casefold(), split_unit(name)[0].casefold()):
-            if spelling in folded:
+        for each in (name.strip(), split_unit(name)[0], name.removeprefix("Voltage:")):
+            if (spelling := each.casefold()) in folded:
                 return folded.index(spelling)
     number = int(name) if str(name).isdecimal() and len(str(name)) < 9 else 0
     return number - 1 if 1 <= number <= len(labels) else None
@@ -227,12 +237,45 @@ def distinct_labels(labels: Sequence[str], *, by_position: bool = False) -> list
     return list(distinct)
 
 
-def _emg_indices(channels: Sequence[Channel]) -> list[int]:
-    kinds = [kind_of(channel.label, channel.unit) for channel in channels]
-    declared = [kind_of(channel.type) for channel in channels]
-    # Some outlets give every channel the stream's type, and some amplifiers call all inputs EEG.
-    for allowed in ((None, "EMG"), (None, "EMG", "EEG")):
-        indices = [i for i, kind in enumerate(kinds) if kind in allowed and declared[i] in allowed]
-        if indices:
-            return indices
-    return [i for i, kind in enumerate(kinds) if kind == "EMG"] or list(range(len(channels)))
+def _by_rule(
+    info: SignalInfo, rate_hz: float, excerpt: Chunk | None
+) -> tuple[list[Pick], str, bool]:
+    """The EMG channels, what there is to say of them, and whether that is beyond doubt."""
+    columns = None if excerpt is None else excerpt.samples.T
+    known = [
+        Evidence(
+            label=channel.label,
+            unit=channel.unit,
+            type=type_by_words(channel.label, channel.unit, kind_of_type(channel.type)),
+            declared=kind_of_type(channel.type),
+            rate_hz=rate_hz,
+            is_named=channel.label != f"ch{index + 1}",
+            looks=Looks(() if columns is None else [columns[index].astype(np.float64)]),
+        )
+        for index, channel in enumerate(info.channels)
+    ]
+    verdict = choose_emg(known)
+    picks = [Pick(index) for index, channel in enumerate(known) if channel.type == "EMG"]
+    if not picks:
+        raise MissingFlagError(
+            f"{info.name}: {ask_for_channels(known, verdict)}",
+            "channels",
+            info.labels,
+            [channel.label for channel in verdict.likeliest],
+        )
+    if note := describe_choice(known):
+        note += " No label or type says that it is EMG." * bool(verdict.unsure)
+    return picks, note or " ".join(verdict.doubts()), not verdict.doubts()
+
+
+def _refuse_envelope(info: SignalInfo, excerpt: Chunk) -> None:
+    """The OpenBCI GUI's "EMG" goes from 0 to 1, once a frame, under the board's nominal rate."""
+    if len(excerpt) < 5 or not 0 <= excerpt.samples.min() < excerpt.samples.max() <= 1:
+        return
+    step_s = float(np.median(np.diff(excerpt.times_s)))
+    if step_s * info.rate_hz > 2 and step_s > 1 / (2 * LOWEST_EMG_RATE_HZ):
+        raise InputError(
+            f"{info.name} sends values from 0 to 1, {1 / step_s:.0f} times a second and not at "
+            f"the {info.rate_hz:g} Hz that it states. That is an envelope, and no raw EMG. In the "
+            "OpenBCI GUI, choose the data type TimeSeriesRaw."
+        )

@@ -1,9 +1,12 @@
 """Binary formats, each written by its own library."""
 
 import datetime
+import re
+import struct
 import sys
 import warnings
 import wave
+import zipfile
 
 import c3d
 import edfio
@@ -16,8 +19,10 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat, wavfile
 
 from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.files.markers import recording_markers
 from lsl_emg.files.reading import read_file
-from tests.support.recordings import EMG, TIMES_S, assert_emg
+from lsl_emg.model.signals import Marker
+from tests.support.recordings import EMG, TIMES_S, assert_emg, rows
 from tests.support.xdf import whole
 
 NAMES = ["Biceps", "Triceps"]
@@ -247,6 +252,134 @@ def test_c3d(path):
     recording = read_file(path)
     assert_emg(recording, NAMES, atol=1e-6)
     assert recording.signals[1].info.type == "Misc"
+
+
+def c3d_of(path, emg, first_frame=1, **groups):
+    """Two samples a frame. The library writes slowly, so the frames are put in afterwards."""
+    writer = c3d.Writer(point_rate=500, analog_rate=1000)
+    writer.add_frames([(np.zeros((1, 5), np.float32), emg[:2].T.astype(np.float32))])
+    writer.set_point_labels(["LASI"])
+    writer.set_analog_labels(NAMES)
+    for name, fill in groups.items():
+        fill(writer.get_create(name))
+    with path.open("wb") as file, warnings.catch_warnings(action="ignore"):
+        writer.write(file)
+    data = bytearray(path.read_bytes())
+    n_frames = len(emg) // 2
+    data[6:10] = struct.pack("<HH", first_frame, min(first_frame + n_frames - 1, 65_535))
+    data[(struct.unpack_from("<H", data, 16)[0] - 1) * 512 :] = (
+        np.c_[np.zeros((n_frames, 4)), emg.reshape(-1, 4)].astype("<f4").tobytes()
+    )
+    path.write_bytes(data + bytes(-len(data) % 512))
+
+
+def test_c3d_with_more_frames_than_its_header_counts(path):
+    emg = np.tile(EMG, (221, 1))
+    c3d_of(path, emg)
+    assert_emg(recording := read_file(path), NAMES, emg=emg, atol=1e-6)
+    assert recording.warnings == ()
+
+
+def test_c3d_events_count_from_the_trials_first_frame(path):
+    def events(group):
+        group.add("USED", "", 2, "<H", 2)
+        group.add_array("TIMES", "", np.float32([[1, 0.25], [1, 0.5]]))
+        group.add_str("CONTEXTS", "", "Left   General", 7, 2)
+        group.add_str("LABELS", "", "Foot StrikeSync       ", 11, 2)
+
+    c3d_of(path, EMG, first_frame=30_001, EVENT=events)
+    assert recording_markers(read_file(path)) == [
+        Marker(0.25, "Left Foot Strike"),
+        Marker(0.5, "Sync"),
+    ]
+
+
+@pytest.mark.parametrize("padding", [b"\0", b" ", b"\xff"])
+@pytest.mark.parametrize("notes", [None, [edfio.EdfAnnotation(1.5, None, "süd")]])
+def test_padding_after_an_edfs_last_record_is_no_samples(path, padding, notes):
+    edfio.Edf([edfio.EdfSignal(EMG[:, 0], 200, label="EMG")], annotations=notes).write(path)
+    data = path.read_bytes().replace("süd".encode(), "süd.".encode("cp1252"))
+    path.write_bytes(data + padding * 5000)
+    assert_emg(recording := read_file(path), emg=EMG[:, :1], rate_hz=200, atol=1e-4)
+    assert recording_markers(recording) == [Marker(1.5, "süd.")] * bool(notes)
+
+
+@pytest.mark.parametrize("notes", [None, []])
+def test_an_edf_whose_records_have_a_length_of_0(path, notes):
+    signals = [edfio.EdfSignal(EMG[:, 0], 1000, label="EMG")]
+    edfio.Edf(signals, data_record_duration=0.1, annotations=notes).write(path)
+    path.write_bytes((data := path.read_bytes())[:244] + b"0       " + data[252:])
+    if notes is None:
+        with pytest.raises(InputError, match=r"--rate.*length of 0"):
+            read_file(path)
+    rate_hz = 1000 if notes is None else None
+    assert_emg(read_file(path, rate_hz=rate_hz), emg=EMG[:, :1], atol=1e-4)
+
+
+def test_an_edf_of_annotations_alone_says_so(path):
+    edfio.Edf([], annotations=[edfio.EdfAnnotation(1, None, "go")]).write(path)
+    with pytest.raises(InputError, match="annotations but no samples"):
+        read_file(path)
+
+
+def test_variables_nested_past_the_limit_are_named(tmp_path):
+    nested = {"emg": EMG}
+    for _ in range(14):
+        nested = {"inner": nested}
+    savemat(tmp_path / "a.mat", nested)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["inner/" * 14 + "emg"] = EMG
+    for name in ("a.mat", "a.h5"):
+        with pytest.raises(InputError, match="inner is nested more than 12 deep"):
+            read_file(tmp_path / name)
+
+
+def test_single_precision_stays_so(tmp_path):
+    np.save(tmp_path / "a.npy", EMG.astype(np.float32))
+    samples = whole(read_file(tmp_path / "a.npy", rate_hz=1000).signals[0]).samples
+    assert samples.dtype == np.float32 and (samples == EMG.astype(np.float32)).all()
+
+
+def workbook_of(path, **sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for name, lines in sheets.items():
+        sheet = book.create_sheet(name)
+        for line in lines:
+            sheet.append(line)
+    book.save(path)
+
+
+def test_a_workbook_in_strict_open_xml(path):
+    workbook_of(path, Data=[["t", *NAMES], *np.c_[TIMES_S, EMG].tolist()])
+    with zipfile.ZipFile(path) as usual:
+        parts = {name: usual.read(name) for name in usual.namelist()}
+    with zipfile.ZipFile(path, "w") as strict:
+        for name, part in parts.items():
+            old = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument|drawingml)/2006"
+            strict.writestr(name, re.sub(old, rb"purl.oclc.org/ooxml/\1", part))
+    assert_emg(read_file(path), NAMES)
+
+
+def test_lines_pasted_into_a_sheets_first_column_keep_their_empty_cells(path):
+    expected = EMG.copy()
+    expected[300:, 0] = np.nan
+    lines = rows("{t}\t{a}\t{b}", expected).replace("nan", "").splitlines()
+    workbook_of(path, Data=[[line] for line in lines])
+    assert_emg(read_file(path), emg=expected)
+
+
+def test_a_dynamometers_sheet_beside_sheets_of_emg(path):
+    emg = np.c_[TIMES_S, EMG].tolist()
+    slow = np.c_[TIMES_S, EMG[:, 0], np.sin(10 * TIMES_S)].tolist()
+    workbook_of(path, Dyn=[["t", "ch", "Quadriceps"], *slow], EMG_a=emg, EMG_b=emg)
+    recording = read_file(path)
+    assert [(s.info.name, s.info.type) for s in recording.signals] == [
+        ("trial é-EMG_a", "EMG"),
+        ("trial é-EMG_b", "EMG"),
+        ("trial é-Other", "Misc"),
+    ]
+    assert "ch, Quadriceps" in recording.warnings[0]
+    assert [s.info.type for s in read_file(path, streams=["EMG_b"]).signals].count("EMG") == 1
 
 
 def test_tdms(path):

@@ -171,6 +171,18 @@ PROGRAMS = {
         ["Biceps", "Triceps"],
         "mV",
     ),
+    **{
+        f"labchart with units, {name}": (
+            (
+                "Interval=\t0.001 s\nChannelTitle=\tFlow\tBiceps\tL/m -> L/s\tTriceps\tP\n"
+                "Range=\t500.0 mV\t10.000 mV\t1.07 L/s\t2.000 V\t5.0 mV\n"
+                "UnitName=\t\t*\t*\tmV\tcmH2O\n" + rows("{t}\t{b}\t{a}\t{a}\t{b}\t{a}")
+            ).translate(str.maketrans("\t.", marks)),
+            ["Biceps", "Triceps"],
+            "mV",
+        )
+        for name, marks in (("tabs", "\t."), ("commas", ",."), ("german", ";,"))
+    },
     "biopac": (
         "trial.acq\n1 msec/sample\n2 channels\nBiceps\nmV\nTriceps\nmV\nmin\tCH1\tCH2\t\n"
         "\t600\t600\t\n" + rows("{t:.6g}\t{a}\t{b}\t", times_s=TIMES_S / 60),
@@ -179,7 +191,7 @@ PROGRAMS = {
     ),
     "bts": (
         "BTS ASCII format\n\nType:\tEmg tracks\nMeasure unit: \tmV\n\nFrequency:  \t1000 Hz\n"
-        "Frames:\t600\nStart time:\t0.000\n\n Frame\t  Time\tLeft\tRight\t\n"
+        "Frames:\t600\nStart time:\t0.000\n\n Frame\t  Time\tVoltage:Left\tVoltage:Right\t\n"
         + rows("{i:6}\t{t:6}\t{a}\t{b}\t"),
         ["Left", "Right"],
         "mV",

@@ -246,6 +246,45 @@ def test_a_later_column_does_not_slide_into_one_that_ends_early(tmp_path, templa
     assert_emg(read_text(tmp_path, rows(template, cells)), emg=expected)
 
 
+@pytest.mark.parametrize("saved", ['"{}"', '"{}",', '"{}";;', '"{}"\t', ',"{}"', "{};;"])
+@pytest.mark.parametrize("template", ["{t}\t{a}\t{b}", "{a}\t{b}"])
+def test_lines_pasted_into_one_column_keep_their_empty_cells(tmp_path, template, saved):
+    expected = EMG.copy()
+    expected[[*range(100, 110), *range(400, 600)], 0] = np.nan
+    lines = rows(template, expected).replace("nan", "").splitlines()
+    text = "".join(saved.format(line) + "\n" for line in lines)
+    assert_emg(read_text(tmp_path, text, rate_hz=1000), emg=expected)
+
+
+@pytest.mark.parametrize("marks", [",.", ".,"])
+def test_the_time_column_shows_which_mark_groups_thousands(tmp_path, marks):
+    codes = np.round(EMG * 300 + 3048)
+    text = "t;a;b\n" + rows("{t:.3f};{a:,.0f};{b:,.0f}", codes)
+    assert_emg(read_text(tmp_path, text.translate(str.maketrans(",.", marks))), emg=codes)
+
+
+@pytest.mark.parametrize(
+    ("header", "template", "absent"),
+    [
+        ("Timestamp,Biceps,Triceps", "{a},{b}", "Timestamp"),
+        ("Timestamp,Biceps,Triceps", "{a},{b},", "Timestamp"),
+        ("Timestamp Biceps Triceps", "{a} {b}", "Timestamp"),
+        ("Sample;Time (s);Biceps;Triceps", "{a};{b}", "Sample, Time (s)"),
+        ("Time,Biceps,Triceps,Deltoid", "{t},{a},{b}", "Deltoid"),
+    ],
+)
+def test_a_label_with_no_column_is_named(tmp_path, header, template, absent):
+    recording = read_text(tmp_path, f"{header}\n{rows(template)}", rate_hz=1000)
+    assert_emg(recording, NAMES)
+    assert f". {absent} is taken to have no column" in recording.warnings[0]
+
+
+def test_a_last_row_may_lack_the_separator_that_ends_the_others(tmp_path):
+    recording = read_text(tmp_path, (HEADER + rows("{t:.3f},{a},{b},")).rstrip(",\n"))
+    assert_emg(recording, NAMES, "µV")
+    assert recording.warnings == ()
+
+
 def test_rows_of_bare_separators_are_lost_samples_where_there_is_no_time(tmp_path):
     expected = EMG.copy()
     expected[100:110] = np.nan
@@ -258,6 +297,15 @@ def test_a_last_line_cut_short_is_left_out(tmp_path, last):
     recording = read_text(tmp_path, HEADER + rows(emg=EMG * 1e-4) + last)
     assert_emg(recording, NAMES, "µV", emg=EMG * 1e-4)
     assert "cut short" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("template", ["{a},{count}", "{count},{a}"])
+def test_an_unlabelled_packet_counter_is_no_emg(tmp_path, template):
+    counts = (np.arange(600) // 4 + 100) % 64
+    lines = (template.format(a=a, count=n) for a, n in zip(EMG[:, 0], counts, strict=True))
+    recording = read_text(tmp_path, "\n".join(lines) + "\n", rate_hz=1000)
+    assert_emg(recording, emg=EMG[:, :1])
+    assert "(counter)" in recording.notes[0]
 
 
 def test_statistics_below_the_table_are_no_samples(tmp_path):
@@ -299,10 +347,17 @@ def test_unnamed_columns_that_cannot_be_emg_are_left_out_aloud(tmp_path):
         (rows("L,{a}\nR,{b}"), "column for each channel"),
         (json.dumps({"fs": 1000, "emg": EMG[:, 0].tolist()}), "JSON"),
         (json.dumps(EMG.tolist(), indent=1), "JSON"),
+        ("".join(f"Mk{i}=Stimulus,S 1,{i * 99},1,0\n" for i in range(99)), "no table of samples"),
+        ("".join(f"<v>{i}</v> {i} {i}\n" for i in range(99)), "no table of samples"),
+        (rows("{clock} INFO sent {i} bytes to the board"), "no table of samples"),
+        ("run 1 4000 50860\nrun.dat 16 10000/mV 16 0 -333 -29438 0 EMG\n", "no table of samples"),
+        ("Notes\nSet 1 had 12 reps\nSet 2 had 9 reps\nSet 3 had 7 reps\n", "no table of samples"),
+        ("# a note\n" * 5100 + CLEAN, "limit for a header"),
+        (("# " + "long " * 500 + "\n") * 900 + CLEAN, "limit for a header"),
         (bytes(range(256)) * 9, "no known format"),
         (b"\x1f\x8b\x08\x00" + bytes(range(99)), "Unpack"),
     ],
-    ids=range(14),
+    ids=range(21),
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message) as caught:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lsl_emg.errors import InputError, import_optional
 from lsl_emg.files.binary.variables.matlab import from_items, plain
-from lsl_emg.files.binary.variables.search import MAX_DEPTH, find_tables
+from lsl_emg.files.binary.variables.search import MAX_DEPTH, TOO_DEEP, find_tables
 from lsl_emg.files.opensignals import sensor_column
 from lsl_emg.files.tables.table import Column, Contents, Table
 
@@ -88,7 +88,9 @@ class _Tree:
         if self._n_nodes > _MAX_NODES:
             raise InputError(f"it has over {_MAX_NODES} variables. Save the EMG alone.")
         matlab_class = plain(node.attrs.get("MATLAB_class"))
-        if depth > MAX_DEPTH or node.attrs.get("MATLAB_empty") or matlab_class == "logical":
+        if depth > MAX_DEPTH:
+            return TOO_DEEP
+        if node.attrs.get("MATLAB_empty") or matlab_class == "logical":
             return None
         attributes = {
             key: plain(value) for key, value in node.attrs.items() if not key.startswith("MATLAB")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.files.binary.variables.search import MAX_DEPTH, find_tables
+from lsl_emg.files.binary.variables.search import MAX_DEPTH, TOO_DEEP, find_tables
 from lsl_emg.files.tables.table import Contents
 
 _UHD_PATH = re.compile(r"(^|/)S\d+/E\d+/[UDHS]/[^/]+\.mat$", re.IGNORECASE)
@@ -63,8 +63,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         return value.decode(errors="replace")
     if not isinstance(value, np.ndarray | np.void):
         return value
-    if depth > MAX_DEPTH:
-        return None
+    if depth > 2 * MAX_DEPTH:  # a struct is an array and then its item
+        return TOO_DEEP
     if isinstance(value, np.void):
         return {
             name.rstrip("\0"): plain(value[name], depth + 1) for name in value.dtype.names or ()

@@ -17,6 +17,7 @@ from lsl_emg.model.channels.kinds import is_unit, kind_of, seconds_per, split_un
 Scope = Mapping[str, Any]
 
 MAX_DEPTH = 12
+TOO_DEEP = object()  # stands for what lies deeper
 _MAX_ARRAYS = 4096
 _MIN_SAMPLES = 20
 _RATE = re.compile(
@@ -110,6 +111,12 @@ def _arrays(
     for name, value in scope.items():
         if isinstance(value, Mapping):
             yield from _arrays(value, (*path, name), scopes, warnings)
+        elif value is TOO_DEEP:
+            note = (
+                f"{path[0] if path else name} is nested more than {MAX_DEPTH} deep, which is the "
+                "limit, and what lies deeper is not read. Save the EMG nearer the top."
+            )
+            warnings += [note] * (note not in warnings)
         elif _is_numeric(value) and not _RATE.fullmatch(_key(name)):
             sizes = sorted(size for size in value.shape if size != 1)
             if not sizes or not sizes[0] or sizes[-1] < _MIN_SAMPLES:

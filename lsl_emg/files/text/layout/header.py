@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from lsl_emg.files.tables.table import Column
 from lsl_emg.files.text.layout.dialect import SPACES, Dialect
 from lsl_emg.files.text.layout.preamble import stated_rate_hz
@@ -10,6 +12,7 @@ from lsl_emg.files.text.layout.table_start import Layout
 from lsl_emg.files.text.rows.cells import any_number, is_missing
 from lsl_emg.files.text.rows.decorations import names_in
 from lsl_emg.model.channels.kinds import is_unit, kind_of, seconds_per, split_unit
+from lsl_emg.model.channels.looks import Looks
 
 _MAX_ROWS = 6
 _QUANTITY = re.compile(r"([-+\d.,eE]+) ?(Hz|s|sec|samples)", re.IGNORECASE)
@@ -33,9 +36,9 @@ _TITLE_WORD = re.compile(
 
 
 def read_header(
-    lines: Sequence[str], first_row: str, layout: Layout, warnings: list[str]
+    lines: Sequence[str], rows: Sequence[str], layout: Layout, warnings: list[str]
 ) -> list[Column]:
-    """A column for each of the layout's, from the `lines` above the first row."""
+    """A column for each of the layout's, from the `lines` above its first `rows`."""
     width = len(layout.kinds)
     blank = [""] * width
     labels, units, rates, groups = blank, blank, blank, blank
@@ -66,7 +69,7 @@ def read_header(
             )
             n_lost = width - len(cells) if is_shifted else 0
             units = [""] * n_lost + [cell.strip("()[] ") for cell in cells]
-        elif _is_title(line, cells, first_row, layout):
+        elif _is_title(line, cells, rows[0], layout):
             break
         elif _is_label_row(cells, layout):
             labels = cells
@@ -77,6 +80,8 @@ def read_header(
                     "ignored. Check the columns, and choose with --channels."
                 )
             break
+    if n_absent := _n_absent_axes(labels, rows, layout, warnings):
+        labels, units = labels[n_absent:], units if units is blank else units[n_absent:]
     if labels is blank and layout.dialect.is_decorated:
         labels = ([*blank, *names_in(layout.model_line)])[-width:]
     if rates is blank:
@@ -116,6 +121,33 @@ def words_of_numbered_header(lines: Sequence[str], layout: Layout) -> list[str] 
     # A short row 0,1 may be a sample, unless every other number has its decimals.
     has_decimals = all(line.count(".") == len(numbers) for line in lines[1:200])
     return words if has_decimals and "." not in lines[0] and numbers[:1] == [0] else None
+
+
+def _n_absent_axes(
+    labels: list[str], rows: Sequence[str], layout: Layout, warnings: list[str]
+) -> int:
+    """How many labels, of times and counters at the left, have no column below them."""
+    cells = [layout.dialect.split(row) for row in (*rows[:100], layout.model_line)]
+    width = max(n for row in cells for n, cell in enumerate(row, 1) if cell)
+    n_labels = max((n for n, label in enumerate(labels, 1) if label), default=0)
+    if n_labels <= width:
+        return 0
+    kinds = [kind_of(*split_unit(label)) for label in labels[:n_labels]]
+    first = [any_number(row[0]) for row in cells[:-1] if row]
+    is_signal = Looks([np.array(first, dtype=float)]).is_unsteady()
+    n_absent = n_labels - width
+    if is_signal and set(kinds[:n_absent]) <= {"Time", "Counter"}:
+        absent = labels[:n_absent]
+    elif n_labels <= len(layout.kinds) or set(kinds[width:]) <= {"Label", "Status"}:
+        # Those columns are empty, or a place for comments.
+        return 0
+    else:
+        absent, n_absent = [label for label in labels[width:] if label], 0
+    warnings.append(
+        f"The header has {n_labels} labels for {width} columns. {', '.join(absent[:6])} is taken "
+        "to have no column. Check the labels with `lsl-emg info`."
+    )
+    return n_absent
 
 
 def _joined(lines: Sequence[str]) -> list[str]:
@@ -227,7 +259,7 @@ def _is_label_row(cells: list[str], layout: Layout) -> bool:
     if width == 1:
         return len(cells[0]) <= 60 and not re.search(r":\s*\d|\d ?Hz", cells[0])
     if layout.dialect.separator == SPACES and len(cells) > width:
-        return False
+        return len(cells) == width + 1 and kind_of(*split_unit(cells[0])) == "Time"
 
     n_names = sum(map(bool, cells))
     return len(cells) >= n_filled and (n_names > 1 or not cells[0] or n_filled == 1)

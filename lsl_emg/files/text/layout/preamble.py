@@ -39,12 +39,11 @@ _DELSYS = re.compile(
 )
 _BIOMETRICS = re.compile(r"\W*(Channel \d+|Digitals)[^:]*:(?: '(.*)',)?(?:.*units: ([^,]*))?")
 _KEYED = re.compile(r"\W*(\w[\w ]*?)\s*(?::=|[:=\t,;])(.*)")
-_LABEL_KEYS = ("labels", "channeltitle", "channel names", "channel_names", "columns")
+_LABEL_KEYS = ("labels", "channel names", "channel_names", "columns")
 _UNIT_KEYS = (
     "unit",
     "units",
     "measure unit",
-    "unitname",
     "y_unit_label",
     "einheit",
     "unité",
@@ -59,12 +58,14 @@ def read_preamble(
 
     Those after the first `n_filled` come of trailing separators.
     """
+    if described := _labchart(lines, columns, n_filled):
+        columns, lines = described, [line for line in lines if line.startswith("Interval=")]
     lines = [text for line in lines if (text := _unpadded(line))]
     if described := _opensignals(lines, len(columns)):
         return described
     lines = [line[:2000].replace("\xa0", " ") for line in lines]
     lines += _names_over_values(lines, dialect)
-    for describe in (_delsys, _biometrics, _acqknowledge, _openbci):
+    for describe in (_delsys, _biometrics, _acqknowledge, _openbci, _bts):
         columns = describe(lines, columns)
     columns = _listed_units(lines, _listed_labels(lines, columns[:n_filled])) + columns[n_filled:]
     rate_hz = stated_rate_hz(lines)
@@ -150,6 +151,28 @@ def _opensignals(lines: list[str], width: int) -> list[Column] | None:
     return (columns + [Column()] * width)[:width]
 
 
+def _labchart(lines: Sequence[str], columns: list[Column], n_filled: int) -> list[Column] | None:
+    """Its rows have a cell for each channel, perhaps empty. A unit `*` is that of the range."""
+    rows = {}
+    for line in lines:
+        if match := re.match(r'"?(ChannelTitle|Range|UnitName)="?([\t;,])', line):
+            rows[match[1]] = Dialect(match[2]).split(line)[1:]
+    if not (titles := rows.get("ChannelTitle")):
+        return None
+    while len(titles) > 1 and not titles[-1]:
+        titles.pop()
+    ranges, units = (rows.get(key, []) + [""] * len(titles) for key in ("Range", "UnitName"))
+    described = []
+    for title, span, unit in zip(titles, ranges, units, strict=False):
+        label, own_unit = split_unit(title) if title.endswith((")", "]")) else (title, None)
+        if unit == "*" or "UnitName" not in rows:
+            unit = span.partition(" ")[2]
+        described.append(Column(label, unit or own_unit))
+    # The times and dates at the left are optional, and so are the comments at the right.
+    first = max(n_filled - len(described), 0)
+    return (columns[:first] + described + columns[first + len(described) :])[: len(columns)]
+
+
 def _delsys(lines: list[str], columns: list[Column]) -> list[Column]:
     stated = {
         split_unit(match[1])[0].casefold(): match
@@ -205,6 +228,13 @@ def _openbci(lines: list[str], columns: list[Column]) -> list[Column]:
     return [replace(c, unit="uV") if c.label.startswith("EXG") else c for c in columns]
 
 
+def _bts(lines: list[str], columns: list[Column]) -> list[Column]:
+    """BTS puts the quantity before a track's name, as in `Voltage:Biceps`."""
+    if not lines or not lines[0].startswith("BTS ASCII"):
+        return columns
+    return [replace(column, label=column.label.removeprefix("Voltage:")) for column in columns]
+
+
 def _listed_labels(lines: list[str], columns: list[Column]) -> list[Column]:
     """A line such as `Labels:= EMG`, which leaves out the columns of time at the left."""
     columns = list(columns)
@@ -218,8 +248,7 @@ def _listed_labels(lines: list[str], columns: list[Column]) -> list[Column]:
 
 def _listed_units(lines: list[str], columns: list[Column]) -> list[Column]:
     """A line such as `Y_Unit_Label Volts Volts`, or one unit for all that may be EMG."""
-    # LabChart states only each channel's range, as in `10.000 mV`.
-    ranges = [text.rpartition(" ")[2] for text in _listed(lines, ("range",))]
+    ranges = [text.rpartition(" ")[2] for text in _listed(lines, ("range",))]  # as in `10 mV`
     units = _listed(lines, _UNIT_KEYS) or (ranges if all(map(is_unit, ranges)) else [])
     kinds = [kind_of(column.label, column.unit) for column in columns]
     indices = [
@@ -231,12 +260,12 @@ def _listed_units(lines: list[str], columns: list[Column]) -> list[Column]:
         units = units * len(indices) if is_unit(units[0]) else []
     columns = list(columns)
     for index, unit in zip(indices[::-1], units[::-1], strict=False):
-        columns[index] = replace(columns[index], unit=columns[index].unit or unit)
+        columns[index] = replace(columns[index], unit=columns[index].unit or unit or None)
     return columns
 
 
 def _listed(lines: list[str], keys: Sequence[str]) -> list[str]:
     for line in lines:
         if (match := _KEYED.match(line)) and match[1].casefold() in keys:
-            return [text for part in re.split(r"[\t,;]", match[2]) if (text := part.strip(' "'))]
+            return [part.strip(' "') for part in re.split(r"[\t,;]", match[2].lstrip("\t,; "))]
     return []

@@ -76,9 +76,18 @@ def find_layout(lines: Sequence[str], warnings: list[str]) -> Layout:
     return Layout(dialect, kinds, first_row, model_line)
 
 
+class NoTableError(InputError):
+    """No rows of numbers were found where the table should start."""
+
+
 def no_numbers() -> InputError:
+    return NoTableError(*no_table("it holds no rows of numbers").args)
+
+
+def no_table(why: str) -> InputError:
     return InputError(
-        "it holds no rows of numbers. Check that it is a recording, and that its export finished."
+        f"it is no table of samples: {why}. Check that it is a recording, and that its export "
+        "finished."
     )
 
 
@@ -119,9 +128,17 @@ def _unproven_mark(
         return of_file if in_file or dialect.separator != ";" else ","
     mark: CellKind = "," if "," in marked[0] else "."
 
+    other: CellKind = "." if mark == "," else ","
     # Beside 998 and 999, 1,000 is a thousand.
     if any(len(cell.lstrip("-+")) == 3 and cell.lstrip("-+").isdecimal() for cell in numbers):
-        return "." if mark == "," else ","
+        return other
+    if in_file[other] and not in_file[mark]:
+        if len(marked) == len(numbers):
+            warnings.append(
+                f"In column {number}, {marked[0]} is read as {marked[0].replace(mark, '')}, since "
+                f"the file's decimal mark is {other!r}. If that is wrong, save it with one mark."
+            )
+        return other
     if mark == "," and not in_file[mark]:
         warnings.append(
             f"In column {number}, the comma of {marked[0]} is read as a decimal mark. If it sets "

@@ -61,7 +61,7 @@ class RowParser:
         if n_spoilt > max(20, 0.25 * self._n_rows):
             example = self._examples[self._counts.most_common(1)[0][0]]
             raise InputError(
-                f"too much of it is not a table of numbers, such as {example!r}. Save it with one "
+                f"it is no table of samples: too much of it is like {example!r}. Save it with one "
                 "sample a line, and with the same separator and decimal mark throughout."
             )
         return [
@@ -192,7 +192,9 @@ def is_cut_short(last: str, earlier: Sequence[str], layout: Layout) -> bool:
     rows = [row for row in map(layout.dialect.split, earlier) if layout.is_row(row)]
     if len(rows) < 5 or not any(cells):
         return False
-    if len(cells) < len(rows[-1]):
+    # A separator that ends every other row may be left off the last.
+    has_trailer = all(not row[-1] for row in rows)
+    if len(cells) < len(rows[-1]) - has_trailer:
         return True
     at = len(cells) - 1
     if at >= len(layout.kinds) or layout.kinds[at] == "text":

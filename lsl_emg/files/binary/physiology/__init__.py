@@ -1,0 +1,1 @@
+"""The formats of physiology's own programs, each read by its library."""

@@ -1,0 +1,125 @@
+"""BrainVision, WFDB, BIOPAC and Spike2."""
+
+import struct
+
+import numpy as np
+import pytest
+import wfdb
+from numpy.testing import assert_allclose
+
+from lsl_emg.errors import InputError
+from lsl_emg.files.markers import recording_markers
+from lsl_emg.files.reading import find_recordings, read_file
+from lsl_emg.model.signals import Marker
+from tests.support.recordings import EMG, assert_emg
+from tests.support.xdf import whole
+
+NAMES = ["Biceps", "Triceps"]
+CODES = np.round(EMG * 10_000).astype("<i2")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (folder := tmp_path / "day [1] é").mkdir()
+    return folder
+
+
+def write_brainvision(folder, number_format, samples):
+    header = (
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\n"
+        "DataFile=run.dat\nMarkerFile=run.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"
+        "NumberOfChannels=4\nSamplingInterval=1000\n"
+        f"[Binary Infos]\nBinaryFormat={number_format}\n[Channel Infos]\n"
+        "Ch1=C3,,0.1,µV\nCh2=C4,,0.1,µV\nCh3=Biceps,,0.1,µV\nCh4=Triceps,,0.1,\n"
+    )
+    markers = (
+        "Brain Vision Data Exchange Marker File, Version 1.0\n[Common Infos]\nCodepage=UTF-8\n"
+        "DataFile=run.dat\n[Marker Infos]\nMk1=New Segment,,1,1,0,20240506100000000000\n"
+        "Mk2=Stimulus,S  1,101,1,0\nMk3=Comment,left/right,301,1,0\n"
+    )
+    (folder / "run.vhdr").write_text(header, encoding="utf-8")
+    (folder / "run.vmrk").write_text(markers, encoding="utf-8")
+    np.c_[samples, samples].tofile(folder / "run.dat")
+
+
+@pytest.mark.parametrize(("number_format", "dtype"), [("INT_16", "<i2"), ("IEEE_FLOAT_32", "<f4")])
+def test_brainvision(folder, number_format, dtype):
+    write_brainvision(folder, number_format, CODES.astype(dtype))
+    for name in ("run.vhdr", "run.dat", "run.vmrk"):
+        assert_emg(recording := read_file(folder / name), NAMES, "µV", emg=CODES / 10, atol=1e-3)
+        assert recording_markers(recording) == [Marker(0.1, "S  1"), Marker(0.3, "left/right")]
+    assert "C3, C4 (EEG)" in recording.notes[0]
+    assert find_recordings(folder) == [folder / "run.vhdr"]
+    (folder / "run.dat").unlink()
+    with pytest.raises(InputError, match=r"run\.dat, which is not beside it"):
+        read_file(folder / "run.vhdr")
+
+
+@pytest.mark.parametrize("unit", ["mV", "µV"])
+def test_wfdb(folder, unit):
+    codes = np.tile(CODES, (120, 1))  # more than one chunk
+    (folder / "run.hea").write_text(
+        f"run 3 500 {len(codes) // 2}\nrun.dat 16x2 10000/{unit} 16 0 0 0 0 Biceps\n"
+        f"run.dat 16x2 10000/{unit} 16 0 0 0 0 Triceps\nrun.dat 16 1/N 16 0 0 0 0 Force\n",
+        encoding="utf-8",
+    )
+    pairs = codes.T.reshape(2, -1, 2)
+    np.c_[pairs[0], pairs[1], codes[::2, 0]].tofile(folder / "run.dat")
+    notes = {"symbol": ['"', "N"], "aux_note": ["go", ""], "write_dir": str(folder)}
+    wfdb.wrann("run", "atr", np.array([50, 150]), **notes)
+    assert_emg(recording := read_file(folder / "run.dat"), NAMES, unit, emg=codes / 10_000)
+    assert (recording.signals[1].info.type, recording.signals[1].info.rate_hz) == ("Force", 500)
+    assert recording_markers(recording) == [Marker(0.1, "go"), Marker(0.3, "N")]
+    assert find_recordings(folder) == [folder / "run.hea"]
+    (folder / "run.dat").unlink()
+    with pytest.raises(InputError, match=r"run\.dat, which is not beside it"):
+        read_file(folder / "run.hea")
+
+
+def test_biopac(folder):
+    data = struct.pack("<hiihhhd", 0, 35, 4096, 2, 0, 0, 1.0).ljust(4096, b"\0")
+    for number, name in enumerate(NAMES):
+        fields = (256, number, name.encode(), b"mV", len(CODES), 1e-4, 0.0, number)
+        data += struct.pack("<ih40s22x20siddh", *fields).ljust(256, b"\0")
+    data += struct.pack("<6h", 4, 0, 2, 2, 2, 2) + CODES.tobytes()
+    data += struct.pack("<iii6xh3s", 15, 1, 100, 2, b"go") + bytes(100)
+    (path := folder / "run.acq").write_bytes(data)
+    assert_emg(recording := read_file(path), NAMES, "mV")
+    assert recording_markers(recording) == [Marker(0.1, "go")]
+    path.write_bytes(data[:100])
+    with pytest.raises(InputError, match="damaged"):
+        read_file(path)
+
+
+def write_spike2(path, channels):
+    """Each channel is a title, a kind and blocks: first tick, last tick, count and bytes."""
+    data = bytearray(512 + 140 * len(channels))
+    struct.pack_into("<h10s8xhh6xh12xd", data, 0, 6, b"(C) CED 87", 10, 1, len(channels), 1e-6)
+    for number, (title, kind, blocks) in enumerate(channels):
+        at, counted = 512 + 140 * number, bytes([len(title)]) + title.encode()
+        struct.pack_into("<i4xh", data, at + 6, len(data), len(blocks))
+        struct.pack_into("<i2x10s4xBxff6s", data, at + 102, 100, counted, kind, 0.65536, 0, b"\2mV")
+        for first, last, count, body in blocks:
+            following = len(data) + 20 + len(body)
+            data += struct.pack("<4i2h", -1, following, first, last, number + 1, count) + body
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize("pause_s", [0, 2])
+def test_spike2(folder, pause_s):
+    later = 40_000 + pause_s * 100_000
+    channels = [
+        (name, 1, [(i, i + 39_900, 400, CODES[:400, i].tobytes())]) for i, name in enumerate(NAMES)
+    ]
+    for i, (_, _, blocks) in enumerate(channels):
+        blocks.append((later + i, later + i + 19_900, 200, CODES[400:, i].tobytes()))
+    channels.append(("Keyboard", 5, [(10_000, 10_000, 1, struct.pack("<i4s", 10_000, b"a"))]))
+    channels.append(("Stim", 3, [(later, later, 1, struct.pack("<i", later))]))
+    write_spike2(path := folder / "run.smr", channels)
+    recording = read_file(path)
+    info, chunk = recording.signals[0].info, whole(recording.signals[0])
+    assert (info.labels, info.rate_hz, info.channels[0].unit) == (tuple(NAMES), 1000, "mV")
+    assert_allclose(chunk.samples, EMG, atol=1e-6)
+    assert_allclose(chunk.times_s[[0, 399, 400]], [0, 0.399, 0.4 + pause_s], atol=1e-6)
+    markers = [(round(marker.time_s, 6), marker.text) for marker in recording_markers(recording)]
+    assert markers == [(0.1, "a"), (0.4 + pause_s, "Stim")]
