@@ -38,7 +38,8 @@ def choose_streams(recording: Recording, flags: Flags) -> Recording:
 
     A stream's other channels follow as a signal of their own.
     """
-    warnings, notes = list(recording.warnings), []
+    warnings = list(recording.warnings)
+    notes: list[str] = []
     names = [flags.channels] if isinstance(flags.channels, str) else flags.channels
     sampled = [
         signal

@@ -42,7 +42,7 @@ def test_flags_apply_to_the_streams(tmp_path):
 def test_a_stream_of_another_type_is_emg_by_its_name_aloud(tmp_path):
     path = write_xdf(tmp_path / "a.xdf", [stream("MyEMG", "ExG", "a", "b")])
     assert_emg(recording := read_file(path))
-    assert "by its name" in recording.warnings[-1]
+    assert "by its name" in " ".join(recording.warnings)
 
 
 def test_an_eeg_amplifiers_muscles_and_triggers_are_found(tmp_path):

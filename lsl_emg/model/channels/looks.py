@@ -39,7 +39,7 @@ class Looks:
 
     def is_unsteady(self) -> bool:
         """Whether it falls too often for a clock or a counter."""
-        return 4 * np.count_nonzero(self.steps < 0) > np.count_nonzero(self.steps > 0)
+        return bool(4 * np.count_nonzero(self.steps < 0) > np.count_nonzero(self.steps > 0))
 
     def counts_samples(self) -> bool:
         """Whether it rises by one from row to row, but for wrapping around and a few skips."""

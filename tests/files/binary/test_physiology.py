@@ -77,7 +77,7 @@ def test_wfdb(folder, unit):
 
 
 def test_biopac(folder):
-    data = struct.pack("<hiihhhd", 0, 35, 4096, 2, 0, 0, 1.0).ljust(4096, b"\0")
+    data = struct.pack("<hiihhhd", 0, 37, 4096, 2, 0, 0, 1.0).ljust(4096, b"\0")
     for number, name in enumerate(NAMES):
         fields = (256, number, name.encode(), b"mV", len(CODES), 1e-4, 0.0, number)
         data += struct.pack("<ih40s22x20siddh", *fields).ljust(256, b"\0")
