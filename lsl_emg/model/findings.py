@@ -91,6 +91,7 @@ class Conditioned:
     samples_uv: Floats
     active: Bools
     artifact: Bools
+    rectified: Bools | None = None  # where the signal is rectified or an envelope, if anywhere
 
 
 @dataclass(frozen=True, eq=False)
