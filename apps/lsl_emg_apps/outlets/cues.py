@@ -61,6 +61,7 @@ def _listen(
                 kind = text.partition("/")[0]
                 if kind in (PAUSE, END):
                     subject.attend(_UNTIL_NEXT_CUE_S)
+                    subject.relax()
                 elif kind == COUNT or kind in EFFORTS:
                     subject.attend(squeeze_s + release_s + rest_s + 1.5)
                 if kind in EFFORTS:

@@ -85,6 +85,7 @@ class TaskWatch:
                 alarm_s, has_alarmed = -math.inf, False
             if not (self.is_armed or self.reason) and time.monotonic() > alarm_s:
                 alarm_s, has_alarmed = time.monotonic() + _ALARM_EVERY_S, True
+                self._on_armed(False)  # again, for those who have connected since
                 whose = f" of {', '.join(self._names)}" if self._names else ""
                 self._alarm(
                     f"THE STOP ON FAILURE IS NOT ARMED: no analyzer{whose} is heard{problem}. "

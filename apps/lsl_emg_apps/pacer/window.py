@@ -201,7 +201,7 @@ class PacerWindow(QtWidgets.QWidget):
         """As large as fits into `box`."""
         font = QtGui.QFont(self.font())
         font.setBold(bold)
-        narrowness = min(1.0, 1.2 * self.width() / self.height())
+        narrowness = min(1.0, max(0.75, 1.2 * self.width() / self.height()))
         font.setPixelSize(max(9, int(0.66 * box.height() * narrowness)))
         excess = QtGui.QFontMetrics(font).horizontalAdvance(text) / (0.94 * box.width())
         font.setPixelSize(max(9, int(font.pixelSize() / max(1.0, excess))))

@@ -8,7 +8,7 @@ from lsl_emg.devices.ergometer.settings import PressureSettings
 from lsl_emg.errors import InputError
 from lsl_emg.files.text.small_table import read_small_table
 
-_TIME_NAMES = ("time_s", "seconds", "time_sec", "t_s", "time", "t")
+_TIME_NAMES = ("time_s", "seconds", "time_sec", "t_s", "time", "t", "s")
 _KPA_NAMES = ("pressure_kpa", "level_kpa", "kpa", "pressure", "level")
 _PERCENT_NAMES = ("percent", "load_percent", "percent_of_peak")
 

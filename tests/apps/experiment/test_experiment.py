@@ -195,6 +195,8 @@ def test_the_stop_listens_to_the_analyzer_that_sees_the_ergometer(tmp_path):
     assert flags["Ergometer"] >= {"--stop-on-failure", "--analyzer=Arm", "--pacer=Cues"}
     assert flags["pacer"] >= {"--stop-on-failure", "--analyzer=Arm"}
     assert "--markers=Cues" in flags["analyzer Arm"]
+    supervisor._pass_key(" ")  # before it has started
+    assert not any("--drive-pressure" in part.arguments(0) for part in supervisor.parts)
 
 
 def test_the_examples_commented_keys_exist(tmp_path):

@@ -54,7 +54,7 @@ class Supervisor:
         self._recorded: set[str] = set()
         self._recorded_since_s = math.inf
         self._begun_s: float | None = None
-        self._is_false_start = self._is_stopping = self._has_insisted = False
+        self._is_false_start = self._is_stopping = self._is_released = self._has_insisted = False
         self._pacer_name = experiment.pacer.args.name if experiment.pacer else PACER_NAME
         self._task: TaskWatch | None = None
         self._task_ended_s = math.inf
@@ -104,6 +104,7 @@ class Supervisor:
         return exit_code or stop_code
 
     def _pass_key(self, key: str) -> None:
+        self._is_released |= key == RELEASE  # also for an ergometer that has yet to start
         for part in self._powered:
             part.send_key(key)
 
@@ -296,7 +297,7 @@ class Supervisor:
             arguments = line.with_flags(*flags)
         # Nobody may expect the pressure to come back while they deal with a crash.
         unpowered = [_RELEASE_FLAG if each == _PRESSURE_FLAG else each for each in arguments]
-        part = self._part(name, lambda n_restarts: unpowered if n_restarts else arguments)
+        part = self._part(name, lambda n: unpowered if n or self._is_released else arguments)
         part.ready_text = "Publishing"
         return part
 

@@ -65,7 +65,7 @@ def load_peak(path: Path) -> Peak:
         content = None
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise InputError(f"{path} is not a whole file from `lsl-emg calibrate power`. Name one.")
-    if (version := content.pop("format_version", None)) != FORMAT_VERSION:
+    if str(version := content.pop("format_version", None)) != str(FORMAT_VERSION):
         raise InputError(
             f"{path} has format_version {version!r}, but this release reads {FORMAT_VERSION}. "
             "Update lsl_emg, or calibrate again."
