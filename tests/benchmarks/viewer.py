@@ -1,6 +1,6 @@
 """The viewer's frame rate, CPU time, response and memory, live and on an hour-long file.
 
-python -m tests.benchmarks.viewer [--seconds 40] [--only 8|64|file]
+python -m tests.benchmarks.viewer [--seconds 40] [--only 8|64|file|edit]
 
 Each case runs the real window in a process of its own: under Xvfb if there is one and no display,
 else on the display, else off the screen. Live, a real outlet and a real analyzer feed it.
@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import closing
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -27,15 +27,39 @@ SIZE = (0, 0, 1366, 768)
 PROBE_MS = 20
 
 
-def open_window(session, jobs):
-    from lsl_emg_apps.gui.windows import application
+@contextmanager
+def open_window(minutes=None):
+    """Its workspace: on so many minutes of 8 channels, or else live."""
+    from lsl_emg.devices.simulation.subject import Subject
+    from lsl_emg.files.reading import read_file
+    from lsl_emg_apps.gui.windows import application, dispose
     from lsl_emg_apps.viewer.state.saved_layout import Layout
+    from lsl_emg_apps.viewer.state.settings.choices import Choices
     from lsl_emg_apps.viewer.widgets.window import ViewerWindow
 
     application()
-    window = ViewerWindow(session, jobs, Layout(geometry=SIZE), "benchmark")
-    window.show()
-    return window
+    with tempfile.TemporaryDirectory() as folder:
+        window = ViewerWindow(Choices(), Path(folder), Layout(geometry=SIZE))
+        if minutes:
+            minute = Subject(8, RATE_HZ).advance(60 * RATE_HZ).emg_uv
+            np.save(path := Path(folder, "long.npy"), np.tile(minute, (minutes, 1)))
+            window.show_file(read_file(path, rate_hz=RATE_HZ, unit="uV"), Choices())
+        else:
+            window.show_live()
+        window.show()
+        try:
+            yield window.workspace
+        finally:
+            window.release()
+            dispose(window)
+
+
+def spin_until(condition):
+    """Return the seconds and the CPU seconds that it took."""
+    wall_s, cpu_s = time.monotonic(), time.process_time()
+    while not condition():
+        spin(0.02)
+    return time.monotonic() - wall_s, time.process_time() - cpu_s
 
 
 def spin(seconds):
@@ -57,18 +81,15 @@ def memory_mb():
 
 
 def live(n_channels, seconds):
-    from lsl_emg_apps.viewer.state.live.session import LiveSession
-    from lsl_emg_apps.viewer.state.programs.jobs import Jobs
 
     with (
         Running("simulate", "--channels", n_channels, "--rate", RATE_HZ),
         Running("analyze"),
-        closing(LiveSession()) as session,
-        closing(Jobs(Path(), session.notices)) as jobs,
+        open_window() as window,
     ):
-        window = open_window(session, jobs)
+        session = window.session
+        spin_until(lambda: window.view.burst)
         spin(window.view.width_s + 5)  # until the traces fill the window
-        assert window.view.burst, "no burst came, so there is less to draw than there should be"
         n_frames, wall_s, cpu_s = window.traces.n_frames, time.monotonic(), time.process_time()
         waits_ms, sizes_mb = [], [memory_mb()]
         for _ in range(4):
@@ -78,6 +99,7 @@ def live(n_channels, seconds):
         print(
             f"{n_channels} channels at {RATE_HZ} Hz, {len(window.traces.lanes_in_sight)} in sight: "
             f"{(window.traces.n_frames - n_frames) / wall_s:.1f} frames a second, "
+            f"{1000 * cpu_s / (window.traces.n_frames - n_frames):.1f} ms of CPU each, "
             f"{cpu_s / wall_s:.0%} of a core, {session.streams[0].n_lost} samples lost\n"
             f"  an event waits {np.percentile(waits_ms, 99):.0f} ms at the 99th percentile, "
             f"{max(waits_ms):.0f} ms at most\n"
@@ -86,51 +108,70 @@ def live(n_channels, seconds):
 
 
 def on_file():
-    from lsl_emg.devices.simulation.subject import Subject
-    from lsl_emg.files.reading import read_file
-    from lsl_emg_apps.viewer.state.file.session import FileSession
+    with open_window(60) as window:
+        session = window.session
+        read_s, _ = spin_until(lambda: session.analyses)
+        analysed_s, _ = spin_until(lambda: not session.progress)
+        print(
+            f"An hour of 8 channels at {RATE_HZ} Hz: read in {read_s:.0f} s, "
+            f"{window.view.results.n_stops} bursts a channel after {read_s + analysed_s:.0f} s"
+        )
+        for width_s in (1, 10, 300, 3600):
+            window.view.width_s, cpu_s = width_s, time.process_time()
+            for stop_s in np.linspace(width_s, 3600, 20):
+                window.view.move_to(stop_s)
+                window.traces.refresh()
+                window.traces.repaint()
+            frame_ms = 1000 * (time.process_time() - cpu_s) / 20
+            print(f"  {width_s} s in view: {frame_ms:.0f} ms a frame")
 
-    with tempfile.TemporaryDirectory() as folder:
-        minute = Subject(8, RATE_HZ).advance(60 * RATE_HZ).emg_uv
-        np.save(path := Path(folder, "hour.npy"), np.tile(minute, (60, 1)))
-        start_s = time.monotonic()
-        with closing(FileSession(read_file(path, rate_hz=RATE_HZ, unit="uV"))) as session:
-            window = open_window(session, None)
-            while not session.progress.startswith("Analysing") and session.progress:
-                spin(0.1)
-            read_s = time.monotonic() - start_s
-            while session.progress:
-                spin(0.1)
-            print(
-                f"An hour of 8 channels at {RATE_HZ} Hz: read in {read_s:.0f} s, "
-                f"{window.view.results.n_stops} bursts a channel after "
-                f"{time.monotonic() - start_s:.0f} s"
-            )
-            for width_s in (1, 10, 300, 3600):
-                window.view.width_s, cpu_s = width_s, time.process_time()
-                for stop_s in np.linspace(width_s, 3600, 20):
-                    window.view.move_to(stop_s)
-                    window.traces.repaint()
-                frame_ms = 1000 * (time.process_time() - cpu_s) / 20
-                print(f"  {width_s} s in view: {frame_ms:.0f} ms a frame")
+
+def edit():
+    with open_window(10) as window:
+        session, view, editing = window.session, window.view, window.editing
+        spin_until(lambda: not session.progress)
+        view.show_time(300)
+        view.step_burst(1)
+        lane, offset_s = view.muscle, view.burst["offset_s"]
+        assert editing.grab(lane, offset_s, 0.01, adds=False)
+        editing.drag(lane, offset_s - 0.3)
+
+        def drop():
+            editing.drop()
+            window.refresh()
+            window.repaint()
+            return True
+
+        steps = {
+            "the edge shows": drop,
+            "its channel's parameters and trend": lambda: view.burst["rms_uv"] > 0,
+            "sets, trials and the summary": lambda: not session.progress,
+        }
+        print(f"An edit in ten minutes of 8 channels at {RATE_HZ} Hz:")
+        spent_s = np.zeros(2)
+        for name, is_done in steps.items():
+            spent_s += spin_until(is_done)
+            print(f"  {name} after {spent_s[0]:.2f} s, {spent_s[1]:.2f} s of CPU")
+        session.history.mark_saved()
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=30.0)
-    parser.add_argument("--only", choices=("8", "64", "file"))
+    parser.add_argument("--only", choices=("8", "64", "file", "edit"))
     args = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     has_display = sys.platform != "linux" or os.environ.get("DISPLAY")
     if args.only and (has_display or os.environ.get("QT_QPA_PLATFORM")):
         confine()
-        return on_file() if args.only == "file" else live(int(args.only), args.seconds)
+        on_files = {"file": on_file, "edit": edit}
+        return on_files.get(args.only, lambda: live(int(args.only), args.seconds))()
     prefix = []
     if not has_display and shutil.which("xvfb-run"):
         prefix = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24 -dpi 96"]
     elif not has_display:
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    for case in [args.only] if args.only else ["8", "64", "file"]:
+    for case in [args.only] if args.only else ["8", "64", "file", "edit"]:
         flags = ["--only", case, "--seconds", str(args.seconds)]
         subprocess.run([*prefix, sys.executable, "-m", __spec__.name, *flags], check=True)
 

@@ -9,26 +9,28 @@ from numpy.typing import ArrayLike, NDArray
 
 from lsl_emg.model.findings import TREND_COLUMNS, Findings
 from lsl_emg.model.signals import Floats, Marker
-from lsl_emg_apps.viewer.state.signals.bounded_logs import MarkerLog, Table
+from lsl_emg_apps.viewer.state.signals.bounded_logs import MAX_FILE_ROWS, MarkerLog, Table
 
 FAILURE_NEAR, TASK_FAILURE = "failure_near", "task_failure"
 
-_MAX_BURSTS = 40_000
-_MAX_TREND_ROWS = 2 * 3600 * 8
+# Shared by the channels of a live analysis, which so stays under 50 MB.
+LIVE_BURSTS = 80_000
+_TREND_ROWS_A_BURST = 3
+_FEWEST_BURSTS = 64
 
 
 class ChannelResults:
-    def __init__(self) -> None:
+    def __init__(self, max_bursts: int = MAX_FILE_ROWS) -> None:
         self.n_starts = self.n_stops = 0
         self.open_since_s: float | None = None
-        self.spans = Table(("onset_s", "offset_s"), _MAX_BURSTS)
-        self.artifacts = Table(("onset_s", "offset_s"), _MAX_BURSTS)
-        self.bursts = Table((), _MAX_BURSTS)
-        self.trend = Table(("time_s", *TREND_COLUMNS), _MAX_TREND_ROWS)
+        self.spans = Table(("onset_s", "offset_s"), max_bursts)
+        self.artifacts = Table(("onset_s", "offset_s"), max_bursts)
+        self.bursts = Table((), max_bursts)
+        self.trend = Table(("time_s", *TREND_COLUMNS), _TREND_ROWS_A_BURST * max_bursts)
 
     def add_burst(self, columns: Sequence[str], row: ArrayLike) -> None:
         if tuple(columns) != self.bursts.columns:  # the first, or from a restarted analyzer
-            table = Table(columns, _MAX_BURSTS)
+            table = Table(columns, self.bursts.max_rows)
             for earlier in zip(*self.bursts.read(*columns), strict=True):
                 table.append(earlier)
             self.bursts = table
@@ -75,10 +77,13 @@ class ChannelResults:
 class Analysis:
     """`source` names the analysed stream. `task` has its warnings of failure, and its failures.
 
-    Only a file's analysis gets a `summary` and `trials`, at its end.
+    Only a file's analysis gets a `summary` and `trials`,. `max_bursts` is for each channel.
     """
 
-    def __init__(self, source: str, settings: Mapping[str, Any]) -> None:
+    def __init__(
+        self, source: str, settings: Mapping[str, Any], max_bursts: int = MAX_FILE_ROWS
+    ) -> None:
+        self._max_bursts = max(_FEWEST_BURSTS, max_bursts)
         self.source, self.settings = source, settings
         self.is_running = True
         self.task = MarkerLog()
@@ -87,7 +92,9 @@ class Analysis:
         self.trials: Mapping[str, NDArray[Any]] = {}
 
     def channel(self, label: str) -> ChannelResults:
-        return self.channels.get(label) or self.channels.setdefault(label, ChannelResults())
+        return self.channels.get(label) or self.channels.setdefault(
+            label, ChannelResults(self._max_bursts)
+        )
 
     def with_channel(self, label: str, results: ChannelResults) -> "Analysis":
         analysis = copy.copy(self)
@@ -96,7 +103,7 @@ class Analysis:
 
     def clear(self) -> None:
         self.task = MarkerLog()
-        self.channels = {label: ChannelResults() for label in list(self.channels)}
+        self.channels = {label: ChannelResults(self._max_bursts) for label in list(self.channels)}
 
     def add_task_marker(self, time_s: float, text: str) -> None:
         self.task.add(time_s, text)

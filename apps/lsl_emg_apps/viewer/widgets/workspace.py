@@ -1,6 +1,7 @@
 """Puts the panels of one session together, and keeps them up to date."""
 
 import dataclasses
+import itertools
 import time
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -163,6 +164,9 @@ class LiveWorkspace(Workspace):
         self.recording_bar.recording_chosen.connect(self.recording_chosen)
         self.programs = ProgramList(jobs)
         self._arrange(self.recording_bar, self.programs, None)
+        # Each poll has its share, so that none holds up a frame. Plots cost the most.
+        words = [each for each in self._panels if each not in (self.traces, self.run_plots)]
+        self._turns = itertools.cycle([[self.traces], words, [self.traces, self.run_plots], words])
         self._frames = QtCore.QTimer(self)
         self._frames.setTimerType(QtCore.Qt.TimerType.PreciseTimer)
         self._frames.timeout.connect(self.traces.advance)
@@ -190,7 +194,8 @@ class LiveWorkspace(Workspace):
         self.jobs.poll()
         super().poll()
         if self.isVisible():
-            self.refresh()
+            for panel in next(self._turns):
+                panel.refresh()
 
 
 class FileWorkspace(Workspace):

@@ -20,6 +20,7 @@ from lsl_emg_apps.viewer.state.file.opening import emg_of
 from lsl_emg_apps.viewer.state.results import Analysis
 from lsl_emg_apps.viewer.state.session import Listing, Session, describe, order_of
 from lsl_emg_apps.viewer.state.settings.choices import Choices
+from lsl_emg_apps.viewer.state.signals.bounded_logs import MAX_FILE_ROWS
 from lsl_emg_apps.viewer.state.signals.stream import Stream
 
 _SAME_EDGE_S = 1e-3
@@ -50,13 +51,13 @@ class FileSession(Session):
         self.path = recording.path
         self.failure: Exception | None = None
         self.history = History()
-        self.notices.extend(recording.warnings)
+        self.notices.extend((*recording.notes, *recording.warnings))
         self._recording = recording
         # The bursts are found anew, so an analyzer's recorded streams would only double them.
         signals = [each for each in recording.signals if DERIVED_FROM not in each.info.metadata]
         if not any(signal.n_samples for signal in signals):
             raise InputError(f"{recording.path} holds no samples. Check it with `lsl-emg info`.")
-        self._streams = {signal: Stream(signal.info, signal.n_samples) for signal in signals}
+        self._streams = {signal: _stream_for(signal) for signal in signals}
         self._added: list[Stream] = []  # of the other files that the choices name
         self._first_s, self._last_s = math.inf, -math.inf
         self._told: set[str] = set()
@@ -319,7 +320,7 @@ class FileSession(Session):
         if self.choices.mechanics and (mechanics := plans[0].mechanics):
             names = {stream.name for stream in self._streams.values()}
             signals += [mechanics] * (mechanics.info.name not in names)
-        added = {signal: Stream(signal.info, signal.n_samples) for signal in signals}
+        added = {signal: _stream_for(signal) for signal in signals}
         for signal, stream in added.items():
             self._read(signal, stream)
         self._added = list(added.values())
@@ -346,6 +347,10 @@ class FileSession(Session):
     def _widen(self, times_s: Floats) -> None:
         self._first_s = float(np.fmin.reduce(times_s, initial=self._first_s))
         self._last_s = float(np.fmax.reduce(times_s, initial=self._last_s))
+
+
+def _stream_for(signal: Signal) -> Stream:
+    return Stream(signal.info, signal.n_samples, MAX_FILE_ROWS)
 
 
 def _whole(choices: Choices) -> Choices:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo
-from lsl_emg_apps.viewer.state.results import Analysis
+from lsl_emg_apps.viewer.state.results import LIVE_BURSTS, Analysis
 
 
 def analyzer_name(info: SignalInfo) -> str:
@@ -21,7 +21,9 @@ def join_analysis(
 ) -> Callable[[Chunk], None] | None:
     """Enter the analyzer behind a derived stream. Return what takes its chunks, if they matter."""
     source, settings = info.metadata[DERIVED_FROM], _json(info, "settings", dict)
-    analysis = analyses.setdefault(analyzer_name(info), Analysis(source, settings))
+    labels = [str(label) for label in _json(info, "labels", list)]
+    new = Analysis(source, settings, LIVE_BURSTS // max(2, len(labels)))
+    analysis = analyses.setdefault(analyzer_name(info), new)
     analysis.source, analysis.settings = source, settings
     kind = info.name.rpartition("-")[2]
     if kind == "Bursts" and info.is_text:
@@ -29,7 +31,6 @@ def join_analysis(
     if kind == "Task" and info.is_text:
         return partial(_take_texts, analysis.add_task_marker)
     if kind == "Fatigue" and info.labels[: len(BURST_COLUMNS)] == BURST_COLUMNS:
-        labels = [str(label) for label in _json(info, "labels", list)]
         for label in labels:
             analysis.channel(label)
         return partial(_take_bursts, analysis, labels, info.labels)

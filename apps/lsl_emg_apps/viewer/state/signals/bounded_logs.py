@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from lsl_emg.model.signals import Floats, Marker
 
-_MAX_MARKERS = 200_000
+MAX_LIVE_MARKERS = 20_000
+MAX_FILE_ROWS = 2_000_000
+
 _MAX_MARKER_CHARACTERS = 200
 _time_of = attrgetter("time_s")
 
@@ -20,7 +22,7 @@ class Table:
     def __init__(self, columns: Sequence[str], max_rows: int) -> None:
         self.columns = tuple(columns)
         self.n_added = 0
-        self._max_rows = max_rows
+        self.max_rows = max_rows
         self.rows: Floats = np.empty((0, len(self.columns)))
         self._store = self.rows
 
@@ -37,8 +39,8 @@ class Table:
     def append(self, row: ArrayLike) -> None:
         kept = self.rows
         if len(kept) == len(self._store):
-            kept = kept[len(kept) // 2 :] if len(kept) >= self._max_rows else kept
-            n_rows = min(max(16, 2 * len(kept)), self._max_rows)
+            kept = kept[-(self.max_rows // 2) :] if len(kept) >= self.max_rows else kept
+            n_rows = min(max(16, 2 * len(kept)), self.max_rows)
             self._store = np.empty((n_rows, len(self.columns)))
             self._store[: len(kept)] = kept
         self._store[len(kept)] = row
@@ -60,16 +62,17 @@ class Table:
 
 
 class MarkerLog:
-    """Markers in time order."""
+    """Markers in time order. Past `max_markers`, the older half is dropped."""
 
-    def __init__(self) -> None:
+    def __init__(self, max_markers: int = MAX_LIVE_MARKERS) -> None:
+        self._max_markers = max_markers
         self.n_added = 0
         self.stop_state = ""  # the last word of an ergometer on its stop at failure
         self._markers: list[Marker] = []
 
     def add(self, time_s: float, text: str) -> None:
-        if len(self._markers) >= _MAX_MARKERS:
-            self._markers = self._markers[_MAX_MARKERS // 2 :]
+        if len(self._markers) >= self._max_markers:
+            self._markers = self._markers[self._max_markers // 2 :]
         one_line = " ".join(text[:_MAX_MARKER_CHARACTERS].split())
         bisect.insort(self._markers, Marker(time_s, one_line), key=_time_of)
         self.n_added += 1

@@ -10,7 +10,7 @@ from lsl_emg.analysis.timeline.gaps import Timeline
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.markers import is_markers
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap, Marker, SignalInfo
-from lsl_emg_apps.viewer.state.signals.bounded_logs import MarkerLog
+from lsl_emg_apps.viewer.state.signals.bounded_logs import MAX_LIVE_MARKERS, MarkerLog
 from lsl_emg_apps.viewer.state.signals.track import Track
 
 _VOLTAGE_SYMBOLS: dict[float | None, str] = {1e-3: "nV", 1.0: "µV", 1e3: "mV", 1e6: "V"}
@@ -24,7 +24,9 @@ class Stream:
     `shift_s` is what is added to its timestamps to put them on the window's axis.
     """
 
-    def __init__(self, info: SignalInfo, capacity: int) -> None:
+    def __init__(
+        self, info: SignalInfo, capacity: int, max_markers: int = MAX_LIVE_MARKERS
+    ) -> None:
         self.info = info
         self.is_derived = DERIVED_FROM in info.metadata
         self.is_markers = is_markers(info)
@@ -43,7 +45,7 @@ class Stream:
         self.faults = [""] * len(info.channels)
         self.is_checked = False
         self.is_unused = np.zeros(len(info.channels), dtype=bool)  # it has held only NaN
-        self.markers = MarkerLog()
+        self.markers = MarkerLog(max_markers)
         self.raw: Track | None = None
         self.conditioned: Track | None = None
         self.envelope: Track | None = None

@@ -163,7 +163,7 @@ class Track:
         level = self._levels[depth]
         if depth == 0 or start >= stop:
             return level.read(start, stop, channels)
-        first, last = -(-start // level.size), stop // level.size
+        first, last = -(-start // level.size), min(stop // level.size, level.n_added)
         if first >= last:
             return self._cover(start, stop, depth - 1, channels)
         return [
@@ -174,9 +174,9 @@ class Track:
 
     def _summarise(self) -> None:
         for finer, level in zip(self._levels, self._levels[1:], strict=False):
+            if finer.n_added - level.n_added * _FACTOR < _FEWEST_BLOCKS:
+                return  # a few blocks cost as much as many, and `_cover` can do without them
             blocks = finer.read(level.n_added * _FACTOR, finer.n_added // _FACTOR * _FACTOR)
-            if not blocks:
-                return
             times_s, lows, highs = _join(blocks)
             shape = (-1, _FACTOR, lows.shape[1])
             level.add(
