@@ -29,7 +29,7 @@ COMMANDS = {
     "record": "record streams to an XDF file",
     "view": "open the researcher's window, live or on a file",
     "pacer": "open the subject's window",
-    "calibrate": "measure a maximal contraction, or calibrate the ergometer",
+    "calibrate": "measure a maximal contraction or the peak power, or calibrate the ergometer",
     "streams": "list the streams on the network",
     "info": "show what is in a file",
     "export": "write a file as CSV, EDF+, BDF+ or BIDS",

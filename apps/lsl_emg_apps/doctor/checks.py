@@ -149,9 +149,10 @@ def _staying_awake() -> str:
     from wakepy import keep
 
     with keep.running(on_fail="pass") as mode:
-        if not mode.active:
-            raise LslEmgError(f"The system cannot be asked to stay awake. {_NO_SLEEP}")
-        return f"sleep is held off through {mode.active_method}; a closed lid still causes it"
+        method = mode.active_method
+    if method is None:
+        raise LslEmgError(f"The system cannot be asked to stay awake. {_NO_SLEEP}")
+    return f"sleep is held off through {method}; a closed lid still causes it"
 
 
 def _disk() -> str:
