@@ -28,6 +28,7 @@ TABLES = {
     "one column of whole lines": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
     "comments": "# time_s,event\n0.5,gö\n# checked\n1.414,stop\n1200.25,gö",
     "text first, in ms": "Label,Onset (ms)\nstop,1414\ngö,500\ngö,1200250\n",
+    "a row of units": "time,event\n[ms],\n500,gö\n1414,stop\n1200250,gö\n",
     "bids": "onset\tduration\ttrial_type\n0.5\tn/a\tgö\n1.414\t0\tstop\n1200.25\t0\tgö\n",
     "duration first": "n,duration_s,start_s,name\n1,9,0.5,gö\n2,9,1.414,stop\n3,9,1200.25,gö\n",
     "audacity": "0.5\t0.5\tgö\n1.414\t1.414\tstop\n1200.25\t1200.25\tgö\n",
@@ -56,6 +57,7 @@ def test_codes_and_formulas_stay_text(tmp_path):
     [
         ("", "no table"),
         (CLEAN.replace("1.414", "soon"), "line 3: column 'time_s' holds 'soon'"),
+        (CLEAN.replace("1.414", "#REF!"), "line 3"),
         (CLEAN.replace("1.414", ""), "line 3"),
         (CLEAN.replace(".", ","), "more cells than there are headings"),
         (CLEAN.replace("stop", '"stop'), "never closed"),

@@ -7,17 +7,20 @@ import os
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.text.decoding import decode_lines, looks_like_text, read_blocks
+from lsl_emg.model.channels.kinds import is_unit
 from lsl_emg.model.signals import Floats
 
 MAX_BYTES = 64 << 20
 _N_LINES_TO_JUDGE = 50
 _MISSING = ("", "nan", "n/a", "na", "#n/a", "null", "none")
+_SPREADSHEET_ERROR = re.compile(r"#([A-ZÄ/0]+[!?]|N/?[AV]\b|#{2,}\s*[,;\t])")
 _PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 
@@ -128,7 +131,12 @@ def _table(
     first = next((i for i, row in enumerate(rows[:_N_LINES_TO_JUDGE]) if is_data(row)), 1)
     # Of the lines above the numbers, the fullest holds the headings.
     at = max(range(first), key=lambda i: (sum(map(bool, rows[i])), i), default=-1)
-    header, rows, numbers = rows[at] if first else [], rows[at + 1 :], numbers[at + 1 :]
+    header, above = rows[at] if first else [], rows[: max(at, 0)]
+    rows, numbers = rows[at + 1 :], numbers[at + 1 :]
+    if above and _are_units(header):
+        header = _with_units(above[-1], header)
+    elif header and rows and _are_units(rows[0]):
+        header, rows, numbers = _with_units(header, rows[0]), rows[1:], numbers[1:]
     if not header and len(headings) == len(rows[0]) and not is_data(headings):
         header = headings
     kept = [(number, row) for number, row in zip(numbers, rows, strict=True) if row != header]
@@ -156,6 +164,18 @@ def _table(
     )
 
 
+def _are_units(row: list[str]) -> bool:
+    return all(is_unit(unit) for cell in row if (unit := cell.strip("()[]- ")))
+
+
+def _with_units(headings: list[str], units: list[str]) -> list[str]:
+    pairs = zip_longest(headings, (unit.strip("()[]- ") for unit in units), fillvalue="")
+    return [
+        f"{name} ({unit})" if unit and not _key(name).endswith(f"_{_key(unit)}") else name
+        for name, unit in pairs
+    ]
+
+
 def _lines(path: Path) -> list[str]:
     try:
         if path.exists() and not path.is_file():
@@ -172,7 +192,8 @@ def _lines(path: Path) -> list[str]:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith("#")
+    line = line.lstrip(' "')
+    return line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
 
 
 def _separator(lines: list[str]) -> str:
