@@ -22,7 +22,7 @@ class Faults:
     clock_error_ppm: float = 0.0  # above 0, the device runs fast
     cut_every_s: float = math.inf  # the link works this long, then is down for `cut_length_s`
     cut_length_s: float = 0.0
-    stall_s: tuple[float, float] = (0.0, 0.0)  # from when to when an EMG8x cannot send
+    is_stalled: bool = False  # an EMG8x stays connected, but cannot send
     seed: int = 0
 
     @classmethod

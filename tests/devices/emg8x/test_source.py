@@ -193,16 +193,21 @@ def test_a_real_socket_loses_exactly_what_it_reports_through_drops_splits_and_a_
 
 
 def test_the_simulated_board_spoils_a_block_in_a_stall_as_the_real_one_does():
-    signal, settings = Counting(STEP_UV, 10**6), Emg8xSettings(block_size=16, gains=(8,))
+    made, decoder, arrivals = [], BlockDecoder(), []
 
     def next_emg_uv(n_samples):
-        return np.repeat(signal(n_samples)[:, :1], 8, axis=1)
+        made.append(len(arrivals) > 5)
+        board.faults = Faults(is_stalled=0 < sum(made) < 20)
+        return np.full((n_samples, 8), len(made))
 
-    with SimulatedBoard(next_emg_uv, settings, Faults(stall_s=(0.3, 0.6))) as board:
-        link, decoder, arrivals = TcpLink(*board.address), BlockDecoder(), []
+    board = SimulatedBoard(next_emg_uv, Emg8xSettings(block_size=16, gains=(8,)))
+    with board:
+        link, n_after = TcpLink(*board.address), 0
         link.connect()
-        while not arrivals or arrivals[-1].block.counter < 50:
-            arrivals += [Arrival(each, time.monotonic()) for each in decoder.feed(link.receive(5))]
+        while n_after < 6:
+            blocks = decoder.feed(link.receive(5))
+            arrivals += [Arrival(each, 0.016 * len(made)) for each in blocks]
+            n_after += sum(each.counter > 20 + made.count(False) for each in blocks)
         link.disconnect()
     mixed = [each for each in arrivals if np.ptp(each.block.words[:, 1:], axis=1).any()]
     assert len(mixed) == 1

@@ -52,7 +52,6 @@ class SimulatedBoard:
         self._schedule = PacketSchedule(self.faults, block_s)
         self._counter = 0
         self._queue: list[bytes] = []
-        self._is_stalled = False
         self._client: socket.socket | None = None
         self._stopping = threading.Event()
 
@@ -77,7 +76,6 @@ class SimulatedBoard:
                 elapsed_s = time.perf_counter() - start_s
                 if self.faults.is_cut(elapsed_s):
                     self._hang_up()
-                self._is_stalled = self.faults.stall_s[0] <= elapsed_s < self.faults.stall_s[1]
                 for gets_through in self._schedule.take_due(elapsed_s):
                     self._sample_block(gets_through)
                     self._send_queue()
@@ -100,13 +98,13 @@ class SimulatedBoard:
         block = encode_block(self._counter, codes.clip(-FULL_SCALE, FULL_SCALE - 1))
         if gets_through and len(self._queue) < QUEUE_BLOCKS:
             self._queue.append(block)
-        elif gets_through and self._is_stalled and self._client is not None:
+        elif gets_through and self.faults.is_stalled and self._client is not None:
             n_sent = len(block) // 8 * 4
             self._queue[0] = self._queue[0][:n_sent] + block[n_sent:]
         self._counter += 1
 
     def _send_queue(self) -> None:
-        while self._client is not None and self._queue and not self._is_stalled:
+        while self._client is not None and self._queue and not self.faults.is_stalled:
             block = self._queue.pop(0)
             piece_bytes = self.faults.max_piece_bytes or len(block)
             try:
