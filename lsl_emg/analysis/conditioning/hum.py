@@ -32,6 +32,7 @@ _MEMORY_SURVEYS = 6
 _MOST_MISSING_SHARE = 0.3  # of a block that is still measured
 _ROUNDING = 2e-7  # of single precision, as a share of the samples' size
 _STRONG_HARMONICS = 3
+_BATCH_VALUES = 1 << 16  # stay in the processor's cache
 # A line's steady part over the spectrum beside it. Without hum, that is about -7 dB.
 _PRESENT_DB = 0.0
 _CERTAIN_DB = 10.0
@@ -140,24 +141,32 @@ class HumTracker:
 
     def _measure(self, span: Floats) -> None:
         """Add a measurement at the start of each block. It spans a block to either side."""
-        n_channels, n_lines = self._n_channels, len(self._lines_hz)
-        blocks = np.empty((span.shape[1] // self._block + 1, n_channels, self._block), np.float32)
-        blocks[0], blocks[1:] = (
-            self._last_block,
-            span.reshape(n_channels, -1, self._block).swapaxes(0, 1),
-        )
-        is_known = np.concatenate([self._was_known, _fill_missing(blocks)])
-        self._last_block, self._was_known = blocks[-1].copy(), is_known[-1:]
-        is_known = (is_known[1:] & is_known[:-1])[..., None]
-        # The kernels are even and odd about the centre, so folding halves the work. One product
-        # of the same shape for each block, so that chunking cannot change rounding.
-        before = blocks[:-1, :, ::-1].copy()
-        real = (blocks[1:] + before) @ self._measuring[0]
-        imaginary = np.subtract(blocks[1:], before, out=before) @ self._measuring[1]
-        lines = np.empty((*real.shape[:2], n_lines), np.complex64)
-        lines.real, lines.imag = real[..., :n_lines], imaginary[..., :n_lines]
-        beside = (real * real + imaginary * imaginary)[..., n_lines:]
-        beside = beside + (_ROUNDING * blocks[1:, :, :1]) ** 2
+        n_lines = len(self._lines_hz)
+        blocks = span.reshape(self._n_channels, -1, self._block).swapaxes(0, 1)
+        parts = np.empty((2, *blocks.shape[:2], self._measuring.shape[2]), np.float32)
+        is_known = np.concatenate([self._was_known, np.empty(blocks.shape[:2], dtype=bool)])
+        self._last_block = last = self._last_block.copy()
+        n_channels = min(self._n_channels, max(_BATCH_VALUES // self._block, 1))
+        n_blocks = max(_BATCH_VALUES // (self._block * n_channels), 1)
+        for first, start in itertools.product(
+            range(0, self._n_channels, n_channels), range(0, len(blocks), n_blocks)
+        ):
+            batch = np.s_[start : start + n_blocks, first : first + n_channels]
+            samples = np.empty((len(new := blocks[batch]) + 1, *new.shape[1:]), np.float32)
+            samples[0], samples[1:] = last[batch[1]], new
+            is_known[1:][batch] = _fill_missing(samples)
+            last[batch[1]] = samples[-1]
+            # The kernels are even and odd about the centre, so folding halves the work. One
+            # product of the same shape for each block, so that chunking cannot change rounding.
+            before = samples[:-1, :, ::-1].copy()
+            np.matmul(samples[1:] + before, self._measuring[0], out=parts[0][batch])
+            np.subtract(samples[1:], before, out=before)
+            np.matmul(before, self._measuring[1], out=parts[1][batch])
+        self._was_known, is_known = is_known[-1:], (is_known[1:] & is_known[:-1])[..., None]
+        lines = np.empty((*blocks.shape[:2], n_lines), np.complex64)
+        lines.real, lines.imag = parts[..., :n_lines]
+        beside = np.square(parts[..., n_lines:]).sum(axis=0)
+        beside += np.nan_to_num(np.square(_ROUNDING * blocks[..., :1]))
         if not is_known.all():
             lines, beside = np.where(is_known, lines, 0), np.where(is_known, beside, 0)
         self._is_known = np.concatenate([self._is_known, is_known])
@@ -229,7 +238,7 @@ class HumTracker:
         self._last_hum = hum[-1:]
         waves = np.zeros((self._n_channels, max(len(hum) - 1, 0), self._block), np.float32)
         by_block, is_blank = waves.swapaxes(0, 1), True
-        is_drawn = hum.view(np.float32).any(axis=1).any(axis=2)
+        is_drawn = (hum[..., 0].real != 0).any(axis=1)
         for lines, kernels in self._drawing:
             has_hum = is_drawn[:, lines].any(axis=1)
             if len(blocks := np.flatnonzero(has_hum[:-1] | has_hum[1:])):
@@ -306,10 +315,8 @@ def _turned_sum(terms: list[Phasors], turn: Phasors) -> Phasors:
     back = turn.conj()
     earlier, later = terms[0] * turn, terms[-1] * back
     for step in range(1, _REACH):
-        earlier += terms[step]
-        earlier *= turn
-        later += terms[-1 - step]
-        later *= back
+        # Not in place, where numpy rounds a product of single values differently.
+        earlier, later = (earlier + terms[step]) * turn, (later + terms[-1 - step]) * back
     return earlier + later + terms[_REACH]
 
 

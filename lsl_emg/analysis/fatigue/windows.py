@@ -1,11 +1,11 @@
 """Cuts conditioned EMG into half seconds, and measures the activity in each."""
 
+import itertools
 import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from lsl_emg.analysis.fatigue.estimator.record import (
@@ -31,7 +31,7 @@ __all__ = ["WINDOW_S", "WindowMeter", "Windows", "lowest_muscle_hz"]
 _MOTION_BELOW_HZ = 20.0
 _MOST_MOTION_SHARE = 0.8
 _MIN_USABLE_S = 0.06  # less has no spectrum to speak of, and a twitch of 0.1 s still counts
-_BATCH_VALUES = 1 << 17  # keeps a batch of windows in the processor's cache
+_BATCH_VALUES = 1 << 18  # keeps a batch of windows in the processor's cache
 _JUMPS_KEPT = 64
 
 
@@ -130,7 +130,7 @@ class WindowMeter:
             self._open, self._n_open, start = [], 0, stop
             if (is_held := edges[1:] > edges[:-1]).any():
                 held_s = ends_s[batch][is_held]
-                measured = self._measure(pieces, np.append(edges[:-1][is_held], edges[-1]))
+                measured = self._measure(pieces, sorted(set(edges.tolist())))
                 parts.append((held_s, held_s + self.shift_s, *measured))
         self._open = [_part_of(piece, start, len(times_s))]
         self._open_index, self._n_open = last, len(times_s) - start
@@ -151,64 +151,67 @@ class WindowMeter:
     def _index_of(self, time_s: float) -> int:
         return int((time_s - self._origin_s + 0.25 / self._rate_hz) // WINDOW_S)
 
-    def _measure(self, pieces: list[Conditioned], edges: np.ndarray) -> tuple[Singles, Singles]:
+    def _measure(self, pieces: list[Conditioned], edges: list[int]) -> tuple[Singles, Singles]:
         with np.errstate(all="ignore"):  # a flat or overflowing window is left out at the end
-            samples_uv, usable, is_rectified = self._usable_samples(pieces, edges)
+            samples_uv, usable, is_rectified = self._gather(pieces, edges)
+            measures = np.zeros((*is_rectified.shape, N_MEASURES), np.float32)
+            if not usable.any():
+                return measures[..., RMS], measures
+            samples_uv *= usable
+            peak_uv = np.maximum(samples_uv.max(axis=2), -samples_uv.min(axis=2))
+            if not np.isfinite(peak_uv).all():
+                usable &= np.isfinite(samples_uv)
+                samples_uv[~usable] = 0.0
+                peak_uv = abs(samples_uv).max(axis=2)
             n_usable = np.bitwise_count(np.packbits(usable, axis=2)).sum(axis=2, dtype=np.float32)
-            measures = np.zeros((*n_usable.shape, N_MEASURES), np.float32)
-            is_good = n_usable >= _MIN_USABLE_S * self._rate_hz
-            if is_good.any():
-                squares = np.square(samples_uv)
-                power = np.einsum("...i->...", squares) / n_usable
-                measures[..., RMS] = measures[..., LEVEL] = np.sqrt(power)
-                measures[..., CREST] = np.sqrt(squares.max(axis=2) / power)
-                is_good &= np.isfinite(measures[..., CREST])
-                spectral = measures.copy()
-                is_muscle = self._spectra(samples_uv, usable, n_usable, spectral)
-                is_good &= is_muscle | is_rectified
-                np.copyto(measures, spectral, where=~is_rectified[..., None])
+            rms_uv = np.sqrt(np.einsum("...i,...i->...", samples_uv, samples_uv) / n_usable)
+            measures[..., RMS], measures[..., CREST] = rms_uv, peak_uv / rms_uv
+            is_good = self._spectra(samples_uv, usable, n_usable, measures)
+        if is_rectified.any():
+            measures[is_rectified, BANDS.start :] = measures[is_rectified, MNF : MDF + 1] = 0.0
+            measures[is_rectified, LEVEL] = rms_uv[is_rectified]
+        is_good = (is_good | is_rectified) & (n_usable >= _MIN_USABLE_S * self._rate_hz)
+        is_good &= np.isfinite(measures.sum(axis=2))
         measures[~is_good] = 0.0
         return np.minimum(n_usable / np.float32(WINDOW_S * self._rate_hz), 1) * is_good, measures
 
-    def _usable_samples(
-        self, pieces: list[Conditioned], edges: np.ndarray
-    ) -> tuple[Singles, Bools, Bools]:
-        """Each window's samples with 0 for the others, which they are, and if it is rectified."""
-        shape = (len(edges) - 1, self._n_channels, self._size)
-        samples_uv = np.empty((self._n_channels, edges[-1] + self._size), np.float32)
-        usable = np.empty(samples_uv.shape, dtype=bool)
-        is_rectified = np.zeros(shape[:2], dtype=bool)
+    def _gather(self, pieces: list[Conditioned], edges: list[int]) -> tuple[Singles, Bools, Bools]:
+        """Each window's samples, which of them are usable, and whether it is rectified."""
+        samples_uv = np.zeros((len(edges) - 1, self._n_channels, self._size), np.float32)
+        usable = np.zeros(samples_uv.shape, dtype=bool)
+        is_rectified = np.zeros(samples_uv.shape[:2], dtype=bool)
         stop = 0
         for piece in pieces:
             start, stop = stop, stop + len(piece.times_s)
-            samples_uv[:, start:stop] = piece.samples_uv.T
-            np.greater(piece.active.T, piece.artifact.T, out=usable[:, start:stop])
-            if (rectified := getattr(piece, "rectified", None)) is not None:
-                ends_here = (edges[1:] > start) & (edges[1:] <= stop)
-                is_rectified[ends_here] = rectified[edges[1:][ends_here] - start - 1]
-        usable = sliding_window_view(usable, self._size, axis=1).swapaxes(0, 1)[edges[:-1]]
-        samples_uv = sliding_window_view(samples_uv, self._size, axis=1).swapaxes(0, 1)[edges[:-1]]
-        for window, length in enumerate(np.diff(edges).tolist()):
-            usable[window, :, length:] = samples_uv[window, :, length:] = 0
-        if not np.isfinite(samples_uv.max()):
-            usable &= np.isfinite(samples_uv)
-            samples_uv[~usable] = 0.0
-        samples_uv *= usable
+            piece_uv, piece_usable = piece.samples_uv.T, (piece.active > piece.artifact).T
+            rectified = getattr(piece, "rectified", None)
+            for window, (begin, end) in enumerate(itertools.pairwise(edges)):
+                first, last = max(begin, start), min(end, stop, begin + self._size)
+                if first < last:
+                    to, taken = (
+                        slice(first - begin, last - begin),
+                        slice(first - start, last - start),
+                    )
+                    samples_uv[window, :, to] = piece_uv[:, taken]
+                    usable[window, :, to] = piece_usable[:, taken]
+                    is_rectified[window] = rectified is not None and rectified[last - start - 1]
         return samples_uv, usable, is_rectified
 
     def _spectra(
         self, samples_uv: Singles, usable: Bools, n_usable: Singles, measures: Singles
     ) -> Bools:
         """Fill in what the untapered spectrum gives. Return where it can be a muscle's."""
-        mean_uv = np.einsum("...i->...", samples_uv) / n_usable
-        if (has_offset := abs(mean_uv) > 0.1 * measures[..., RMS]).any():
-            samples_uv[has_offset] -= mean_uv[has_offset][:, None] * usable[has_offset]
-        power = abs(fft.rfft(samples_uv)[..., : len(self._kernels)])
+        spectra = fft.rfft(samples_uv)[..., : len(self._kernels)]
+        mean_uv = spectra[..., 0].real / n_usable
+        if (has_offset := abs(mean_uv) > 0.2 * measures[..., RMS]).any():
+            level_uv = samples_uv[has_offset] - mean_uv[has_offset][:, None] * usable[has_offset]
+            spectra[has_offset] = fft.rfft(level_uv)[:, : len(self._kernels)]
+        power = abs(spectra)
         power *= power
         # One product of the same shape for each window, so that chunking cannot change rounding.
         sums = power @ self._kernels
         whole, above_motion, in_band, moment = np.moveaxis(sums[..., :4], 2, 0)
-        measures[..., LEVEL] *= np.sqrt(above_motion / whole)
+        measures[..., LEVEL] = measures[..., RMS] * np.sqrt(above_motion / whole)
         measures[..., MNF] = moment / in_band
         bands = sums[..., 4:-N_BANDS] + 1e-9 * whole[..., None]
         measures[..., BANDS] = np.log(bands / above_motion[..., None])
@@ -222,7 +225,7 @@ class WindowMeter:
         place -= (running[rows, middle] - half) / power[rows, middle]
         measures[..., MDF] = place.reshape(in_band.shape) * self._step_hz
         is_muscle: Bools = above_motion > (1 - _MOST_MOTION_SHARE) * whole
-        return is_muscle & np.isfinite(measures.sum(axis=2))
+        return is_muscle
 
 
 def _part_of(piece: Conditioned, start: int, stop: int) -> Conditioned:
