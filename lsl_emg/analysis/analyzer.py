@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsl_emg.analysis.bursts.finder import BurstFinder
-from lsl_emg.analysis.doubts import RateDoubt, UnitDoubt
+from lsl_emg.analysis.doubts import RateDoubt, UnitDoubt, some_of
 from lsl_emg.analysis.events.record import EventRecord
 from lsl_emg.analysis.fatigue.forecast import Reference
 from lsl_emg.analysis.fatigue.sets import SET_COLUMNS
@@ -25,7 +25,7 @@ from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units, mic
 from lsl_emg.model.cues import asks_for_work
 from lsl_emg.model.events import Events, Table, table_of
 from lsl_emg.model.findings import SUMMARY_FORMAT_VERSION, Findings
-from lsl_emg.model.signals import Chunk, Floats, Gap, Marker, SignalInfo
+from lsl_emg.model.signals import BIPOLAR, Chunk, Floats, Gap, Marker, SignalInfo
 from lsl_emg.version import __version__
 
 MAX_CHANNELS = 4096
@@ -34,7 +34,7 @@ MAX_RATE_HZ = 200_000.0
 _MAX_LISTED = 10_000  # gaps and warnings in the summary
 _MAX_CUES = 100_000
 _GAPS_WARNED_OF = 5
-_SHORTEST_RUN_S = 15.0
+_SHORTEST_RUN_S = 5.0
 
 
 class Analyzer:
@@ -181,12 +181,6 @@ class Analyzer:
         if self._join is not None:
             findings.extend(self._join.finish())
         self._trend.finish(self._for_trend(findings))
-        has_none = not (findings.bursts or self._counts.any() or self._is_given)
-        if has_none and self._timeline.span_s > _SHORTEST_RUN_S:
-            findings.warnings.append(
-                "No burst was found. A muscle that works steadily from the first sample cannot be "
-                "told from noise, so begin with a second of rest, or give --hold."
-            )
         return self._account_for(findings)
 
     def summary(self) -> dict[str, Any]:
@@ -213,7 +207,7 @@ class Analyzer:
                 "n_samples": self._n_samples,
                 "start_s": None if math.isnan(self._first_s) else self._first_s,
                 "duration_s": duration_s,
-                "bipolar": self.info.metadata.get("bipolar", "").splitlines(),
+                "bipolar": self.info.metadata.get(BIPOLAR, "").splitlines(),
             },
             "settings": dataclasses.asdict(self.settings),
             "mvc": None if self._mvc is None else json.loads(self._mvc.to_json()),
@@ -289,7 +283,7 @@ class Analyzer:
                 self._unit_doubt.add(envelope_uv)
         self._events = None
         if self._is_finished:
-            findings.warnings += self.events().warnings
+            findings.warnings += [*self._doubt_rest(), *self.events().warnings]
         findings.alerts += self._trend.take_alerts()
         findings.warnings += self._trend.take_warnings()
         findings.warnings += self._rate_doubt.take_warnings(is_end=self._is_finished)
@@ -298,6 +292,17 @@ class Analyzer:
         self._untold = []
         self._warnings += findings.warnings[: _MAX_LISTED - len(self._warnings)]
         return findings
+
+    def _doubt_rest(self) -> list[str]:
+        counts = zip(self.info.labels, self._counts[:, 0], strict=True)
+        idle = [label for label, n_bursts in counts if not n_bursts]
+        if not idle or self._is_given or self._timeline.span_s < _SHORTEST_RUN_S:
+            return []
+        where = f" in {some_of(idle)}" if self._counts.any() else ""
+        return [
+            f"No burst was found{where}, so this is rest, or a steady contraction that cannot be "
+            "told from it. If the muscle worked throughout, give --hold."
+        ]
 
 
 def _check(info: SignalInfo) -> None:

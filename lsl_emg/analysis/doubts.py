@@ -78,11 +78,18 @@ class UnitDoubt:
         for is_odd, word in ((is_small & (peaks_uv > _FLAT_UV), "little"), (is_large, "much")):
             if len(odd := np.flatnonzero(is_odd)):
                 self._has_warned = True
-                named = ", ".join(self._labels[i] for i in odd[:4])
-                named += f" and {len(odd) - 4} more" * (len(odd) > 4)
+                named = some_of([self._labels[i] for i in odd])
                 return [
                     f"The RMS of {named} is at most {peaks_uv[odd].max():.3g} µV, which is too "
                     f"{word} for a muscle. If the stated unit is wrong, give --unit V, mV or uV. "
                     "Otherwise check the gain and the electrodes."
                 ]
         return []
+
+
+def some_of(labels: Sequence[str]) -> str:
+    """
+    >>> some_of("abcdef")
+    'a, b, c, d and 2 more'
+    """
+    return ", ".join(labels[:4]) + f" and {len(labels) - 4} more" * (len(labels) > 4)

@@ -82,7 +82,7 @@ def condition_table(trials: Table, labels: NDArray[Any]) -> Table:
     of_trial = [numbers.setdefault(text, len(numbers)) for text in trials["cue"][:: len(labels)]]
     rows = (np.array(of_trial, int)[:, None] * len(labels) + np.arange(len(labels))).ravel()
 
-    def sums(values: NDArray[Any]) -> Floats:
+    def sums(values: NDArray[Any]) -> NDArray[Any]:
         return np.bincount(rows, np.nan_to_num(values), len(numbers) * len(labels))
 
     table: Table = {

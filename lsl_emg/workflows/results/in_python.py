@@ -77,15 +77,18 @@ def analyze_file(
     settings = load_settings(settings, **overrides)
     described: dict[str, Any] = {"rate_hz": rate_hz, "unit": unit, "channels": channels}
     recording = read_file(Path(path), streams=None if signal is None else [signal], **described)
-    if not (bursts is None or isinstance(bursts, str | os.PathLike)):
-        bursts = [each if isinstance(each, Burst) else Span(*each) for each in bursts]
+    given: PathLike | list[Burst | Span] | None
+    if bursts is None or isinstance(bursts, str | os.PathLike):
+        given = bursts
+    else:
+        given = [each if isinstance(each, Burst) else Span(*each) for each in bursts]
     options = Options(
         settings=settings,
         mvc=None if mvc is None else load_mvc(Path(mvc), settings, **described),
         reference=None if reference is None else load_reference(Path(reference)),
         markers=[markers] if isinstance(markers, str | os.PathLike) else list(markers),
         mechanics=mechanics,
-        bursts=bursts,  # type: ignore[arg-type]
+        bursts=given,
         start_s=start_s,
         stop_s=stop_s,
     )

@@ -213,7 +213,8 @@ class Session(threading.Thread):
         if self._output is not None:
             with closing(self._output):
                 self._output.finish(summary)
-        show_result(describe_summary(self.name, summary, self._output and self._output.folder))
+        folder = self._output.folder if self._output else None
+        show_result(describe_summary(self.name, summary, folder))
 
     def _fail(self, error: Exception, consequence: str) -> None:
         message, self.exit_code = explain(error)
