@@ -207,6 +207,7 @@ class Analyzer:
                 "n_samples": self._n_samples,
                 "start_s": None if math.isnan(self._first_s) else self._first_s,
                 "duration_s": duration_s,
+                "notes": [],
                 "bipolar": self.info.metadata.get(BIPOLAR, "").splitlines(),
             },
             "settings": dataclasses.asdict(self.settings),

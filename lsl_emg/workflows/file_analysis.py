@@ -44,7 +44,7 @@ class FileAnalysis:
     the other files that the options name.
     """
 
-    path: Path
+    recording: Recording
     whole: Signal
     signal: Signal
     first_sample: int = 0
@@ -54,9 +54,13 @@ class FileAnalysis:
     options: Options = field(default_factory=Options)
     warnings: tuple[str, ...] = ()
 
-    def analyzer(self, **overrides: Any) -> Analyzer:
+    @property
+    def path(self) -> Path:
+        return self.recording.path
+
+    def analyzer(self) -> Analyzer:
         """Raises `InputError` for a pattern that matches no marker."""
-        options = replace(self.options, **overrides)
+        options = self.options
         analyzer = Analyzer(
             self.signal.info,
             options.settings,
@@ -99,8 +103,8 @@ class FileAnalysis:
     ) -> dict[str, Any]:
         """Counting edits may take a second pass, whose samples `on_progress` is told of."""
         summary = analyzer.summary()
-        summary["source"]["file"] = self.path.name
-        summary["warnings"][:0] = self.warnings
+        summary["source"] |= {"file": self.path.name, "notes": list(self.recording.notes)}
+        summary["warnings"][:0] = [*self.recording.warnings, *self.warnings]
         if self.signal is not self.whole:
             summary["part"] = {"start_s": self.options.start_s, "stop_s": self.options.stop_s}
         if self.given is not None:
@@ -150,7 +154,7 @@ def plan_analyses(recording: Recording, options: Options | None = None) -> list[
         signal, first_sample = cut(whole, options.start_s, options.stop_s)
         plans.append(
             FileAnalysis(
-                path=recording.path,
+                recording=recording,
                 whole=whole,
                 signal=signal,
                 first_sample=first_sample,

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -151,6 +152,25 @@ def test_an_interruption_gives_at_once_what_the_gap_would_give_later():
     assert analyzer.summary()["warnings"] == summary["warnings"]
 
 
-def test_a_hold_with_no_rest_before_it_is_not_passed_over_in_silence():
-    findings, _ = analyse(np.tile(EMG_UV[2000:3000], (20, 1)))
-    assert "begin with a second of rest" in findings.warnings[-1]
+def test_a_channel_without_a_burst_is_not_passed_over_in_silence():
+    steady_uv = np.random.default_rng(0).normal(scale=100, size=len(EMG_UV))
+    findings, _ = analyse(np.column_stack([EMG_UV[:, 0], steady_uv]))
+    assert re.fullmatch("No burst was found in b, .* give --hold.", findings.warnings[-1])
+
+
+@pytest.mark.parametrize(
+    ("factor", "word", "by_s"), [(1e-6, "little", 6), (1e-3, "little", None), (1e3, "much", 6)]
+)
+def test_an_amplitude_that_no_muscle_has_names_the_unit(factor, word, by_s):
+    analyzer = Analyzer(describe())
+    early = analyzer.feed(EMG_UV[:6000] * factor).warnings
+    (warning,) = [text for text in early + analyzer.finish().warnings if "--unit" in text]
+    assert f"too {word} for a muscle" in warning
+    assert (warning in early) == bool(by_s)
+
+
+def test_no_rate_is_advised_that_would_be_refused():
+    findings, _ = analyse(EMG_UV[:3000], TIMES_S[:3000] * 40)
+    (warning,) = [text for text in findings.warnings if "samples a second" in text]
+    assert "25.0" in warning
+    assert "--rate" not in warning

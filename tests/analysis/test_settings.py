@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from lsl_emg.analysis.settings import Bands, KuehlSettings, Settings, load_settings
+from lsl_emg.analysis.settings import Bands, KuehlSettings, Settings, load_settings, settings_toml
 from lsl_emg.errors import InputError
 from tests.support.paths import DOCS
 
@@ -11,6 +11,13 @@ EXAMPLE = """\
 preset = "kuehl"  # für Kühl
 mains = 60
 together = true
+band_hz = [20, 450]
+cue = [11, "go, \\"now\\""]
+cocontraction = "TA, SO"
+
+[electrodes]
+spacing_mm = 20
+muscles = { "EXG1-EXG2" = "flexor pollicis brevis" }
 
 [bands]
 full_hz = [0, 450]
@@ -52,6 +59,12 @@ def test_flags_win_over_the_file_and_leave_the_rest(write):
     assert settings.kuehl.min_burst_s == 1
 
 
+def test_saved_settings_read_back_the_same(write):
+    settings = load_settings(write(EXAMPLE))
+    assert (settings.cue, settings.cocontraction) == (("11", 'go, "now"'), ("TA", "SO"))
+    assert load_settings(write(settings_toml(settings))) == settings
+
+
 def test_settings_survive_json(write):
     settings = load_settings(write(EXAMPLE))
     table = json.loads(json.dumps(dataclasses.asdict(settings)))
@@ -72,6 +85,12 @@ def test_settings_survive_json(write):
         ("[kuehl]\nmin_burst = 1", "Did you mean 'min_burst_s'"),
         ("[kuehl]\nmin_burst_s = 200", "in seconds"),
         ("[kuehl]\nmedian_window_s = 0", "in seconds"),
+        ("band_hz = [450, 20]", "--band 20,450"),
+        ("envelope_hz = 100", "0.5 to 20"),
+        ('cocontraction = ["TA"]', "two channels"),
+        ("cue = 1.5", "text in quotes"),
+        ("[electrodes]\nspacing_mm = 0", "millimetres"),
+        ("[electrodes]\nmuscles = { a = 1 }", "a table"),
         ("mains = 50,0", "not valid TOML"),
     ],
 )

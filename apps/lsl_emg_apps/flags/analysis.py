@@ -3,7 +3,7 @@
 import argparse
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lsl_emg.analysis.settings import PRESETS, Settings, load_settings
 from lsl_emg_apps.flags.common import positive_number
@@ -117,29 +117,21 @@ def analysis_settings(args: argparse.Namespace) -> Settings:
 def read_options(args: argparse.Namespace) -> "Options":
     """All that the flags say of an analysis. `args` also holds the signal flags."""
     from lsl_emg.workflows.inputs.options import Options
+    from lsl_emg.workflows.mvc_loading import load_mvc
+    from lsl_emg.workflows.reference_loading import load_reference
 
+    settings = analysis_settings(args)
+    described = {"rate_hz": args.rate, "unit": args.unit, "channels": args.channels}
     return Options(
-        **analysis_options(args),
+        settings=settings,
+        mvc=args.mvc and load_mvc(args.mvc, settings, **described),
+        reference=args.reference and load_reference(args.reference),
         markers=tuple(args.markers or ()),
         mechanics=args.mechanics,
         bursts=args.bursts,
         start_s=getattr(args, "start_s", None),
         stop_s=getattr(args, "stop_s", None),
     )
-
-
-def analysis_options(args: argparse.Namespace) -> dict[str, Any]:
-    """The analyzer's keyword arguments. `args` also holds the signal flags."""
-    from lsl_emg.workflows.mvc_loading import load_mvc
-    from lsl_emg.workflows.reference_loading import load_reference
-
-    settings = analysis_settings(args)
-    described = {"rate_hz": args.rate, "unit": args.unit, "channels": args.channels}
-    return {
-        "settings": settings,
-        "mvc": args.mvc and load_mvc(args.mvc, settings, **described),
-        "reference": args.reference and load_reference(args.reference),
-    }
 
 
 def _band(text: str) -> tuple[float, float]:

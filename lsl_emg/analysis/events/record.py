@@ -26,6 +26,7 @@ MAX_ENVELOPE_VALUES = 1 << 25  # 23 hours of 8 channels
 MAX_TRIAL_ROWS = 2_000_000
 
 _BURST_LAG_S = 4.0  # behind the envelope, at most, if it waits for its force
+_RECENT_BURSTS = 1000
 _MAX_TEXTS = 1000  # counted, to show what there is
 _MAX_TEXT_LENGTH = 500
 # Against the median cycle. Longer ones hold a pause or a missed marker, shorter ones a bounce.
@@ -83,9 +84,11 @@ class EventRecord:
             self._bursts.extend(
                 (burst.channel, burst.onset_s, burst.offset_s, *measures, burst.complete)
             )
+        if not self._is_keeping:  # a first gesture's marker may come after its burst
+            del self._bursts[: -_RECENT_BURSTS * len(BURST_FIELDS)]
 
     def add_envelope(self, envelope_uv: Floats, times_s: Floats) -> None:
-        if self._has_room():
+        if self._is_keeping and self._has_room():
             self._times_s.frombytes(times_s.tobytes())
             self._envelope.frombytes(envelope_uv.astype(np.float32).tobytes())
 
@@ -157,7 +160,7 @@ class EventRecord:
     def _has_room(self) -> bool:
         n_bursts = len(self._bursts) // len(BURST_FIELDS)
         self._is_full |= n_bursts >= MAX_BURSTS or len(self._envelope) >= MAX_ENVELOPE_VALUES
-        return self._is_keeping and not self._is_full
+        return not self._is_full
 
     def _last_whole_s(self) -> float:
         """Up to when a record that has run out of room has whole trials."""

@@ -28,6 +28,8 @@ _UNITS = {
     "_w": "watts",
     "_pct_mvc": "% MVC",
     "fatigue_index": "%",
+    "_percent": "%",
+    "_per_s": None,  # of the force, whose own unit is known only once its stream has come
 }
 _AMPLITUDES = ("_uv", "_uvs")
 

@@ -101,12 +101,10 @@ def analyze_file(
         check_not_replaced(
             [Path(x) for x in inputs if isinstance(x, str | os.PathLike)], [Path(out)]
         )
-    return _run(plan, recording.warnings, out, with_report=report)
+    return _run(plan, out, with_report=report)
 
 
-def _run(
-    plan: FileAnalysis, warnings: Sequence[str], out: PathLike | None, *, with_report: bool
-) -> Results:
+def _run(plan: FileAnalysis, out: PathLike | None, *, with_report: bool) -> Results:
     analyzer, bursts, trend, folder = plan.analyzer(), [], [], None
     with ExitStack() as stack:
         if out is not None:
@@ -118,7 +116,6 @@ def _run(
             if folder is not None:
                 folder.add(findings)
         summary = plan.summary(analyzer)
-        summary["warnings"][:0] = warnings
         if folder is not None:
             folder.finish(summary)
     tables = {

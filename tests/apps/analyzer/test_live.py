@@ -1,14 +1,18 @@
 import json
+import time
+from contextlib import contextmanager
 
 import numpy as np
 import pylsl
 import pytest
 from numpy.testing import assert_allclose
 
-from lsl_emg import Channel, Chunk, Outlet, SignalInfo, now_s
+from lsl_emg import Channel, Chunk, Marker, Outlet, SignalInfo, now_s
 from lsl_emg.model.senders.stream_xml import parse_stream_xml
 from lsl_emg.streams.outlets.outlet import marker_info
-from lsl_emg_apps.cli import main
+from lsl_emg_apps.analyzer.live.watch import _Watch
+from lsl_emg_apps.cli import build_parser, main
+from lsl_emg_apps.flags.analysis import read_options
 from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
 from tests.support.squeezes import ONSETS_S, RATE_HZ, analyse, describe, read_rows, squeezes
@@ -111,7 +115,9 @@ def test_a_replayed_file_is_analysed_by_whoever_waits(run, request, tmp_path):
 def test_a_string_stream_is_refused(capsys):
     with Outlet(marker_info(name := unique_name())):
         assert main(["analyze", "--stream", name, "--seconds", "40"]) == 2
-    assert "text" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "text" in said
+    assert "in vain" not in said
 
 
 def test_a_stream_that_never_comes_is_a_failure(capsys):
@@ -148,3 +154,82 @@ def test_findings_that_are_already_published_are_warned_of_and_a_stop_is_no_fail
             analyzer.wait_for("already publishes")
             assert analyzer.stop() == 0
     assert "warning: Waited in vain for nobody" in analyzer.stderr
+
+
+@pytest.fixture
+def watching(capsys):
+    """`analyze` in this process. It gives `until(text)`, which runs it until it has said that."""
+
+    class Said:
+        text, exit_code = "", None
+
+        def __contains__(self, words):
+            self.text += "".join(capsys.readouterr())
+            return words in self.text
+
+    @contextmanager
+    def watching(*flags):
+        args = build_parser("analyze").parse_args(["analyze", "--no-report", *map(str, flags)])
+        watch, said = _Watch(args, read_options(args)), Said()
+        said.until = lambda words: wait_until(lambda: watch.look() or words in said)
+        try:
+            yield said
+        finally:
+            said.exit_code = watch.finish(was_asked=True)
+
+    return watching
+
+
+def test_a_trigger_channel_gives_cues_and_what_is_left_out_is_said(watching, tmp_path):
+    channels = (Channel("EMG biceps", "uV"), Channel("TRIGGER", None, "Trigger"))
+    info = SignalInfo(name=(name := unique_name()), rate_hz=RATE_HZ, channels=channels)
+    codes = 7 * (np.abs(TIMES_S % 3 - 1.8) < 0.05)
+    with (
+        Outlet(info) as outlet,
+        Outlet(describe(other := unique_name(), type="EEG")),
+        watching("--cue", 7, "--cycle", "step", "--out", tmp_path) as said,
+    ):
+        said.until("Analysing")
+        said.until(f"Passing over {other!r}")
+        outlet.push(
+            Chunk(np.column_stack([EMG_UV[:, 0], codes])[:10_500], now_s() + TIMES_S[:10_500])
+        )
+        wait_until(lambda: len(read_rows(tmp_path / name / "bursts.csv")) == 3)
+    assert "TRIGGER" in said
+    assert "error: " + name + ": --cycle 'step' matches no marker. There are: '7' (3)" in said
+    assert said.exit_code == 2
+    premotor_s = [float(row["premotor_s"]) for row in read_rows(tmp_path / name / "trials.csv")]
+    assert_allclose(premotor_s, [0.25] * 3, atol=0.01)
+
+
+def test_a_pacer_that_comes_late_is_heard_and_a_changed_sender_is_named(watching, tmp_path):
+    name = unique_name()
+    with watching("--stream", name, "--markers", "absent", "--out", tmp_path) as said:
+        with Outlet(describe(name, labels=["a"])) as outlet:
+            said.until("Analysing")
+            with Outlet(marker_info("Pacer")) as pacer:
+                said.until("Markers come from Pacer")
+                pacer.push_markers([Marker((start_s := now_s()) + 1.5, "gesture/fist")])
+                outlet.push(Chunk(EMG_UV[:4500, :1], start_s + TIMES_S[:4500]))
+                said.until("burst at")
+        with Outlet(describe(name, labels=["a"], rate_hz=2000.0)):
+            said.until("is back with other channels")
+    assert "Another sender" not in said
+    assert "Waited in vain for absent" in said
+    (row,) = read_rows(tmp_path / name / "trials.csv")
+    assert (row["cue"], float(row["premotor_s"])) == ("gesture/fist", pytest.approx(0.5, abs=0.01))
+
+
+def test_a_counter_is_left_out_by_its_samples_and_none_of_them_is_lost(watching, tmp_path):
+    outlet = pylsl.StreamOutlet(
+        pylsl.StreamInfo(name := unique_name(), "EMG", 2, RATE_HZ, source_id="")
+    )
+    samples = np.column_stack([np.arange(4500) % 256, EMG_UV[:4500, 0]]).astype(np.float32)
+    with watching("--stream", name, "--out", tmp_path) as said:
+        wait_until(lambda: said.until("") and outlet.have_consumers())
+        outlet.push_chunk(samples, (time.time() + TIMES_S[:4500]).tolist())
+        said.until("burst at")
+        said.until("not on LSL's clock")
+    summary = json.loads((tmp_path / name / "summary.json").read_text("utf-8"))
+    assert [channel["label"] for channel in summary["channels"]] == ["ch2"]
+    assert summary["source"]["n_samples"] == 4500

@@ -11,7 +11,7 @@ from pathlib import Path
 from lsl_emg.errors import InputError
 from lsl_emg_apps.analyzer.files.folders import plan_folders
 from lsl_emg_apps.analyzer.files.workers import Job, News, Worker, n_cores, taking
-from lsl_emg_apps.console import StatusLine, complain, show_result, warn
+from lsl_emg_apps.console import StatusLine, complain, say, show_result, warn
 from lsl_emg_apps.flags.analysis import read_options
 
 _BYTES_WORTH_A_WORKER = 1 << 20
@@ -117,6 +117,8 @@ class _Progress:
         """Return whether that was all."""
         while self._unsaid[job]:
             news = self._unsaid[job].popleft()
+            if news.note:
+                say(news.note)
             if news.warning:
                 warn(news.warning)
             if news.error:

@@ -25,7 +25,9 @@ def analyze_job(job: Job, args: argparse.Namespace, options: Options, tell: Tell
             job.file, rate_hz=args.rate, unit=args.unit, channels=args.channels, streams=args.stream
         )
         for warning in recording.warnings:
-            tell(News(warning=warning))
+            tell(News(warning=_about(job.file, warning)))
+        for note in recording.notes:
+            tell(News(note=_about(job.file, note)))
         plans = plan_analyses(recording, options)
         sizes = [plan.signal.n_samples * len(plan.signal.info.channels) for plan in plans]
 
@@ -40,9 +42,12 @@ def analyze_job(job: Job, args: argparse.Namespace, options: Options, tell: Tell
                 ) as output:
                     on_progress = functools.partial(show_progress, number)
                     summary = _run(plan, analyzer, output, on_progress, tell)
-                    summary["warnings"][:0] = recording.warnings
                     output.finish(summary)
                 tell(News(result=describe_summary(title, summary, folder), folder=folder))
+
+
+def _about(file: Path, text: str) -> str:
+    return text if file.name in text else f"{file.name}: {text}"
 
 
 @contextmanager
@@ -79,6 +84,6 @@ def _run(
     for n_samples, findings in plan.run_counting(analyzer):
         output.add(findings)
         for warning in findings.warnings:
-            tell(News(warning=f"{plan.path.name}: {warning}"))
+            tell(News(warning=_about(plan.path, warning)))
         on_progress(min(n_samples / n_in_all, 1.0))
     return plan.summary(analyzer, lambda n: on_progress(min(0.5 + n / n_in_all, 1.0)))

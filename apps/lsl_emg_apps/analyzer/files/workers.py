@@ -35,6 +35,7 @@ class News:
     """One thing that a job has to tell. `folder` is where a `result` was written."""
 
     share: float | None = None
+    note: str = ""
     warning: str = ""
     error: str = ""
     exit_code: int = 0

@@ -4,11 +4,12 @@ import argparse
 import time
 
 from lsl_emg.model.channels.selection import Choice, choose_channels, excerpt_s
+from lsl_emg.model.senders.stamps import REPLAY_OF
 from lsl_emg.model.signals import Chunk, SignalInfo
 from lsl_emg.streams.inlets.raw_inlet import join_chunks
 
 # A sender may itself be waiting, for our streams. Only without a rate can we not begin.
-_PATIENCE_S, _PATIENCE_WITHOUT_RATE_S = 1.0, 5.0
+_PATIENCE_S, _PATIENCE_WITHOUT_RATE_S = 2.5, 5.0
 _MOST_VALUES = 1 << 22
 
 
@@ -16,6 +17,8 @@ class Excerpt:
     def __init__(self, info: SignalInfo, args: argparse.Namespace) -> None:
         self._info, self._args = info, args
         self._wanted_s = excerpt_s(info, rate_hz=args.rate, channels=args.channels)
+        if REPLAY_OF in info.metadata and info.rate_hz:  # chosen when its file was read
+            self._wanted_s = 0.0
         self.chunks: list[Chunk] = []
         self._n_values = 0
         has_rate = args.rate or info.rate_hz

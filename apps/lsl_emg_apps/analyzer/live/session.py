@@ -60,7 +60,7 @@ class Session(threading.Thread):
         )
         self._triggers = MarkerDecoder(inlet.info) if has_markers(inlet.info) else None
         self._markers: deque[Marker] = deque(maxlen=_MOST_UNFED_MARKERS)
-        self._warnings = [self._choice.note] if self._choice.note else []  # for the summary
+        self._warnings = list[str]()  # for the summary
         self._n_samples = 0
         self._output: ResultsFolder | None = None
         with ExitStack() as stack:
@@ -95,8 +95,8 @@ class Session(threading.Thread):
         )
 
     def _follow(self) -> None:
-        for warning in self._warnings:
-            warn(warning)
+        if self._choice.note:
+            (say if self._choice.is_sure else self._warn)(self._choice.note)
         if (excerpt := self._excerpt) is not None:
             self._pull_mechanics()
             for chunk in excerpt.chunks:
@@ -145,7 +145,7 @@ class Session(threading.Thread):
             try:
                 kept = excerpt.choose().info.labels
             except InputError as error:
-                self._warn(f"{self.name}: all channels are analysed. {error}")
+                self._warn(f"{self.name}: its analysis had begun before its samples came. {error}")
                 return
             if odd := [label for label in self._choice.info.labels if label not in kept]:
                 self._warn(
@@ -210,6 +210,8 @@ class Session(threading.Thread):
     def _conclude(self) -> None:
         summary = self._analyzer.summary()
         summary["warnings"][:0] = self._warnings
+        if self._choice.note and self._choice.is_sure:
+            summary["source"]["notes"].append(self._choice.note)
         if self._output is not None:
             with closing(self._output):
                 self._output.finish(summary)
