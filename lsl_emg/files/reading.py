@@ -28,6 +28,7 @@ _NOT_RECORDINGS = re.compile(
     r"|(.*[_ -])?(events|markers)\.[ct]sv",
     re.IGNORECASE,
 )
+_SAVED_BY_VIEWER = ("corrected_bursts.csv", "command.txt")
 _HEADERS = (".vhdr", ".hea")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # Each reader is named as `module:function` below lsl_emg.files, and loaded only when needed.
@@ -116,6 +117,7 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
         passed_over = set(TABLE_FILES if SUMMARY_FILE in names else ())
+        passed_over.update(_SAVED_BY_VIEWER if "settings.toml" in names else ())
         for name in names:
             if name.lower().endswith(_HEADERS):
                 passed_over |= _named_in(Path(parent, name))

@@ -58,6 +58,7 @@ def test_codes_and_formulas_stay_text(tmp_path):
         ("", "no table"),
         (CLEAN.replace("1.414", "soon"), "line 3: column 'time_s' holds 'soon'"),
         (CLEAN.replace("1.414", "#REF!"), "line 3"),
+        *((CLEAN.replace("0.5", cell), "line 2") for cell in ("NaN", "#N/A", "ca. 0.5", "inf")),
         (CLEAN.replace("1.414", ""), "line 3"),
         (CLEAN.replace(".", ","), "more cells than there are headings"),
         (CLEAN.replace("stop", '"stop'), "never closed"),

@@ -97,6 +97,7 @@ def test_a_folder_gives_its_recordings_and_not_its_notes_or_results(tmp_path):
     wanted = ["a.CSV", "s1/b.mat", "s1/c.xdf.gz"]
     others = ["README.txt", "~$a.xlsx", "._a.csv", "x.png", "out/bursts.csv", "out/summary.json"]
     others += ["out/trials.csv", "events.csv", "s1/run_markers.csv"]
+    others += ["out/settings.toml", "out/corrected_bursts.csv", "out/command.txt"]
     for name in wanted + others:
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()

@@ -34,6 +34,7 @@ _JSON = re.compile(rb'\s*(\{\s*\n\s*"|\[\s*\n\s*[\[{]\s*\n|(\{"|\[[\[{])[^\n]{20
 _ONE_CELL = re.compile(rb'[,;\t]*+"((?:[^"]|"")*+)"[,;\t]*|([^";]*[^";,])[,;]+')
 _MARKUP = re.compile(r"\s*</?[A-Za-z]")
 _SETTING = re.compile(r"""\s*["']?([^\W\d][\w.\[\]-]*)["']? *(=|: )""")
+_FIRST_WORDS = re.compile(r"[\s\"'#]*[^\W\d][^\d,;\t]*")
 _FEW_ROWS = 50
 _PROGRAMS = {
     "OpenSignals": "OpenSignals text",
@@ -125,8 +126,9 @@ def _refuse_other_text(lines: list[str], layout: Layout) -> None:
     if 2 * sum(bool(_MARKUP.match(line)) for line in rows) > len(rows):
         raise no_table("it is XML or HTML")
     keys = {match[1] for line in rows if (match := _SETTING.match(line))}
-    if 2 * len(keys) > max(len(rows), 2):
-        raise no_table(f"it lists settings, such as {rows[0][:40]!r}")
+    names = {match[0] for line in rows if (match := _FIRST_WORDS.match(line))}
+    if 2 * len(keys) > max(len(rows), 2) or 3 * len(names) > max(len(rows), 30):
+        raise no_table(f"it lists names or settings, such as {rows[0][:40]!r}")
     n_words = layout.kinds.count("text")
     if layout.dialect.separator == SPACES and n_words > max(len(layout.kinds) - n_words, 2):
         raise no_table(f"its lines are mostly words, as in {rows[0][:60]!r}")

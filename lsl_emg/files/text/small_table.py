@@ -5,6 +5,7 @@ import io
 import math
 import os
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -21,6 +22,7 @@ MAX_BYTES = 64 << 20
 _N_LINES_TO_JUDGE = 50
 _MISSING = ("", "nan", "n/a", "na", "#n/a", "null", "none")
 _SPREADSHEET_ERROR = re.compile(r"#([A-ZÄ/0]+[!?]|N/?[AV]\b|#{2,}\s*[,;\t])")
+_SPOILT = re.compile(r"^#|^[-+]?(inf|\d)|\d[.,]\d|∞", re.IGNORECASE)
 _PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' \u2019\xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 
@@ -125,19 +127,14 @@ def read_small_table(path: str | os.PathLike[str]) -> SmallTable:
 def _table(
     path: Path, rows: list[list[str]], numbers: list[int], headings: list[str]
 ) -> SmallTable:
-    def is_data(row: list[str]) -> bool:
-        return any(_number(cell, None) is not None for cell in row)
-
-    first = next((i for i, row in enumerate(rows[:_N_LINES_TO_JUDGE]) if is_data(row)), 1)
-    # Of the lines above the numbers, the fullest holds the headings.
-    at = max(range(first), key=lambda i: (sum(map(bool, rows[i])), i), default=-1)
-    header, above = rows[at] if first else [], rows[: max(at, 0)]
+    at = _header_index(rows)
+    header, above = rows[at] if at >= 0 else [], rows[: max(at, 0)]
     rows, numbers = rows[at + 1 :], numbers[at + 1 :]
     if above and _are_units(header):
         header = _with_units(above[-1], header)
     elif header and rows and _are_units(rows[0]):
         header, rows, numbers = _with_units(header, rows[0]), rows[1:], numbers[1:]
-    if not header and len(headings) == len(rows[0]) and not is_data(headings):
+    if not header and len(headings) == len(rows[0]) and not _numbers_in(headings):
         header = headings
     kept = [(number, row) for number, row in zip(numbers, rows, strict=True) if row != header]
     used = {index for row in (header, *rows) for index, cell in enumerate(row) if cell}
@@ -162,6 +159,26 @@ def _table(
         [cut(row) for _, row in kept],
         [number for number, _ in kept],
     )
+
+
+def _header_index(rows: list[list[str]]) -> int:
+    """Of the lines above the numbers, the fullest holds the headings. -1 if there are none."""
+    first = next((i for i, row in enumerate(rows[:_N_LINES_TO_JUDGE]) if _numbers_in(row)), None)
+    if first is None:
+        return 0
+    column = _numbers_in(rows[first])[0]
+
+    def is_spoilt_row(row: list[str]) -> bool:
+        cell = "".join(row[column : column + 1])
+        return bool(cell) and (cell.casefold() in _MISSING or bool(_SPOILT.search(cell)))
+
+    while first and len(rows[first - 1]) > 1 and is_spoilt_row(rows[first - 1]):
+        first -= 1
+    return max(range(first), key=lambda i: (sum(map(bool, rows[i])), i), default=-1)
+
+
+def _numbers_in(row: list[str]) -> list[int]:
+    return [index for index, cell in enumerate(row) if _number(cell, None) is not None]
 
 
 def _are_units(row: list[str]) -> bool:
@@ -193,7 +210,7 @@ def _lines(path: Path) -> list[str]:
 
 def _is_comment(line: str) -> bool:
     line = line.lstrip(' "')
-    return line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
+    return line.startswith(("#", "```")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def _separator(lines: list[str]) -> str:
@@ -221,7 +238,7 @@ def _split(lines: list[str], separator: str) -> tuple[list[int], list[list[str]]
 
 
 def _number(cell: str, decimal_mark: str | None) -> float | None:
-    cell = cell.removeprefix("'").replace("\u2212", "-")
+    cell = unicodedata.normalize("NFKC", cell).removeprefix("'").replace("\u2212", "-")
     grouped = _GROUPED.fullmatch(cell)
     if grouped and (not _PLAIN.fullmatch(cell) or decimal_mark not in (None, grouped[1])):
         cell = cell.replace(grouped[1], "")

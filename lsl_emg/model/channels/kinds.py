@@ -76,9 +76,12 @@ _KINDS_THAT_OUTRANK_EMG = ("Time", "Counter", "Derived", "Accelerometer", "Gyros
 _EMG = re.compile(r"emg|\bexg\b|electromyo|elektromyo|эмг|肌电|筋電")
 _ABOUT_EMG = re.compile(r"emg (trigger|status|state|label|class|marker|active|onsets|offsets)")
 _MUSCLE = re.compile(
-    r"muscle|muskel|muscul|[bt]r?i[cz]ep|quadri|delt|trap|pector|latiss|brachi|flexor|extensor"
-    r"|vast[ou]|rect[ou]|femor|tibial|gastro|soleus|glut|semit|semim|perone|erector|obliq|masset"
+    r"muscle|muskel|muscul|[bt]r?i[cz]ep|quadri|delt(?!a)|pector|latiss|brachi|flexor|extensor"
+    r"|vast[ou]|(?<!di)(?<!cor)rect[ou]|femor|tibial|gastro|soleus|glut|semit|semim|perone|erector|obliq|masset"
     r"|temporalis|spinat|serrat|hamstr|[ad][bd]ductor|pronator|forearm|thenar|interos"
+    r"|\b[lru]?trap|trapez|zygomat|corrugat|orbicul|frontalis|mentalis|digitor|digiti|pollic|carpi"
+    r"|sternocl|diaphragm|multifid|psoas|gracil|sartor|tensor|fibularis|abdomin|rhomboid|supinator"
+    r"|\b[lr]?(scm|adm|teres|calf)\b|\br \d\d? c \d\d?$"
     r"|\b[lr]?(ta|vl|vm|rf|bf|gm|gl|mg|lg|sol|fcr|fcu|ecr|ecu|fds|fdi|edc|apb|bb|tb)\b"
 )
 _PROCESSED = re.compile(
@@ -176,6 +179,7 @@ def kind_of_type(stated: str) -> str | None:
 
 @lru_cache(maxsize=8192)
 def names_a_muscle(label: str) -> bool:
+    """Or a site of a grid, such as R1C1, which lies on one."""
     return bool(_MUSCLE.search(words_of(label)))
 
 

@@ -19,7 +19,6 @@ from lsl_emg.model.channels.looks import Looks
 from lsl_emg.model.channels.units import microvolts_per
 
 _NUMBERED_INPUT = re.compile(r"(ch|chan|channel|kanal|canal|electrode)[ _]?\d+", re.IGNORECASE)
-_GRID_SITE = re.compile(r"R\d\d?C\d\d?")
 # Beside channels that are called EMG, these are something else.
 _SPARE_INPUT = re.compile(
     r"(.*(voltage|analog|potential|input)\D*|ch|channel|ai|adc|fp|af|[fctpo]{2}|[a-z]|)"
@@ -189,7 +188,7 @@ def _rule_out_processed(channels: Sequence[Evidence]) -> None:
 
 def _called_emg(channels: Sequence[Evidence], *, is_eeg_amplifier: bool) -> list[Evidence]:
     """Those that a word calls EMG, and those that go with them."""
-    said = [c for c in channels if c.type == "EMG" or _GRID_SITE.fullmatch(c.label)]
+    said = [c for c in channels if c.type == "EMG"]
     parts = {channel.part for channel in said}
     housed = [c for c in channels if kind_of(c.group) == "EMG" and c.part not in parts]
     declared = [c for c in channels if c.declared == "EMG" and not (said and _is_aux(c))]
@@ -279,7 +278,7 @@ def _is_of_other_device(channel: Evidence) -> bool:
 
 def _is_unsure(channel: Evidence, n_taken: int, is_eeg_amplifier: bool) -> bool:
     words = (channel.type, channel.declared, kind_of(channel.group))
-    if "EMG" in words or names_a_muscle(channel.label) or _GRID_SITE.fullmatch(channel.label):
+    if "EMG" in words or names_a_muscle(channel.label):
         return False
     if is_eeg_amplifier or _is_aux(channel):
         return True

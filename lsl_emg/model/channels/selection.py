@@ -176,30 +176,11 @@ def find_pick(labels: Sequence[str], name: str | int) -> Pick | None:
     return None
 
 
-def select_channels(info: SignalInfo, **flags: Any) -> tuple[SignalInfo, list[int]]:
-    choice = choose_channels(info, **flags)
-    return choice.info, [pick.index for pick in choice.picks]
-
-
 def check_flags(rate_hz: float | None, unit: str | None) -> None:
     if rate_hz is not None and not (math.isfinite(rate_hz) and rate_hz > 0):
         raise InputError(f"The rate is {rate_hz}. Give --rate a number of Hz above 0.")
     if unit is not None and microvolts_per(unit) is None:
         raise InputError(f"{unit!r} is not a unit of voltage. Give --unit V, mV or uV.")
-
-
-def find_channels(labels: Sequence[str], names: Sequence[str | int], where: str) -> list[int]:
-    """The index of each name, in the order given and without repeats."""
-    indices = []
-    for name in [names] if isinstance(names, str) else names:
-        index = find_channel(labels, name)
-        if index is None:
-            raise InputError(
-                f"{where} has no channel {name!r}. --channels takes labels, or numbers from 1 to "
-                f"{len(labels)}. {suggest(str(name), labels)}"
-            )
-        indices.append(index)
-    return list(dict.fromkeys(indices))
 
 
 def find_channel(labels: Sequence[str], name: str | int) -> int | None:
