@@ -84,7 +84,7 @@ class ViewerWindow(QtWidgets.QWidget):
 
     def show_live(self) -> LiveWorkspace:
         if self.live is None:
-            choices = self._choices.for_another_source() if self.file else self._choices
+            choices = self.file.session.choices.for_another_source() if self.file else self._choices
             session = self._live_resources.enter_context(closing(LiveSession(choices)))
             jobs = Jobs(self._folder, session.notices, others_recording=self._others_recording)
             self._live_resources.callback(_tell_last_notices, session)
@@ -104,8 +104,9 @@ class ViewerWindow(QtWidgets.QWidget):
             self._open(path, choices if is_first else choices.for_another_source())
 
     def show_file(self, opened: Recording | Questions, choices: Choices) -> None:
+        self._choices = choices.for_another_source()
         if isinstance(opened, Questions):
-            self._ask(opened)
+            QtCore.QTimer.singleShot(0, partial(self._ask, opened))  # once the window is up
             return
         session = FileSession(opened, choices)
         layout, folder = (
@@ -246,6 +247,7 @@ class ViewerWindow(QtWidgets.QWidget):
         self.header.buttons["Pacer…"].setEnabled(not (live and live.jobs.has("pacer")))
         if self.file:
             self.file.saving_bar.setVisible(is_file)
+            self.file.setEnabled(self._opening is None)  # a correction made now would be lost
         self.tabs.setTabText(_LIVE_TAB, "Live ● REC" if live and live.jobs.is_recording else "Live")
         self.state.setText(f"Opening {self._opening.path.name}…" if self._opening else "")
         name = self.file.session.path.name if self.file and is_file else ""
@@ -264,7 +266,7 @@ class ViewerWindow(QtWidgets.QWidget):
             self.open_file(Path(name))
 
     def _describe(self) -> None:
-        if self.file and self._may_leave_file():
+        if self.file:
             self._open(self.file.session.path, self.file.session.choices, "always")
 
     def _open(self, path: Path, choices: Choices, asking: Asking = "if needed") -> None:
@@ -282,11 +284,16 @@ class ViewerWindow(QtWidgets.QWidget):
 
     def _ask(self, questions: Questions, error: str = "") -> None:
         def answered() -> None:
-            self._open(questions.path, dialog.answers(), "never")
-            self._asked = questions
+            choices, file = dialog.answers(), self.file
+            if file and (file.session.path, file.session.choices) == (questions.path, choices):
+                return
+            if not (file and file.session.path == questions.path) or self._may_leave_file():
+                self._open(questions.path, choices, "never")
+                self._asked = questions
 
         dialog = FileQuestions(self, questions, error)
         dialog.accepted.connect(answered)
+        dialog.rejected.connect(self._on_tab)
         dialog.finished.connect(lambda _: dialog.deleteLater())
         dialog.open()
 
@@ -341,6 +348,7 @@ class ViewerWindow(QtWidgets.QWidget):
             live = self.show_live()
             live.jobs.start_demo(live.session.choices)
             self._make_room()
+            self._turn_page()
 
         self._guarded(start)
 

@@ -79,6 +79,11 @@ class Editing:
     def cancel(self) -> None:
         self.draft, self._held, self.is_adding = None, None, False
 
+    def step(self, step: int) -> None:
+        """From here on the keys mean that burst, and not what lies under a resting pointer."""
+        self.view.step_burst(step)
+        self.pointer = None
+
     def delete(self, which: str = "this", *, in_all: bool = False) -> None:
         """The chosen burst, or all "before" or "after" it."""
         if chosen := self.chosen:

@@ -21,7 +21,10 @@ _ANY_RATE_HZ = 1000.0
 
 @dataclass(frozen=True, kw_only=True)
 class Questions:
-    """What the file says by itself; None where it is silent. `suggested` looks like EMG."""
+    """What the file says by itself; None where it is silent.
+
+    `suggested` are the labels that look like EMG, and `chosen` those that `choices` name.
+    """
 
     path: Path
     choices: Choices
@@ -29,6 +32,7 @@ class Questions:
     unit: str | None
     labels: tuple[str, ...]
     suggested: tuple[str, ...]
+    chosen: tuple[str, ...] = ()
     must_choose: bool = False
 
 
@@ -91,7 +95,7 @@ def _survey(path: Path, choices: Choices, recording: Recording | None = None) ->
                 raise
     emg = emg_of(recording)
     is_unit_known = emg and not any(has_arbitrary_units(signal.info) for signal in emg)
-    found = tuple(dict.fromkeys(label for signal in emg for label in signal.info.labels))
+    named = choices.channels and _read(path, replace(choices, rate=choices.rate or trial.rate))
     rates_hz = [each.info.rate_hz for each in emg or recording.signals if each.info.rate_hz]
     return Questions(
         path=path,
@@ -99,9 +103,14 @@ def _survey(path: Path, choices: Choices, recording: Recording | None = None) ->
         rate_hz=rates_hz[0] if rates_hz and trial.rate is None else None,
         unit=emg[0].info.channels[0].unit if is_unit_known else None,
         labels=refusal.candidates if refusal else _labels(recording),
-        suggested=refusal.suggested if refusal else found,
+        suggested=refusal.suggested if refusal else _emg_labels(recording),
+        chosen=_emg_labels(named) if named else (),
         must_choose=refusal is not None,
     )
+
+
+def _emg_labels(recording: Recording) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(label for each in emg_of(recording) for label in each.info.labels))
 
 
 def _labels(recording: Recording) -> tuple[str, ...]:

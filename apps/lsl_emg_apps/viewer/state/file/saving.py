@@ -106,7 +106,7 @@ class Saving:
     def finish(self) -> None:
         """Wait for what is being written."""
         if self.program:
-            self.program.stop(_LONGEST_WAIT_S)
+            self.program.finish(_LONGEST_WAIT_S)
             self.poll()
 
     def _start(self, title: str, arguments: list[str]) -> None:

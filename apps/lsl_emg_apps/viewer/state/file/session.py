@@ -24,6 +24,7 @@ from lsl_emg_apps.viewer.state.signals.bounded_logs import MAX_FILE_ROWS
 from lsl_emg_apps.viewer.state.signals.stream import Stream
 
 _SAME_EDGE_S = 1e-3
+_NONE = np.empty((0, 2))
 _MAX_TOLD = 10_000
 
 
@@ -97,8 +98,10 @@ class FileSession(Session):
         ours, theirs = self.history.current, self._detected()
         if ours is None or theirs is None:
             return 0
-        differ = [place for place in ours if not np.array_equal(ours[place], theirs[place])]
-        pair = ([each[place] for place in differ] for each in (ours, theirs))
+        differ = [
+            place for place in theirs if not np.array_equal(ours.get(place, _NONE), theirs[place])
+        ]
+        pair = ([each.get(place, _NONE) for place in differ] for each in (ours, theirs))
         return count_edits(next(pair), next(pair), _SAME_EDGE_S)["n_edited"]
 
     def listings(self) -> list[Listing]:
@@ -123,6 +126,8 @@ class FileSession(Session):
                 }
             )
             self.history.mark_saved()
+        elif self.history.current is not None and choices.settings != self.choices.settings:
+            self._tell(["The corrected bursts stay. To detect them anew: right click, Drop all."])
         self.choices = replace(choices, bursts=None)
         self._make_wish()
 
@@ -168,7 +173,7 @@ class FileSession(Session):
         for name, analysis in whole.items():
             for label, results in analysis.channels.items():
                 spans_s = results.spans.rows
-                if part is not whole:
+                if part is not whole and name in part:
                     before, after = (
                         spans_s[spans_s[:, 1] < start_s],
                         spans_s[spans_s[:, 0] > stop_s],
@@ -180,7 +185,9 @@ class FileSession(Session):
     def _show_edit(self, before: Bursts | None) -> None:
         """The edges show at once. Their parameters follow."""
         now = self.bursts or {}
-        changed = [p for p in now if before is None or not np.array_equal(now[p], before[p])]
+        changed = [
+            p for p in now if before is None or not np.array_equal(now[p], before.get(p, _NONE))
+        ]
         with self._changed:
             for name, label in changed:
                 if analysis := self.analyses.get(name):
@@ -250,7 +257,7 @@ class FileSession(Session):
         found, plans = as_spans(self._detected() or {}), []
         for plan in self._plan(wish.choices):
             info = plan.signal.info
-            given = [wish.bursts[info.name, label] for label in info.labels]
+            given = [wish.bursts.get((info.name, label), _NONE) for label in info.labels]
             plans.append(replace(plan, given=given, options=replace(plan.options, found=found)))
             if wish.edited and wish.edited[0] == info.name and len(given) > 2:
                 self._preview(wish, plan, wish.edited[1], wish.bursts[wish.edited])

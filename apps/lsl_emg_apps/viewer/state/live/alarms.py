@@ -7,6 +7,10 @@ from lsl_emg_apps.viewer.state.results import FAILURE_NEAR, TASK_FAILURE
 from lsl_emg_apps.viewer.state.session import Session
 
 _SHOWN_S = 30.0
+_TOLD = {  # of the ergometer's markers, the last of each kind
+    "stop/unarmed": "■ The stop on failure is NOT armed",
+    "pressure/safe/failure": "■ The pressure has gone to its safe level",
+}
 
 
 @dataclass(frozen=True)
@@ -26,8 +30,9 @@ def alarms(session: Session) -> list[Alarm]:
             elif marker.text.startswith(TASK_FAILURE):
                 found.append(Alarm(f"■ {analysis.source}: task failure, {reason_of(marker)}"))
     for stream in session.streams:
-        if stream.markers.stop_state == "stop/unarmed":
-            found.append(Alarm(f"■ {stream.name}: the stop on failure is NOT armed"))
+        markers = () if stream.is_derived else stream.markers.between(now_s - _SHOWN_S)
+        last = {marker.text.partition("/")[0]: marker.text for marker in markers}
+        found += [Alarm(_TOLD[text]) for text in last.values() if text in _TOLD]
     return found
 
 

@@ -1,5 +1,6 @@
 """One `lsl-emg` command that the window has started, and what it has said."""
 
+import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -65,6 +66,13 @@ class Program:
         if self.is_running:
             self.is_stopping = True
             self._note_end(timeout_s)
+
+    def finish(self, timeout_s: float) -> None:
+        """Wait for it to end by itself, and only then stop it."""
+        deadline_s = time.monotonic() + timeout_s
+        while self._child.exit_code is None and time.monotonic() < deadline_s:
+            time.sleep(0.05)
+        self.stop()
 
     def _note_end(self, timeout_s: float = 15.0) -> None:
         self.exit_code = self._child.stop(timeout_s)  # also waits for its last words

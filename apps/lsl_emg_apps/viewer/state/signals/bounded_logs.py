@@ -67,7 +67,6 @@ class MarkerLog:
     def __init__(self, max_markers: int = MAX_LIVE_MARKERS) -> None:
         self._max_markers = max_markers
         self.n_added = 0
-        self.stop_state = ""  # the last word of an ergometer on its stop at failure
         self._markers: list[Marker] = []
 
     def add(self, time_s: float, text: str) -> None:
@@ -76,8 +75,6 @@ class MarkerLog:
         one_line = " ".join(text[:_MAX_MARKER_CHARACTERS].split())
         bisect.insort(self._markers, Marker(time_s, one_line), key=_time_of)
         self.n_added += 1
-        if text in ("stop/armed", "stop/unarmed"):
-            self.stop_state = text
 
     def __len__(self) -> int:
         return len(self._markers)

@@ -16,10 +16,10 @@ class EditingBar(ButtonRow):
     def __init__(self, editing: Editing) -> None:
         super().__init__()
         self._editing = editing
-        view, session = editing.view, editing.session
+        session = editing.session
         self.state = Label(size_px=13)
-        self.add("◀", "B", "The burst before", lambda: view.step_burst(-1), True)
-        self.add("▶", "N", "The next burst", lambda: view.step_burst(1), True)
+        self.add("◀", "B", "The burst before", lambda: editing.step(-1), True)
+        self.add("▶", "N", "The next burst", lambda: editing.step(1), True)
         self.row.addSpacing(8)
         self.add("Add", "I Ins", "Add a burst: then drag over it. Or Shift+drag", self._arm)
         self.buttons["Add"].setCheckable(True)

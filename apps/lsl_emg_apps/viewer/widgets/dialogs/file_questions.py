@@ -5,7 +5,6 @@ import dataclasses
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.channels.selection import find_channel
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.file.opening import Questions
 from lsl_emg_apps.viewer.state.settings.choices import Choices
@@ -25,7 +24,7 @@ class FileQuestions(QtWidgets.QDialog):
         self._questions, given = questions, questions.choices
         self.setWindowTitle(questions.path.name)
         self.setFont(font(13))
-        self.setMinimumWidth(500)
+        self.resize(560, 440)
         self.intro = Paragraph(windows.TEXT, 13, _intro(questions))
         self.error = Paragraph(windows.YELLOW, 12, error)
         self.rate = QtWidgets.QLineEdit(_RATE.text_of(given.rate))
@@ -37,7 +36,7 @@ class FileQuestions(QtWidgets.QDialog):
             self.unit.addItem(text, unit)
         self.unit.setCurrentIndex(max(0, self.unit.findData(given.unit)) if given.unit else 0)
         self.channels = QtWidgets.QListWidget()
-        self._fill(given.channels or questions.suggested)
+        self._fill(questions.chosen or questions.suggested)
         self.plus, self.minus = Choice(questions.labels), Choice(questions.labels)
         self.minus.setCurrentIndex(min(1, len(questions.labels) - 1))
         self.pair = button("Add", self._add_pair, "Add the difference as one bipolar channel")
@@ -73,16 +72,11 @@ class FileQuestions(QtWidgets.QDialog):
         if not ticked and (questions.suggested or questions.must_choose):
             raise InputError("Tick at least one channel.")
         is_own_choice = questions.must_choose or set(ticked) != set(questions.suggested)
-        # --channels parts its names at commas.
-        names = [
-            str(questions.labels.index(t) + 1) if "," in t and t in questions.labels else t
-            for t in ticked
-        ]
         return dataclasses.replace(
             questions.choices,
             rate=rate_hz,
             unit=self.unit.currentData(),
-            channels=tuple(names) if is_own_choice else None,
+            channels=tuple(ticked) if is_own_choice else None,
         )
 
     def accept(self) -> None:
@@ -95,13 +89,10 @@ class FileQuestions(QtWidgets.QDialog):
 
     def _fill(self, chosen: tuple[str, ...]) -> None:
         labels = self._questions.labels
-        found = [find_channel(labels, name) for name in chosen]
-        for name, index in zip(chosen, found, strict=True):
-            if index is None:  # a pair
-                self._add(self.channels.count(), name, is_ticked=True)
-        self._n_pairs, ticked = self.channels.count(), set(found)
-        for index, label in enumerate(labels):
-            self._add(self.channels.count(), label, is_ticked=index in ticked)
+        pairs = [name for name in chosen if name not in labels]
+        self._n_pairs, ticked = len(pairs), set(chosen)
+        for row, name in enumerate([*pairs, *labels]):
+            self._add(row, name, is_ticked=name in ticked)
 
     def _add(self, row: int, text: str, *, is_ticked: bool) -> None:
         item = QtWidgets.QListWidgetItem(text)

@@ -32,7 +32,7 @@ class BurstPanel(QtWidgets.QWidget):
         self.title.setAutoFillBackground(True)
         self.emg, self.spectrum = Plot(), Plot("Hz")
         self.mechanics = {name: Plot() for name in _MECHANICS}
-        self.emg_curve = self.emg.plot(pen=windows.SKY)
+        self.emg_curve = self.emg.plot(pen=pen(windows.SKY))
         fill = windows.colour(windows.SKY, 70)
         self.spectrum_curve = self.spectrum.plot(
             pen=windows.SKY, fillLevel=0, brush=fill, antialias=True

@@ -15,7 +15,7 @@ from lsl_emg_apps.viewer.widgets.common.labels import Label, Paragraph, font, ti
 from lsl_emg_apps.viewer.widgets.common.number_formats import NOTHING, clock_text
 
 _STALE_S = 3.0
-_WARNED_S = 60.0
+_RECENT_S = 60.0
 _FORECAST_TIP = (
     "An experimental forecast, with its 80 % interval. It needs a spectrum that is falling, and "
     "is better with this person's reference run."
@@ -98,11 +98,12 @@ class VerdictPanel(QtWidgets.QWidget):
         origin_s, left_s = self._view.session.origin_s, row.get("failure_in_s", math.nan)
         markers = analysis.task.between(stop_s=time_s) if analysis else []
         last = markers[-1] if markers else None
-        if last and last.text.startswith(TASK_FAILURE) and math.isnan(left_s):
+        is_recent = last is not None and time_s - last.time_s < _RECENT_S
+        if last and last.text.startswith(TASK_FAILURE) and (is_recent or math.isnan(left_s)):
             when = f"{last.time_s - origin_s:.0f} s"
             self._tell("Task failure at", when, reason_of(last), windows.VERMILION)
             return
-        is_near = last and last.text == FAILURE_NEAR and time_s - last.time_s < _WARNED_S
+        is_near = last and last.text == FAILURE_NEAR and is_recent
         title = "▲ Failure is near" if is_near else "Failure in (experimental)"
         if math.isfinite(left_s):
             low, high = (clock_text(row[f"failure_in_{edge}_s"]) for edge in ("low", "high"))

@@ -75,6 +75,7 @@ class StreamList(QtWidgets.QTreeWidget):
         self.rows: dict[object, StreamRow] = {}
         self.setColumnCount(2)
         self.setHeaderHidden(True)
+        self.setTextElideMode(QtCore.Qt.TextElideMode.ElideLeft)  # labels differ at their ends
         self.setIndentation(14)
         self.setColumnWidth(0, 38)
         self.setFont(font(12))
@@ -107,7 +108,8 @@ class StreamList(QtWidgets.QTreeWidget):
             self.setItemWidget(item, 1, row)
             if (stream := listing.stream) and stream.raw:
                 item.setChildIndicatorPolicy(item.ChildIndicatorPolicy.ShowIndicator)
-                item.setExpanded(listing.key in expanded)
+                is_few = stream.is_emg and len(stream.info.channels) <= 16 and self._jobs is None
+                item.setExpanded(listing.key in expanded or is_few)
 
     def _update(self, item: QtWidgets.QTreeWidgetItem, row: StreamRow, listing: Listing) -> None:
         if listing != row.listing or not row.toolTip():
@@ -123,8 +125,8 @@ class StreamList(QtWidgets.QTreeWidget):
                     child = QtWidgets.QTreeWidgetItem(item)
                     child.setFirstColumnSpanned(True)
                 fault = "no data" if stream.is_unused[index] else stream.faults[index]
-                child.setText(0, f"{label}  ▲ {fault}" if fault else label)
-                child.setToolTip(0, tip(child.text(0)))
+                child.setText(0, f"{label} ▲" if fault else label)
+                child.setToolTip(0, tip(f"{label}: {fault}" if fault else label))
                 child.setCheckState(0, _Check.Checked if index in shown else _Check.Unchecked)
         if self._jobs and stream and stream.is_emg:
             analysis = self._view.session.analysis_of(stream)

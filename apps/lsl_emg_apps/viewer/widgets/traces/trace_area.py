@@ -43,6 +43,7 @@ class Traces(QtWidgets.QWidget):
         self.editing: Editing | None = None
         self._view = view
         self._gutter_px = 0
+        self._boxes: dict[Lane, QtCore.QRectF] = {}
         self._picture = QtGui.QPixmap()
         self._drawn_s: tuple[float, float] | None = None  # the picture's range, while it is valid
         self._complete_s = -math.inf  # up to when it holds all samples
@@ -95,7 +96,10 @@ class Traces(QtWidgets.QWidget):
 
     def paintEvent(self, event: QtGui.QPaintEvent) -> None:
         self.n_frames += 1
-        box, boxes = self.box, lane_boxes(self.lanes_in_sight, self.box)
+        box = self.box
+        if self._drawn_s is None:
+            self._boxes = lane_boxes(self.lanes_in_sight, box)
+        boxes = self._boxes
         range_s = self._draw_picture(boxes)
         with QtGui.QPainter(self) as painter:
             around = QtGui.QRegion(event.rect()).subtracted(QtGui.QRegion(box.toRect()))

@@ -26,7 +26,7 @@ N_MARKER_ROWS = 2
 _MAX_MARKERS_DRAWN = 300
 _TICK_SPACING_PX = 80
 _PLAIN_MARKER = "#c9d1dd"
-_ALARMS = (TASK_FAILURE, "gap/", "disconnected", "stop/unarmed", "pressure/safe/")
+_ALARMS = (TASK_FAILURE, "gap/", "disconnected", "stop/unarmed", "pressure/safe/failure")
 _ROOMY_PX = 70
 
 
@@ -63,12 +63,14 @@ class TracePainter:
         painter.fillRect(self._clip, colour(windows.BACKGROUND))
         for x, _ in self._ticks():
             self._draw_upright(x, self._box.top(), colour("#1d2430"))
-        muscle, burst = view.muscle, view.burst
+        muscle, burst = (view.muscle, view.burst) if self._is_whole else (None, None)
         for stream, grouped in groupby(boxes, key=lambda lane: lane.stream):
             own = list(grouped)
             for lane in own:
                 if results := view.session.results_of(stream, lane.channel):
-                    self._shade_bursts(results, boxes[lane], burst if lane == muscle else None)
+                    self._shade_bursts(
+                        results, boxes[lane], burst if burst and lane == muscle else None
+                    )
             self._draw_stream(stream, own, boxes)
             self._draw_absences(stream, boxes[own[0]].united(boxes[own[-1]]))
         for box in boxes.values():
@@ -189,10 +191,11 @@ class TracePainter:
             offsets = np.array([scale.baseline for scale in scales])
             envelopes = Lines(self._xs(envelope[0]), envelope[1] + offsets, scales, own_boxes)
         tint = windows.SKY if stream.is_emg else windows.GREEN
+        is_sparse = stream.info.rate_hz < 2 * self._px_per_s and not view.is_following
         for index, box in enumerate(own_boxes):
             painter.setClipRect(box.intersected(self._clip))
             is_roomy = box.height() > _ROOMY_PX
-            traces.draw(painter, index, tint, is_bold=is_roomy and not stream.is_emg)
+            traces.draw(painter, index, tint, is_bold=is_roomy and (is_sparse or not stream.is_emg))
             if not stream.info.rate_hz and len(times_s) < box.width() / 4:
                 traces.draw_dots(painter, index, tint)
             if envelopes:
@@ -233,7 +236,7 @@ class TracePainter:
         self, spans_s: Floats, box: QtCore.QRectF, brush: Any, least_px: int = 1
     ) -> None:
         """Each row is a start and a stop, in time order."""
-        if len(spans_s) == 0:
+        if len(spans_s) == 0 or spans_s[-1, 1] < self._start_s:
             return
         first = spans_s[:, 1].searchsorted(self._start_s)
         seen_s = spans_s[first : spans_s[:, 0].searchsorted(self._stop_s)]
