@@ -137,9 +137,7 @@ def jobs(folder, minutes):
             subprocess.run([*command, count], cwd=folder, check=True, capture_output=True)
             walls_s[count].append(time.perf_counter() - start_s)
         one_s, two_s = map(min, walls_s.values())
-        print(
-            f"{n_files} files of {seconds:g} s: {one_s:.1f} s alone, {one_s / two_s:.2f} times as fast on two"
-        )
+        print(f"{n_files} files of {seconds:g} s: {one_s:.1f} s on one core, {two_s:.1f} s on two")
 
 
 if __name__ == "__main__":

@@ -121,10 +121,10 @@ def test_a_flat_and_an_empty_channel_are_named_and_the_third_is_analysed(tmp_pat
     assert all(any(label in text for text in summary["warnings"]) for label in ("one", "two"))
 
 
-def test_a_signal_without_a_rate_and_one_without_some_times_stop_no_other(tmp_path, capsys):
+def test_a_signal_that_is_too_slow_and_one_without_some_times_stop_no_other(tmp_path, capsys):
     times_s = np.where(np.arange(len(TIMES_S)) % 500 == 7, np.nan, TIMES_S)
     signals = [
-        (describe("irregular", rate_hz=0.0), Chunk(EMG_UV[:9], TIMES_S[:9] ** 0.2)),
+        (describe("slow", rate_hz=50.0), Chunk(EMG_UV[:200], 20 * TIMES_S[:200])),
         (describe("arm"), Chunk(EMG_UV, times_s)),
     ]
     assert analyze(write_xdf(tmp_path / "a.xdf", signals), "--out", tmp_path, "--no-report") == 2
