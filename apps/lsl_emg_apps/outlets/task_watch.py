@@ -51,6 +51,7 @@ class TaskWatch:
         self._followers: dict[str, Follower] = {}
         self._open_uids: set[str] = set()
         self._heard_s: dict[str, float] = {}
+        self._least_lag_s: dict[str, float] = {}
         self._done, self._has_failed = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="task watch", daemon=True)
 
@@ -125,7 +126,10 @@ class TaskWatch:
         return partial(self._read_markers if info.is_text else self._feel_pulse, found.name)
 
     def _feel_pulse(self, name: str, chunk: Chunk) -> None:
-        if now_s() - chunk.times_s[-1] < _MAX_LAG_S:
+        # Against the least lag so far, since a device may stamp on a clock of its own.
+        lag_s = now_s() - chunk.times_s[-1]
+        self._least_lag_s[name] = min(lag_s, self._least_lag_s.get(name, math.inf))
+        if lag_s - self._least_lag_s[name] < _MAX_LAG_S:
             self._heard_s[name.removesuffix(_ENVELOPE)] = time.monotonic()
 
     def _read_markers(self, name: str, chunk: Chunk) -> None:

@@ -43,6 +43,9 @@ def test_the_example_leaves_a_whole_run_with_no_display(tmp_path):
     with Running("run", file, "--seconds", 10, "--out", tmp_path / "out", env=NO_DISPLAY) as run:
         assert run.wait(140) == 0
     assert "so this is run 2" in run.stderr
+    log = (folder / "run.log").read_text("utf-8")
+    steps = ("[analyzer] Waiting for", "[recorder] Recording to", "Started Ergometer")
+    assert sorted(steps, key=log.index) == list(steps)
     assert (folder / "experiment.toml").read_bytes() == file.read_bytes()
     assert json.loads((folder / "run.json").read_text())["exit_status"] == 0
     assert (folder / "results" / "Ergometer" / "report.html").exists()

@@ -14,19 +14,21 @@ _STEADY_S = 20.0
 class Part:
     """`arguments` is given the number of restarts so far. The listeners are called in threads.
 
-    It is ready once it has written a line that starts with `ready_text`.
+    It listens once it has written a line that starts with `listening_text`, and is ready after
+    one with `ready_text`.
     """
 
     name: str
     arguments: Callable[[int], Sequence[str]]
     on_message: Callable[[str], None]
     on_result: Callable[[str], None]
+    listening_text: str = ""
     ready_text: str = ""
     stop_timeout_s: float = 20.0
     status: str = field(default="", init=False)
     n_restarts: int = field(default=0, init=False)
     is_ready: bool = field(default=False, init=False)
-    has_spoken: bool = field(default=False, init=False)
+    is_listening: bool = field(default=False, init=False)
     has_ended: bool = field(default=False, init=False)  # by itself, and well
     _child: Child | None = field(default=None, init=False)
     _started_s: float = field(default=0.0, init=False)
@@ -88,7 +90,7 @@ class Part:
         return exit_code
 
     def _hear(self, line: str) -> None:
-        self.has_spoken = True
+        self.is_listening |= line.startswith(self.listening_text)
         self.is_ready |= line.startswith(self.ready_text)
         self.on_message(line)
 

@@ -59,6 +59,7 @@ class Supervisor:
         self._task: TaskWatch | None = None
         self._task_ended_s = math.inf
         self._recorder = self._part("recorder", self._record, on_result=self._hear_recorder)
+        self._recorder.listening_text = "Recording to"
         self._devices = [self._device(name, line) for name, line in experiment.devices.items()]
         self._powered = [p for p in self._devices if drives_pressure(experiment.devices[p.name])]
         self._analyzers = [self._analyzer(line) for line in experiment.analyzers]
@@ -172,9 +173,9 @@ class Supervisor:
 
     def _due(self) -> list[Part]:
         """Devices wait for their listeners, and a pressure until all else is being recorded."""
-        if not all(part.has_spoken for part in self._analyzers):  # they are the slowest to load
+        if not all(part.is_listening for part in self._analyzers):  # they are the slowest to load
             return []
-        if not self._recorder.has_spoken:
+        if not self._recorder.is_listening:
             return [self._recorder] * (self._recorder.state == "waiting")
         waiting = [part for part in self._devices if part.state == "waiting"]
         powered = [part for part in waiting if part in self._powered]
@@ -317,6 +318,7 @@ class Supervisor:
                 show_result(line)
 
         part = self._part(name, lambda _: arguments, on_result=on_result)
+        part.listening_text = "Waiting for"
         part.ready_text, part.stop_timeout_s = "Analysing", _REPORT_TIMEOUT_S
         return part
 
