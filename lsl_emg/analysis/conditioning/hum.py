@@ -15,9 +15,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lsl_emg.analysis.conditioning.filters import TINY_POWER, LeakyMean, decibels, moving_sums
+from lsl_emg.analysis.conditioning.filters import TINY_POWER, decibels, moving_sums
 from lsl_emg.analysis.settings import Mains
-from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Bools, Floats
 
 Phasors: TypeAlias = NDArray[np.complexfloating[Any, Any]]
@@ -54,7 +53,10 @@ def block_samples(rate_hz: float) -> int:
 
 
 class HumTracker:
-    """Takes (n_channels, n_samples) and returns them, 0.7 s later, together with their hum."""
+    """Takes (n_channels, n_samples) and returns them, 0.7 s later, together with their hum.
+
+    It keeps no copy, so the caller must not write to what it has fed.
+    """
 
     def __init__(self, rate_hz: float, n_channels: int, mains: Mains) -> None:
         self._n_channels = n_channels
@@ -79,7 +81,7 @@ class HumTracker:
             (each, _drawing_kernels(lines_hz[each] / rate_hz, block)) for each in groups
         ]
         self._nominal_turn = np.exp(2j * np.pi * lines_hz * block / rate_hz).astype(np.complex64)
-        self._presence_db = LeakyMean((n_channels, len(lines_hz)), _MEMORY_SURVEYS, first=-0.5)
+        self._presence_db = np.full((n_channels, len(lines_hz)), -0.5, np.float32)
         self._n_certain = np.zeros(len(lines_hz), dtype=int)
         self._restart()
 
@@ -91,34 +93,37 @@ class HumTracker:
         return best_hz if votes[best_hz] >= _SURVEYS_TO_NAME_MAINS else None
 
     def feed(self, samples: Floats) -> tuple[Floats, Floats]:
-        if self._is_broken_off and samples.shape[1]:
+        if samples.shape[1] == 0:
+            return samples, self._missing(0)
+        if self._is_broken_off:
             self._restart()
-        self._samples.append(samples)
-        block = self._block
-        first, stop = self._n_blocks, self._samples.stop // block
-        if stop == first:
-            return samples[:, :0], np.empty((self._n_channels, 0), np.float32)
-        self._n_blocks = stop
-        self._measure(self._samples.view(first * block, stop * block))
+        self._new = (*self._new, samples)
+        n_whole = sum(piece.shape[1] for piece in self._new) // self._block * self._block
+        if n_whole == 0:
+            return samples[:, :0], self._missing(0)
+        span, self._new = _first_of(self._new, n_whole)
+        self._measure(span)
         hum = self._draw(self._follow())
-        n_given = min(max(self._given_until - self._samples.start, 0), hum.shape[1])
-        return self._samples.take(hum.shape[1])[:, n_given:], hum[:, n_given:]
+        samples, self._measured = _first_of((*self._measured, span), hum.shape[1])
+        n_given = min(self._n_given, hum.shape[1])
+        self._n_given -= n_given
+        return samples[:, n_given:], hum[:, n_given:]
 
     def flush(self) -> tuple[Floats, Floats]:
         """All that is held back. What follows starts anew, unless `skip` comes first."""
-        n_held = self._samples.stop - max(self._samples.start, self._given_until)
+        n_held = sum(piece.shape[1] for piece in (*self._measured, *self._new))
         ending = copy.copy(self)
-        ending._samples, ending._presence_db = map(copy.copy, (self._samples, self._presence_db))
         ending._is_broken_off = False
         samples, hum = ending.feed(self._missing((_REACH + 3) * self._block))
-        self._is_broken_off, self._given_until = True, self._samples.stop
-        return samples[:, :n_held], hum[:, :n_held]
+        owed = slice(n_held - self._n_given)
+        self._is_broken_off, self._n_given = True, n_held
+        return samples[:, owed], hum[:, owed]
 
     def skip(self, n_lost: int) -> None:
         """After `flush`: so many samples were lost, and the hum goes on behind them."""
         if 0 <= n_lost <= _REACH * self._block:
-            self._samples.append(self._missing(n_lost))
-            self._is_broken_off, self._given_until = False, self._samples.stop
+            self._new = (*self._new, self._missing(n_lost))
+            self._is_broken_off, self._n_given = False, self._n_given + n_lost
 
     def _missing(self, n_samples: int) -> Floats:
         return np.full((self._n_channels, n_samples), np.nan, np.float32)
@@ -126,9 +131,10 @@ class HumTracker:
     def _restart(self) -> None:
         # Arrays are replaced and never changed, so a shallow copy can go on by itself.
         n_channels, n_lines = self._n_channels, len(self._lines_hz)
-        self._samples = SampleBuffer(n_channels)
+        self._measured: tuple[Floats, ...] = ()
+        self._new: tuple[Floats, ...] = ()
         self._is_broken_off = False
-        self._n_blocks = self._n_followed = self._given_until = 0
+        self._n_followed = self._n_given = 0  # blocks, and held samples that a flush gave out
         self._last_block = self._missing(self._block)
         self._was_known = np.zeros((1, n_channels), dtype=bool)
         self._is_known = np.zeros((_REACH, n_channels, 1), dtype=bool)
@@ -145,7 +151,7 @@ class HumTracker:
         blocks = span.reshape(self._n_channels, -1, self._block).swapaxes(0, 1)
         parts = np.empty((2, *blocks.shape[:2], self._measuring.shape[2]), np.float32)
         is_known = np.concatenate([self._was_known, np.empty(blocks.shape[:2], dtype=bool)])
-        self._last_block = last = self._last_block.copy()
+        last, self._last_block = self._last_block, np.empty_like(self._last_block)
         n_channels = min(self._n_channels, max(_BATCH_VALUES // self._block, 1))
         n_blocks = max(_BATCH_VALUES // (self._block * n_channels), 1)
         for first, start in itertools.product(
@@ -153,9 +159,9 @@ class HumTracker:
         ):
             batch = np.s_[start : start + n_blocks, first : first + n_channels]
             samples = np.empty((len(new := blocks[batch]) + 1, *new.shape[1:]), np.float32)
-            samples[0], samples[1:] = last[batch[1]], new
+            samples[0], samples[1:] = (self._last_block if start else last)[batch[1]], new
             is_known[1:][batch] = _fill_missing(samples)
-            last[batch[1]] = samples[-1]
+            self._last_block[batch[1]] = samples[-1]
             # The kernels are even and odd about the centre, so folding halves the work. One
             # product of the same shape for each block, so that chunking cannot change rounding.
             before = samples[:-1, :, ::-1].copy()
@@ -224,11 +230,14 @@ class HumTracker:
             background[..., :-1] += self._leaks * power[..., 1:]
             # Between missing samples few blocks are averaged, and EMG stands out by chance.
             background *= np.maximum((_REACH + 1) / n_known, 1)
-            excess_db = np.moveaxis(decibels(power) - decibels(background), 0, 2)
-            is_usual = self._presence_db.feed(np.clip(excess_db - _PRESENT_DB, -10, 10)) > 0
+            excess_db = decibels(power) - decibels(background)
+            is_usual = np.empty(excess_db.shape, dtype=bool)
+            for survey, step_db in enumerate(excess_db.clip(-10, 10) / _MEMORY_SURVEYS):
+                self._presence_db = (1 - 1 / _MEMORY_SURVEYS) * self._presence_db + step_db
+                is_usual[survey] = self._presence_db > _PRESENT_DB
             is_certain = excess_db > _CERTAIN_DB
-            self._n_certain = self._n_certain + (is_certain & is_usual).sum(axis=(0, 2))
-            verdicts = np.concatenate([verdicts, np.moveaxis(is_certain | is_usual, 2, 0)])
+            self._n_certain = self._n_certain + (is_certain & is_usual).sum(axis=(0, 1))
+            verdicts = np.concatenate([verdicts, is_certain | is_usual])
         self._is_present = verdicts[-1:]
         return verdicts[(np.arange(n_blocks) - first) // _SURVEY_BLOCKS + 1]
 
@@ -253,6 +262,19 @@ class HumTracker:
                     by_block[part] += ends @ kernels
                 is_blank = False
         return waves.reshape(self._n_channels, -1)
+
+
+def _first_of(pieces: tuple[Floats, ...], n_samples: int) -> tuple[Floats, tuple[Floats, ...]]:
+    """The first samples of consecutive pieces, copied only if they must be joined, and the rest."""
+    taken, rest = [], []
+    for piece in pieces:
+        if n_samples > 0:
+            taken.append(piece[:, :n_samples])
+        if n_samples < piece.shape[1]:
+            rest.append(piece[:, max(n_samples, 0) :])
+        n_samples -= piece.shape[1]
+    first = np.concatenate(taken, axis=1) if len(taken) > 1 else (taken or [pieces[0][:, :0]])[0]
+    return first, tuple(rest)
 
 
 def _fill_missing(blocks: NDArray[np.float32]) -> Bools:

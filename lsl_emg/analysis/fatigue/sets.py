@@ -37,7 +37,7 @@ SET_ENDING_REST_S = 20.0
 MAX_SETS = 1000  # the last one takes all that follows
 
 _CUED_REST_S = 3.0  # ends a set once the pacer has let the subject off
-_FEWEST_BETWEEN_FITS, _MOST_BETWEEN_FITS = 4, 160  # windows
+_FEWEST_BETWEEN_FITS, _MOST_BETWEEN_FITS = 4, 240  # windows
 _GROWTH_BETWEEN_FITS = 0.25
 _BURSTS_KEPT_S = 60.0
 _FIDGETING = 5.0  # a set's level over that of one that is no work beside it

@@ -1,6 +1,6 @@
 """Cuts conditioned EMG into half seconds, and measures the activity in each."""
 
-import itertools
+import bisect
 import math
 from collections import deque
 from dataclasses import dataclass
@@ -185,7 +185,8 @@ class WindowMeter:
             start, stop = stop, stop + len(piece.times_s)
             piece_uv, piece_usable = piece.samples_uv.T, (piece.active > piece.artifact).T
             rectified = getattr(piece, "rectified", None)
-            for window, (begin, end) in enumerate(itertools.pairwise(edges)):
+            for window in range(bisect.bisect(edges, start) - 1, bisect.bisect_left(edges, stop)):
+                begin, end = edges[window : window + 2]
                 first, last = max(begin, start), min(end, stop, begin + self._size)
                 if first < last:
                     to, taken = (
@@ -194,7 +195,8 @@ class WindowMeter:
                     )
                     samples_uv[window, :, to] = piece_uv[:, taken]
                     usable[window, :, to] = piece_usable[:, taken]
-                    is_rectified[window] = rectified is not None and rectified[last - start - 1]
+                    if rectified is not None:
+                        is_rectified[window] |= rectified[taken].any(axis=0)
         return samples_uv, usable, is_rectified
 
     def _spectra(
