@@ -9,6 +9,7 @@ from lsl_emg.streams import config
 from lsl_emg.streams.discovery import Discovery
 from lsl_emg.streams.outlets.publisher import Publisher
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
+from tests.support.platforms import not_under_wine
 from tests.support.recording import Record
 from tests.support.squeezes import describe
 from tests.support.xdf import load_with_pyxdf
@@ -82,6 +83,7 @@ def test_local_overrides_the_users_peers_and_keeps_their_other_settings(tmp_path
     assert "SessionID = ours" in config.config_in_force()
 
 
+@not_under_wine("passes every socket call through one server, which 25 searches swamp")
 def test_many_searches_leave_a_new_outlet_a_port_on_which_it_is_found():
     searches = [Discovery() for _ in range(25)]
     time.sleep(5)  # with liblsl's own settings, they hold every port by now
