@@ -18,6 +18,7 @@ from lsl_emg.model.channels.selection import (
     excerpt_s,
     find_pick,
     find_picks,
+    rejoined,
 )
 from lsl_emg.model.markers import is_markers
 from lsl_emg.model.signals import (
@@ -40,7 +41,8 @@ def choose_streams(recording: Recording, flags: Flags) -> Recording:
     """
     warnings = list(recording.warnings)
     notes: list[str] = []
-    names = [flags.channels] if isinstance(flags.channels, str) else flags.channels
+    labels = [label for signal in recording.signals for label in signal.info.labels]
+    names = rejoined(labels, flags.channels or ())
     sampled = [
         signal
         for signal in recording.signals

@@ -74,6 +74,12 @@ def test_a_label_with_a_hyphen_wins_over_a_pair(tmp_path):
     assert_emg(read_text(tmp_path, text, channels=["a-b"]), ["a-b"], emg=EMG[:, :1])
 
 
+def test_a_label_may_hold_a_comma(tmp_path):
+    text = 't,"Biceps, left",Biceps\n' + rows()
+    recording = read_text(tmp_path, text, channels=["Biceps", "left", "Biceps"])
+    assert_emg(recording, ["Biceps, left", "Biceps"])
+
+
 def test_what_is_left_out_is_said(tmp_path, capsys):
     path = read_text(tmp_path, "t,,Knee (deg),EMG\n" + rows("{t},{i},{a},{a}")).path
     assert main(["info", str(path)]) == 0

@@ -149,7 +149,7 @@ def picked_channel(channels: Sequence[Channel], pick: Pick, unit: str | None) ->
 def find_picks(labels: Sequence[str], names: Sequence[str | int], where: str) -> list[Pick]:
     """What each name means, in the order given and without repeats."""
     picks = []
-    for name in [names] if isinstance(names, str) else names:
+    for name in rejoined(labels, names):
         if (pick := find_pick(labels, name)) is None:
             raise InputError(
                 f"{where} has no channel {name!r}. --channels takes labels, numbers from 1 to "
@@ -157,6 +157,23 @@ def find_picks(labels: Sequence[str], names: Sequence[str | int], where: str) ->
             )
         picks.append(pick)
     return list(dict.fromkeys(picks))
+
+
+def rejoined(labels: Sequence[str], names: Sequence[str | int]) -> list[str | int]:
+    """The names, with those made whole again that --channels cut at a label's own comma.
+
+    >>> rejoined(["Biceps, left", "b"], ["Biceps", "left-b", "b"])
+    ['Biceps,left-b', 'b']
+    """
+    rest: list[str | int] = [names] if isinstance(names, str) else list(names)
+    most = 1 + 2 * max((label.count(",") for label in labels), default=0)
+    whole = []
+    while rest:
+        runs = ((n, ",".join(map(str, rest[:n]))) for n in range(min(most, len(rest)), 1, -1))
+        count, name = next(((n, x) for n, x in runs if find_pick(labels, x)), (1, rest[0]))
+        whole.append(name)
+        del rest[:count]
+    return whole
 
 
 def find_pick(labels: Sequence[str], name: str | int) -> Pick | None:
@@ -188,12 +205,16 @@ def find_channel(labels: Sequence[str], name: str | int) -> int | None:
     if isinstance(name, str):
         if name in labels:
             return labels.index(name)
-        folded = [label.strip().casefold() for label in distinct_labels(labels)]
-        for each in (name.strip(), split_unit(name)[0], name.removeprefix("Voltage:")):
-            if (spelling := each.casefold()) in folded:
+        folded = [_folded(label) for label in distinct_labels(labels)]
+        for each in (name, split_unit(name)[0], name.removeprefix("Voltage:")):
+            if (spelling := _folded(each)) in folded:
                 return folded.index(spelling)
     number = int(name) if str(name).isdecimal() and len(str(name)) < 9 else 0
     return number - 1 if 1 <= number <= len(labels) else None
+
+
+def _folded(label: str) -> str:
+    return ",".join(part.strip() for part in label.casefold().split(","))
 
 
 def distinct_labels(labels: Sequence[str], *, by_position: bool = False) -> list[str]:
