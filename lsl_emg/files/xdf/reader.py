@@ -22,7 +22,7 @@ from lsl_emg.files.xdf.scanner import (
     promised_samples,
 )
 from lsl_emg.model.senders.stamps import CLOCK_REMEDY, judge_delay
-from lsl_emg.model.senders.stream_xml import declared_delay_s
+from lsl_emg.model.senders.stream_xml import declared_delay_s, label_warnings
 from lsl_emg.model.signals import Chunk, Recording, Signal, SignalInfo
 
 _BATCH_BYTES = 1 << 20
@@ -46,8 +46,8 @@ def read_xdf(path: Path) -> Recording:
             elif piece.stream_id is None:
                 n_unknown += piece.tag > Tag.STREAM_FOOTER
             elif piece.tag == Tag.STREAM_HEADER:
-                delay_s = declared_delay_s(header_text(piece))
-                streams[piece.stream_id] = _Stream(path, scanner.infos[piece.stream_id], delay_s)
+                info = scanner.infos[piece.stream_id]
+                streams[piece.stream_id] = _Stream(path, info, header_text(piece))
             else:
                 streams[piece.stream_id].add(piece)
     if not streams:
@@ -82,7 +82,7 @@ def _judge(damage: Damage, path: Path) -> str:
 class _Stream:
     """Where one stream's chunks lie."""
 
-    def __init__(self, path: Path, info: SignalInfo, declared_s: float) -> None:
+    def __init__(self, path: Path, info: SignalInfo, xml: str) -> None:
         self.n_promised: int | None = None
         self.offsets_s = array("d")
         self._offset_times_s = array("d")
@@ -92,7 +92,8 @@ class _Stream:
         self._positions, self._sizes, self._counts = array("q"), array("I"), array("I")
         self._first_s, self._ends_s = 0.0, array("d")
         self._codec = SampleCodec(info)
-        self._delay_s, self._delay_notes = judge_delay(info.name, declared_s)
+        self._delay_s, self._doubts = judge_delay(info.name, declared_delay_s(xml))
+        self._doubts += label_warnings(xml, info)
 
     def add(self, piece: Piece) -> None:
         if piece.n_samples:
@@ -125,7 +126,7 @@ class _Stream:
                 f"{name!r} was stamped in Unix time, not on LSL's clock. The recorder has measured "
                 f"the difference, so it lines up with the other streams. {CLOCK_REMEDY}"
             )
-        yield from self._delay_notes if n_samples else ()
+        yield from self._doubts if n_samples else ()
 
     def timing(self) -> Timing:
         positions = np.array(self._positions, float)

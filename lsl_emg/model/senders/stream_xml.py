@@ -5,6 +5,7 @@ import re
 from xml.etree import ElementTree
 
 from lsl_emg.errors import InputError
+from lsl_emg.model.channels.kinds import kind_of
 from lsl_emg.model.channels.selection import distinct_labels
 from lsl_emg.model.signals import Channel, SignalInfo
 
@@ -17,6 +18,7 @@ _FORBIDDEN_IN_XML = re.compile(
     r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#0*(?:[0-8]|1[124-9]|2\d|3[01]);"
 )
 _TAG_START = re.compile(r"<[^\s<>!?]+")
+_CHANNELS = "desc/channels/channel"
 _DELAY = re.compile(r"<offset_mean>([^<]*)<")
 # mne-lsl gives a unit as a power of ten of the SI unit that goes with the channel's type.
 _UNITS_BY_POWER = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
@@ -43,10 +45,8 @@ def parse_stream_xml(xml: str) -> SignalInfo:
             f"A stream's description cannot be read: {error}. Check the program that sent it."
         ) from error
     stream_type = _text(root, "type")
-    described = root.findall("desc/channels/channel")[:n_channels]
-    described += [ElementTree.Element("channel")] * (n_channels - len(described))
-    given = [_text(each, "label") or _text(each, "name") for each in described]
-    labels = distinct_labels(given, by_position=True)
+    described = _one_for_each(root.findall(_CHANNELS), n_channels)
+    labels = distinct_labels([_label(each) for each in described], by_position=True)
     return SignalInfo(
         name=root.findtext("name") or "",
         type=stream_type,
@@ -62,6 +62,17 @@ def parse_stream_xml(xml: str) -> SignalInfo:
             for entry in root.findall(f"desc/{METADATA_ELEMENT}/entry")
         },
     )
+
+
+def label_warnings(xml: str, info: SignalInfo) -> list[str]:
+    """For a description that `parse_stream_xml` has read as `info`."""
+    n_described = len(ElementTree.fromstring(well_formed(xml.strip())).findall(_CHANNELS))
+    if n_described <= len(info.channels):
+        return []
+    return [
+        f"{info.name!r} describes {n_described} channels but has {len(info.channels)}, so they "
+        f"are taken as {', '.join(info.labels[:8])}. Correct its sender's description."
+    ]
 
 
 def declared_delay_s(xml: str) -> float:
@@ -95,6 +106,25 @@ def well_formed(xml: str) -> str:
     if "xmlns:" not in xml:  # a colon in a name would need a declared namespace
         xml = _TAG_START.sub(lambda match: match[0].replace(":", "_"), xml)
     return _FORBIDDEN_IN_XML.sub("\ufffd", xml)
+
+
+def _one_for_each(
+    described: list[ElementTree.Element], n_channels: int
+) -> list[ElementTree.Element]:
+    """Of too many, those of a time or a counter go. If that is not it, no label can be trusted."""
+    blank = ElementTree.Element("channel")
+    if len(described) > n_channels:
+        described = [each for each in described if kind_of(_label(each)) not in ("Time", "Counter")]
+        if len(described) != n_channels:
+            for tag in ("type", "unit"):
+                if len(shared := {_text(each, tag) for each in described}) == 1:
+                    ElementTree.SubElement(blank, tag).text = shared.pop()
+            described = []
+    return described + [blank] * (n_channels - len(described))
+
+
+def _label(channel: ElementTree.Element) -> str:
+    return _text(channel, "label") or _text(channel, "name")
 
 
 def _channel(element: ElementTree.Element, label: str, stream_type: str) -> Channel:

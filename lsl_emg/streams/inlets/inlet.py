@@ -10,7 +10,7 @@ import numpy as np
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.senders.stamps import judge_delay
-from lsl_emg.model.senders.stream_xml import declared_delay_s, decode_text
+from lsl_emg.model.senders.stream_xml import declared_delay_s, decode_text, label_warnings
 from lsl_emg.model.signals import Chunk, deduce_times
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.inlets.raw_inlet import (
@@ -151,7 +151,7 @@ class Inlet:
         self._held: list[Chunk] = []
         self._is_unix_time: bool | None = None  # until the first samples tell
         self._delay_s, notes = judge_delay(raw.info.name, declared_delay_s(raw.xml))
-        self._warnings += notes
+        self._warnings += notes + label_warnings(raw.xml, raw.info)
 
     def _receive(self, timeout_s: float) -> Chunk:
         # Read before the pull, which alone can tell that the sender is still the same.

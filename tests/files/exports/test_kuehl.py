@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from lsl_emg import analyze_file
 from lsl_emg.analysis.mechanics.channels import MechanicsChannels
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.files.exports import kuehl
 from lsl_emg.model.signals import Chunk, Signal
 from lsl_emg.workflows.exports.kuehl import _Mechanics
-from lsl_emg.workflows.file_analysis import analyze_file
 from lsl_emg_apps.cli import main
 from tests.support.mechanics import mechanics_info
 from tests.support.tiring import save_ergometer_run, tiring_run

@@ -1,7 +1,7 @@
 import pytest
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.senders.stream_xml import parse_stream_xml
+from lsl_emg.model.senders.stream_xml import label_warnings, parse_stream_xml
 from lsl_emg.model.signals import Channel
 
 
@@ -16,7 +16,7 @@ def description(channels="", *, count=1, rate="1000.0000", sample_format="float3
 def test_missing_repeated_and_surplus_channels_give_one_label_each():
     two = "<channel><label>a</label></channel>" * 2
     assert parse_stream_xml(description(two, count=3)).labels == ("a", "a_2", "ch3")
-    assert parse_stream_xml(description(two, count=1)).channels == (Channel("a", None, "EMG"),)
+    assert parse_stream_xml(description(two, count=1)).channels == (Channel("ch1", None, "EMG"),)
 
 
 @pytest.mark.parametrize(
@@ -54,3 +54,19 @@ def test_what_liblsl_lets_through_is_mended_and_text_is_left_alone():
 def test_an_impossible_description_is_refused(xml):
     with pytest.raises(InputError, match="cannot be read"):
         parse_stream_xml(xml)
+
+
+@pytest.mark.parametrize(
+    ("described", "labels"),
+    [(["Timestamp", "left", "right"], ("left", "right")), (["a", "b", "c"], ("ch1", "ch2"))],
+)
+def test_a_label_too_many_names_no_wrong_channel(described, labels):
+    channels = "".join(f"<channel><label>{x}</label><unit>mV</unit></channel>" for x in described)
+    xml = (
+        "<info><channel_count>2</channel_count><channel_format>float32</channel_format>"
+        f"<desc><channels>{channels}</channels></desc></info>"
+    )
+    info = parse_stream_xml(xml)
+    assert info.labels == labels
+    assert [channel.unit for channel in info.channels] == ["mV", "mV"]
+    assert "describes 3 channels but has 2" in label_warnings(xml, info)[0]
