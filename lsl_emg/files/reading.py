@@ -25,7 +25,7 @@ _SUFFIXES = re.compile(
 _NOT_RECORDINGS = re.compile(
     r"[.~].*|(readme|licen[cs]e|changes|requirements|sha\d*sums|md5sums)\b.*"
     r"|(participants|.*_(channels|electrodes|scans|sessions))\.tsv"
-    r"|(.*[_ -])?(events|markers)\.[ct]sv",
+    r"|(.*(?<!with)(?<!and)[_ -])?(events|markers)\.[ct]sv",
     re.IGNORECASE,
 )
 _SAVED_BY_VIEWER = ("corrected_bursts.csv", "command.txt")

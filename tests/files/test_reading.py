@@ -100,7 +100,7 @@ def test_a_format_loads_no_other_formats_reader(tmp_path):
 
 
 def test_a_folder_gives_its_recordings_and_not_its_notes_or_results(tmp_path):
-    wanted = ["a.CSV", "s1/b.mat", "s1/c.xdf.gz"]
+    wanted = ["a.CSV", "s1/b.mat", "s1/c.xdf.gz", "s1/d_with_markers.csv"]
     others = ["README.txt", "~$a.xlsx", "._a.csv", "x.png", "out/bursts.csv", "out/summary.json"]
     others += ["out/trials.csv", "events.csv", "s1/run_markers.csv"]
     others += ["out/settings.toml", "out/corrected_bursts.csv", "out/command.txt"]

@@ -177,7 +177,7 @@ def _rule_out_processed(channels: Sequence[Evidence]) -> None:
         for channel in open_
         if channel.type != "Force"
         and (
-            is_processed(channel.label)
+            is_processed(f"{channel.label} {channel.group}")
             or (has_volts and is_percent(channel.unit))
             or (channel in named and channel.looks.is_switch())
         )

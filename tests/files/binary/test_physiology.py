@@ -55,6 +55,21 @@ def test_brainvision(folder, number_format, dtype):
         read_file(folder / "run.vhdr")
 
 
+def test_brainvision_renamed_in_a_code_page_and_with_a_label_twice(folder):
+    write_brainvision(folder, "INT_16", CODES)
+    for old in list(folder.iterdir()):
+        new = old.rename(old.with_stem("new"))
+        if new.suffix != ".dat":
+            text = new.read_text("utf-8").replace("UTF-8", "ANSI").replace("left/right", "Stoß")
+            new.write_text(text.replace("Triceps", "Biceps"), "cp1252")
+    recording = read_file(folder / "new.vhdr")
+    assert_emg(recording, ["Biceps", "Biceps-2"], "µV", emg=CODES / 10, atol=1e-3)
+    assert recording_markers(recording)[1] == Marker(0.3, "Stoß")
+    assert find_recordings(folder) == [folder / "new.vhdr"]
+    (folder / "new.vmrk").unlink()
+    assert "run.vmrk, which is not beside it" in read_file(folder / "new.vhdr").warnings[0]
+
+
 @pytest.mark.parametrize("unit", ["mV", "µV"])
 def test_wfdb(folder, unit):
     codes = np.tile(CODES, (120, 1))  # more than one chunk

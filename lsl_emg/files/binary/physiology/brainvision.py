@@ -9,28 +9,37 @@ import numpy as np
 
 from lsl_emg.errors import InputError, import_optional
 from lsl_emg.files.tables.table import Column, Contents, Table
+from lsl_emg.files.text.decoding import decode
+from lsl_emg.model.channels.selection import distinct_labels
 from lsl_emg.model.signals import Marker
+
+_MAX_HEADER_BYTES = 4 << 20
 
 
 def read_brainvision(path: Path) -> Contents:
     # Neo is lighter, but it ignores the resolution of samples that are floats.
     mne = import_optional("mne", extra="formats", purpose="Reading BrainVision")
-    if path.suffix not in (".vhdr", ".ahdr"):
+    if path.suffix != ".vhdr":
         raise InputError("it is a BrainVision header. Give it the extension .vhdr.")
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            raw = mne.io.read_raw_brainvision(path, eog=(), verbose="error")
-        except FileNotFoundError as error:
-            raise InputError(
-                f"it names {Path(error.filename or 'a file').name}, which is not beside it. Copy "
-                "that file too or, if it was renamed, put its new name in the header."
-            ) from error
-    rate_hz = float(f"{raw.info['sfreq']:.9g}")
-    units = getattr(raw, "_orig_units", {})
-    columns = [
-        Column(name, unit if (unit := units.get(name)) != "n/a" else None, rate_hz=rate_hz)
-        for name in raw.ch_names
-    ]
+    with path.open("rb") as file:
+        header = decode(file.read(_MAX_HEADER_BYTES))
+    data, marks = (_named_file(path, header, key) for key in ("DataFile", "MarkerFile"))
+    if not (data and data.is_file()):
+        raise InputError(
+            f"it names {data.name if data else 'no data file'}, which is not beside it. "
+            "Copy that file too."
+        )
+    overrides = {"data_fname": data.absolute(), "marker_fname": False}
+    listed = header.partition("[Channel Infos]")[2].partition("\n[")[0]
+    if len(set(labels := re.findall(r"(?mi)^Ch\d+=([^,\r\n]*)", listed))) < len(labels):
+        overrides["ch_names"] = distinct_labels(labels)
+    with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
+        raw = mne.io.read_raw_brainvision(path, eog=(), overrides=overrides)
+        rate_hz = float(f"{raw.info['sfreq']:.9g}")
+        notes: list[str] = []
+        markers = _markers(mne, marks, rate_hz, notes) if marks else []
+    units = {name: unit for name, unit in raw._orig_units.items() if unit != "n/a"}
+    columns = [Column(name, units.get(name), rate_hz=rate_hz) for name in raw.ch_names]
     to_si = np.array([channel["range"] for channel in raw.info["chs"]])
 
     def fetch(start: int, stop: int) -> Any:
@@ -38,14 +47,31 @@ def read_brainvision(path: Path) -> Contents:
             return np.zeros((0, len(columns)))
         return raw.get_data(start=start, stop=stop, verbose="error").T / to_si
 
+    return Contents("BrainVision", [Table(columns, raw.n_times, fetch)], notes, markers)
+
+
+def _named_file(path: Path, header: str, key: str) -> Path | None:
+    """A set of files that was renamed still names the old ones."""
+    if not (match := re.search(rf"(?mi)^{key} *= *(?:.*[/\\])?(\S.*?)\s*$", header)):
+        return None
+    named = path.parent / match[1]
+    renamed = path.parent / (path.stem + named.suffix)
+    return renamed if renamed.is_file() and not named.is_file() else named
+
+
+def _markers(mne: Any, path: Path, rate_hz: float, notes: list[str]) -> list[Marker]:
+    if not path.is_file():
+        notes.append(f"The header names {path.name}, which is not beside it, so it has no markers.")
+        return []
+    found = mne.read_annotations(path, sfreq=rate_hz)
     # A marker is `type/description`, and only some have the description.
     markers = [
         Marker(round(onset_s * rate_hz) / rate_hz, re.sub(r"^[^/]*/(?=.)|/$", "", str(text)))
-        for onset_s, text in zip(raw.annotations.onset, raw.annotations.description, strict=True)
+        for onset_s, text in zip(found.onset, found.description, strict=True)
     ]
-    n_pauses = sum(marker.text == "New Segment" and marker.time_s > 0 for marker in markers)
-    notes = [
-        f"The recording starts a new segment {n_pauses} time(s). Its parts are read end to end, "
-        "with the marker 'New Segment' at each joint."
-    ] * bool(n_pauses)
-    return Contents("BrainVision", [Table(columns, raw.n_times, fetch)], notes, markers)
+    if n_pauses := sum(marker.text == "New Segment" and marker.time_s > 0 for marker in markers):
+        notes.append(
+            f"The recording starts a new segment {n_pauses} time(s). Its parts are read end to "
+            "end, with the marker 'New Segment' at each joint."
+        )
+    return markers
