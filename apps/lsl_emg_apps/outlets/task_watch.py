@@ -138,7 +138,7 @@ class TaskWatch:
             self.n_warnings += kind == "failure_near"
             if kind == "task_failure":
                 self._has_failed.set()
-            elif name == self._pacer and text == END:
+            elif name == self._pacer and text == END and not self.reason:
                 # A pacer that ends on a failure may be heard before the failure itself.
                 self._has_failed.wait(_OVERTAKING_S)
             else:

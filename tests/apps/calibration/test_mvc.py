@@ -8,6 +8,7 @@ from pytest import approx
 
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
+from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.outlet import Outlet
 from lsl_emg.workflows.mvc_loading import load_mvc
 from lsl_emg_apps.calibration import mvc_guide
@@ -36,7 +37,8 @@ def calibrate(tmp_path, capsys):
 
             def send():
                 wait_until(lambda: outlet.has_consumers)
-                outlet.push(Chunk(samples_uv / 1000, 100 + np.arange(len(samples_uv)) / RATE_HZ))
+                times_s = now_s() + np.arange(-len(samples_uv), 0) / RATE_HZ
+                outlet.push(Chunk(samples_uv / 1000, times_s))
 
             sender = threading.Thread(target=send)
             sender.start()
