@@ -54,25 +54,49 @@ def tiring_run(
     The whole spectrum is compressed by `fall_percent` times `course(progress)`, and the amplitude
     grows by `rise_percent` likewise. The channels are independent.
     """
-    rng = np.random.default_rng(seed)
     times_s = np.arange(round(duration_s * rate_hz)) / rate_hz
     share = course(np.clip((times_s - 2) / (duration_s - 4), 0, 1))
-    hop = round(_FRAME_S * rate_hz / 2)
-    taper = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))[:, None]
-    emg = np.zeros((len(times_s) + 3 * hop, n_channels))
-    for start in range(0, len(times_s) + hop, hop):
-        scale = 1 - fall_percent / 100 * share[min(start, len(share) - 1)]
-        f_hz = np.fft.rfftfreq(2 * hop, 1 / rate_hz) / scale
-        gain = f_hz**2 / (f_hz**2 + 50**2) / np.sqrt(1 + (f_hz / 130) ** 6)
-        gain /= np.sqrt(np.mean(gain**2))
-        white = np.fft.rfft(rng.normal(size=(2 * hop, n_channels)), axis=0)
-        emg[start : start + 2 * hop] += taper * np.fft.irfft(white * gain[:, None], axis=0)
     active = (times_s >= 2) & (times_s < duration_s - 2) & (hold | ((times_s - 2) % 3 < 2))
     amplitude_uv = 100 * (1 + rise_percent / 100 * share) * active
-    samples_uv = emg[hop : hop + len(times_s)] * amplitude_uv[:, None]
+    return _made_run(amplitude_uv, fall_percent * share, n_channels, rate_hz, noise_uv, seed)
+
+
+def work(duration_s, *, rms_uv=100.0, fall_percent=0.0, hold=True):
+    """A part of a protocol. Amplitude and fall are one value, or those at its start and end."""
+    return duration_s, np.broadcast_to(rms_uv, 2), np.broadcast_to(fall_percent, 2), hold
+
+
+def rest(duration_s):
+    return work(duration_s, rms_uv=0.0)
+
+
+def protocol(*parts, n_channels=1, rate_hz=1000.0, seed=0):
+    """The parts one after another, with 2 s of rest at either end."""
+    amplitudes_uv, falls_percent = [], []
+    for duration_s, rms_uv, fall_percent, hold in (rest(2), *parts, rest(2)):
+        times_s = np.arange(round(duration_s * rate_hz)) / rate_hz
+        amplitudes_uv += [np.linspace(*rms_uv, len(times_s)) * (hold | (times_s % 3 < 2))]
+        falls_percent += [np.linspace(*fall_percent, len(times_s))]
+    return _made_run(
+        np.hstack(amplitudes_uv), np.hstack(falls_percent), n_channels, rate_hz, 3.0, seed
+    )
+
+
+def _made_run(amplitude_uv, fall_percent, n_channels, rate_hz, noise_uv, seed):
+    rng = np.random.default_rng(seed)
+    n_samples, hop = len(amplitude_uv), round(_FRAME_S * rate_hz / 2)
+    taper = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))[:, None]
+    scale = 1 - fall_percent[np.arange(0, n_samples + hop, hop).clip(0, n_samples - 1)] / 100
+    f_hz = np.fft.rfftfreq(2 * hop, 1 / rate_hz) / scale[:, None]
+    gain = f_hz**2 / (f_hz**2 + 50**2) / np.sqrt(1 + (f_hz / 130) ** 6)
+    gain /= np.sqrt(np.mean(gain**2, axis=1, keepdims=True))
+    white = np.fft.rfft(rng.normal(size=(len(scale), 2 * hop, n_channels)), axis=1)
+    frames = taper * np.fft.irfft(white * gain[..., None], axis=1)
+    emg = (frames[:-1, hop:] + frames[1:, :hop]).reshape(-1, n_channels)
+    samples_uv = emg[:n_samples] * amplitude_uv[:, None]
     samples_uv += rng.normal(scale=noise_uv, size=samples_uv.shape)
-    active = np.repeat(active[:, None], n_channels, axis=1)
-    return Run(rate_hz, times_s, samples_uv, active, np.zeros_like(active))
+    active = np.repeat(amplitude_uv[:, None] > 0, n_channels, axis=1)
+    return Run(rate_hz, np.arange(n_samples) / rate_hz, samples_uv, active, np.zeros_like(active))
 
 
 def columns_of(points):

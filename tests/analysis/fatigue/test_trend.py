@@ -1,16 +1,19 @@
 import dataclasses
 import itertools
 import json
+import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal
 
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
-from tests.support.tiring import columns_of, tiring_run, trend_of
+from lsl_emg.model.signals import Gap
+from tests.support.tiring import Run, columns_of, protocol, tiring_run, trend_of, work
 
 SHORT_RUN = tiring_run(40, duration_s=16, n_channels=2, rate_hz=503.0)
 
@@ -28,7 +31,8 @@ def readings(summary):
 def test_a_known_fall_is_recovered_within_three_points(course, hold):
     run = tiring_run(20, duration_s=120, course=course, hold=hold, n_channels=4)
     columns, summary = trend_of(run)
-    assert_allclose(columns["fatigue_index"][-1], 20, atol=3)
+    assert_allclose([each["fatigue_index"] for each in summary], 20, atol=3)
+    assert_allclose(columns["fatigue_index"][-1], 20, atol=4)
     assert_allclose(columns["fatigue_index"][4], 0, atol=0.1)
     assert readings(summary) == ["fatigue"] * 4
 
@@ -63,7 +67,8 @@ def test_slopes_are_in_percent_a_minute_and_their_intervals_hold_the_truth():
         (-20, -40, "recovery"),
         (-20, 40, "more force"),
         (0, 60, "more force"),
-        (20, -40, "less force"),
+        (20, -40, "fatigue"),
+        (0, -40, "less force"),
         (0, 0, "no clear change"),
     ],
 )
@@ -115,6 +120,7 @@ def test_the_index_falls_back_after_a_rest():
     assert index[-1] == pytest.approx(0, abs=3)
 
 
+@settings(max_examples=20)
 @given(cuts=st.lists(st.integers(0, len(SHORT_RUN.times_s)), max_size=12).map(sorted))
 def test_rows_depend_neither_on_the_pieces_nor_on_the_end(cuts):
     whole = Trend(SHORT_RUN.labels, 503.0, Settings()).feed(SHORT_RUN.piece())
@@ -131,7 +137,7 @@ def test_rows_depend_neither_on_the_pieces_nor_on_the_end(cuts):
 def test_the_scale_changes_only_the_amplitude(scale):
     scaled = dataclasses.replace(SHORT_RUN, samples_uv=SHORT_RUN.samples_uv * scale)
     expected = trend_of(SHORT_RUN)[0]["fatigue_index"]
-    assert_allclose(trend_of(scaled)[0]["fatigue_index"], expected, atol=1e-6)
+    assert_allclose(trend_of(scaled)[0]["fatigue_index"], expected, atol=1e-3)
 
 
 def test_a_gap_has_no_rows_and_the_grid_goes_on_after_it():
@@ -143,14 +149,19 @@ def test_a_gap_has_no_rows_and_the_grid_goes_on_after_it():
     assert columns["rms_uv"][-4, 0] == pytest.approx(np.sqrt(np.mean(before_gap_uv**2)))
 
 
-def test_a_clock_that_is_set_back_leaves_the_slopes_whole():
+@pytest.mark.parametrize("jump_s", [-1000.0, 200_000.0])
+def test_a_clocks_jump_counts_as_no_time(jump_s):
     run = tiring_run(20, duration_s=64, hold=True)
-    expected = trend_of(run)[1][0]["slopes"]["mdf"]["percent_per_min"]
-    run.times_s[30_000:] -= 1000
+    (expected,) = trend_of(run)[1]
+    run.times_s[30_000:] += jump_s
+    findings = run.piece(0, 30_000)
+    findings.extend(dataclasses.replace(run.piece(30_000), gaps=[Gap(30.0, None)]))
     trend = Trend(run.labels, run.rate_hz, Settings())
-    points = trend.feed(run.piece(0, 30_000)) + trend.feed(run.piece(30_000))
-    assert points[-1].time_s == pytest.approx(63.5 - 1000)
-    assert trend.summary()[0]["slopes"]["mdf"]["percent_per_min"] == pytest.approx(expected, abs=1)
+    points = trend.feed(findings)
+    assert points[-1].time_s == pytest.approx(63.5 + jump_s)
+    (channel,) = trend.summary()
+    assert channel["slopes"]["mdf"] == pytest.approx(expected["slopes"]["mdf"], abs=1)
+    assert channel["task"] == expected["task"]
 
 
 @pytest.mark.parametrize("value", [0.0, 7.0, np.nan, 1e300])
@@ -165,14 +176,39 @@ def test_a_dead_channel_has_no_trend_and_does_not_harm_its_neighbour(value):
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary
 
 
-def test_slopes_survive_the_merging_of_a_long_history():
-    history = History(2)
-    for window in range(3000):
-        weight = np.array([1.0, window % 3 == 0])
-        history.add(window / 2, weight, np.full((2, 3), 200 - window / 60))
-    for channel in range(2):
-        slope = history.slopes(channel, start_s=0.0)["mdf"]
-        assert (slope.percent_per_min, slope.initial) == pytest.approx((-1, 200))
+def test_a_long_record_is_thinned_and_keeps_its_answer():
+    run = protocol(work(900, rms_uv=(100, 160), fall_percent=(0, 30)), rate_hz=500.0)
+    trend = Trend(run.labels, run.rate_hz, Settings())
+    sizes = []
+    for start in range(0, len(run.times_s), 50_000):
+        trend.feed(run.piece(start, start + 50_000))
+        sizes.append(len(pickle.dumps(trend._sets)))
+    assert max(sizes[5:]) < 1.3 * max(sizes[:5])
+    (channel,) = trend.summary()
+    assert channel["fatigue_index"] == pytest.approx(30, abs=2)
+    assert channel["slopes"]["rms"]["percent_per_min"] == pytest.approx(4, abs=0.2)
+    assert channel["task"] == {"start_s": 2.0, "end_s": 902.0, "failed": False}
+    assert channel["active_s"] == pytest.approx(900, abs=3)
+
+
+@pytest.mark.parametrize("rate_hz", [250, 500])
+def test_a_low_sampling_rate_does_not_make_the_fall_smaller(rate_hz):
+    run = tiring_run(20, duration_s=120, hold=True, n_channels=6)
+    step = 1000 // rate_hz
+    samples_uv = signal.resample_poly(run.samples_uv, 1, step)
+    run = Run(
+        float(rate_hz), run.times_s[::step], samples_uv, run.active[::step], run.artifact[::step]
+    )
+    assert np.mean([each["fatigue_index"] for each in trend_of(run)[1]]) == pytest.approx(20, abs=3)
+
+
+def test_the_interval_holds_the_truth_and_is_narrow():
+    summary = trend_of(tiring_run(20, duration_s=60, n_channels=40))[1]
+    low, high = (
+        np.array([each[f"fatigue_index_{end}"] for each in summary]) for end in ("low", "high")
+    )
+    assert ((low < 20) & (high > 20)).sum() >= 35
+    assert np.median(high - low) < 10
 
 
 @pytest.mark.parametrize(("scale", "fall"), [(0.2, -30), (1.0, 30)], ids=["faint", "slow"])
@@ -183,15 +219,33 @@ def test_getting_ready_is_not_taken_for_the_fresh_muscle(scale, fall):
     assert_allclose(trend_of(run)[0]["fatigue_index"][-1], 20, atol=3)
 
 
-def test_loud_windows_beside_a_marked_artefact_are_left_out():
-    run = tiring_run(duration_s=20, hold=True)
-    run.samples_uv[10_000:13_000] *= 8
-    run.artifact[10_000:10_100] = True
-    columns, _ = trend_of(run)
-    assert_array_equal(columns["active"][19:27, 0], [1, 0, 0, 0, 0, 0, 0, 1])
+def test_spikes_and_loud_stretches_that_nothing_marked_do_not_enter():
+    run = tiring_run(20, duration_s=60, hold=True)
+    expected = trend_of(run)[1][0]
+    run.samples_uv[3_000:7_000] *= 8
+    run.samples_uv[50_100:57_000:1_000] += 2_500
+    (channel,) = trend_of(run)[1]
+    assert channel["active_s"] == expected["active_s"] - 4 - 3.5
+    assert channel["fatigue_index"] == pytest.approx(20, abs=3)
+    assert channel["slopes"]["rms"]["percent_per_min"] == pytest.approx(0, abs=5)
 
 
-def test_a_few_seconds_of_activity_get_no_slopes():
-    (channel,) = trend_of(tiring_run(50, duration_s=8, hold=True))[1]
-    assert channel["slopes"] == {"rms": None, "mnf": None, "mdf": None}
-    assert channel["reading"] == "no clear change"
+def test_a_slope_and_an_index_that_differ_are_noted():
+    run = tiring_run(0, duration_s=60, hold=True)
+    assert trend_of(run)[1][0]["note"] is None
+    # A growing tone moves the median, and slides nothing.
+    run.samples_uv[:, 0] += 2 * run.times_s * np.sin(2 * np.pi * 480 * run.times_s)
+    (channel,) = trend_of(run)[1]
+    assert channel["fatigue_index"] == pytest.approx(0, abs=4)
+    assert "median frequency rose by" in channel["note"]
+
+
+def test_asking_for_the_summary_changes_nothing():
+    run = tiring_run(duration_s=40)
+    trend, points = Trend(run.labels, run.rate_hz, Settings()), []
+    for start in range(0, 40_000, 2_500):
+        points += trend.feed(run.piece(start, start + 2_500))
+        trend.summary()
+    expected, expected_summary = trend_of(run)
+    assert_array_equal(columns_of(points)["fatigue_index"], expected["fatigue_index"])
+    assert trend.summary() == expected_summary

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from lsl_emg import analyze_file
 from lsl_emg.files.reading import read_file
-from lsl_emg.workflows.file_analysis import analyze_file
 from lsl_emg_apps.cli import main
 from tests.support.tiring import (
     add_artefacts,

@@ -29,7 +29,8 @@ EDGE_S = 5.0  # of activity, for a set's first and last spectrum and level
 _LEAST_WORK_S = 0.3
 _LONGEST_PAUSE_S = 3.0  # a muscle does not go on tiring through a longer one
 _SAME_LOAD = 1.7  # between the levels at which two sets start
-_TAKING_UP_S = 15.0
+_TAKING_UP_S = 20.0
+_EARLY_SHARE = 0.6  # of a set's whole rise; with less, the spectrum is rising throughout
 
 
 class SetFit:
@@ -73,7 +74,7 @@ class SetFit:
         self.has_spectrum = self.has_worked & (spectral.sum(axis=1) > 0.5 * weight.sum(axis=1))
         self.shape, gradient = np.split(mean(measures[..., BANDS.start :], spectral), 2, axis=1)
         scatter = about_lines(progress, measures[..., BANDS], spectral)[0]
-        self.gauge = bands.gauge(scatter, spectral, gradient)
+        self.gauge = bands.gauge(scatter, spectral, self.shape, gradient)
         shifts = (measures[..., BANDS] @ self.gauge[..., None])[..., 0]
         course = fit_course(progress, shifts, spectral, work_s)
         self.scatter, self.n_free = course.scatter, course.n_free
@@ -133,7 +134,8 @@ def fall_percent(shift: Floats) -> Floats:
 
 
 def _taken_up(shift: Floats, work_s: Floats) -> np.ndarray:
-    """Fatigue does not raise the spectrum: an early rise before a fall is taking up the load."""
-    is_early = np.linspace(0, 1, N_POINTS) <= np.minimum(_TAKING_UP_S / work_s, 0.25)[:, None]
-    peak = np.where(is_early, shift, -np.inf).argmax(axis=1)
-    return np.where(shift[np.arange(len(shift)), peak] > shift[:, -1], peak, 0)
+    """Fatigue does not raise the spectrum: a rise that comes early is taking up the load."""
+    is_early = np.linspace(0, 1, N_POINTS) <= np.minimum(_TAKING_UP_S / work_s, 0.7)[:, None]
+    rise = shift - shift[:, :1]
+    peak = np.where(is_early, rise, -np.inf).argmax(axis=1)
+    return np.where(rise[np.arange(len(rise)), peak] > _EARLY_SHARE * rise[:, -1], peak, 0)

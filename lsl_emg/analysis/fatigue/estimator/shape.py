@@ -18,6 +18,7 @@ _MOST_OF_RATE = 0.45
 # A band's half width, in steps between bands. Wide bands hardly see a notch, which stays put.
 _REACH = 1.5
 _SLIDE = 0.3  # of a step, for the gradient
+_WEAK_SHARE = 1e-3  # of the peak: there, noise and clipping take over
 _OWN_SCATTER_WEIGHT = 3.0  # against the scatter that steady noise would have
 
 
@@ -40,18 +41,22 @@ class LogBands:
         means, up, down = kernels / kernels.sum(axis=1, keepdims=True)
         return np.hstack([means, (up - down) / (2 * _SLIDE * self._step)])
 
-    def gauge(self, scatter: Singles, weight: Singles, gradient: Singles) -> Singles:
+    def gauge(
+        self, scatter: Singles, weight: Singles, shape: Singles, gradient: Singles
+    ) -> Singles:
         """(n_channels, N_BANDS), whose product with a change in the bands is the log shift.
 
-        `scatter` is what a set's log spectra differ by from their trend, and `gradient` their mean
-        one.
+        `scatter` is what a set's log spectra differ by from their trend, and `shape` and `gradient`
+        their means.
         """
         scatter = scatter * weight[..., None]
         scatter = scatter[:, 1:] + scatter[:, :-1]  # neighbours are alike
         covariance = (scatter.swapaxes(1, 2) @ scatter).astype(np.float64)
         covariance *= _OWN_SCATTER_WEIGHT / (2 * weight.sum(axis=1)[:, None, None] + 10)
+        weakness = _WEAK_SHARE * np.exp(shape.max(axis=1, keepdims=True) - shape)
+        covariance += (self._noise + weakness**1.5)[:, None] * np.eye(N_BANDS)
         design = np.stack([np.ones_like(gradient), gradient], axis=2)
-        leaning = np.linalg.solve(covariance + np.diag(self._noise), design)
+        leaning = np.linalg.solve(covariance, design)
         (a, b), (_, c) = (design.swapaxes(1, 2) @ leaning).transpose(1, 2, 0)[..., None]
         gauge: Floats = (a * leaning[..., 1] - b * leaning[..., 0]) / (a * c - b * b + 1e-3)
         return gauge.astype(np.float32)
