@@ -80,7 +80,8 @@ class Analyzer:
         self._first_s = self._latest_s = math.nan
         self._is_finished, self._is_given = False, given is not None
         self._mvc, self._has_reference = mvc, reference is not None
-        self._to_uv = factors_to_uv(info)
+        to_uv = factors_to_uv(info)
+        self._to_uv = None if (to_uv == 1).all() else to_uv
         self._is_arbitrary = has_arbitrary_units(info)
         if self._is_arbitrary:
             self._untold.append(
@@ -120,7 +121,11 @@ class Analyzer:
         values = _as_table(samples, len(self.info.channels))
         if times_s is None:
             times_s = (self._n_samples + np.arange(len(values))) / self.info.rate_hz
-        chunk = _with_times(np.multiply(values, self._to_uv, dtype=np.float64), times_s)
+        # The finder's own copy makes doubles of float32, so microvolts need none here.
+        if self._to_uv is not None or values.dtype not in (np.float32, np.float64):
+            factors = 1.0 if self._to_uv is None else self._to_uv
+            values = np.multiply(values, factors, dtype=np.float64)
+        chunk = _with_times(values, times_s)
         self._n_samples += len(chunk)
         findings = self._find(self._timeline.feed(chunk))
         findings.trend = self._trend.feed(self._for_trend(findings))
@@ -273,9 +278,10 @@ class Analyzer:
         return [f"There is a gap at {gap.time_s:.3f} s. Samples missing: {gap.n_lost}."]
 
     def _account_for(self, findings: Findings) -> Findings:
-        for burst in findings.bursts:
-            self._counts[burst.channel] += (1, burst.complete, burst.artifact)
-        self._record.add_bursts(findings.bursts)
+        if bursts := findings.bursts:
+            counted = [(1, burst.complete, burst.artifact) for burst in bursts]
+            np.add.at(self._counts, [burst.channel for burst in bursts], counted)
+            self._record.add_bursts(bursts)
         for chunk in findings.envelope:
             to_uv = self._envelope_to_uv
             envelope_uv = chunk.samples if to_uv is None else chunk.samples * to_uv

@@ -1,5 +1,6 @@
 """What an analysis finds. Channels are counted from 0, and times are on the input's axis."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -69,12 +70,15 @@ class Span(NamedTuple):
     signal: str = ""
 
 
+_own_values = operator.attrgetter(*BURST_COLUMNS[1:])
+
+
 def burst_values(burst: Burst, parameter_names: Sequence[str]) -> list[float]:
     """The numbers under BURST_COLUMNS and then `parameter_names`, with the channel from 1."""
     return [
         burst.channel + 1,
-        *(getattr(burst, column) for column in BURST_COLUMNS[1:]),
-        *(burst.parameters[name] for name in parameter_names),
+        *_own_values(burst),
+        *map(burst.parameters.__getitem__, parameter_names),
     ]
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsl_emg import Analyzer, Channel, InputError, SignalInfo
-from lsl_emg.model.findings import burst_values
+from lsl_emg.model.findings import Findings, burst_values
 from tests.support.squeezes import ONSETS_S, RATE_HZ, analyse, describe, squeezes
 
 EMG_UV = squeezes()
@@ -174,3 +174,13 @@ def test_no_rate_is_advised_that_would_be_refused():
     (warning,) = [text for text in findings.warnings if "samples a second" in text]
     assert "25.0" in warning
     assert "--rate" not in warning
+
+
+def test_a_caller_may_reuse_its_buffer_and_float32_is_analysed_as_doubles():
+    analyzer, buffer, findings = Analyzer(describe()), np.empty((500, 2), np.float32), Findings()
+    for piece, times_s in zip(np.split(EMG_UV, 22), np.split(CLUMPED_S, 22), strict=True):
+        buffer[:] = piece
+        findings.extend(analyzer.feed(buffer, times_s))
+        assert (buffer == piece).all()
+    expected, _ = analyse(EMG_UV.astype(np.float64), CLUMPED_S, cuts=range(500, 11_000, 500))
+    assert_allclose(table(findings), table(expected), rtol=1e-12)

@@ -115,5 +115,6 @@ def test_bad_values_from_code_are_refused(values, words):
 
 def test_the_file_in_the_docs_holds_the_defaults(write):
     page = (DOCS / "settings.md").read_text(encoding="utf-8")
-    text = page.split("```toml")[1].split("```")[0]
-    assert load_settings(write(text)) == Settings()
+    defaults, others = (part.split("```")[0] for part in page.split("```toml")[1:])
+    assert load_settings(write(defaults)) == Settings()
+    assert load_settings(write(others)).electrodes.muscles["SO"] == "soleus"

@@ -102,7 +102,7 @@ def markers(folder, minutes):
         print(f"{len(times_s)} markers {' '.join(flags)}: {added_s / all_s:+.1%} of {all_s:.2f} s")
 
 
-def live(folder, _minutes, seconds=9.0):
+def live(folder, _minutes, seconds=10.0):
     """The session is stepped here, on chunks of 20 ms, so that a busy computer changes little."""
     confine()
     channels = tuple(Channel(f"EMG{number}", "uV") for number in range(1024))
@@ -121,7 +121,9 @@ def live(folder, _minutes, seconds=9.0):
                 start_s = time.thread_time()
                 session._step(timeout_s=1.0)
                 all_s += time.thread_time() - start_s
-    own_s = all_s - spent["stages"]
+                if start < 4000:  # the first second has the costs of setting up
+                    all_s = spent["stages"] = 0.0
+    own_s, seconds = all_s - spent["stages"], seconds - 1
     print(f"live: {own_s / seconds:.1%} of a core, with the stages {all_s / seconds:.0%}")
 
 
