@@ -44,6 +44,7 @@ def test_the_unit_flag_wins_aloud_and_for_emg_alone(tmp_path):
         ("sample,EMG RMS", ("sample",)),
         ("Gastroc (M),Gastroc (L)", ("Gastroc (M)", "Gastroc (L)")),
         ("Cz (uV),Biceps AUX (uV)", ("Biceps AUX",)),
+        ("T7,T10", ("T7", "T10")),
         ("C1,C2", ("C1", "C2")),
         ("AUX 1,AUX 2", ("AUX 1", "AUX 2")),
         ("Vastus - AUX 3 (1)[uV],acquired data[ %(MVC)]", ("Vastus - AUX 3 (1)",)),
@@ -65,6 +66,8 @@ def test_a_pair_is_the_difference_of_two_columns(tmp_path):
     labels = ["Triceps-Biceps", "Biceps-Triceps", "Biceps"]
     assert_emg(recording, labels, "mV", emg=np.c_[difference, -difference, EMG[:, 0]])
     assert recording.signals[0].info.metadata[BIPOLAR].split() == labels[:2]
+    with pytest.raises(InputError, match="no channel 'Biceps-2'"):
+        read_text(tmp_path, TABLE, channels=["Biceps-2"])
     with pytest.raises(InputError, match="no pair"):
         read_text(tmp_path, TABLE, channels=["Biceps-Knee"])
 

@@ -196,8 +196,9 @@ def scalp_sites(labels: Sequence[str]) -> set[str]:
     """
     sites = {label: match for label in labels if (match := _SCALP_SITE.fullmatch(label))}
     places = {(match[1].casefold(), match[2].casefold()) for match in sites.values()}
+    # T7 and T10 alone are as likely to be levels of the spine.
     is_cap = any(
-        row == "fp" or place == "z" or (len(places) > 1 and (row, "1") not in places)
+        row == "fp" or place == "z" or (len(places) > 1 and row != "t" and (row, "1") not in places)
         for row, place in places
     )
     ears = set() if {"A3", "M3"} & set(labels) else {"A1", "A2", "M1", "M2"} & set(labels)

@@ -186,7 +186,9 @@ def find_pick(labels: Sequence[str], name: str | int) -> Pick | None:
         return Pick(index)
     parts = str(name)[:400].replace("\u2212", "-").split("-")
     for cut in range(1, len(parts)):
-        sides = ("-".join(side).strip() for side in (parts[:cut], parts[cut:]))
+        sides = ["-".join(side).strip() for side in (parts[:cut], parts[cut:])]
+        if len({side.isdecimal() and side not in labels for side in sides}) > 1:
+            continue  # "EMG-3" is a label that is not there, and not EMG minus the third
         index, minus = (find_channel(labels, side) for side in sides)
         if index is not None and minus is not None and index != minus:
             return Pick(index, minus)

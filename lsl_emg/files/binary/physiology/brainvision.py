@@ -1,6 +1,7 @@
 """BrainVision: a header, which names a file of samples and one of markers."""
 
 import re
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -14,27 +15,28 @@ from lsl_emg.model.channels.selection import distinct_labels
 from lsl_emg.model.signals import Marker
 
 _MAX_HEADER_BYTES = 4 << 20
+_CHANNEL = re.compile(r"(?mi)^(Ch\d+=)([^,\r\n]*)")
 
 
 def read_brainvision(path: Path) -> Contents:
     # Neo is lighter, but it ignores the resolution of samples that are floats.
     mne = import_optional("mne", extra="formats", purpose="Reading BrainVision")
-    if path.suffix != ".vhdr":
-        raise InputError("it is a BrainVision header. Give it the extension .vhdr.")
     with path.open("rb") as file:
-        header = decode(file.read(_MAX_HEADER_BYTES))
-    data, marks = (_named_file(path, header, key) for key in ("DataFile", "MarkerFile"))
+        header = file.read(_MAX_HEADER_BYTES)
+    data, marks = (_named_file(path, decode(header), key) for key in ("DataFile", "MarkerFile"))
     if not (data and data.is_file()):
         raise InputError(
             f"it names {data.name if data else 'no data file'}, which is not beside it. "
             "Copy that file too."
         )
     overrides = {"data_fname": data.absolute(), "marker_fname": False}
-    listed = header.partition("[Channel Infos]")[2].partition("\n[")[0]
-    if len(set(labels := re.findall(r"(?mi)^Ch\d+=([^,\r\n]*)", listed))) < len(labels):
-        overrides["ch_names"] = distinct_labels(labels)
-    with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
-        raw = mne.io.read_raw_brainvision(path, eog=(), overrides=overrides)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="ignore"),
+        mne.use_log_level("error"),
+    ):
+        (copy := Path(folder, "header.vhdr")).write_bytes(_with_distinct_labels(header))
+        raw = mne.io.read_raw_brainvision(copy, eog=(), overrides=overrides)
         rate_hz = float(f"{raw.info['sfreq']:.9g}")
         notes: list[str] = []
         markers = _markers(mne, marks, rate_hz, notes) if marks else []
@@ -48,6 +50,15 @@ def read_brainvision(path: Path) -> Contents:
         return raw.get_data(start=start, stop=stop, verbose="error").T / to_si
 
     return Contents("BrainVision", [Table(columns, raw.n_times, fetch)], notes, markers)
+
+
+def _with_distinct_labels(header: bytes) -> bytes:
+    """MNE refuses a header that has a label twice."""
+    before, title, rest = header.decode("latin-1").partition("[Channel Infos]")
+    listed, joint, after = rest.partition("\n[")
+    labels = iter(distinct_labels([match[2] for match in _CHANNEL.finditer(listed)]))
+    listed = _CHANNEL.sub(lambda match: match[1] + next(labels), listed)
+    return "".join((before, title, listed, joint, after)).encode("latin-1")
 
 
 def _named_file(path: Path, header: str, key: str) -> Path | None:
