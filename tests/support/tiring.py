@@ -77,9 +77,10 @@ def protocol(*parts, n_channels=1, rate_hz=1000.0, seed=0):
         times_s = np.arange(round(duration_s * rate_hz)) / rate_hz
         amplitudes_uv += [np.linspace(*rms_uv, len(times_s)) * (hold | (times_s % 3 < 2))]
         falls_percent += [np.linspace(*fall_percent, len(times_s))]
-    return _made_run(
-        np.hstack(amplitudes_uv), np.hstack(falls_percent), n_channels, rate_hz, 3.0, seed
-    )
+    amplitude_uv, fall_percent = np.hstack(amplitudes_uv), np.hstack(falls_percent)
+    working = np.flatnonzero(amplitude_uv)  # a frame that reaches into a rest keeps its spectrum
+    fall_percent = np.interp(np.arange(len(amplitude_uv)), working, fall_percent[working])
+    return _made_run(amplitude_uv, fall_percent, n_channels, rate_hz, 3.0, seed)
 
 
 def _made_run(amplitude_uv, fall_percent, n_channels, rate_hz, noise_uv, seed):

@@ -72,8 +72,6 @@ class WorkSet:
             Record.of(self.origin_s, windows.steady_s, windows.share, windows.measures)
         )
         self._n_windows += len(windows)
-        self.n_until_fit -= len(windows)
-        self.last_work_s = float(windows.steady_s[-1])
         self._fit_of_all = None
 
     def refit(self) -> None:
@@ -180,21 +178,21 @@ class Sets:
         """Add windows up to the set's end or its next fit. Return how many were looked at."""
         least = 0.0 if now.last_fit is None else now.last_fit.last_level / FAINT
         is_work = (windows.measures[..., LEVEL] > least).any(axis=1)
-        rows: list[int] = []
-        n_taken = 0
+        n_taken = n_until_work = 0
         for time_s, works in zip(windows.steady_s.tolist(), is_work.tolist(), strict=True):
-            is_due = n_taken and len(rows) >= now.n_until_fit
-            if is_due or self._has_ended(now, time_s, stops_s):
+            if (n_taken and now.n_until_fit <= 0) or self._has_ended(now, time_s, stops_s):
                 break
-            if works:
-                rows.append(n_taken)
-                now.last_work_s = time_s
             n_taken += 1
-        if rows:
-            now.add(windows[np.array(rows)])
+            if works:
+                now.last_work_s, n_until_work = time_s, n_taken
+                now.n_until_fit -= 1
+        # Faint windows join the set once its work goes on, and hindsight judges them.
+        rows = np.flatnonzero(is_active[:n_taken])
+        if n_until_work:
+            for part in (*self._faint, windows[rows[rows < n_until_work]]):
+                now.add(part)
             self._faint = []
-        since_work = np.arange(rows[-1] + 1 if rows else 0, n_taken)
-        if len(faint := since_work[is_active[since_work]]) and not self.is_full:
+        if len(faint := rows[rows >= n_until_work]) and not self.is_full:
             self._faint.append(windows[faint])
         return n_taken
 
@@ -217,3 +215,4 @@ class Sets:
             self.now, self._faint = WorkSet(origin_s, self._n_channels, self._bands), []
             for part in faint:
                 self.now.add(part)
+            self.now.last_work_s, self.now.n_until_fit = float(faint[-1].steady_s[-1]), 0

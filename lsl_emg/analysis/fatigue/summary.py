@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.fatigue.estimator.fit import Fresh, SetFit, fall_percent
+from lsl_emg.analysis.fatigue.estimator.fit import Fresh, SetFit, fall_percent, fresh_for
 from lsl_emg.analysis.fatigue.estimator.lines import t_reach
 from lsl_emg.analysis.fatigue.estimator.reading import TOO_LITTLE, Change, joint_reading, note_on
 from lsl_emg.analysis.fatigue.estimator.record import MDF, MNF, RMS
@@ -39,8 +39,12 @@ class RunSummary:
         self._sets, self._n_channels, self._centres_hz = sets, n_channels, centres_hz
         if sets:
             self._main = main_sets(sets)
-            fresh = Fresh([each.fit for each in sets], self._main)
-            self._answers = [_Answer(each.fit, fresh, i) for i, each in enumerate(sets)]
+            fits = [each.fit for each in sets]
+            fresh = Fresh(fits, self._main)
+            self._answers = [
+                _Answer(fit, fresh_for(fits, self._main, fresh, number), number)
+                for number, fit in enumerate(fits)
+            ]
 
     def channels(self) -> list[dict[str, Any]]:
         nothing = {

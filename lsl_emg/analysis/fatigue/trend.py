@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.fatigue.estimator.fit import Fresh
+from lsl_emg.analysis.fatigue.estimator.fit import Fresh, fresh_for
 from lsl_emg.analysis.fatigue.estimator.live import LiveIndex
 from lsl_emg.analysis.fatigue.estimator.record import MDF
 from lsl_emg.analysis.fatigue.failure.decay import MechanicsDecay
@@ -146,8 +146,9 @@ class Trend:
         sets = self._sets.of_work()
         self._is_work = now in sets[-1:]
         if self._is_work:
-            self._fresh = Fresh([each.fit for each in sets], main_sets(sets))
-            self._index.follow(now.fit, self._fresh, len(sets) - 1)
+            fits, main, number = [each.fit for each in sets], main_sets(sets), len(sets) - 1
+            self._fresh = Fresh(fits, main)
+            self._index.follow(now.fit, fresh_for(fits, main, self._fresh, number), number)
 
     def _take_in_failures(self, until_s: float) -> float:
         """Return from when on the present set is known to have failed."""

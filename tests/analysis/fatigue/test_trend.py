@@ -222,7 +222,7 @@ def test_getting_ready_is_not_taken_for_the_fresh_muscle(scale, fall):
 def test_spikes_and_loud_stretches_that_nothing_marked_do_not_enter():
     run = tiring_run(20, duration_s=60, hold=True)
     expected = trend_of(run)[1][0]
-    run.samples_uv[3_000:7_000] *= 8
+    run.samples_uv[13_000:17_000] *= 8
     run.samples_uv[50_100:57_000:1_000] += 2_500
     (channel,) = trend_of(run)[1]
     assert channel["active_s"] == expected["active_s"] - 4 - 3.5

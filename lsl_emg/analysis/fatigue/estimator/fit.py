@@ -30,6 +30,7 @@ _LEAST_WORK_S = 0.3
 _LONGEST_PAUSE_S = 3.0  # a muscle does not go on tiring through a longer one
 _SAME_LOAD = 1.7  # between the levels at which two sets start
 _TAKING_UP_S = 20.0
+_CLEAR_STEP = 3.5  # standard errors
 _EARLY_SHARE = 0.6  # of a set's whole rise; with less, the spectrum is rising throughout
 
 
@@ -76,10 +77,12 @@ class SetFit:
         scatter = about_lines(progress, measures[..., BANDS], spectral)[0]
         self.gauge = bands.gauge(scatter, spectral, self.shape, gradient)
         shifts = (measures[..., BANDS] @ self.gauge[..., None])[..., 0]
-        course = fit_course(progress, shifts, spectral, work_s)
+        settled = spectral * _is_settled(shifts, spectral, times_s)
+        course = fit_course(progress, shifts, settled, work_s)
+        course_offset = mean(shifts, settled) - mean(shifts, spectral)
         self.scatter, self.n_free = course.scatter, course.n_free
         # A few seconds have a level, and no course.
-        self.shift = course.change * self.is_enough[:, None]
+        self.shift = (course.change + course_offset[:, None]) * self.is_enough[:, None]
         self.rate_per_s = course.rate_per_s * self.is_enough
         at_start = np.arange(len(weight)), _taken_up(self.shift, work_s)
         self.start_shift = self.shift[at_start]
@@ -129,8 +132,34 @@ class Fresh:
         return shift, np.where((number == self.number)[:, None], fit.change_variance, apart)
 
 
+def fresh_for(fits: Sequence[SetFit], main: np.ndarray, fresh: Fresh, number: int) -> Fresh:
+    """A brief test at another load counts from such a test before the work, if there was one."""
+    is_test = ~fits[number].is_enough & ~fresh.has_load_of(fits[number])
+    is_test &= (number > fresh.number) & (fresh.number > 0)
+    if not is_test.any():
+        return fresh
+    is_test &= Fresh(fits, np.where(is_test, number, main)).number < fresh.number
+    return Fresh(fits, np.where(is_test, number, main))
+
+
 def fall_percent(shift: Floats) -> Floats:
     return -100 * np.expm1(shift) + 0.0
+
+
+def _is_settled(shifts: Singles, weight: Singles, times_s: Singles) -> Bools:
+    """False for the first few seconds, if the spectrum then clearly steps up: that is the lift."""
+    early = weight * (times_s < _TAKING_UP_S)
+    shifts = shifts - mean(shifts, early)[:, None]
+    n_before, below = early.cumsum(axis=1), np.minimum((early * shifts).cumsum(axis=1), 0)
+    n_all = n_before[:, -1:]
+    explained = (
+        below * below * n_all / (n_before * (n_all - n_before) + 1e-3) * (2 * n_before < n_all)
+    )
+    step = np.arange(len(shifts)), explained.argmax(axis=1)
+    left = np.einsum("ij,ij,ij->i", early, shifts, shifts) - explained[step]
+    is_clear = explained[step] * (n_all[:, 0] - 4) > _CLEAR_STEP**2 * left
+    is_settled: Bools = times_s > np.where(is_clear, times_s[step], -1)[:, None]
+    return is_settled
 
 
 def _taken_up(shift: Floats, work_s: Floats) -> np.ndarray:
