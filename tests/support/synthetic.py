@@ -135,6 +135,55 @@ SCENARIOS = {
 }
 
 
+def shaped(corners, rng, labels_s=(), rate_hz=1000):
+    """EMG whose size over the noise goes through these (time_s, size) corners."""
+    times_s = np.arange(round((corners[-1][0] + 2) * rate_hz)) / rate_hz
+    gain = np.interp(times_s, *np.transpose(corners))
+    samples = gain * emg_noise(len(gain), rate_hz, rng) + rng.normal(size=len(gain))
+    return Case(samples, rate_hz, [(label_s, label_s) for label_s in labels_s])
+
+
+def plateaus(*parts):
+    """The corners of (seconds, size) plateaus that follow two seconds of rest."""
+    ends_s = 2 + np.cumsum([seconds for seconds, _ in parts])
+    corners = [(2, 0)]
+    for (seconds, size), end_s in zip(parts, ends_s, strict=True):
+        corners += [(end_s - seconds + 0.02, size), (end_s, size)]
+    return [*corners, (ends_s[-1] + 0.02, 0)]
+
+
+def restless(valley, rng, n=10):
+    """Repetitions of size 40 that fall no further than to `valley`."""
+    peaks_s = 3 + 2 * np.arange(n)
+    shape = ((-0.3, 40), (0.3, 40), (0.8, valley), (1.2, valley))
+    return shaped([(2, 0), *[(t + s, size) for t in peaks_s for s, size in shape]], rng, peaks_s)
+
+
+def _tired_hold(rng):
+    """After 10 s it wavers at random, by a factor of up to three."""
+    times_s = 12 + np.cumsum(rng.uniform(0.3, 2.5, 50))
+    corners = zip(times_s, 30 * 3 ** rng.uniform(-0.5, 0.5, 50), strict=True)
+    return shaped([(2, 0), (2.3, 30), (12, 30), *corners, (times_s[-1] + 0.3, 0)], rng, [30])
+
+
+# Each is one burst for each of its labels.
+SHAPES = {
+    "trailing activity": lambda rng: shaped(plateaus((1, 50), (0.3, 0), (0.3, 4)), rng, [2.5]),
+    "a brief pause": lambda rng: shaped(plateaus((1.5, 30), (0.2, 10), (1.8, 30)), rng, [3]),
+    "a lift, then a hold": lambda rng: shaped(plateaus((1, 30), (40, 5)), rng, [30]),
+    "a surge in a hold": lambda rng: shaped(plateaus((8, 5), (3, 300), (17, 5)), rng, [25]),
+    "a dip in a hold": lambda rng: shaped(plateaus((20, 80), (1, 22), (20, 80)), rng, [30]),
+    "a tired hold": _tired_hold,
+    "a ramp of 20 s": lambda rng: shaped([(3, 0), (23, 30), (33, 30), (53, 0)], rng, [28]),
+    "repetitions that never rest": lambda rng: restless(10, rng),
+    "shallow valleys": lambda rng: restless(15, rng),
+    "holds with a tense rest": lambda rng: shaped(
+        plateaus(*[(5, 60), (5, 10)] * 4), rng, 4 + 10 * np.arange(4)
+    ),
+    "3 dB over the noise": lambda rng: emg(repetitions(5, 1, 1, rng), 2000, rng, snr_db=3),
+}
+
+
 def rest_with_hum_and_step(rate_hz, rng, seconds=300.0):
     case = emg([], rate_hz, rng, seconds=seconds)
     step_uv = 400 * NOISE_UV * (case.times_s > seconds / 2 + rng.uniform())

@@ -7,13 +7,18 @@ import numpy as np
 
 from lsl_emg.analysis.bursts.given import GivenBursts
 from lsl_emg.analysis.bursts.log import BurstLog
-from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, infinite_as_missing
+from lsl_emg.analysis.conditioning.conditioners import (
+    BandPass,
+    DefaultConditioner,
+    infinite_as_missing,
+)
 from lsl_emg.analysis.conditioning.hum import block_samples, mains_candidates_hz
 from lsl_emg.analysis.detection.detector import DefaultDetector, Detected
 from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.parameters.meter import BurstMeter
 from lsl_emg.analysis.presets import preset_stages
 from lsl_emg.analysis.quality.monitor import Quality
+from lsl_emg.analysis.quality.rectified import RectifiedCheck
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
 from lsl_emg.errors import InputError
@@ -48,7 +53,8 @@ class BurstFinder:
                 "or more. If the rate is wrong, give --rate HZ."
             )
         n_channels = len(labels)
-        self._labels, self._settings = labels, settings
+        self._labels, self._rate_hz, self._settings = labels, rate_hz, settings
+        self._last_s: float | None = None
         self._block = block_samples(rate_hz)
         self._preset_conditioner, self._preset_detector = preset_stages(
             settings, rate_hz, labels, mvc
@@ -62,7 +68,12 @@ class BurstFinder:
             n_channels,
             mains_candidates_hz(settings.mains) if removes_hum else (),
             together=self._is_together,
+            band_hz=settings.band_hz,
+            envelope_hz=settings.envelope_hz,
         )
+        self._band_pass = settings.band_hz and BandPass(rate_hz, n_channels, settings.band_hz)
+        self._rectified = RectifiedCheck(labels, rate_hz, self._block)
+        self._was_rectified = np.zeros((n_channels, 1), dtype=bool)
         self._given = None if given is None else GivenBursts(given, rate_hz)
         meter = BurstMeter(labels, rate_hz, settings, mvc)
         self._log = BurstLog(labels, rate_hz, meter)
@@ -100,14 +111,14 @@ class BurstFinder:
         self._log.report(findings)
         return findings
 
-    def interrupt(self) -> Findings:
+    def interrupt(self, *, is_end: bool = False) -> Findings:
         """Finish all that came so far, since a gap follows."""
         findings = Findings()
         self._detect(findings)
         self._condition(is_last=True)
         if self._preset_detector is not None:
             self._add_active(self._preset_detector.flush().T)
-        self._add_detected(self._detector.flush(), findings)
+        self._add_detected(self._detector.flush(is_end=is_end), findings)
         self._release(len(self._times), findings)
         self._log.cut()
         self._log.report(findings)
@@ -115,8 +126,8 @@ class BurstFinder:
         return findings
 
     def finish(self) -> Findings:
-        findings = self.interrupt()
-        findings.warnings += self._quality.review()
+        findings = self.interrupt(is_end=True)
+        findings.warnings += self._quality.review() + self._rectified.take_warnings(is_last=True)
         return findings
 
     def quality(self) -> list[dict[str, Any]]:
@@ -128,6 +139,9 @@ class BurstFinder:
     def _feed_piece(self, samples_uv: Floats, times_s: Floats, findings: Findings) -> None:
         before = self._raw.stop - self._segment_start
         after = before + len(times_s)
+        if before == 0 and self._last_s is not None:
+            self._conditioner.skip(round((times_s[0] - self._last_s) * self._rate_hz) - 1)
+        self._last_s = float(times_s[-1])
         self._raw.append(infinite_as_missing(samples_uv).T)
         self._times.append(times_s[None])
         if after // self._batch > before // self._batch:
@@ -157,9 +171,12 @@ class BurstFinder:
         elif (preset := self._preset_conditioner) is not None:
             pieces_uv = [preset.feed(raw_uv), preset.flush()] if is_last else [preset.feed(raw_uv)]
         for piece_uv in pieces_uv:
-            self._conditioned.append(piece_uv.T)
+            passed_uv = self._band_pass.feed(piece_uv) if self._band_pass else piece_uv
+            self._conditioned.append(passed_uv.T)
             if self._preset_detector is not None:
                 self._add_active(self._preset_detector.feed(piece_uv).T)
+        if is_last and self._band_pass:
+            self._band_pass.flush()
 
     def _add_detected(self, detected: Detected, findings: Findings) -> None:
         for time_s, row in detected.triggers:
@@ -194,13 +211,26 @@ class BurstFinder:
         active = active & ~np.isnan(conditioned)
         raw, hum = self._raw.take(n_samples), self._hum.take(n_samples)
         artifact, warnings = self._quality.feed(raw, hum, conditioned, active)
+        if (rectified := self._find_rectified(raw, active)) is not None:
+            # Its amplitude lies in its mean, which the high-pass takes out.
+            conditioned, artifact = np.where(rectified, raw, conditioned), artifact & ~rectified
         piece = Conditioned(
             start_sample=start,
             times_s=times_s,
             samples_uv=conditioned.T,
             active=active.T,
             artifact=artifact.T,
+            rectified=None if rectified is None else rectified.T,
         )
         self._log.add(piece, self._late_onsets)
         findings.conditioned.append(piece)
-        findings.warnings += warnings
+        findings.warnings += warnings + self._rectified.take_warnings()
+
+    def _find_rectified(self, raw: Floats, active: Bools) -> Bools | None:
+        """Which samples belong to a rectified signal or an envelope, if any do."""
+        by_block = self._rectified.feed(raw, active)
+        self._was_rectified = np.hstack([self._was_rectified, by_block])[:, -1:]
+        by_block = np.hstack([by_block, self._was_rectified])  # also for a last, partial block
+        if not by_block.any():
+            return None
+        return np.repeat(by_block, self._block, axis=1)[:, : raw.shape[1]]

@@ -1,5 +1,6 @@
 """Turns the final word on each sample into bursts and their markers."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -7,13 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsl_emg.analysis.parameters.long_burst import LongBurst
-from lsl_emg.analysis.parameters.meter import BurstMeter
+from lsl_emg.analysis.parameters.meter import SPECTRAL_NAMES, BurstMeter
 from lsl_emg.analysis.quality.artifacts import is_unlike_emg
 from lsl_emg.model.findings import Burst, Conditioned, Findings
-from lsl_emg.model.signals import Floats, Marker
+from lsl_emg.model.signals import Bools, Floats, Marker
 
 _KEPT_S = 5.0
 _MOST_KEPT_VALUES = 1 << 23
+_MOST_SPOILT_SHARE = 0.1  # of a burst's energy, in blocks that are artefacts
 
 
 @dataclass
@@ -25,7 +27,7 @@ class _Open:
     is_whole: bool
     n_saved: int
     saved: LongBurst | None = None
-    has_artifact: bool = False
+    spoilt_uv2: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class _Ended:
     stop: int
     offset_s: float
     samples_uv: Floats | LongBurst
+    is_rectified: bool
 
 
 class _Past:
@@ -58,8 +61,8 @@ class _Past:
         piece = self._pieces[bisect_right(self._starts, sample) - 1]
         return piece, sample - piece.start_sample
 
-    def read(self, channel: int, start: int, stop: int) -> tuple[Floats, bool]:
-        """A copy of these samples, and whether any of them is an artefact."""
+    def read(self, channel: int, start: int, stop: int) -> tuple[Floats, Bools]:
+        """A copy of these samples, and which of them are artefacts."""
         parts, flags = [np.empty(0)], [np.empty(0, dtype=bool)]
         while start < stop:
             piece, place = self.find(start)
@@ -67,11 +70,11 @@ class _Past:
             parts.append(piece.samples_uv[rows, channel])
             flags.append(piece.artifact[rows, channel])
             start += len(parts[-1])
-        return np.concatenate(parts), bool(np.concatenate(flags).any())
+        return np.concatenate(parts), np.concatenate(flags)
 
 
 class BurstLog:
-    """Markers come out in time order, and bursts in the order of their offsets."""
+    """Markers come in time order, but for late onsets, and bursts in the order of their offsets."""
 
     def __init__(self, labels: Sequence[str], rate_hz: float, meter: BurstMeter) -> None:
         self._labels, self._rate_hz, self._meter = labels, rate_hz, meter
@@ -81,7 +84,7 @@ class BurstLog:
         self._open: dict[int, _Open] = {}
         self._ended: list[_Ended] = []
         self._markers: list[Marker] = []
-        self._segment_start = self._last_marked = 0
+        self._segment_start = 0
 
     def add(self, piece: Conditioned, late_onsets: Collection[tuple[int, int]]) -> None:
         """`late_onsets` are the (sample, channel) at which bursts show that began earlier."""
@@ -115,6 +118,12 @@ class BurstLog:
         for each, parameters in zip(ended, measured, strict=True):
             kept = each.samples_uv
             samples_uv = kept.start_uv if isinstance(kept, LongBurst) else kept
+            energy_uv2 = parameters["rms_uv"] ** 2 * (each.stop - each.burst.start)
+            is_spoilt = each.burst.spoilt_uv2 > _MOST_SPOILT_SHARE * energy_uv2
+            if each.is_rectified:
+                parameters |= dict.fromkeys(SPECTRAL_NAMES, math.nan)
+            else:
+                is_spoilt = is_spoilt or is_unlike_emg(samples_uv, self._rate_hz)
             findings.bursts.append(
                 Burst(
                     channel=each.channel,
@@ -124,7 +133,7 @@ class BurstLog:
                     start_sample=each.burst.start,
                     stop_sample=each.stop,
                     complete=each.burst.is_whole,
-                    artifact=each.burst.has_artifact or is_unlike_emg(samples_uv, self._rate_hz),
+                    artifact=is_spoilt,
                     parameters=parameters,
                     samples_uv=samples_uv,
                 )
@@ -132,8 +141,8 @@ class BurstLog:
 
     def _begin(self, channel: int, start: int, is_late: bool) -> None:
         if is_late:
-            # No further back than what is kept, the last marker, and the last missing sample.
-            first = max(start - self._n_kept, self._segment_start, self._last_marked)
+            # No further back than what is kept, and the last missing sample.
+            first = max(start - self._n_kept, self._segment_start)
             missing = np.flatnonzero(np.isnan(self._past.read(channel, first, start)[0]))
             start = first + (int(missing[-1]) + 1 if len(missing) else 0)
         is_whole = not is_late and self._is_known(channel, start - 1)
@@ -148,14 +157,15 @@ class BurstLog:
         else:
             samples_uv = self._save(channel, burst, stop)
         offset_s = self._mark("offset", channel, stop)
-        self._ended.append(_Ended(channel, burst, stop, offset_s, samples_uv))
+        piece, place = self._past.find(stop - 1)
+        is_rectified = piece.rectified is not None and bool(piece.rectified[place, channel])
+        self._ended.append(_Ended(channel, burst, stop, offset_s, samples_uv, is_rectified))
 
     def _mark(self, edge: str, channel: int, sample: int) -> float:
         last = min(sample, self._past.stop - 1)
         piece, place = self._past.find(last)
         time_s = float(piece.times_s[place]) + (sample - last) / self._rate_hz
         self._markers.append(Marker(time_s, f"{edge}/{self._labels[channel]}"))
-        self._last_marked = sample
         return time_s
 
     def _is_known(self, channel: int, sample: int) -> bool:
@@ -165,8 +175,9 @@ class BurstLog:
         return not np.isnan(piece.samples_uv[place, channel])
 
     def _take(self, channel: int, burst: _Open, stop: int) -> Floats:
-        samples_uv, has_artifact = self._past.read(channel, burst.n_saved, stop)
-        burst.has_artifact |= has_artifact
+        samples_uv, is_artifact = self._past.read(channel, burst.n_saved, stop)
+        if is_artifact.any():
+            burst.spoilt_uv2 += float(np.sum(samples_uv[is_artifact] ** 2))
         burst.n_saved = stop
         return samples_uv
 

@@ -1,11 +1,14 @@
 """Takes offset, drift and mains hum out of EMG, and keeps what lies at 5 Hz and above."""
 
+import copy
+
 import numpy as np
 from scipy.signal import iirnotch
 
-from lsl_emg.analysis.conditioning.filters import OffsetFreeFilter
+from lsl_emg.analysis.conditioning.filters import BRIDGED_S, OffsetFreeFilter, band_pass
 from lsl_emg.analysis.conditioning.hum import HumTracker
-from lsl_emg.analysis.settings import Mains
+from lsl_emg.analysis.settings import Band, Mains
+from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Floats
 
 _EDGE_HZ = 4.0  # passes 93 % at 5 Hz
@@ -35,6 +38,26 @@ class LiveConditioner:
         return np.empty((0, self._n_channels))
 
 
+class BandPass:
+    """The band that the user has asked for."""
+
+    def __init__(self, rate_hz: float, n_channels: int, band_hz: Band) -> None:
+        if band_hz[1] > rate_hz / 2:
+            raise InputError(
+                f"The band ends at {band_hz[1]:g} Hz, but a signal of {rate_hz:g} Hz holds nothing "
+                f"above {rate_hz / 2:g} Hz. Give --band an upper edge of that or less."
+            )
+        self._n_channels = n_channels
+        self._filter = band_pass(rate_hz, n_channels, band_hz)
+
+    def feed(self, samples_uv: Floats) -> Floats:
+        return self._filter.feed(samples_uv.T).T
+
+    def flush(self) -> Floats:
+        self._filter.restart()
+        return np.empty((0, self._n_channels))
+
+
 class DefaultConditioner:
     """Subtracts the hum that it finds, then removes offset and drift. It holds 0.7 s back.
 
@@ -45,7 +68,8 @@ class DefaultConditioner:
         self.hum_uv: Floats = np.empty((0, n_channels))
         self._mains = mains
         self._tracker = HumTracker(rate_hz, n_channels, mains)
-        self._filter = OffsetFreeFilter(rate_hz, n_channels, _EDGE_HZ, _ORDER)
+        self._filter = self._broken_off = OffsetFreeFilter(rate_hz, n_channels, _EDGE_HZ, _ORDER)
+        self._n_bridged = round(BRIDGED_S * rate_hz)
 
     @property
     def mains_hz(self) -> int | None:
@@ -59,8 +83,16 @@ class DefaultConditioner:
 
     def flush(self) -> Floats:
         rest_uv = self._clean(*self._tracker.flush())
+        self._broken_off = copy.deepcopy(self._filter)
         self._filter.restart()
         return rest_uv
+
+    def skip(self, n_lost: int) -> None:
+        """After `flush`: so many samples were lost. Hum and filter go on behind a few."""
+        self._tracker.skip(n_lost)
+        if 0 <= n_lost <= self._n_bridged:
+            self._filter = self._broken_off
+            self._filter.feed(np.full((self.hum_uv.shape[1], n_lost), np.nan))
 
     def _clean(self, samples_uv: Floats, hum_uv: Floats) -> Floats:
         self.hum_uv = hum_uv.T

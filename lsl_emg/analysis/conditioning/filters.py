@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.signal import butter, lfilter, sosfilt
 
 from lsl_emg.model.signals import Floats
@@ -12,13 +12,14 @@ TINY_POWER = 1e-37  # stands for none, and fits a float32
 
 # On a flat channel the state would decay to subnormal numbers, which are very slow.
 _KEEP_NORMAL = 1e-100
+BRIDGED_S = 0.05  # over a hole this short the offset has not moved, and the step is EMG
 
 
 class OffsetFreeFilter:
     """A Butterworth high-pass of even order, followed by the sections in `then`.
 
     It works on the steps between samples. So it starts at rest on any offset, and takes no
-    step across missing samples, which stay NaN.
+    step across a long stretch of missing samples. Missing samples stay NaN.
     """
 
     def __init__(
@@ -29,6 +30,8 @@ class OffsetFreeFilter:
         self._sections = np.vstack([sections, *then])
         self._state = np.zeros((len(self._sections), n_channels, 2))
         self._last = np.full(n_channels, np.nan)
+        self._n_missing = np.zeros(n_channels, dtype=int)  # since the last known sample
+        self._n_bridged = round(BRIDGED_S * rate_hz)
 
     def feed(self, samples: Floats) -> Floats:
         if samples.shape[1] == 0:
@@ -36,30 +39,53 @@ class OffsetFreeFilter:
         steps = np.empty(samples.shape)
         np.subtract(samples[:, 1:], samples[:, :-1], out=steps[:, 1:])
         steps[:, 0] = samples[:, 0] - self._last
-        self._last = samples[:, -1].copy()
-        has_gaps = np.isnan(steps.min())
-        if has_gaps:
-            steps[np.isnan(steps)] = 0.0
+        if has_gaps := np.isnan(steps.min()) or self._n_missing.any():
+            self._bridge(samples, steps)
+        else:
+            self._last = samples[:, -1].astype(np.float64)
         steps += _KEEP_NORMAL
         filtered, self._state = sosfilt(self._sections, steps, zi=self._state)
         if has_gaps:
             filtered[np.isnan(samples)] = np.nan
         return filtered
 
+    def _bridge(self, samples: Floats, steps: Floats) -> None:
+        known = np.hstack([self._last[:, None], samples])
+        places = np.arange(known.shape[1])
+        latest = np.maximum.accumulate(np.where(np.isnan(known), 0, places), axis=1)
+        n_missing = places - latest + np.where(latest == 0, self._n_missing[:, None], 0)
+        held = np.take_along_axis(known, latest, axis=1)
+        np.subtract(samples, held[:, :-1], out=steps)
+        steps[np.isnan(steps) | (n_missing[:, :-1] > self._n_bridged)] = 0.0
+        self._last, self._n_missing = held[:, -1], n_missing[:, -1]
+
     def restart(self) -> None:
         self._state[:] = 0.0
         self._last[:] = np.nan
 
 
+def band_pass(rate_hz: float, n_channels: int, band_hz: tuple[float, float]) -> OffsetFreeFilter:
+    """A Butterworth high-pass and low-pass, each of order 4. Half the rate needs no low-pass."""
+    low_hz, high_hz = band_hz
+    low_pass = [butter(4, high_hz, fs=rate_hz, output="sos")] if high_hz < 0.495 * rate_hz else []
+    return OffsetFreeFilter(rate_hz, n_channels, min(low_hz, 0.45 * rate_hz), 4, *low_pass)
+
+
 class LeakyMean:
     """An exponential mean along the last axis, over about `n_steps`, that starts at `first`."""
 
-    def __init__(self, shape: tuple[int, ...], n_steps: float, first: float = 0.0) -> None:
-        self._gain = 1 / n_steps
-        self._state = np.full((*shape, 1), first)
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        n_steps: float,
+        first: float = 0.0,
+        dtype: DTypeLike = np.float64,
+    ) -> None:
+        self._terms = np.array([1 / n_steps], dtype), np.array([1, 1 / n_steps - 1], dtype)
+        self._state = np.full((*shape, 1), first, dtype)
 
     def feed(self, values: Floats) -> Floats:
-        means, self._state = lfilter([self._gain], [1, self._gain - 1], values, zi=self._state)
+        means, self._state = lfilter(*self._terms, values, zi=self._state)
         return means
 
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lsl_emg.analysis.conditioning.envelope import Envelope
-from lsl_emg.analysis.detection.edges import LAG_FRAMES, EdgeList
-from lsl_emg.analysis.detection.front_end import Activity, FrontEnd
-from lsl_emg.analysis.detection.levels import LOOK_AHEAD_FRAMES, Levels
-from lsl_emg.analysis.detection.segmenter import Segmenter
+from lsl_emg.analysis.detection.edges import OPEN_STEPS, Edge, EdgeFinder
+from lsl_emg.analysis.detection.evidence.levels import LOOK_AHEAD_FRAMES, Frames, Levels
+from lsl_emg.analysis.detection.evidence.spectrum import Likeness
+from lsl_emg.analysis.detection.evidence.steps import Steps
+from lsl_emg.analysis.detection.front_end.bands import STEP_FRAMES, Activity, FrontEnd
+from lsl_emg.analysis.detection.segmenter import Change, Decision, Segmenter, Tuning
 from lsl_emg.analysis.detection.together import Pool
 from lsl_emg.analysis.detection.triggers import Triggers
-from lsl_emg.analysis.detection.waveform import Waveform
+from lsl_emg.analysis.settings import Band
 from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Bools, Chunk, Floats
 
@@ -30,13 +32,22 @@ class DefaultDetector:
     """`mains_hz` are the frequencies whose hum may be in the signal."""
 
     def __init__(
-        self, rate_hz: float, n_channels: int, mains_hz: tuple[int, ...], *, together: bool
+        self,
+        rate_hz: float,
+        n_channels: int,
+        mains_hz: tuple[int, ...],
+        *,
+        together: bool,
+        band_hz: Band | None = None,
+        envelope_hz: float | None = None,
     ) -> None:
         self._front = FrontEnd(rate_hz, n_channels, mains_hz)
-        self._n_channels = n_channels
+        self._n_channels, self._step = n_channels, STEP_FRAMES * self._front.frame
         self._pool = Pool(n_channels, self._front.frame) if together else None
         self._n_rows = 1 if together else n_channels
-        self._segmenters = [Segmenter(self._front.bandwidth_hz) for _ in range(self._n_rows)]
+        self._steps = Steps(self._n_rows)
+        self._segmenters = [Segmenter(Tuning()) for _ in range(self._n_rows)]
+        self._envelope_settings = {"band_hz": band_hz, "low_pass_hz": envelope_hz}
         self._restart()
         self.envelope_rate_hz = self._envelope.rate_hz
 
@@ -48,61 +59,70 @@ class DefaultDetector:
         activity = self._front.feed(samples_uv)
         if activity is None:
             return Detected(np.empty((self._n_rows, 0), dtype=bool))
-        start = self._band.stop
+        start = self._times.start
         times_s = self._times.take(activity.band.shape[1])[0]
         envelope = self._envelope.feed(activity.wide.T, times_s)
-        if self._pool is not None:
-            activity = self._pool.feed(activity)
-        found = self._triggers.feed(activity.band, activity.wide, self._segment(activity))
-        n_final = max(self._echoes.stop - LAG_FRAMES, 0) * self._front.frame * stride
+        found = self._triggers.feed(*self._segment(activity))
         triggers = [(float(times_s[sample - start]), row) for sample, row in found]
+        n_final = max(self._n_steps + 1 - OPEN_STEPS, 0) * self._step * stride
         return Detected(*self._release(n_final), triggers, envelope)
 
-    def flush(self) -> Detected:
+    def flush(self, *, is_end: bool) -> Detected:
         """Decide on all that is held back. What is fed next comes after a gap."""
-        n_padding = (LOOK_AHEAD_FRAMES + 1) * self._front.frame * self._front.stride
+        n_padding = (LOOK_AHEAD_FRAMES + STEP_FRAMES) * self._front.frame * self._front.stride
         activity = self._front.feed(np.full((self._n_channels, n_padding), np.nan))
         assert activity is not None
-        self._segment(activity if self._pool is None else self._pool.feed(activity))
-        for segmenter in self._segmenters:
-            segmenter.finish()
+        self._segment(activity)
+        for row, segmenter in enumerate(self._segmenters):
+            if is_end and segmenter.finish():
+                start = self._n_final // self._front.stride
+                self._edges.edges[row].append(Edge(start, True, is_late=True))
         detected = Detected(*self._release(self._n_fed))
         self._front.restart()
         self._restart()
         return detected
 
     def _restart(self) -> None:
-        rate_hz, frame, n_rows = self._front.rate_hz, self._front.frame, self._n_rows
-        self._n_fed = self._n_final = 0
-        self._times, self._band, self._wide = (
-            SampleBuffer(1),
-            SampleBuffer(n_rows, np.float32),
-            SampleBuffer(n_rows, np.float32),
-        )
-        self._echoes = SampleBuffer(n_rows, np.intp)
-        self._levels = Levels(n_rows)
-        self._triggers = Triggers(rate_hz, n_rows, frame)
-        self._envelope = Envelope(rate_hz, self._n_channels)
+        front, n_rows = self._front, self._n_rows
+        self._n_fed = self._n_final = self._n_steps = 0
+        self._times = SampleBuffer(1)
+        self._levels = Levels(self._n_channels, front.frame, front.bandwidth_hz)
+        self._likeness = Likeness(front.rate_hz, self._n_channels, self._step)
+        self._likeness_db = SampleBuffer(self._n_channels)
+        self._edges = EdgeFinder([each.is_active for each in self._segmenters], front.frame)
+        self._triggers = Triggers(front.rate_hz, n_rows, front.frame)
+        self._envelope = Envelope(front.rate_hz, self._n_channels, **self._envelope_settings)
         self._is_active = np.zeros((n_rows, 1), dtype=bool)
         if self._pool is not None:
             self._pool.restart()
-        self._edge_lists = [
-            EdgeList(Waveform(self._band, self._wide, self._echoes, row, frame))
-            for row in range(n_rows)
-        ]
-        for segmenter, edge_list in zip(self._segmenters, self._edge_lists, strict=True):
-            segmenter.start(edge_list)
 
-    def _segment(self, activity: Activity) -> Floats:
-        """Let the segmenters see the new frames, and return their thresholds for triggers."""
-        self._band.append(activity.band)
-        self._wide.append(activity.wide)
-        if activity.frame_power.shape[1] == 0:
-            return activity.frame_power
-        self._echoes.append(activity.frame_echo)
-        by_row = (part.tolist() for part in self._levels.feed(activity))
-        rows = zip(self._segmenters, *by_row, strict=True)
-        return np.array([segmenter.feed(*row) for segmenter, *row in rows])
+    def _segment(self, activity: Activity) -> tuple[Floats, Floats]:
+        """Decide on the steps that are whole, and return the rows' two bands."""
+        band, wide = activity.band, activity.wide
+        self._likeness_db.append(self._likeness.feed(wide))
+        if (frames := self._levels.feed(activity)) is not None:
+            likeness_db = self._likeness_db.take(frames.level_db.shape[1] // STEP_FRAMES)
+            if self._pool is not None:
+                frames, likeness_db = self._pool.pool_frames(frames, likeness_db)
+        if self._pool is not None:
+            band, wide = self._pool.pool_samples(band, wide)
+        self._edges.add_samples(band)
+        if frames is not None:
+            self._decide(frames, likeness_db)
+        return band, wide
+
+    def _decide(self, frames: Frames, likeness_db: Floats) -> None:
+        decisions: list[tuple[int, Decision]] = []
+        thresholds_db = []
+        for row, steps in enumerate(self._steps.feed(frames, likeness_db).tolist()):
+            made, triggers_db = self._segmenters[row].feed(self._n_steps, steps)
+            decisions += [(row, decision) for decision in made]
+            thresholds_db.append(triggers_db)
+        self._n_steps += likeness_db.shape[1]
+        self._edges.place(frames, decisions)
+        rises = (Change.ONSET, Change.VALLEY)
+        onsets = [(each.step, row) for row, each in decisions if each.change in rises]
+        self._triggers.set(np.array(thresholds_db), onsets)
 
     def _release(self, n_final: int) -> tuple[Bools, list[tuple[int, int]]]:
         start, self._n_final = self._n_final, n_final
@@ -111,15 +131,11 @@ class DefaultDetector:
         if n_final == start:
             return active, late_onsets
         stride = self._front.stride
-        for row, edge_list in enumerate(self._edge_lists):
-            edges = edge_list.edges
+        for row, edges in enumerate(self._edges.edges):
             while edges and (sample := edges[0].sample * stride) < n_final:
                 edge = edges.pop(0)
                 stop = edges[0].sample * stride if edges else n_final
                 active[row, sample - start : stop - start] = self._is_active[row] = edge.is_onset
                 if edge.is_late:
                     late_onsets.append((sample, row))
-        self._band.forget_before(n_final // stride)
-        self._wide.forget_before(n_final // stride)
-        self._echoes.forget_before(n_final // stride // self._front.frame)
         return active, late_onsets

@@ -1,271 +1,272 @@
-"""Decides, frame by frame, whether one channel rests or contracts.
+"""Decides, step by step, whether one channel rests or contracts. Levels are in decibels.
 
-Levels are in decibels, so scale does not matter. At rest the segmenter follows the floor, and in
-a burst the peak. It changes state once enough evidence has added up beyond a threshold between
-the two, so a short, deep change counts like a long, shallow one.
+It asks two questions. Is the muscle active? That is measured against its rest, which is learnt
+between bursts only, and so outlasts a hold of any length. And does a new contraction begin
+while it is? That takes a valley and a new rise, both the larger the longer the burst has lasted.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
 
-from lsl_emg.analysis.detection.edges import EdgeList
-from lsl_emg.analysis.detection.front_end import FRAME_S
+from lsl_emg.analysis.detection.front_end.bands import STEP_S
 
-# Floor and peak follow a mean over 0.2 s. The peak also follows a twitch, which is over sooner.
-_SLOW_GAIN = FRAME_S / 0.2
-_FLOOR_GAIN = FRAME_S / 0.7
-_FLOOR_RISE_DB = 1.5 * FRAME_S
-_SLOW_SCATTER_DB = 1.75
-_LEVEL_SCATTER_DB = 3.5
-_TWITCH_FRAMES = 8
-_PEAK_FALL_DB = 1.0 * FRAME_S
-_FIRST_FRAMES = 25  # until then the floor is a plain mean, and in doubt
-_FIRST_DOUBT_DB = 6.0
-
-# A burst rises above the floor by a share of the usual bursts' height, within limits. One that
-# stays under a larger share is faint, and must last to count.
-_RISE_SHARE = 0.35
-_LEAST_RISE_DB = 3.2
-_MOST_RISE_DB = 9.0
-_FAINT_SHARE = 0.55
-_USUAL_GAIN = 0.4
-_USUAL_FALL_DB = 0.15 * FRAME_S
-# What follows a burst and stays this far below its peak is its trailing activity.
+# The start, when rest is not known yet.
+_FIRST_S = 0.55  # the level over this time is taken for rest
+_FIRST_DOUBT_DB = 2.2  # after 1 s; it falls with the root of the time
+_OPENING_CHANGE_DB = 10.0  # more than a hold wavers
+_OPENING_S = 4.0  # so long with a muscle's spectrum and no such change is a hold
+_SHORTEST_HOLD_S = 1.0  # when the signal ends sooner
+_ASSUMED_HEIGHT_DB = 20.0  # of such a hold over the rest that was never seen
+_MUSCLE_LIKENESS_DB = 7.5
+# A low plateau with the spectrum of noise is the new rest.
+_NOISE_LIKENESS_DB = 3.0
+_NOISE_HEIGHT_DB = 11.0
+_NOISE_S = 5.0
+_DROPOUT_DB = 15.0  # zeros this far under rest are a lost signal, and no quieter rest
+# What follows a burst and stays this far under its peak is its trailing activity.
 _TRAILING_DB = 13.0
-_TRAILING_FALL_DB = 10.0 * FRAME_S
+_TRAILING_FALL_DB = 10.0 * STEP_S
+_USUAL_FALL_DB = 0.15 * STEP_S  # the height of earlier bursts is forgotten within minutes
+_PLATEAU_S = 0.4  # a plateau is a mean, so that a lone peak makes no valley of what follows
+_PLATEAU_FALL_IN_VALLEY_DB = 0.3 * STEP_S  # a valley that lasts is the hold's new level
+_VALLEY_SCATTER_DB = 2.0  # its lowest moment lies so far under its floor by chance
+_SURE_RISE_DB = 13.0  # no hold wavers so far
+_TRIGGER_DB = 9.0  # 12 ms of noise never reach this far over their level
 
-# A burst ends by falling from its peak by a share of its height, within limits.
-_FALL_SHARE = 0.45
-_LEAST_FALL_DB = 5.0
-_MOST_FALL_DB = 8.0
-_RISING_FRAMES = 30  # until then the slow mean lags behind the peak, which is no dip
 
-# Evidence is decibels beyond the threshold, summed over frames.
-_ONSET_EVIDENCE_DB = 16.0
-_MOST_A_FRAME_DB = 5.0  # so that no spike is enough
-_MOST_A_FAINT_FRAME_DB = 1.0
-_OFFSET_EVIDENCE_DB = 20.0
-_PAUSE_GROWTH_DB = 0.5  # a frame: the longer a burst, the longer a pause it may hold
-_MOST_OFFSET_EVIDENCE_DB = 45.0
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The constants that were chosen on real recordings, by `tests.benchmarks.bursts tuning`."""
 
-# A contraction that was under way from the start shows only by its end.
-_OPENING_FALL_DB = 7.0
-# A hold that a surge has ended goes on if the level stays where it was before the surge.
-_HOLD_FRAMES = 100
-_HOLD_HEIGHT_DB = 12.0
-_HOLD_DRIFT_DB = 0.5 * FRAME_S
+    # Is the muscle active?
+    least_rise_db: float = 3.2  # over the background, for a burst to begin
+    rise_share: float = 0.5  # of the last burst's height, so that fidgeting does not count
+    clear_db: float = 11.5  # this far over the background, the muscle is active in any case
+    end_share: float = 0.28  # of its own height, under which a burst has ended
+    twitch_s: float = 0.5  # from this age on, only a fall of the mean ends a burst
+    background_s: float = 1.3  # the background follows the level between bursts in this time,
+    background_rise_db_per_s: float = 1.1  # but no faster than a slow ramp of force
+    rest_rise_db_per_s: float = 0.2  # rest is the background's lowest, forgotten this fast
+    to_rest_s: float = 20.0  # a burst this long is judged against rest, not the background
+    # Does a new contraction begin?
+    valley_db: float = 6.5  # under the plateau
+    valley_area_db: float = 0.55  # dB·s beyond that, for each second that the burst has lasted
+    new_rise_db: float = 6.3  # out of the valley,
+    new_rise_db_per_s: float = 1.5  # and so much more for each such second
+    plateau_fall_db_per_s: float = 1.9  # a lift's first peak is soon no measure of its hold
+    in_rhythm: float = 0.17  # the share of all this that is needed when a repetition is due
+    due_share: float = 0.5  # of the period
 
-# A level this far under a recent sample is only what a step leaves in the filters.
-_RINGING_DB = 35.0
-# After a step this far over the floor, the electrode's noise may be different: learn it anew.
-_JOLT_DB = 55.0
-_JOLT_FRAMES = 8
 
-_DROPOUT_DB = 15.0
-_LEADING_FLAT_FRAMES = 15
-_TRIGGER_DB = 9.0
+class Change(Enum):
+    ONSET = auto()
+    OFFSET = auto()
+    VALLEY = auto()  # an offset, and the next onset
+    UNDER_WAY = auto()  # a burst shows that began with the signal
 
-# A narrow band scatters more by chance, and each pass of a comb narrows it.
-_FULL_BANDWIDTH_HZ = 340.0
-_BAND_LEFT_BY_PASSES = (1.0, 0.67, 0.51, 0.43)
-_CAUTION_POWER = 0.25
+
+class Decision(NamedTuple):
+    """What became clear in a step, and the levels on its two sides."""
+
+    step: int
+    change: Change
+    quiet_db: float
+    loud_db: float
 
 
 class Segmenter:
-    """Tells `edges` of each change."""
-
-    def __init__(self, bandwidth_hz: float) -> None:
-        self._cautions = [
-            (_FULL_BANDWIDTH_HZ / bandwidth_hz / left) ** _CAUTION_POWER
-            for left in _BAND_LEFT_BY_PASSES
-        ]
-        self._caution = 1.0
-        self._is_active = False
+    def __init__(self, tuning: Tuning) -> None:
+        self._tuning = tuning
+        self.is_active = False
         self._is_opening = True  # no burst has been seen yet
-        self._n_seen = 0  # frames on which the floor rests
-        self._slow_db = self._floor_db = self._start_db = math.nan
-        self._peak_db = self._usual_db = self._trailing_db = self._base_db = -math.inf
-        self._hold_db = self._last_floor_db = -math.inf
-        self._dip_db = math.inf
-        self._opening_evidence_db = 0.0
-        self._age = 0  # frames in this state
-
-    def start(self, edges: EdgeList) -> None:
-        """Begin at frame 0, at the start or after a gap. A burst under way goes on."""
-        self._edges = edges
-        self._frame = self._run_start = self._fall_start = self._n_run = 0
-        self._evidence_db = self._run_sum_db = 0.0
-        if self._is_active:
-            edges.carry_on()
+        self._is_like_muscle = False  # and the spectrum is a muscle's
+        self._age_s = 0.0  # of the burst, or of the opening
+        self._background_db = self._rest_db = self._first_db = math.nan
+        self._peak_db = self._usual_db = self._trailing_db = -math.inf
+        self._unseen_rise_db = math.inf  # a level that shows the opening to have been no hold
+        self._trigger_db = self._rest_trigger_db = math.inf
+        self._smooth_db = self._plateau_db = math.nan
+        self._leave_valley()
 
     def feed(
-        self, levels_db: Sequence[float], least_db: Sequence[float], n_passes: Sequence[int]
-    ) -> list[float]:
-        """Take the next frames. Return after each the level that should set off a trigger."""
-        triggers_db = []
-        for level_db, resolved_db, passes in zip(levels_db, least_db, n_passes, strict=True):
-            if not level_db >= resolved_db <= self._floor_db:
-                level_db = self._resolve(level_db, resolved_db)
-            if level_db != level_db:  # NaN
-                triggers_db.append(math.inf)
-            else:
-                self._caution = self._cautions[passes]
-                self._slow_db += _SLOW_GAIN * (level_db - self._slow_db)
-                self._age += 1
-                triggers_db.append(
-                    self._contract(level_db) if self._is_active else self._rest(level_db)
-                )
-            if self._frame >= self._edges.offset_due:
-                self._edges.place_offset(self._frame, self._frame + 1, self._floor_db)
-            self._frame += 1
-        return triggers_db
+        self, first_step: int, steps: Iterable[Sequence[float]]
+    ) -> tuple[list[Decision], list[float]]:
+        """Return the decisions, and after each step the level that should set off a trigger.
 
-    def finish(self) -> None:
-        """No more frames come before a gap or the end."""
-        self._edges.place_offset(self._frame - 1, self._frame, self._floor_db)
+        The loops here run for every step, where min() and max() would double their cost.
+        """
+        decisions, triggers_db = [], []
+        for step, values in enumerate(steps, first_step):
+            if values[0] == values[0]:  # not NaN
+                self._age_s += STEP_S
+                changes = self._contract(*values) if self.is_active else self._rest(*values)
+                if changes:
+                    decisions += [Decision(step, *change) for change in changes]
+            triggers_db.append(self._trigger_db)
+        return decisions, triggers_db
 
-    def _resolve(self, level_db: float, resolved_db: float) -> float:
-        """Deal with the first level, and with those too low for the converter."""
-        if math.isnan(level_db):
-            return level_db
-        if math.isnan(self._floor_db):
-            # Many devices send zeros for a moment before their first sample.
-            if level_db == -math.inf and self._frame < _LEADING_FLAT_FRAMES:
-                return math.nan
-            self._floor_db = self._slow_db = max(level_db, resolved_db)
-        self._floor_db = max(self._floor_db, resolved_db)
-        self._slow_db = max(self._slow_db, resolved_db)
-        is_dropout = level_db == -math.inf and self._floor_db > resolved_db + _DROPOUT_DB
-        return self._floor_db if is_dropout and not self._is_opening else max(level_db, resolved_db)
+    def finish(self) -> bool:
+        """The signal ends. Return whether a hold from its first sample shows only now."""
+        is_hold = self._is_like_muscle and _SHORTEST_HOLD_S < self._age_s < _OPENING_S
+        return is_hold and bool(self._take_for_hold())
 
-    def _rest(self, level_db: float) -> float:
-        caution = self._caution
-        least_rise_db = _LEAST_RISE_DB * caution
-        self._n_seen += 1
-        if self._n_seen <= 0:
-            return math.inf
-        if self._is_opening or self._n_seen < _FIRST_FRAMES:
-            least_rise_db += _FIRST_DOUBT_DB * caution / math.sqrt(self._n_seen)
-            self._learn_floor(level_db)
-            if self._is_opening and self._has_fallen_from_start(level_db):
-                return math.inf
-        if self._age == _HOLD_FRAMES and self._slow_db > self._hold_db - _LEAST_FALL_DB > -math.inf:
-            self._floor_db, self._usual_db = self._last_floor_db, self._hold_db
-            self._trailing_db = -math.inf
+    def _rest(
+        self,
+        level_db: float,
+        high_db: float,
+        low_db: float,
+        mean_db: float,
+        least_db: float,
+        n_flat: float,
+        caution: float,
+        period_s: float,
+        likeness_db: float,
+    ) -> Sequence[tuple[Change, float, float]]:
+        tuning, background_db = self._tuning, self._background_db
+        if not background_db >= least_db:
+            background_db = mean_db if math.isnan(background_db) else least_db
+            self._background_db = self._rest_db = self._first_db = background_db
         self._usual_db -= _USUAL_FALL_DB
-        self._trailing_db -= _TRAILING_FALL_DB
-        # These two methods run for every frame, and min() and max() would double their cost.
-        floor_db, slow_db = self._floor_db, self._slow_db
-        drift_db = _FLOOR_GAIN * (slow_db - floor_db)
-        floor_db += drift_db if drift_db < _FLOOR_RISE_DB else _FLOOR_RISE_DB
-        if floor_db > slow_db + _SLOW_SCATTER_DB * caution:
-            floor_db = slow_db + _SLOW_SCATTER_DB * caution
-        self._floor_db = floor_db
-        height_db = self._usual_db - floor_db
-        faint_db = floor_db + _FAINT_SHARE * height_db
-        if self._evidence_db or level_db > floor_db + least_rise_db:
-            rise_db = max(min(_RISE_SHARE * height_db, _MOST_RISE_DB), least_rise_db)
-            beyond_db = level_db - max(floor_db + rise_db, self._trailing_db)
-            most_db = _MOST_A_FRAME_DB if level_db > faint_db else _MOST_A_FAINT_FRAME_DB
-            if self._gather(min(beyond_db, most_db), level_db) > _ONSET_EVIDENCE_DB * caution:
-                return self._begin_burst(level_db)
-        trigger_db = floor_db + _TRIGGER_DB * caution
-        trigger_db = trigger_db if trigger_db > faint_db else faint_db
-        return trigger_db if trigger_db > self._trailing_db else self._trailing_db
+        trailing_db = self._trailing_db = self._trailing_db - _TRAILING_FALL_DB
+        rise_db = tuning.rise_share * (self._usual_db - background_db)
+        clear_db = tuning.clear_db * caution ** (1 / 3)
+        rise_db = rise_db if rise_db < clear_db else clear_db
+        least_rise_db = tuning.least_rise_db * caution
+        if self._is_opening:
+            self._is_like_muscle = likeness_db > _MUSCLE_LIKENESS_DB
+            least_rise_db += _FIRST_DOUBT_DB * caution / math.sqrt(self._age_s)
+            rise_db = _OPENING_CHANGE_DB if self._is_like_muscle else 0.0
+        threshold_db = background_db + (rise_db if rise_db > least_rise_db else least_rise_db)
+        threshold_db = threshold_db if threshold_db > trailing_db else trailing_db
+        trigger_db = background_db + _TRIGGER_DB * caution
+        self._rest_trigger_db = trigger_db
+        self._trigger_db = trigger_db if trigger_db > threshold_db else threshold_db
+        if high_db > threshold_db:
+            self._begin(level_db, high_db)
+            return [(Change.ONSET, background_db, high_db)]
+        if n_flat and least_db < background_db - _DROPOUT_DB and not self._is_like_muscle:
+            return ()
+        if self._is_opening and (changes := self._open(mean_db)):
+            return changes
+        drift_db = (level_db - background_db) / tuning.background_s
+        if drift_db > tuning.background_rise_db_per_s:
+            drift_db = tuning.background_rise_db_per_s
+        background_db += drift_db * STEP_S
+        if background_db > mean_db + least_rise_db:
+            background_db = mean_db + least_rise_db
+        rest_db = self._rest_db + tuning.rest_rise_db_per_s * STEP_S
+        self._background_db = background_db
+        self._rest_db = rest_db if rest_db < background_db else background_db
+        return ()
 
-    def _contract(self, level_db: float) -> float:
-        caution, slow_db = self._caution, self._slow_db
-        peak_db = self._peak_db - _PEAK_FALL_DB
-        twitch_db = level_db - (_LEVEL_SCATTER_DB * caution if self._age > _TWITCH_FRAMES else 0)
-        peak_db = peak_db if peak_db > slow_db else slow_db
-        peak_db = self._peak_db = peak_db if peak_db > twitch_db else twitch_db
-        if self._age > _HOLD_FRAMES:
-            self._hold_db += _HOLD_DRIFT_DB if slow_db > self._hold_db else -_HOLD_DRIFT_DB
-        elif self._age == _HOLD_FRAMES:
-            self._hold_db = slow_db
-        least_fall_db, rest_db = _LEAST_FALL_DB * caution, self._floor_db + _LEAST_RISE_DB
-        if slow_db < peak_db - least_fall_db and self._age > _RISING_FRAMES:
-            self._dip_db = min(self._dip_db, slow_db)
-        elif slow_db > peak_db - _SLOW_SCATTER_DB and self._dip_db < math.inf:
-            # It has come back from a dip, so these may be repetitions that never rest.
-            self._base_db, self._dip_db = self._dip_db, math.inf
-        if self._evidence_db or level_db < peak_db - least_fall_db or level_db < rest_db:
-            fall_db = max(
-                min(_FALL_SHARE * (peak_db - self._base_db), _MOST_FALL_DB), least_fall_db
-            )
-            beyond_db = min(max(peak_db - fall_db, rest_db) - level_db, _OFFSET_EVIDENCE_DB)
-            evidence_db = self._gather(beyond_db, level_db)
-            needed_db = _OFFSET_EVIDENCE_DB + _PAUSE_GROWTH_DB * (self._age - self._n_run)
-            if evidence_db > min(needed_db, _MOST_OFFSET_EVIDENCE_DB) * math.sqrt(caution):
-                self._end_burst()
-        return math.inf
+    def _open(self, mean_db: float) -> list[tuple[Change, float, float]]:
+        """A contraction that is under way from the start shows by its end, or by its spectrum."""
+        if mean_db < self._first_db - _OPENING_CHANGE_DB:
+            self._is_opening = self._is_like_muscle = False
+            self._peak_db = self._plateau_db = self._first_db
+            self._background_db = self._rest_db = mean_db
+            return [(Change.UNDER_WAY, mean_db, self._first_db), *self._end(mean_db)]
+        if self._age_s < _FIRST_S:
+            self._background_db = self._rest_db = self._first_db = mean_db
+        elif self._is_like_muscle and abs(self._age_s - _OPENING_S) < STEP_S / 2:
+            return self._take_for_hold()
+        return []
 
-    def _gather(self, beyond_db: float, level_db: float) -> float:
-        """Add to the evidence for a change. Its run starts anew whenever none is left."""
-        if self._evidence_db == 0:
-            self._run_start, self._n_run, self._run_sum_db = self._frame, 0, 0.0
-        self._evidence_db = max(self._evidence_db + beyond_db, 0.0)
-        self._run_sum_db += level_db
-        self._n_run += 1
-        return self._evidence_db
+    def _take_for_hold(self) -> list[tuple[Change, float, float]]:
+        hold_db, age_s = self._background_db, self._age_s
+        self._begin(hold_db, hold_db)
+        self._age_s, self._unseen_rise_db = age_s, hold_db + _SURE_RISE_DB
+        self._background_db = self._rest_db = hold_db - _ASSUMED_HEIGHT_DB
+        return [(Change.UNDER_WAY, self._rest_db, hold_db)]
 
-    def _change_state(self) -> float:
-        """Return the mean level of the run that gave the evidence."""
-        self._slow_db = self._run_sum_db / self._n_run
-        self._is_active, self._age = not self._is_active, self._n_run
-        self._evidence_db = 0.0
-        return self._slow_db
+    def _contract(
+        self,
+        level_db: float,
+        high_db: float,
+        low_db: float,
+        mean_db: float,
+        least_db: float,
+        n_flat: float,
+        caution: float,
+        period_s: float,
+        likeness_db: float,
+    ) -> Sequence[tuple[Change, float, float]]:
+        tuning, age_s = self._tuning, self._age_s
+        if self._rest_db < least_db:
+            self._background_db = self._rest_db = least_db
+        self._background_db += (self._rest_db - self._background_db) * STEP_S / tuning.to_rest_s
+        if high_db > self._peak_db:
+            self._peak_db = high_db
+        fallen_db, self._trigger_db = mean_db, math.inf
+        if age_s < tuning.twitch_s:
+            fallen_db = low_db + max(mean_db - low_db, 0) * age_s / tuning.twitch_s
+            # A twitch may be over, and the next one begun, before its end is clear.
+            if self._peak_db > self._rest_trigger_db + _TRIGGER_DB / 3:
+                self._trigger_db = max(self._rest_trigger_db, self._peak_db - _TRAILING_DB)
+        height_db = fallen_db - self._background_db
+        if height_db < tuning.clear_db:
+            if height_db < tuning.end_share * (self._peak_db - self._background_db):
+                return self._end(low_db)
+            is_noise = likeness_db < _NOISE_LIKENESS_DB and height_db < _NOISE_HEIGHT_DB
+            if is_noise and age_s > _NOISE_S:
+                self._peak_db = self._background_db = self._rest_db = mean_db
+                return self._end(mean_db)
+        if self._unseen_rise_db < math.inf:
+            opening_db = self._unseen_rise_db - _SURE_RISE_DB
+            if mean_db > self._unseen_rise_db:
+                self._background_db = self._rest_db = opening_db
+                self._begin(level_db, high_db)
+                return [(Change.VALLEY, opening_db, high_db)]
+            self._unseen_rise_db += (mean_db - opening_db) * STEP_S / _OPENING_S
+        share = tuning.in_rhythm if age_s > tuning.due_share * period_s else 1.0
+        if self._has_risen_from_valley(level_db, mean_db, share):
+            valley_db = self._valley_db
+            self._begin(level_db, high_db)
+            return [(Change.VALLEY, valley_db, high_db)]
+        return ()
 
-    def _begin_burst(self, level_db: float) -> float:
-        sample_db = self._edges.peak_db(self._frame, self._run_start)
-        if sample_db > level_db + _RINGING_DB:
-            self._evidence_db = 0.0
-            if sample_db > self._floor_db + _JOLT_DB:
-                self._n_seen = -_JOLT_FRAMES
-            return math.inf
-        self._edges.begin(self._frame, self._run_start, self._floor_db)
-        self._peak_db, self._hold_db = self._change_state(), -math.inf
-        self._dip_db = math.inf
-        # One deep valley must not make the next, shallower one look like a pause.
-        self._base_db = max(self._floor_db, (self._floor_db + self._last_floor_db) / 2)
-        return -math.inf
+    def _has_risen_from_valley(self, level_db: float, mean_db: float, share: float) -> bool:
+        tuning = self._tuning
+        self._smooth_db += (level_db - self._smooth_db) * STEP_S / _PLATEAU_S
+        depth_db = self._plateau_db - share * tuning.valley_db - level_db
+        self._area += depth_db * STEP_S
+        if self._largest_area and depth_db < 0:
+            before_s = self._age_s - self._valley_s
+            rise_db = min(tuning.new_rise_db + tuning.new_rise_db_per_s * before_s, _SURE_RISE_DB)
+            if (
+                self._largest_area > share * tuning.valley_area_db * before_s
+                and level_db - self._valley_db > share * rise_db
+            ):
+                return True
+        if self._area > 0:
+            self._valley_s += STEP_S
+            self._largest_area = max(self._largest_area, self._area)
+            self._valley_db = min(self._valley_db, mean_db, level_db + _VALLEY_SCATTER_DB)
+            self._plateau_db -= _PLATEAU_FALL_IN_VALLEY_DB
+        else:
+            self._leave_valley()
+            plateau_db = self._plateau_db - tuning.plateau_fall_db_per_s * STEP_S
+            self._plateau_db = plateau_db if plateau_db > self._smooth_db else self._smooth_db
+        return False
 
-    def _end_burst(self) -> None:
-        is_emg = self._edges.end(self._frame, self._run_start)
-        is_hold = self._age > 2 * _HOLD_FRAMES and self._hold_db > self._floor_db + _HOLD_HEIGHT_DB
-        if not is_hold:
-            self._hold_db = -math.inf
-        valley_db = self._change_state()
-        if is_emg:
-            self._note_burst(valley_db)
+    def _leave_valley(self) -> None:
+        self._area = self._largest_area = self._valley_s = 0.0
+        self._valley_db = math.inf
 
-    def _note_burst(self, valley_db: float) -> None:
-        gone_db = self._peak_db - self._usual_db
-        self._usual_db = self._peak_db - (0 if self._is_opening else (1 - _USUAL_GAIN) * gone_db)
-        self._trailing_db = self._peak_db - _TRAILING_DB
-        self._last_floor_db, self._floor_db = self._floor_db, valley_db
-        self._is_opening, self._n_seen = False, _FIRST_FRAMES
+    def _begin(self, level_db: float, high_db: float) -> None:
+        self._trigger_db = math.inf
+        self.is_active, self._age_s = True, 0.0
+        self._is_opening = self._is_like_muscle = False
+        self._peak_db, self._unseen_rise_db = high_db, math.inf
+        self._smooth_db = self._plateau_db = level_db
+        self._leave_valley()
 
-    def _learn_floor(self, level_db: float) -> None:
-        # The levels of a burst that is about to be confirmed stay out of the mean.
-        if self._n_seen < _FIRST_FRAMES and self._evidence_db == 0:
-            self._floor_db += (level_db - self._floor_db) / self._n_seen
-            self._slow_db = self._floor_db
-            if self._opening_evidence_db == 0:
-                self._start_db = self._floor_db
-
-    def _has_fallen_from_start(self, level_db: float) -> bool:
-        """A fall with no rise before it ends a contraction that was under way from the start."""
-        self._start_db = max(self._start_db, self._floor_db)
-        fall_db = (_OPENING_FALL_DB + _FIRST_DOUBT_DB / math.sqrt(self._n_seen)) * self._caution
-        if self._opening_evidence_db == 0:
-            self._fall_start = self._frame
-        beyond_db = min(self._start_db - fall_db - level_db, _OFFSET_EVIDENCE_DB)
-        self._opening_evidence_db = max(self._opening_evidence_db + beyond_db, 0.0)
-        if self._opening_evidence_db <= _MOST_OFFSET_EVIDENCE_DB * self._caution:
-            return False
-        self._edges.end_opening(self._frame, self._fall_start)
-        self._peak_db, self._slow_db = self._start_db, level_db
-        self._note_burst(level_db)
-        self._last_floor_db = level_db
-        return True
+    def _end(self, low_db: float) -> list[tuple[Change, float, float]]:
+        self.is_active = False
+        self._usual_db, self._trailing_db = self._peak_db, self._peak_db - _TRAILING_DB
+        quiet_db = self._background_db
+        self._background_db = max(quiet_db, low_db)
+        return [(Change.OFFSET, quiet_db, min(self._peak_db, self._plateau_db + _SURE_RISE_DB))]

@@ -39,6 +39,8 @@ PARAMETER_NAMES = (
     "low_band_share",
     "high_band_share",
 )
+# What a rectified signal or an envelope does not hold.
+SPECTRAL_NAMES = tuple(name for name in PARAMETER_NAMES[4:] if name not in ("work_j", "power_w"))
 # With an MVC calibration, these follow. Each is a parameter over the same measure of the MVC.
 PERCENT_MVC_OF = {"rms_pct_mvc": "rms_uv", "arv_pct_mvc": "arv_uv", "peak_pct_mvc": "peak_uv"}
 # These come last, and stay NaN unless mechanics are joined to the burst.

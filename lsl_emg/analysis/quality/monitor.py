@@ -15,6 +15,7 @@ from lsl_emg.model.signals import Bools, Floats
 _REVIEW_BLOCKS = 50
 _BIN_DB, _LOWEST_DB, _N_BINS = 0.25, -250.0, 2000
 _MOST_CLIPPED_SHARE = 0.001
+_SPOILING_CLIPPED_SHARE = 0.02  # of a block; Gaussian samples then lose 2 % of their RMS
 _MOST_ARTIFACT_SHARE = 0.02
 _MOST_MISSING_SHARE = 0.05
 _MOST_FLAT_SHARE = 0.9
@@ -23,29 +24,19 @@ _LEAST_SNR_DB = 6.0
 _LEAST_ACTIVE_BLOCKS = 20
 _MOST_LABELS_NAMED = 8
 
-_SUMS = (
-    "samples",
-    "missing",
-    "clipped",
-    "blocks",
-    "whole",
-    "flat",
-    "artifact",
-    "active",
-    "hum",
-    "signal",
-)
+_COUNTS = ("samples", "missing", "clipped", "blocks", "whole", "flat", "artifact", "active", "rest")
+_POWERS = ("hum", "signal")
 
 _PROBLEMS = {
     "empty": "has no values. Check the source, or leave it out with --channels.",
     "flat": "is flat. Check the electrode and its cable, or leave it out with --channels.",
     "missing": "lacks many samples. Bursts are cut where they are missing.",
-    "clipping": "clips, and such bursts are marked as artifact. Lower the amplifier's gain.",
-    "artifacts": "has electrode artefacts, and such bursts are marked as artifact. Check that "
+    "clipping": "clips, and spoilt bursts are marked as artifact. Lower the amplifier's gain.",
+    "artifacts": "has electrode artefacts, and spoilt bursts are marked as artifact. Check that "
     "the electrode sticks and its cable is fixed.",
     "hum": "has strong mains hum. Check the contact of its electrodes and of the reference.",
-    "weak": "has bursts that barely rise above the level between them. Check the electrode's "
-    "place and contact or, if the muscle never rested, give --hold.",
+    "weak": "has bursts that barely rise above the noise. Check the electrode's place and "
+    "contact or, if the muscle never rested, give --hold.",
 }
 
 
@@ -58,7 +49,7 @@ class Quality:
         self._clipping = Clipping(len(labels))
         self._faults = ElectrodeFaults(rate_hz, len(labels), self._block)
         self._n_blocks = 0
-        self._sums = {name: np.zeros(len(labels)) for name in _SUMS}
+        self._sums = {name: np.zeros(len(labels)) for name in _COUNTS + _POWERS}
         self._sums_when_asked = self._sums.copy()
         self._rest_counts = np.zeros((len(labels), _N_BINS), dtype=np.int64)
         self._warned: set[tuple[int, str]] = set()
@@ -85,7 +76,7 @@ class Quality:
         n_clipped = self._clipping.count(blocks, highest, lowest)
         is_disturbed = self._faults.hum_surges(conditioned, hum_power, power, is_whole & ~is_flat)
         is_disturbed |= self._faults.jumps(raw, hum)
-        is_artifact = is_disturbed | (n_clipped > 0)
+        is_artifact = is_disturbed | (n_clipped > _SPOILING_CLIPPED_SHARE * block)
         is_clean = is_whole & ~is_artifact & ~is_flat
         is_active = in_groups(active, block).all(axis=2) & is_clean
         is_rest = ~in_groups(active, block).any(axis=2) & is_clean
@@ -101,6 +92,7 @@ class Quality:
             "artifact": is_disturbed,
             "hum": np.where(is_whole, hum_power, 0),
             "active": is_active,
+            "rest": is_rest,
             "signal": np.where(is_active, power, 0),
         }
         rest_db = np.where(is_rest, decibels(power), np.nan)
@@ -176,7 +168,8 @@ class Quality:
     def _problems(self, sums: dict[str, Floats]) -> dict[str, Bools]:
         figures = self._figures(sums)
         is_empty = figures["missing_share"] == 1
-        has_bursts = sums["active"] >= _LEAST_ACTIVE_BLOCKS
+        # Between repetitions that fill the time lie valleys of activity, and not the noise.
+        has_rested = (sums["active"] >= _LEAST_ACTIVE_BLOCKS) & (sums["rest"] > sums["active"])
         return {
             "empty": is_empty,
             "flat": figures["flat_share"] > _MOST_FLAT_SHARE,
@@ -185,7 +178,7 @@ class Quality:
             "artifacts": (figures["artifact_share"] > _MOST_ARTIFACT_SHARE)
             & (sums["artifact"] * BLOCK_S >= 1),
             "hum": figures["hum_uv"] > _MOST_HUM_OVER_NOISE * figures["noise_uv"],
-            "weak": (figures["snr_db"] < _LEAST_SNR_DB) & has_bursts,
+            "weak": (figures["snr_db"] < _LEAST_SNR_DB) & has_rested,
         }
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import DTypeLike, NDArray
 
 
@@ -31,6 +32,11 @@ class SampleBuffer:
     def view(self, start: int, stop: int) -> NDArray[Any]:
         assert self.start <= start <= stop <= self.stop
         return self._store[:, start - self._origin : stop - self._origin]
+
+    def windows(self, rows: NDArray[np.intp], starts: NDArray[np.intp], size: int) -> NDArray[Any]:
+        """A copy of `size` columns from each of these rows, each from its own start."""
+        kept = self.view(self.start, self.stop)
+        return sliding_window_view(kept, size, axis=1)[rows, starts - self.start]
 
     def forget_before(self, sample: int) -> None:
         self.start = min(max(self.start, sample), self.stop)

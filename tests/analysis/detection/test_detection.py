@@ -1,13 +1,11 @@
 """Which bursts the default detector finds, and where it puts their edges."""
 
-import json
-
 import numpy as np
 import pytest
 
-from tests.support import synthetic
+from tests.support import real_bursts, synthetic
 from tests.support.finding import find, spans_s
-from tests.support.synthetic import NOISE_UV, emg, f1, middles_s, repetitions
+from tests.support.synthetic import NOISE_UV, emg, f1, middles_s, plateaus, repetitions, shaped
 
 
 @pytest.fixture
@@ -48,16 +46,9 @@ def test_scale_and_offset_change_nothing(scale, rng):
     assert spans_s(find(scale * (samples_uv + 1e5), 1000)) == spans_s(find(samples_uv, 1000))
 
 
-def _shaped(corners, rng, rate_hz=1000):
-    """EMG whose size over the noise goes through these (time_s, size) corners."""
-    times_s = np.arange(round((corners[-1][0] + 2) * rate_hz)) / rate_hz
-    gain = np.interp(times_s, *np.transpose(corners))
-    return gain * synthetic.emg_noise(len(gain), rate_hz, rng) + rng.normal(size=len(gain))
-
-
 def test_trailing_activity_is_no_second_burst(rng):
     corners = [(1, 0), (1.02, 50), (2, 50), (2.02, 0), (2.3, 0), (2.32, 4), (2.6, 4), (2.62, 0)]
-    assert len(find(_shaped(corners, rng), 1000).bursts) == 1
+    assert len(find(shaped(corners, rng).samples_uv, 1000).bursts) == 1
 
 
 def test_repetitions_without_rest_are_one_each(rng):
@@ -67,18 +58,18 @@ def test_repetitions_without_rest_are_one_each(rng):
         for t in peaks_s
         for after_s, size in ((-0.3, 40), (0.3, 40), (0.8, 10), (1.2, 10))
     ]
-    assert f1(spans_s(find(_shaped([(2, 0), *corners], rng), 1000)), peaks_s) == 1
+    assert f1(spans_s(find(shaped([(2, 0), *corners], rng).samples_uv, 1000)), peaks_s) == 1
 
 
 def test_shallow_valleys_part_repetitions_once_the_first_is_past(rng):
     shape = ((-0.3, 40), (0.3, 40), (0.8, 15), (1.2, 15))
     corners = [(3 + 2 * k + after_s, size) for k in range(10) for after_s, size in shape]
-    assert len(find(_shaped([(2, 0), *corners], rng), 1000).bursts) >= 9
+    assert len(find(shaped([(2, 0), *corners], rng).samples_uv, 1000).bursts) >= 9
 
 
 def test_a_brief_pause_does_not_split_a_contraction(rng):
     corners = [(2, 0), (2.1, 30), (3.5, 30), (3.52, 10), (3.7, 10), (3.72, 30), (5.5, 30), (5.6, 0)]
-    assert len(find(_shaped(corners, rng), 1000).bursts) == 1
+    assert len(find(shaped(corners, rng).samples_uv, 1000).bursts) == 1
 
 
 def test_a_hold_goes_on_after_a_loud_artefact(rng):
@@ -92,9 +83,72 @@ def test_a_hold_goes_on_after_a_loud_artefact(rng):
         (30, 15),
         (30.02, 0),
     ]
-    found_s = spans_s(find(_shaped(corners, rng), 1000))
+    found_s = spans_s(find(shaped(corners, rng).samples_uv, 1000))
     assert sum(offset_s - onset_s for onset_s, offset_s in found_s) > 26
     assert found_s[-1][1] == pytest.approx(30, abs=0.1)
+
+
+@pytest.mark.parametrize("shape", [name for name in synthetic.SHAPES if name != "shallow valleys"])
+def test_each_contraction_is_one_burst_whatever_its_shape(shape, rng):
+    case = synthetic.SHAPES[shape](rng)
+    assert f1(spans_s(find(case.samples_uv, case.rate_hz)), middles_s(case.bursts_s)) == 1
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [[(1, 30), (40, 5)], [(20, 80), (1, 22), (20, 80)], [(8, 5), (3, 300), (30, 5)], [(41, 2)]],
+    ids=["a lift", "a dip", "a surge", "faint"],
+)
+def test_a_hold_is_kept_from_its_start_to_its_release(parts, rng):
+    found_s = spans_s(find(shaped(plateaus(*parts), rng).samples_uv, 1000))
+    np.testing.assert_allclose(found_s, [(2, 43)], atol=0.05)
+
+
+def test_a_hold_after_repetitions_is_judged_against_true_rest(rng):
+    parts = [*[(1, 60), (1, 12)] * 8, (20, 60), (10, 14)]
+    onset_s, offset_s = spans_s(find(shaped(plateaus(*parts), rng).samples_uv, 1000))[-1]
+    assert (onset_s, offset_s) == pytest.approx((18, 48), abs=0.1)
+
+
+@pytest.mark.parametrize("rate_hz", [1000, 2000])
+@pytest.mark.parametrize("seconds", [2, 20, 25])
+def test_a_hold_from_the_first_sample_is_one_incomplete_burst(rate_hz, seconds, rng):
+    case = emg([(0, 20)], rate_hz, rng, snr_db=25, seconds=seconds)
+    other = emg([(1, 1.5)], rate_hz, rng, seconds=seconds)
+    findings = find(np.column_stack([case.samples_uv, other.samples_uv]), rate_hz)
+    (burst,) = [burst for burst in findings.bursts if burst.channel == 0]
+    assert (burst.start_sample, burst.complete) == (0, False)
+    assert burst.offset_s == pytest.approx(min(seconds, 20), abs=0.05)
+
+
+@pytest.mark.parametrize("slope", [0, 0.5, 1], ids=["white", "pink", "brown"])
+def test_noise_of_any_colour_is_no_hold(slope, rng):
+    spectrum = np.fft.rfft(rng.normal(size=20_000)) / np.arange(1, 10_002) ** slope
+    assert not find(np.fft.irfft(spectrum), 1000).bursts
+
+
+def test_a_contraction_on_a_tense_start_has_its_own_onset(rng):
+    found_s = spans_s(
+        find(shaped([(0, 10), (7, 10), (7.02, 200), (9, 200), (9.02, 0)], rng).samples_uv, 1000)
+    )
+    assert found_s[-1] == pytest.approx((7, 9), abs=0.05)
+
+
+def test_rest_is_learnt_anew_when_the_noise_steps_up(rng):
+    case = emg([(2, 3), (30, 31), (34, 35)], 1000, rng, snr_db=25)
+    noise_uv = 2.8 * NOISE_UV * rng.normal(size=len(case.times_s)) * (case.times_s > 12)
+    found_s = spans_s(find(case.samples_uv + noise_uv, 1000))
+    np.testing.assert_allclose(found_s[-2:], case.bursts_s[1:], atol=0.04)
+    assert sum(offset_s - onset_s for onset_s, offset_s in found_s) < 9
+
+
+@pytest.mark.parametrize("tense_from_s", [0, 3])
+def test_together_is_not_held_by_a_channel_that_is_tense_at_rest(tense_from_s, rng):
+    bursts_s = [(2 + 5 * k, 4.5 + 5 * k) for k in range(6)]
+    columns = [emg(bursts_s, 200, rng, snr_db=snr_db).samples_uv for snr_db in (25, 22, 20, 15, 5)]
+    tense = emg([(tense_from_s, 40)], 200, rng, snr_db=30, seconds=31.5).samples_uv
+    found_s = spans_s(find(np.column_stack([*columns, tense]), 200, together=True))
+    assert f1(found_s, middles_s(bursts_s)) == 1
 
 
 def test_a_huge_artefact_does_not_blind_the_detector(rng):
@@ -150,14 +204,18 @@ def test_a_faint_burst_gets_its_trigger_when_it_is_confirmed(rng):
     assert len(findings.triggers) == len(findings.bursts) == 5
 
 
+def _scores(recordings):
+    return [real.score(spans_s(find(real.samples, real.rate_hz)))[0] for real in recordings]
+
+
 def test_real_recordings(shared):
-    folder = shared / "data" / "bursts"
-    scores = {
-        name: f1(spans_s(find(np.load(folder / f"{name}.npy"), case["rate_hz"])), case["labels_s"])
-        for name, case in json.loads((folder / "labels.json").read_text()).items()
-    }
-    assert min(scores.values()) >= 0.85, scores
-    assert np.mean(list(scores.values())) >= 0.95, scores
+    scores = _scores(real_bursts.read_labelled(shared / "data"))
+    assert min(scores) >= 0.85, scores
+    assert np.mean(scores) >= 0.97, scores
+
+
+def test_real_holds_are_whole(shared):
+    assert np.mean(_scores(real_bursts.read_long_holds(shared / "data"))) >= 0.95
 
 
 @pytest.mark.parametrize("preset", ["default", "emg8x"])

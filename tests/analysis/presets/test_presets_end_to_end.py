@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 
+from lsl_emg import analyze_file
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.workflows.file_analysis import analyze_file
 from tests.support.finding import find
 from tests.support.stages import noise_with_levels
 from tests.support.synthetic import emg, hum

@@ -5,8 +5,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from lsl_emg.analysis.detection.front_end import FRAME_S, FrontEnd
-from lsl_emg.analysis.detection.levels import Levels
+from lsl_emg.analysis.detection.evidence.levels import Levels
+from lsl_emg.analysis.detection.front_end.bands import FRAME_S, FrontEnd
 from tests.support import synthetic
 from tests.support.finding import find
 
@@ -40,7 +40,8 @@ def main():
     raw_uv = 5 * emg + synthetic.hum(times_s, 400, wander_hz=0.1) + 900 * np.sin(0.5 * times_s)
     raw_uv += synthetic.heartbeats(times_s, 250)
     findings = find(raw_uv, RATE_HZ)
-    levels_db = Levels(1).feed(FrontEnd(RATE_HZ, 1, (50, 60)).feed(raw_uv[None]))[0][0]
+    front = FrontEnd(RATE_HZ, 1, (50, 60))
+    levels_db = Levels(1, front.frame, front.bandwidth_hz).feed(front.feed(raw_uv[None]))[0][0]
 
     figure, (raw, level, clean) = plt.subplots(
         3, sharex=True, figsize=(10, 6), layout="constrained"

@@ -13,11 +13,13 @@ from lsl_emg.analysis.conditioning.filters import (
     in_groups,
     mean_squares,
 )
-from lsl_emg.analysis.detection.combs import Combs, join_chosen
+from lsl_emg.analysis.detection.front_end.combs import Combs, join_chosen
 from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Floats
 
 FRAME_S = 0.02
+STEP_FRAMES = 5  # the segmenter decides once a step
+STEP_S = STEP_FRAMES * FRAME_S
 
 _LEAST_WORKING_RATE_HZ = 1000
 _BAND_HZ = (60.0, 400.0)  # heartbeats and movement lie below it

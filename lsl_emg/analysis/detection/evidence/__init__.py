@@ -1,0 +1,1 @@
+"""What the segmenter is told of each step: its level, its rhythm and its spectrum."""
