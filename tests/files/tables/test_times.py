@@ -85,16 +85,16 @@ def test_times_that_restart_go_on_after_a_gap(tmp_path):
     assert times_s[1000] > times_s[999] and "jump back" in warnings[0]
 
 
-@pytest.mark.parametrize("digits", [3, 6])
-@pytest.mark.parametrize("every", [7, 60, 400])
-def test_pauses_of_a_few_ms_are_no_jumps_back(tmp_path, every, digits):
-    random = np.random.default_rng(every)
-    pauses_s = (random.random(20_000) < 1 / every) * random.exponential(0.002, 20_000)
-    stamps = np.cumsum(random.uniform(0.0005, 0.0015, 20_000) + pauses_s).round(digits)
+@pytest.mark.parametrize("seed", range(4))
+def test_pauses_of_a_few_ms_are_no_jumps_back(tmp_path, seed):
+    random = np.random.default_rng(seed)
+    steps_s = np.repeat(random.normal(0.001, 5e-5, 60), 200)  # the logger's pace wanders
+    pauses_s = (random.random(12_000) < 0.005) * random.uniform(0.001, 0.006, 12_000)
+    stamps = np.cumsum(steps_s + pauses_s).round(6)
     _, times_s, warnings = read(tmp_path, stamps)
     assert warnings == ()
     assert np.diff(times_s).min() > 0
-    assert_allclose(times_s, stamps, atol=0.09)
+    assert_allclose(times_s, stamps, atol=0.05)
 
 
 def test_the_flag_wins_over_the_times_aloud(tmp_path):

@@ -111,6 +111,11 @@ def test_variety_reads_like_the_clean_file(tmp_path, name):
     assert recording.warnings == ()
 
 
+def test_a_header_may_outnumber_the_samples(tmp_path):
+    header = "".join(f"key{i}={i}\n" for i in range(3000))
+    assert_emg(read_text(tmp_path, header + CLEAN), NAMES, "µV")
+
+
 ONE_CHANNEL = {
     "bare": rows("{a}"),
     "named": "EMG\n" + rows("{a}"),
@@ -353,12 +358,13 @@ def test_unnamed_columns_that_cannot_be_emg_are_left_out_aloud(tmp_path):
         ("run 1 4000 50860\nrun.dat 16 10000/mV 16 0 -333 -29438 0 EMG\n", "no table of samples"),
         ("Notes\nSet 1 had 12 reps\nSet 2 had 9 reps\nSet 3 had 7 reps\n", "no table of samples"),
         ("".join(f"{a}{b}.py,{ord(a)}\n" for a in "abcdefghi" for b in "klmnopqrs"), "lists names"),
-        ("# a note\n" * 5100 + CLEAN, "limit for a header"),
+        ("".join(f"# note {i}\n" for i in range(5100)) + CLEAN, "limit for a header"),
+        ("".join(f"key{i}={i}\n" for i in range(5100)) + CLEAN, "limit for a header"),
         (("# " + "long " * 500 + "\n") * 900 + CLEAN, "limit for a header"),
         (bytes(range(256)) * 9, "no known format"),
         (b"\x1f\x8b\x08\x00" + bytes(range(99)), "Unpack"),
     ],
-    ids=range(22),
+    ids=range(23),
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message) as caught:

@@ -43,12 +43,13 @@ class Layout:
 def find_layout(lines: Sequence[str], warnings: list[str]) -> Layout:
     """The layout of a file that starts with `lines`."""
     some = [*lines[:MAX_HEADER_LINES], *_spread(lines[MAX_HEADER_LINES:], 3000)]
-    filled = [line for line in some if _DIGIT.search(line)]
+    filled = [line for line in some if _DIGIT.search(line) and not line.startswith("# ")]
     if not filled:
         raise no_numbers()
     # In a short file the header may outnumber the samples, so the later lines speak.
     body = [line for line in filled if _NUMBER_FIRST.match(line)]
-    body = body if len(body) > 0.2 * len(filled) else filled[len(filled) // 3 :]
+    is_body = len(body) > 0.2 * len(filled) or body[-50:] == filled[-50:]
+    body = body if is_body else filled[len(filled) // 3 :]
     dialect = find_dialect(_spread(body, 500), lines[:MAX_HEADER_LINES])
     n_lines = max(48, _SAMPLE_CELLS // len(dialect.split(body[-1]) or [""]))
     sample = body[: n_lines // 4] + _spread(body[n_lines // 4 :], min(n_lines, 1000))
