@@ -132,7 +132,9 @@ def _sizes_on_both_sides(
     """The mean rectified sample in the quiet, and how many times larger it is in the burst."""
     quiet, loud = (math.sqrt(2 / math.pi) * 10 ** (db / 20) for db in (quiet_db, loud_db))
     frame_sums = np.einsum("efi->ef", in_groups(sizes, frame))
-    quietest = moving_sums(frame_sums, STEP_FRAMES).min(axis=1) / STEP_FRAMES / frame
+    means = moving_sums(frame_sums, STEP_FRAMES) / (STEP_FRAMES * frame)
+    # The samples know better than a peak that is long past, or a rest that has become tense.
+    quietest, loud = means.min(axis=1), np.fmin(loud, 2 * means.max(axis=1))
     quiet = np.fmax(np.maximum(quiet * 10 ** (_QUIET_BIAS_DB / 20), loud / 100), quietest)
     return quiet, np.clip(loud / quiet, _LEAST_CONTRAST, _MOST_CONTRAST)
 

@@ -166,7 +166,7 @@ class Segmenter:
         """A contraction that is under way from the start shows by its end, or by its spectrum."""
         if mean_db < self._first_db - _OPENING_CHANGE_DB:
             self._is_opening = self._is_like_muscle = False
-            self._peak_db = self._plateau_db = self._first_db
+            self._peak_db = self._first_db
             self._background_db = self._rest_db = mean_db
             return [(Change.UNDER_WAY, mean_db, self._first_db), *self._end(mean_db)]
         if self._age_s < _FIRST_S:
@@ -269,4 +269,4 @@ class Segmenter:
         self._usual_db, self._trailing_db = self._peak_db, self._peak_db - _TRAILING_DB
         quiet_db = self._background_db
         self._background_db = max(quiet_db, low_db)
-        return [(Change.OFFSET, quiet_db, min(self._peak_db, self._plateau_db + _SURE_RISE_DB))]
+        return [(Change.OFFSET, quiet_db, self._peak_db)]
