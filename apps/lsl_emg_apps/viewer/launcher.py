@@ -29,7 +29,7 @@ def main() -> int:
     if sys.stderr is not None and sys.stderr.isatty():
         return cli.main(arguments)
     last_words = _LastWords()
-    with contextlib.redirect_stderr(last_words):  # type: ignore[type-var]
+    with contextlib.redirect_stderr(last_words):
         try:
             exit_code = cli.main(arguments)
         except SystemExit as ending:  # argparse

@@ -91,7 +91,7 @@ class ViewerWindow(QtWidgets.QWidget):
             self._live_resources.callback(jobs.close)
             self.live = LiveWorkspace(session, jobs, self.current_layout())
             self.live.recording_chosen.connect(self.open_file)
-            self._pages.addWidget(self.live)
+            self._add(self.live)
         self.tabs.setCurrentIndex(_LIVE_TAB)
         self._turn_page()
         return self.live
@@ -116,11 +116,9 @@ class ViewerWindow(QtWidgets.QWidget):
         self._drop_file()
         self.file = FileWorkspace(session, Saving(session, folder), layout)
         self.file.settings.describe_asked.connect(self._describe)
-        self._pages.addWidget(self.file)
-        self.header.row.insertWidget(self.header.row.count(), self.file.saving_bar, 3)
+        self._add(self.file)
         if self.tabs.count() == _FILE_TAB:
             self.tabs.addTab("")
-        self.tabs.setTabText(_FILE_TAB, caption(shorten(opened.path.name, 32)))
         self.tabs.setCurrentIndex(_FILE_TAB)
         path = opened.path.absolute()
         self._recent = [path, *(each for each in self._recent if each != path)][:_MAX_RECENT]
@@ -202,6 +200,12 @@ class ViewerWindow(QtWidgets.QWidget):
         column.addWidget(header)
         column.addWidget(self._pages, 1)
 
+    def _add(self, workspace: Workspace) -> None:
+        self._pages.addWidget(workspace)
+        self.header.row.insertWidget(
+            self.header.row.indexOf(self.state) + 1, workspace.header_bar, 1
+        )
+
     def _place(self, layout: Layout) -> None:
         screens = [screen.availableGeometry() for screen in QtWidgets.QApplication.screens()]
         place = QtCore.QRect(*layout.geometry) if layout.geometry else None
@@ -246,12 +250,21 @@ class ViewerWindow(QtWidgets.QWidget):
             self.header.buttons[name].setVisible(not is_file)
         self.header.buttons["Pacer…"].setEnabled(not (live and live.jobs.has("pacer")))
         if self.file:
-            self.file.saving_bar.setVisible(is_file)
+            name = caption(shorten(self.file.session.path.name, 32))
+            self._name_tab(_FILE_TAB, name if self.file.session.history.is_saved else f"{name} *")
             self.file.setEnabled(self._opening is None)  # a correction made now would be lost
-        self.tabs.setTabText(_LIVE_TAB, "Live ● REC" if live and live.jobs.is_recording else "Live")
+        self._name_tab(_LIVE_TAB, "Live ● REC" if live and live.jobs.is_recording else "Live")
+        for each in (live, self.file):
+            if each:
+                each.header_bar.setVisible(each is page)
+        self.state.setVisible(is_empty or self._opening is not None)
         self.state.setText(f"Opening {self._opening.path.name}…" if self._opening else "")
         name = self.file.session.path.name if self.file and is_file else ""
         self.setWindowTitle(f"{name} – lsl-emg" if name else "lsl-emg")
+
+    def _name_tab(self, index: int, text: str) -> None:
+        if text != self.tabs.tabText(index):  # or the header is laid out anew
+            self.tabs.setTabText(index, text)
 
     def _show_recent(self) -> None:
         self.recent_menu.clear()
@@ -322,7 +335,7 @@ class ViewerWindow(QtWidgets.QWidget):
             file.saving.finish()
             _tell_last_notices(file.session)
             self._pages.removeWidget(file)
-            for widget in (file.saving_bar, file):
+            for widget in (file.header_bar, file):
                 widget.hide()
                 widget.deleteLater()
 

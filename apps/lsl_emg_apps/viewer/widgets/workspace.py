@@ -18,6 +18,7 @@ from lsl_emg_apps.viewer.state.session import Session
 from lsl_emg_apps.viewer.state.view import MAX_LIVE_WIDTH_S, View
 from lsl_emg_apps.viewer.widgets.bars.button_row import ButtonRow
 from lsl_emg_apps.viewer.widgets.bars.editing_bar import EditingBar
+from lsl_emg_apps.viewer.widgets.bars.marking_bar import MarkingBar
 from lsl_emg_apps.viewer.widgets.bars.recording_bar import RecordingBar
 from lsl_emg_apps.viewer.widgets.bars.saving_bar import SavingBar
 from lsl_emg_apps.viewer.widgets.bars.viewing_bar import ViewingBar
@@ -40,6 +41,8 @@ _NOTICE_S = 20.0
 class Workspace(QtWidgets.QWidget):
     """What a file and the live streams have in common. It closes nothing that it is given."""
 
+    header_bar: ButtonRow  # the window puts it beside its tabs
+
     def __init__(self, session: Session, writer: Jobs | Saving, layout: Layout) -> None:
         super().__init__()
         self.session, self.view = session, View(session)
@@ -54,8 +57,8 @@ class Workspace(QtWidgets.QWidget):
         self.notice = Label(windows.YELLOW)
         self.messages = QtWidgets.QPlainTextEdit(readOnly=True, maximumBlockCount=1000)
         self.sidebar = QtWidgets.QTabWidget()
-        self._panels = [self.viewing_bar, self.traces, self.stream_list, self.settings]
-        self._panels += [self.verdict, self.burst, self.run_plots]
+        self._panels: list[QtWidgets.QWidget] = [self.viewing_bar, self.traces, self.stream_list]
+        self._panels += [self.settings, self.verdict, self.burst, self.run_plots]
         self._first_layout: Layout | None = layout
         self._noticed_s = 0.0
         self._n_unread = 0
@@ -95,7 +98,8 @@ class Workspace(QtWidgets.QWidget):
             self.notice.clear()
         self.notice.setVisible(bool(self.notice.text()))
         self._n_unread *= not self.messages.isVisible()
-        self.sidebar.setTabText(2, "Messages" + " ●" * bool(self._n_unread))
+        if (title := "Messages" + " ●" * bool(self._n_unread)) != self.sidebar.tabText(2):
+            self.sidebar.setTabText(2, title)
 
     def showEvent(self, _event: QtGui.QShowEvent) -> None:
         if layout := self._first_layout:
@@ -160,13 +164,21 @@ class LiveWorkspace(Workspace):
     def __init__(self, session: LiveSession, jobs: Jobs, layout: Layout) -> None:
         super().__init__(session, jobs, layout)
         self.jobs = jobs
-        self.recording_bar = RecordingBar(self.view, jobs, layout.marker)
+        self.recording_bar = self.header_bar = RecordingBar(jobs)
+        self.marking_bar = MarkingBar(self.view, jobs, layout.marker)
+        self._panels.append(self.recording_bar)
         self.recording_bar.recording_chosen.connect(self.recording_chosen)
         self.programs = ProgramList(jobs)
-        self._arrange(self.recording_bar, self.programs, None)
+        self._arrange(self.marking_bar, self.programs, None)
         # Each poll has its share, so that none holds up a frame. Plots cost the most.
         words = [each for each in self._panels if each not in (self.traces, self.run_plots)]
-        self._turns = itertools.cycle([[self.traces], words, [self.traces, self.run_plots], words])
+        turns: list[list[QtWidgets.QWidget]] = [
+            [self.traces],
+            words,
+            [self.traces, self.run_plots],
+            words,
+        ]
+        self._turns = itertools.cycle(turns)
         self._frames = QtCore.QTimer(self)
         self._frames.setTimerType(QtCore.Qt.TimerType.PreciseTimer)
         self._frames.timeout.connect(self.traces.advance)
@@ -186,7 +198,7 @@ class LiveWorkspace(Workspace):
 
     def remembered(self, layout: Layout) -> Layout:
         return dataclasses.replace(
-            super().remembered(layout), marker=self.recording_bar.marker.text()
+            super().remembered(layout), marker=self.marking_bar.marker.text()
         )
 
     def poll(self) -> None:
@@ -199,14 +211,13 @@ class LiveWorkspace(Workspace):
 
 
 class FileWorkspace(Workspace):
-    """`saving_bar` is for the window's header."""
-
     session: FileSession
 
     def __init__(self, session: FileSession, saving: Saving, layout: Layout) -> None:
         super().__init__(session, saving, layout)
         self.saving, self.editing = saving, Editing(self.view, session)
         self.editing_bar, self.saving_bar = EditingBar(self.editing), SavingBar(session, saving)
+        self.header_bar = self.saving_bar
         self.overview = Overview(self.view)
         self.traces.editing = self.editing
         self.traces.menu_asked.connect(lambda place: self.editing_bar.menu().popup(place))

@@ -5,8 +5,8 @@ from contextlib import closing
 from unittest import mock
 
 import numpy as np
+import pyqtgraph as pg
 import pytest
-from pyqtgraph.Qt import QtCore
 
 from lsl_emg.model.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
 from lsl_emg.model.signals import Chunk, Marker
@@ -19,7 +19,7 @@ from lsl_emg_apps.viewer.state.programs.jobs import MARKER_STREAM
 from lsl_emg_apps.viewer.state.settings.form import source_facts
 from lsl_emg_apps.viewer.widgets.dialogs.equipment import EquipmentDialog
 from tests.support.lsl import unique_name
-from tests.support.windows import Driver, colours_in, record_texts, signal_info
+from tests.support.windows import Driver, record_texts, signal_info
 from tests.support.xdf import load_with_pyxdf
 
 
@@ -110,6 +110,7 @@ def test_analyzers_streams_fill_every_panel(viewer):
     assert frequencies_hz[power.argmax()] == pytest.approx(80, abs=4)
     assert set(window.burst.mechanics_curves["Force"].getData()[1]) == {15}
     fatigue, frequency, _, forecast = window.run_plots.pages["Fatigue"]
+    window.refresh()
     assert [fatigue.curve.yData, frequency.marks[0].getData()[1]] == [21, 80]
     assert forecast.curve.yData == [65]
     rows = dict(source_facts(viewer.view))
@@ -118,12 +119,14 @@ def test_analyzers_streams_fill_every_panel(viewer):
 
     outlets.push(Findings(alerts=[Marker(end_s - 3, "failure_near")]))
     (alarm,) = viewer.until(lambda: window.traces.alarms)
+    window.refresh()
     assert alarm.is_warning and "failure is near" in alarm.text
     assert (verdict.forecast_title.text(), verdict.forecast.text()) == ("▲ Failure is near", "1:05")
     assert windows.YELLOW in viewer.colours_at(viewer.view.range_s[0] + 0.1)
     outlets.push(Findings(failures=[Marker(end_s - 2, "task_failure/pace_lost")]))
     viewer.until(lambda: "task_failure/pace_lost" in window.traces.marker_texts)
     viewer.until(lambda: "task failure, pace lost" in window.traces.alarms[0].text)
+    viewer.until(lambda: verdict.forecast_title.text() == "Task failure at")
     viewer.click(window.run_plots.clear_button)
     assert (verdict.fatigue.text(), window.burst.title.text()) == ("–", "No burst yet")
 
@@ -177,8 +180,10 @@ def test_shifted_frames_show_what_a_whole_one_does(viewer):
             span_s = property(lambda _, step_s=step_s: (0, stop_s + step_s))
             with mock.patch.object(type(viewer.session), "span_s", span_s):
                 picture = traces.grab()
-        pictures.append(np.array(colours_in(picture, QtCore.QRect(700, 60, 100, 100))))
-    assert len(set(pictures[1])) > 3 and (pictures[0] != pictures[1]).mean() < 0.005
+        pictures.append(pg.functions.ndarray_from_qimage(image := picture.toImage()).copy())
+    shifted, whole = (each[40 : image.height() - 30, 200:, 1].astype(int) for each in pictures)
+    assert (whole > 100).sum() > 500  # the trace's green
+    assert (abs(shifted - whole) > 60).sum() < 50
 
 
 def test_pause_holds_the_traces_while_samples_go_on_coming(viewer):
@@ -194,6 +199,7 @@ def test_pause_holds_the_traces_while_samples_go_on_coming(viewer):
 def test_clicks_analyse_and_record_and_closing_asks_first(viewer, tmp_path, monkeypatch):
     name = viewer.send(signal_info(name=f"-{unique_name()}")).name
     controls = viewer.space.recording_bar
+    viewer.row(name)
     viewer.space.settings.inputs["settings.mains"].setCurrentText("60")
     viewer.click(controls.buttons["Record"])
     viewer.click(viewer.row(name).button)
@@ -201,7 +207,7 @@ def test_clicks_analyse_and_record_and_closing_asks_first(viewer, tmp_path, monk
     viewer.until(lambda: controls.recording.text().startswith("● REC"))
     viewer.until(lambda: MARKER_STREAM.encode() in viewer.space.jobs.watch.path.read_bytes())
     viewer.row(MARKER_STREAM)
-    controls.marker.setText("electrode µ")
+    viewer.space.marking_bar.marker.setText("electrode µ")
     before_s = now_s()
     viewer.press("M")
     after_s = now_s()

@@ -52,7 +52,9 @@ class LiveSession(Session):
     def poll(self, *, is_paused: bool) -> None:
         present = {found.key: found for found in self._discovery.streams()}
         for key, feed in list(self._feeds.items()):
-            self.notices.extend(feed.follower.take_warnings())
+            warnings = feed.follower.take_warnings()
+            if not (feed.stream and feed.stream.is_derived):  # the panels tell of an analyzer's end
+                self.notices.extend(warnings)
             if key in present:
                 feed.gone_since_s = None
             elif feed.gone_since_s is None:

@@ -150,7 +150,7 @@ class Jobs:
         for name, (program, _) in list(self._analyzers.items()):
             if not program.is_running:
                 del self._analyzers[name]
-                self._notices.extend(list(program.results)[:1])
+                self._notices.extend(line for line in program.results if "Results are in" in line)
                 if choices := self._to_restart.pop(name, None):
                     self.start_analyzer(name, choices)
         if (recorder := self.recorder) and not recorder.is_running and self.watch:

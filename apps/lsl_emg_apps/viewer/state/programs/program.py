@@ -86,7 +86,7 @@ class Program:
         if kind in ("warning", "error"):
             if self._passes_warnings or kind == "error":
                 self._notices.append(f"{self.title}: {text}")
-        elif line.strip():
+        elif line.endswith("."):  # one of our sentences, and no library's noise
             self.status = line.removesuffix(" Ctrl+C stops.")
 
     def _hear_status(self, line: str) -> None:

@@ -52,6 +52,7 @@ class EditingBar(ButtonRow):
         }
         for name, is_enabled in is_possible.items():
             self.buttons[name].setEnabled(is_enabled)
+        is_hinted = editing.is_ready and self.state.width() > 200
         if editing.is_adding:
             text, tint = "Drag over the new burst", windows.SKY
         elif history.current is not None:
@@ -60,7 +61,7 @@ class EditingBar(ButtonRow):
                 (text, windows.TEXT) if history.is_saved else (f"{text}, not saved", windows.YELLOW)
             )
         else:
-            text, tint = "Click a burst, or drag its edge" * editing.is_ready, windows.MUTED
+            text, tint = "Click a burst, or drag its edge" * is_hinted, windows.MUTED
         self.state.setText(text)
         self.state.set_tint(tint)
 

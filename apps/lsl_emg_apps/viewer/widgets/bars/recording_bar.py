@@ -1,10 +1,9 @@
-"""The buttons of a live run: record, mark and pause."""
+"""The buttons that record a live run, and the state of the recording."""
 
-from pyqtgraph.Qt import QtCore, QtWidgets
+from pyqtgraph.Qt import QtCore
 
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.programs.jobs import Jobs
-from lsl_emg_apps.viewer.state.view import View
 from lsl_emg_apps.viewer.widgets.bars.button_row import ButtonRow
 from lsl_emg_apps.viewer.widgets.common.labels import Label, tip
 from lsl_emg_apps.viewer.widgets.common.number_formats import clock_text, size_text
@@ -13,35 +12,19 @@ from lsl_emg_apps.viewer.widgets.common.number_formats import clock_text, size_t
 class RecordingBar(ButtonRow):
     recording_chosen = QtCore.Signal(object)
 
-    def __init__(self, view: View, jobs: Jobs, marker: str) -> None:
+    def __init__(self, jobs: Jobs) -> None:
         super().__init__()
-        self._view, self._jobs = view, jobs
+        self._jobs = jobs
         self.recording = Label(size_px=14, bold=True)
-        self.marker = QtWidgets.QLineEdit(marker)
         self.add("Record", "", "Record every stream to an XDF file", self._toggle_recording)
         self.add("Stop all", "", "End all that this window has started", jobs.stop_all)
         self.add("Review", "", "Open the recording that was just made", self._review)
         self.buttons["Record"].setVisible(jobs.may_record)
         self.row.addSpacing(6)
         self.row.addWidget(self.recording, 1)
-        self.marker.setFixedWidth(100)
-        self.marker.setMaxLength(200)
-        self.marker.setPlaceholderText("marker's name")
-        self.marker.setToolTip("The marker's name. Enter drops it too.")
-        self.marker.setFocusPolicy(QtCore.Qt.FocusPolicy.ClickFocus)
-        self.marker.returnPressed.connect(self._mark)
-        self.row.addWidget(self.marker)
-        self.add("Mark", "M", "Drop a marker with that name", self._mark)
-        self.row.addSpacing(8)
-        self.add("Pause", "Space", "Pause, or go on", lambda: view.set_paused(view.is_following))
-        self.buttons["Pause"].setCheckable(True)
-        self.add("", "B", "The burst before", lambda: view.step_burst(-1), True)
-        self.add("", "N", "The next burst", lambda: view.step_burst(1), True)
 
     def refresh(self) -> None:
-        view, jobs = self._view, self._jobs
-        self.buttons["Pause"].setChecked(not view.is_following)
-        self.buttons["Pause"].setText("Pause" if view.is_following else "Paused")
+        jobs = self._jobs
         self.buttons["Record"].setText("■ Stop recording" if jobs.is_recording else "● Record")
         self.buttons["Record"].setEnabled(not jobs.is_finishing)
         self.buttons["Stop all"].setEnabled(jobs.is_busy)
@@ -59,10 +42,6 @@ class RecordingBar(ButtonRow):
     def _review(self) -> None:
         if self._jobs.watch:
             self.recording_chosen.emit(self._jobs.watch.path)
-
-    def _mark(self) -> None:
-        self._jobs.mark(self.marker.text().strip() or "marker")
-        self.marker.clearFocus()  # or the next M would be typed into the name
 
 
 def _describe_recording(jobs: Jobs) -> tuple[str, str]:

@@ -12,6 +12,11 @@ def caption(text: str) -> str:
     return " ".join(text.split()).replace("&", "&&")
 
 
+def point_of(event: QtCore.QEvent) -> QtCore.QPoint:
+    """Where the mouse is. Qt 6 has deprecated the only way that Qt 5 has."""
+    return event.position().toPoint() if hasattr(event, "position") else event.pos()
+
+
 def button(
     text: str, action: Callable[[], object] | None, purpose: str = ""
 ) -> QtWidgets.QToolButton:

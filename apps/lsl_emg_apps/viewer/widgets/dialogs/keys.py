@@ -35,5 +35,6 @@ def show_keys(parent: QtWidgets.QWidget, keys: Sequence[tuple[str, str]], *, is_
         for column, (text, tint) in enumerate(zip(texts, (windows.SKY, windows.TEXT), strict=True)):
             label = Paragraph(tint, 12, text)
             label.setWordWrap(False)
+            label.setMinimumWidth(0)
             grid.addWidget(label, row, 2 * half + column)
     dialog.show()

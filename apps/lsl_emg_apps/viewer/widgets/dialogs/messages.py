@@ -1,8 +1,10 @@
 """Message boxes whose text stays text."""
 
+from typing import TypeAlias
+
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-Answer = QtWidgets.QMessageBox.StandardButton
+Answer: TypeAlias = QtWidgets.QMessageBox.StandardButton
 
 
 def ask(parent: QtWidgets.QWidget | None, title: str, text: str, *answers: Answer) -> Answer:

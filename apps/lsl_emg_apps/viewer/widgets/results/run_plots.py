@@ -14,6 +14,7 @@ from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.state.results import FAILURE_NEAR, TASK_FAILURE, Analysis, ChannelResults
 from lsl_emg_apps.viewer.state.view import Lane, View
+from lsl_emg_apps.viewer.widgets.common.inputs import point_of
 from lsl_emg_apps.viewer.widgets.common.labels import font
 from lsl_emg_apps.viewer.widgets.common.plot import Plot, pen
 from lsl_emg_apps.viewer.widgets.results.tables import ResultTable
@@ -79,7 +80,7 @@ class RunPlot(Plot):
         raise NotImplementedError
 
     def mousePressEvent(self, event: QtGui.QMouseEvent) -> None:
-        self.clicked.emit(self.getViewBox().mapSceneToView(self.mapToScene(event.pos())).x())
+        self.clicked.emit(self.getViewBox().mapSceneToView(self.mapToScene(point_of(event))).x())
 
 
 class ParameterPlot(RunPlot):
@@ -144,7 +145,7 @@ class FatiguePlot(RunPlot):
     def show_results(self, results: ChannelResults, origin_s: float, unit: str) -> None:
         times_s, index = _thinned(*results.trend.read("time_s", "fatigue_index"))
         self.curve.setData(times_s - origin_s, index, connect="finite")
-        legend = [("as it went", windows.ORANGE), ("fit, 95 %", windows.TEXT)] * bool(self._course)
+        legend = [("so far", windows.ORANGE), ("fit", windows.TEXT)] * bool(self._course)
         self.set_heading(("Fatigue index, %", windows.TEXT), *legend)
         limits = np.array([*self._course.get("low", ()), *self._course.get("high", ())], float)
         self.fit_y(index, limits, np.array([0.0, 10.0] * bool(np.isfinite(index).any())))

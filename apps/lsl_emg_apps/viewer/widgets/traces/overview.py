@@ -9,6 +9,7 @@ from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.state.scale import Scale
 from lsl_emg_apps.viewer.state.view import View
+from lsl_emg_apps.viewer.widgets.common.inputs import point_of
 from lsl_emg_apps.viewer.widgets.common.labels import Align, font, tip, write
 from lsl_emg_apps.viewer.widgets.common.style import CHOSEN
 from lsl_emg_apps.viewer.widgets.traces.lines import Lines
@@ -78,15 +79,15 @@ class Overview(QtWidgets.QWidget):
                 write(painter, QtCore.QRectF(9, 10 + 15 * row, _LEFT_PX - 18, 15), text, tint)
 
     def mousePressEvent(self, event: QtGui.QMouseEvent) -> None:
-        self._held = self._end_near(event.pos().x())
+        self._held = self._end_near(point_of(event).x())
         if self._held is None:
-            (start_s, stop_s), time_s = self._view.range_s, self._time_at(event.pos().x())
+            (start_s, stop_s), time_s = self._view.range_s, self._time_at(point_of(event).x())
             is_inside = start_s <= time_s <= stop_s
             self._grasp_s = stop_s - time_s if is_inside else (stop_s - start_s) / 2
             self.mouseMoveEvent(event)
 
     def mouseMoveEvent(self, event: QtGui.QMouseEvent) -> None:
-        time_s = self._time_at(event.pos().x())
+        time_s = self._time_at(point_of(event).x())
         if self._held is not None:
             other_s = self._part_s[1 - self._held]
             limit = max if self._held else min
@@ -96,7 +97,7 @@ class Overview(QtWidgets.QWidget):
             self._view.move_to(time_s + self._grasp_s)
             self.changed.emit()
         else:
-            is_near = self._end_near(event.pos().x()) is not None
+            is_near = self._end_near(point_of(event).x()) is not None
             self.setCursor(_Cursor.SizeHorCursor if is_near else _Cursor.PointingHandCursor)
 
     def mouseReleaseEvent(self, _event: QtGui.QMouseEvent) -> None:

@@ -8,6 +8,7 @@ from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.file.editing import Editing
 from lsl_emg_apps.viewer.state.live.alarms import Alarm, alarms
 from lsl_emg_apps.viewer.state.view import Lane, View
+from lsl_emg_apps.viewer.widgets.common.inputs import point_of
 from lsl_emg_apps.viewer.widgets.common.labels import Align, font, tip, write
 from lsl_emg_apps.viewer.widgets.traces.lane_names import draw_names, gutter_px
 from lsl_emg_apps.viewer.widgets.traces.trace_painter import (
@@ -102,7 +103,9 @@ class Traces(QtWidgets.QWidget):
         boxes = self._boxes
         range_s = self._draw_picture(boxes)
         with QtGui.QPainter(self) as painter:
-            around = QtGui.QRegion(event.rect()).subtracted(QtGui.QRegion(box.toRect()))
+            around = QtGui.QRegion(event.rect()).subtracted(
+                QtGui.QRegion(box.toRect().adjusted(2, 2, -2, -2))
+            )
             painter.setClipRegion(around)
             painter.fillRect(self.rect(), windows.colour(windows.BACKGROUND))
             painter.setClipping(False)
@@ -125,7 +128,11 @@ class Traces(QtWidgets.QWidget):
 
     def event(self, event: QtCore.QEvent) -> bool:
         if event.type() == QtCore.QEvent.Type.ToolTip:
-            lane = self._lane_at(event.pos().y()) if event.pos().x() < self._gutter_px else None
+            lane = (
+                self._lane_at(point_of(event).y())
+                if point_of(event).x() < self._gutter_px
+                else None
+            )
             self.setToolTip(tip(f"{lane.stream.name} / {lane.label}") if lane else "")
         return super().event(event)
 
@@ -150,7 +157,7 @@ class Traces(QtWidgets.QWidget):
     def mousePressEvent(self, event: QtGui.QMouseEvent) -> None:
         if event.button() != QtCore.Qt.MouseButton.LeftButton:
             return
-        x, lane = event.pos().x(), self._lane_at(event.pos().y())
+        x, lane = point_of(event).x(), self._lane_at(point_of(event).y())
         self._press, self._is_dragging, self._edited = (x, self._view.range_s[1]), False, None
         if self.editing and lane and x >= self.box.left():
             adds = bool(event.modifiers() & QtCore.Qt.KeyboardModifier.ShiftModifier)
@@ -158,8 +165,8 @@ class Traces(QtWidgets.QWidget):
                 self._edited = lane
 
     def mouseMoveEvent(self, event: QtGui.QMouseEvent) -> None:
-        x, box = event.pos().x(), self.box
-        self._point_at(event.pos())
+        x, box = point_of(event).x(), self.box
+        self._point_at(point_of(event))
         least_px = 1 if self._edited else _DRAG_PX
         if self._press and (self._is_dragging or abs(x - self._press[0]) > least_px):
             was_dragging, self._is_dragging = self._is_dragging, True
@@ -179,7 +186,7 @@ class Traces(QtWidgets.QWidget):
     def mouseReleaseEvent(self, event: QtGui.QMouseEvent) -> None:
         was_click, self._press = self._press and not self._is_dragging, None
         if was_click:
-            self._choose_at(event.pos())
+            self._choose_at(point_of(event))
         elif self.editing:
             self.editing.drop()
         self.changed.emit()
@@ -190,8 +197,8 @@ class Traces(QtWidgets.QWidget):
 
     def contextMenuEvent(self, event: QtGui.QContextMenuEvent) -> None:
         if self.editing:
-            self._point_at(event.pos())
-            self._choose_at(event.pos())
+            self._point_at(point_of(event))
+            self._choose_at(point_of(event))
             self.changed.emit()
             self.menu_asked.emit(event.globalPos())
 
@@ -213,7 +220,7 @@ class Traces(QtWidgets.QWidget):
         self._cursor_x = x if box.left() <= x <= box.right() else None
         if self.editing:
             lane = None if self._cursor_x is None else self._lane_at(place.y())
-            self.editing.pointer = lane and (lane, self._time_at(x))
+            self.editing.pointer = (lane, self._time_at(x)) if lane else None
 
     def _choose_at(self, place: QtCore.QPoint) -> None:
         if lane := self._lane_at(place.y()):
@@ -247,6 +254,7 @@ class Traces(QtWidgets.QWidget):
                 since_s = max(start_s, min(self._complete_s, drawn_s[1]) - 3 * column_s)
         elif size != self._picture.size():
             self._picture = QtGui.QPixmap(size)
+            self._picture.fill(windows.colour(windows.BACKGROUND))
         self._picture.setDevicePixelRatio(ratio)
         streams = {lane.stream for lane in boxes if not lane.stream.is_silent}
         tracks = (track for each in streams for track in (each.raw, each.envelope) if track)

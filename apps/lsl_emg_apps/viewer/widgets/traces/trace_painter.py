@@ -24,7 +24,7 @@ MARKER_ROW_PX = 15
 N_MARKER_ROWS = 2
 
 _MAX_MARKERS_DRAWN = 300
-_TICK_SPACING_PX = 80
+_TICK_SPACING_PX = 70
 _PLAIN_MARKER = "#c9d1dd"
 _ALARMS = (TASK_FAILURE, "gap/", "disconnected", "stop/unarmed", "pressure/safe/failure")
 _ROOMY_PX = 70
@@ -52,7 +52,7 @@ class TracePainter:
         span_s = self._stop_s - (self._left_s if since_s is None else since_s)
         self._n_columns = max(1, round(span_s * columns_per_s))
         self._start_s = self._stop_s - self._n_columns / columns_per_s
-        self._clip = QtCore.QRectF(box)
+        self._clip = box.adjusted(0, 0, 2, 2)  # with the part of a pixel that scaling may add
         self._clip.setLeft(self._x(self._start_s))
         painter.setFont(font(11))
 
