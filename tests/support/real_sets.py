@@ -10,9 +10,11 @@ from scipy import stats
 from lsl_emg.analysis.fatigue.estimator.fit import fall_percent
 from lsl_emg.analysis.fatigue.estimator.lines import fit_course
 from lsl_emg.analysis.fatigue.estimator.live import clear_fall_percent
+from lsl_emg.analysis.fatigue.failure.warning import NEAR_SHARE, is_failure_near
 from lsl_emg.analysis.fatigue.forecast import Population, forecast_failure
 
 MOMENTS = (0.4, 0.6, 0.8)
+FALSE_LEAD_SHARE = 0.5  # a warning is false with more of the set still to come
 
 
 @dataclass
@@ -114,6 +116,22 @@ def _guess(real_set, now_s, population):
         guesses_s["previous"] = [real_set.previous.duration_s]
         guesses_s["reference"] = ours(real_set.previous.duration_s)
     return guesses_s
+
+
+def lead_s(real_set, everyone, has_reference, near_share=NEAR_SHARE):
+    """How long before its end a set is warned of, NaN if never. Others give the constants."""
+    elapsed_s, index, error, is_clear = real_set.states.T
+    left_s = forecast_failure(
+        elapsed_s=elapsed_s,
+        index=index,
+        index_error=error,
+        mechanics_left_s=np.full(len(index), np.nan),
+        reference_s=real_set.previous.duration_s if has_reference else None,
+        population=fit_population([each for each in everyone if each.person != real_set.person]),
+    )[:, :1]
+    left_s[(is_clear == 0) & (not has_reference)] = np.nan
+    near_s = elapsed_s[is_failure_near(elapsed_s, left_s, index[:, None], near_share)]
+    return real_set.duration_s - near_s[0] if len(near_s) else np.nan
 
 
 def median_error_percent(cases, method):

@@ -11,6 +11,7 @@ from lsl_emg.analysis.fatigue.estimator.record import (
     LEVEL,
     WINDOW_S,
     Record,
+    Singles,
     choose_windows,
 )
 from lsl_emg.analysis.fatigue.estimator.shape import LogBands
@@ -38,7 +39,7 @@ MAX_SETS = 1000  # the last one takes all that follows
 
 _CUED_REST_S = 3.0  # ends a set once the pacer has let the subject off
 _FEWEST_BETWEEN_FITS, _MOST_BETWEEN_FITS = 4, 240  # windows
-_GROWTH_BETWEEN_FITS = 0.25
+_GROWTH_BETWEEN_FITS = 0.2
 _BURSTS_KEPT_S = 60.0
 _FIDGETING = 5.0  # a set's level over that of one that is no work beside it
 
@@ -176,8 +177,7 @@ class Sets:
         self, now: WorkSet, windows: Windows, is_active: np.ndarray, stops_s: Sequence[float]
     ) -> int:
         """Add windows up to the set's end or its next fit. Return how many were looked at."""
-        least = 0.0 if now.last_fit is None else now.last_fit.last_level / FAINT
-        is_work = (windows.measures[..., LEVEL] > least).any(axis=1)
+        is_work = (windows.measures[..., LEVEL] > self._work_level(now) / FAINT).any(axis=1)
         n_taken = n_until_work = 0
         for time_s, works in zip(windows.steady_s.tolist(), is_work.tolist(), strict=True):
             if (n_taken and now.n_until_fit <= 0) or self._has_ended(now, time_s, stops_s):
@@ -195,6 +195,13 @@ class Sets:
         if len(faint := rows[rows >= n_until_work]) and not self.is_full:
             self._faint.append(windows[faint])
         return n_taken
+
+    def _work_level(self, now: WorkSet) -> Singles | float:
+        """A few loud seconds may be an artefact, so they do not raise it by themselves."""
+        if (fit := now.last_fit) is None:
+            return 0.0
+        before = self._closed[-1].fit.first_level if self._closed else 0.0
+        return np.where(fit.is_enough, fit.last_level, np.minimum(fit.last_level, before))
 
     def _has_ended(self, now: WorkSet, time_s: float, stops_s: Sequence[float]) -> bool:
         rest_s = time_s - now.last_work_s

@@ -17,10 +17,10 @@ from lsl_emg.analysis.fatigue.estimator.record import (
 )
 from lsl_emg.model.signals import Bools, Floats
 
-_MEMORY_WINDOWS = 24
+_MEMORY_WINDOWS = 12
 _FIT_WINDOWS = 16.0  # what the last fit counts for
 _LONGEST_CARRY_S = 30.0  # of the fit's rate
-_OUTLIER = 2.5  # standard deviations
+_OUTLIER, _DEPARTURE = 4.0, 2.0  # standard deviations, of a window and of their mean
 # Fatigue shows past so many points and standard errors. The bar is high, as this is asked twice a
 # second, and it takes half as much to go on, so that a forecast does not flicker.
 _CLEAR_PERCENT, _CLEAR_ERRORS = 6.0, 3.5
@@ -40,8 +40,8 @@ class LiveIndex:
         self._gauge, self._shape = np.zeros((2, n_channels, N_BANDS), np.float32)
         self._offset, self._end, self._rate_per_s, self._end_s = np.zeros((4, n_channels))
         self._lowest, self._highest = np.zeros(n_channels), np.full(n_channels, np.inf)
-        self._most_crest = self._most_surprise = np.full(n_channels, np.inf)
-        self._fit_windows = 1e-6
+        self._most_crest, self._scatter = np.full(n_channels, np.inf), np.ones(n_channels)
+        self._fit_windows = 0.0
         self._sums = np.zeros((2, 1, n_channels))
 
     def begin_set(self, fresh: Fresh) -> None:
@@ -49,8 +49,8 @@ class LiveIndex:
         self._gauge, self._shape, self._offset = fresh.gauge, fresh.shape, -fresh.start_shift
         self._end = self._rate_per_s = np.zeros(len(fresh.level))
         self._lowest, self._highest = fresh.level / FAINT, np.full(len(fresh.level), np.inf)
-        self._most_surprise = self._highest
-        self._fit_windows = 1e-6
+        self._most_crest, self._scatter = self._highest, np.ones(len(fresh.level))
+        self._fit_windows = 0.0
         self._sums[:] = 0.0
 
     def follow(self, fit: SetFit, fresh: Fresh, number: int) -> None:
@@ -64,7 +64,7 @@ class LiveIndex:
         self._lowest = fit.last_level / TASK_REACH
         self._highest = np.where(fit.is_enough, fit.last_level * TASK_REACH, np.inf)
         self._most_crest = np.where(fit.is_enough, SPIKE * fit.crest, np.inf)
-        self._most_surprise = _OUTLIER * fit.scatter
+        self._scatter = fit.scatter
         self._fit_windows = _FIT_WINDOWS
         self._sums[:] = 0.0
 
@@ -76,12 +76,15 @@ class LiveIndex:
         since_s = np.minimum(times_s[:, None] - self._end_s, _LONGEST_CARRY_S)
         expected = self._end + self._rate_per_s * since_s
         surprise = ((measures[..., BANDS] - self._shape) * self._gauge).sum(axis=2) - expected
-        surprise = np.minimum(np.maximum(surprise, -self._most_surprise), self._most_surprise)
+        surprise = surprise.clip(-_OUTLIER * self._scatter, _OUTLIER * self._scatter)
         weight = share * is_taken
         (weights, surprises), self._sums = lfilter(
             [1.0], [1, 1 / _MEMORY_WINDOWS - 1], [weight, weight * surprise], 1, self._sums
         )
-        shift = self._offset + expected + surprises / (weights + self._fit_windows)
+        # The fit counts for less, the more clearly the windows since have left it.
+        z2 = surprises**2 / (weights * self._scatter**2 + 1e-9)
+        fit_windows = self._fit_windows / (1 + (z2 / _DEPARTURE**2) ** 2)
+        shift = self._offset + expected + surprises / (weights + fit_windows + 1e-9)
         index = _held(fall_percent(shift), is_taken, self._last)
         bar = clear_fall_percent(self.error)
         is_tiring = _held(index > bar, (index > bar) | ~(index > bar / 2), self._was_tiring)
