@@ -31,11 +31,11 @@ class Reference:
 
 @dataclass(frozen=True, kw_only=True)
 class Population:
-    """How runs to failure vary. `python -m tests.benchmarks.forecast` fits these to real sets."""
+    """How runs to failure vary. `tests.benchmarks.fatigue.holds` fits these to real sets."""
 
-    index_at_failure: float = 20.0
-    index_spread: float = 14.0
-    log_duration_spread: float = 0.09  # logistic scale of a run's length over its reference's
+    index_at_failure: float = 24.0
+    index_spread: float = 20.0
+    log_duration_spread: float = 0.11  # logistic scale of a run's length over its reference's
 
 
 def forecast_failure(

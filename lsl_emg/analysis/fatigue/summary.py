@@ -18,7 +18,7 @@ LEAST_SLOPE_SPAN_S = 20.0  # from less, no slope is stated "a minute"
 _SLOPES = {"rms": RMS, "mnf": MNF, "mdf": MDF}
 _LEAST_HOLD_SHARE = 0.6  # of a set, in one burst
 _LEAST_HOLD_S = 10.0  # or each of its bursts has about this
-_LEAST_INITIAL_SHARE = 0.05  # of its mean: a steep line may start near or under 0
+_LEAST_INITIAL_SHARE = 0.25  # of the first values: a steep line may start near or under 0
 _RECTIFIED = "The signal is rectified or an envelope, so it has no frequencies and no index."
 
 
@@ -115,9 +115,8 @@ class _Answer:
         self.start_index = fall_percent(shift[:, -1] - fit.shift[:, -1] + fit.start_shift)
         own = fit.shift[:, -1] - fit.start_shift + reach * np.sqrt(fit.change_variance[:, -1])
         self._falls = fall_percent(own).T.tolist()
-        lines, span_s = fit.lines, fit.span_s[:, None]
-        least = _LEAST_INITIAL_SHARE * (lines.initial + lines.slope * span_s / 2)
-        self._initial = np.maximum(lines.initial, np.maximum(least, 1e-30))
+        lines = fit.lines
+        self._initial = np.maximum(lines.initial, _LEAST_INITIAL_SHARE * fit.first_measures + 1e-30)
         limits = np.stack([lines.slope, lines.slope - lines.reach, lines.slope + lines.reach], 2)
         self._percent_per_s = 100 * limits / self._initial[..., None]
 

@@ -184,7 +184,7 @@ class WindowMeter:
         for piece in pieces:
             start, stop = stop, stop + len(piece.times_s)
             piece_uv, piece_usable = piece.samples_uv.T, (piece.active > piece.artifact).T
-            rectified = getattr(piece, "rectified", None)
+            rectified = piece.rectified
             for window in range(bisect.bisect(edges, start) - 1, bisect.bisect_left(edges, stop)):
                 begin, end = edges[window : window + 2]
                 first, last = max(begin, start), min(end, stop, begin + self._size)

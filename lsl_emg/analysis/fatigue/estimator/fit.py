@@ -61,6 +61,7 @@ class SetFit:
         opening = weight * (done_s - weight * WINDOW_S < EDGE_S)
         closing = weight * (done_s[:, -1:] - done_s < EDGE_S)
         first, last, whole = (mean(measures, each) for each in (opening, closing, weight))
+        self.first_measures = first[:, : MDF + 1]
         self.first_level, self.last_level = first[:, LEVEL], last[:, LEVEL]
         self.level, self.crest = whole[:, LEVEL], whole[:, CREST]
         self.first_shape, self.last_shape = first[:, BANDS], last[:, BANDS]

@@ -17,10 +17,10 @@ from lsl_emg.analysis.fatigue.estimator.record import (
 )
 from lsl_emg.model.signals import Bools, Floats
 
-_MEMORY_WINDOWS = 12
+_MEMORY_WINDOWS = 16
 _FIT_WINDOWS = 16.0  # what the last fit counts for
 _LONGEST_CARRY_S = 30.0  # of the fit's rate
-_OUTLIER, _DEPARTURE = 4.0, 2.0  # standard deviations, of a window and of their mean
+_OUTLIER, _DEPARTURE = 4.0, 3.5  # standard deviations, of a window and of their mean
 # Fatigue shows past so many points and standard errors. The bar is high, as this is asked twice a
 # second, and it takes half as much to go on, so that a forecast does not flicker.
 _CLEAR_PERCENT, _CLEAR_ERRORS = 6.0, 3.5
