@@ -77,10 +77,12 @@ def _conditioning(settings: Mapping[str, Any], mains_hz: int | None, rate_hz: fl
     steps = []
     if settings["filter"] and not (settings["preset"] == "uhd" and not mains_hz):
         steps.append(_HIGH_PASS)
+    if settings["filter"] and settings["preset"] == "uhd":
+        band = f"from 20 to {min(600, 0.475 * rate_hz):.0f} Hz"
+        steps.append(f"band-pass filtered {band} (causal Butterworth, order 7)")
     if band_hz := settings["band_hz"]:
-        steps.append(_band_pass(*band_hz, order=4))
-    elif settings["filter"] and settings["preset"] == "uhd":
-        steps.append(_band_pass(20, min(600, 0.475 * rate_hz), order=7))
+        band = f"from {band_hz[0]:g} to {band_hz[1]:g} Hz"
+        steps.append(f"band-pass filtered {band} (causal Butterworth, order 4 at each edge)")
     if not steps:
         return "The signal was taken as recorded, with no further filtering."
     filtered = f"signal was {' and '.join(steps)}"
@@ -97,15 +99,13 @@ def _conditioning(settings: Mapping[str, Any], mains_hz: int | None, rate_hz: fl
     return f"Mains hum at {mains_hz} Hz {removal}, and the {filtered}."
 
 
-def _band_pass(low_hz: float, high_hz: float, *, order: int) -> str:
-    band = f"from {low_hz:.4g} to {high_hz:.4g} Hz"
-    return f"band-pass filtered {band} (causal Butterworth, order {order})"
-
-
 def _envelope(envelope_hz: float | None) -> str:
     if envelope_hz is None:
         return "The envelope is the root mean square over a centred window of 0.1 s."
-    return f"The envelope is the rectified signal, low-pass filtered at {envelope_hz:g} Hz."
+    return (
+        "The envelope is the root mean square over a centred window, whose length makes it a "
+        f"low-pass at {envelope_hz:g} Hz."
+    )
 
 
 def _edits(edited: Mapping[str, int] | None) -> str:
@@ -172,9 +172,9 @@ def _detection(settings: Mapping[str, Any]) -> str:
             f"{kuehl['settling_s']:g} s, and bursts under {kuehl['min_burst_s']:g} s were dropped."
         )
     return (
-        f"Contractions were detected {scope} from the signal's level, with an adaptive threshold "
-        "between the resting floor and the recent peak, and their edges were refined by a "
-        "likelihood change point."
+        f"Contractions were detected {scope} from the signal's level against its resting level, "
+        "which was learnt between contractions. Repetitions with no rest between them were parted "
+        "at the valleys of the level, and edges were refined by a likelihood change point."
     )
 
 

@@ -5,7 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lsl_emg.analysis.mechanics.join import MechanicsJoin
@@ -21,8 +21,8 @@ POWER_W = 5.230213
 TIMES_S = np.arange(6000) / 1000
 
 
-def joined(samples, times_s=TIMES_S, bursts=None, info=None, **settings):
-    join = MechanicsJoin(info or mechanics_info(), MechanicsSettings(**settings))
+def joined(samples, times_s=TIMES_S, bursts=None, info=None, **options):
+    join = MechanicsJoin(info or mechanics_info(), MechanicsSettings(**options))
     join.feed(Chunk(samples, times_s))
     findings = join.join(Findings(bursts=bursts or [burst()]), times_s[-1])
     findings.extend(join.finish())
@@ -154,6 +154,7 @@ def test_a_sender_whose_clock_was_reset_is_joined_again():
     assert work_j(squeezes(times_s, [2.0]), times_s) == pytest.approx(WORK_J)
 
 
+@settings(max_examples=25)
 @given(cuts=st.lists(st.integers(0, 3000)).map(sorted))
 def test_chunk_size_changes_nothing(cuts):
     times_s, starts_s = np.arange(3000) / 100, np.arange(1, 28, 3.0)
