@@ -37,7 +37,7 @@ def calibrate(tmp_path, capsys):
 
             def send():
                 wait_until(lambda: outlet.has_consumers)
-                times_s = now_s() + np.arange(-len(samples_uv), 0) / RATE_HZ
+                times_s = now_s() + np.arange(len(samples_uv)) / RATE_HZ
                 outlet.push(Chunk(samples_uv / 1000, times_s))
 
             sender = threading.Thread(target=send)
