@@ -91,9 +91,9 @@ class Settings:
     remove. With `filter` false, parameters come from the signal as given. With `together`, all
     channels share each burst's edges. With `hold`, the whole signal is one contraction.
 
-    `band_hz` is the band-pass before parameters and envelopes, and `envelope_hz` the low-pass of
-    the envelope; None leaves them to the preset. `cue`, `response` and `cycle` are shell-style
-    patterns of markers, and `cocontraction` names two channels.
+    `band_hz` is a band-pass before parameters and envelopes, and `envelope_hz` the envelope's
+    smoothing. `cue`, `response` and `cycle` are shell-style patterns of markers, and
+    `cocontraction` names two channels.
     """
 
     preset: Preset = "default"

@@ -201,10 +201,3 @@ def _in_steps(signal: Signal) -> Iterator[Chunk]:
     for chunk in signal.chunks():
         for start in range(0, len(chunk), step):
             yield Chunk(chunk.samples[start : start + step], chunk.times_s[start : start + step])
-
-
-def __getattr__(name: str) -> Any:
-    """Until its last importers take `analyze_file` from `lsl_emg`."""
-    if name != "analyze_file":
-        raise AttributeError(name)
-    return __import__("lsl_emg").analyze_file

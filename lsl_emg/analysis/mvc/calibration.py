@@ -81,7 +81,7 @@ class Mvc:
             doubts.append(
                 f"The MVC was filtered as {self.conditioning!r} and this signal is filtered as "
                 f"{conditioning_of(settings)!r}, so % MVC may be off. Calibrate with the same "
-                "--preset and --no-filter."
+                "--preset, --band and --no-filter."
             )
         return doubts
 
@@ -122,9 +122,9 @@ class Mvc:
 
 def conditioning_of(settings: Settings) -> str:
     """Settings with the same answer give the same amplitudes."""
-    if not settings.filter:
-        return "none"
-    return "default" if settings.preset == "kuehl" else settings.preset
+    preset = "default" if settings.preset == "kuehl" else settings.preset
+    band = "" if settings.band_hz is None else ", {:g} to {:g} Hz".format(*settings.band_hz)
+    return (preset if settings.filter else "none") + band
 
 
 def _listed(labels: Sequence[str]) -> str:

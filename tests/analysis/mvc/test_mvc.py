@@ -104,7 +104,7 @@ def test_a_recording_past_the_limit_is_refused():
 def test_amplitudes_come_in_percent_of_the_same_measure_of_their_channels_mvc():
     meter = BurstMeter(["b", "a", "dead"], RATE_HZ, Settings(), maxima(a=50, b=200, dead=math.nan))
     bursts = [(channel, np.array([100.0, -100.0] * 50)) for channel in range(3)]
-    percents = [[values[name] for name in meter.names[-3:]] for values in meter.measure(bursts)]
+    percents = [[values[name] for name in meter.names[-8:-5]] for values in meter.measure(bursts)]
     assert meter.names[-3:] == ("rms_pct_mvc", "arv_pct_mvc", "peak_pct_mvc")
     assert percents[:2] == [[50, 62.5, 12.5], [200, 250, 50]]
     assert np.isnan(percents[2]).all()
@@ -169,3 +169,10 @@ def test_any_recording_serves_as_an_mvc(tmp_path):
         load_mvc(path, Settings())
     with pytest.raises(InputError, match="absent"):
         load_mvc(tmp_path / "absent.csv", Settings())
+
+
+def test_a_band_applies_to_the_maximum_and_another_band_is_doubted():
+    mvc = measure(efforts(), band_hz=(83, 450))
+    assert mvc.channels[0].rms_uv == approx(400 / math.sqrt(2), rel=0.03)  # the tone is on its edge
+    assert mvc.doubts("a", Settings(band_hz=(83, 450)), arbitrary_units=False) == []
+    assert "--band" in mvc.doubts("a", Settings(), arbitrary_units=False)[0]

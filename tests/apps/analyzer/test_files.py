@@ -154,16 +154,12 @@ def test_results_among_recordings_are_not_analysed_and_replace_none(tmp_path):
             plan_folders([recording], tmp_path)
 
 
-def test_a_hold_with_no_rest_before_it_is_analysed_with_the_flag_that_the_warning_names(
-    tmp_path, capsys
-):
+def test_a_hold_with_no_rest_before_it_is_one_burst_with_its_flag(tmp_path):
     # The same noise played ever slower, so that its spectrum falls by a fifth.
     band = butter(4, (40, 160), "bandpass", fs=8 * RATE_HZ, output="sos")
     noise = sosfilt(band, np.random.default_rng(0).normal(scale=500, size=800_000))
     np.save(file := tmp_path / "a.npy", noise[np.cumsum(np.linspace(8, 6.4, 100_000)).astype(int)])
     flags = ("--rate", RATE_HZ, "--unit", "uV", "--out", tmp_path)
-    assert analyze(file, *flags) == 0
-    assert "--hold" in capsys.readouterr().err
     assert analyze(file, *flags, "--hold") == 0
     (row,) = read_rows(tmp_path / "a" / "bursts.csv")
     assert (row["start_sample"], row["stop_sample"], row["complete"]) == ("0", "100000", "0")

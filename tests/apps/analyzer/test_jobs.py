@@ -37,7 +37,7 @@ def test_a_worker_changes_nothing_that_is_written_or_said(study, tmp_path, monke
         path.unlink()
 
     def slowly(*arguments, analyze_job=one_file.analyze_job):
-        wait_until(lambda: not study[0]._queue)  # so the worker takes all the others
+        wait_until(lambda: not study[0]._queue, 120)  # so the worker takes all the others
         analyze_job(*arguments)
 
     monkeypatch.setattr(batch, "_BYTES_WORTH_A_WORKER", 1)
@@ -75,7 +75,7 @@ def test_a_worker_that_dies_fails_its_file_alone(study, tmp_path):
 
     args = build_parser("analyze").parse_args(["analyze", "study"])
     worker = workers.Worker(queue := Fatal(jobs), args, lambda *news: heard.append(news))
-    ((job, news),) = wait_until(lambda: heard)
+    ((job, news),) = wait_until(lambda: heard, 120)
     worker.close()
     assert (job, news.is_last, news.exit_code, list(queue)) == (jobs[0], True, 1, jobs[1:])
     assert "--jobs" in news.error

@@ -125,35 +125,38 @@ def test_a_stream_that_never_comes_is_a_failure(capsys):
     assert "Waited in vain for nobody" in capsys.readouterr().err
 
 
-def test_senders_that_look_alike_stay_apart_and_one_that_ends_holds_nothing_back(tmp_path):
+def test_senders_that_look_alike_stay_apart_and_one_that_ends_holds_nothing_back(
+    watching, tmp_path
+):
     name = unique_name()
     outlets = [pylsl.StreamOutlet(pylsl.StreamInfo(name, "ExG", 1, RATE_HZ, source_id=""))]
     times_s = now_s() + TIMES_S
     times_s[[100, 2500]] = np.nan
-    with Running("analyze", "--stream", name, "--out", tmp_path, "--no-report") as analyzer:
-        analyzer.wait_for("Analysing")
+    with watching("--stream", name, "--out", tmp_path) as said:
+        said.until("Analysing")
         outlets += [pylsl.StreamOutlet(pylsl.StreamInfo(name, "ExG", 1, RATE_HZ, source_id=""))]
-        analyzer.wait_for(f"Publishing {name}-2-Bursts")
+        said.until(f"Publishing {name}-2-Bursts")
         outlets[0].push_chunk(EMG_UV[:5600, :1].copy(), times_s[:5600].tolist())
-        analyzer.wait_for(f"{name} ch1: burst at")
+        said.until(f"{name} ch1: burst at")
         del outlets[0]
-        analyzer.wait_for("cut short")
+        said.until("cut short")
         outlets[0].push_chunk(EMG_UV[:, 1:].copy(), times_s.tolist())
-        wait_until(lambda: analyzer.stdout.count(f"{name}-2 ch1: burst at") == 3)
-        assert analyzer.stop() == 0
+        wait_until(lambda: said.until("") and said.text.count(f"{name}-2 ch1: burst at") == 3)
+    assert said.exit_code == 0
+    assert "Another sender is also named" in said
     assert [row["complete"] for row in read_rows(tmp_path / name / "bursts.csv")] == ["1", "0"]
 
 
-def test_findings_that_are_already_published_are_warned_of_and_a_stop_is_no_failure():
+def test_findings_that_are_already_published_are_warned_of_and_a_stop_is_no_failure(watching):
     with (
         Outlet(marker_info(f"{(name := unique_name())}-Bursts")),
-        Running("analyze", "--stream", name, "--stream", "nobody") as analyzer,
+        watching("--stream", name, "--stream", "nobody") as said,
     ):
-        analyzer.wait_for(f"{name}-Bursts")  # among those seen
-        with Outlet(describe(name)):
-            analyzer.wait_for("already publishes")
-            assert analyzer.stop() == 0
-    assert "warning: Waited in vain for nobody" in analyzer.stderr
+        wait_until(lambda: said.until("") and f"{name}-Bursts" in said.watch.status())  # as seen
+        with Outlet(describe(name, labels=["a"])):
+            said.until("already publishes")
+    assert said.exit_code == 0
+    assert "warning: Waited in vain for nobody" in said
 
 
 @pytest.fixture
@@ -171,6 +174,7 @@ def watching(capsys):
     def watching(*flags):
         args = build_parser("analyze").parse_args(["analyze", "--no-report", *map(str, flags)])
         watch, said = _Watch(args, read_options(args)), Said()
+        said.watch = watch
         said.until = lambda words: wait_until(lambda: watch.look() or words in said)
         try:
             yield said

@@ -8,7 +8,7 @@ from collections import deque
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from lsl_emg.errors import InputError
+from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg_apps.analyzer.files.folders import plan_folders
 from lsl_emg_apps.analyzer.files.workers import Job, News, Worker, n_cores, taking
 from lsl_emg_apps.console import StatusLine, complain, say, show_result, warn
@@ -28,20 +28,23 @@ def analyze_paths(args: argparse.Namespace) -> int:
     # A large file that came last would leave the other cores idle.
     is_large = {job: n_at_once > 1 and job.n_bytes > n_bytes / (8 * n_at_once) for job in jobs}
     queue = deque(sorted(jobs, key=lambda job: -job.n_bytes * is_large[job]))
-    progress = _Progress(jobs)
+    progress, workers = _Progress(jobs), list[Worker]()
     with ExitStack() as stack:
         stack.callback(progress.say_the_rest)
         for _ in range(n_at_once - 1):  # first, so that they load their libraries while we do
             with suppress(OSError):
-                stack.callback(Worker(queue, args, progress.hear).close)
+                workers.append(Worker(queue, args, progress.hear))
+                stack.callback(workers[-1].close)
         from lsl_emg_apps.analyzer.files.one_file import analyze_job
 
         options = read_options(args)
         for job in taking(queue):
             analyze_job(job, args, options, functools.partial(progress.hear, job))
             progress.hear(job, News(is_last=True))
-        while not progress.is_done:
+        while any(worker.is_alive for worker in workers) and not progress.is_done:
             time.sleep(0.01)
+    if not progress.is_done:
+        raise LslEmgError("A worker's results were lost. Try again with --jobs 1.")
     is_collection = len(progress.folders) > 1 or any(path.is_dir() for path in args.paths)
     if progress.folders and is_collection and not args.no_report:
         from lsl_emg.reports.runs_index import write_index

@@ -85,6 +85,10 @@ class Worker:
         self._thread = threading.Thread(target=self._relay, daemon=True)
         self._thread.start()
 
+    @property
+    def is_alive(self) -> bool:
+        return self._thread.is_alive()
+
     def close(self) -> None:
         self._is_closing = True
         self._process.kill()
@@ -103,8 +107,9 @@ class Worker:
                 while not (news := pickle.load(answers)).is_last:
                     self._hear(job, news)
                 self._hear(job, news)
+            job = None
             orders.close()
-        except Exception:  # it has died; the others take the files that are left
+        except (OSError, EOFError, pickle.PickleError):  # it has died; others take what is left
             if job is not None and not self._is_closing:
                 error = f"{job.file}: its worker was ended. If memory ran out, give fewer --jobs."
                 self._hear(job, News(error=error, exit_code=1, is_last=True))
