@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 from hypothesis import settings
@@ -7,7 +8,8 @@ from tests.support.lsl import confine
 from tests.support.paths import SHARED
 
 confine()
-os.environ["QT_QPA_PLATFORM"] = "offscreen"
+# On Windows, a message box crashes Qt's offscreen platform.
+os.environ["QT_QPA_PLATFORM"] = "windows" if sys.platform == "win32" else "offscreen"
 os.environ["LSL_EMG_LAYOUT"] = os.devnull
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
