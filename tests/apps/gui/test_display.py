@@ -14,6 +14,7 @@ from lsl_emg_apps.gui.qt import why_no_windows
 from lsl_emg_apps.process.stopping import Stop
 from tests.support.commands import Running
 from tests.support.lsl import unique_name
+from tests.support.platforms import not_under_wine
 
 only_on_linux = pytest.mark.skipif(sys.platform != "linux", reason="others always have a display")
 
@@ -60,6 +61,7 @@ def test_no_display_is_an_error_with_a_remedy(command, monkeypatch, capsys):
     assert "There is no display" in capsys.readouterr().err
 
 
+@not_under_wine("gives Qt no console, so it reports this in a dialog and waits")
 def test_qt_that_would_abort_is_only_reported(monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "nonsense")
     assert "nonsense" in why_no_windows()

@@ -66,7 +66,8 @@ class StartPage(QtWidgets.QWidget):
 
     def show_recent(self, paths: Sequence[Path]) -> None:
         while self.recent:
-            self.recent.pop().deleteLater()
+            (link := self.recent.pop()).hide()
+            link.deleteLater()
         self._recent_title.say("Recent files" if paths else "")
         for path in paths[:_N_RECENT]:
             link = button("", partial(self.file_chosen.emit, path), str(path))

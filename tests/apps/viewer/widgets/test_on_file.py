@@ -25,12 +25,14 @@ from lsl_emg_apps.viewer import launcher
 from lsl_emg_apps.viewer.state.settings.choices import Choices
 from lsl_emg_apps.viewer.widgets.dialogs import messages
 from lsl_emg_apps.viewer.widgets.dialogs.file_questions import FileQuestions
+from tests.support.platforms import not_under_wine
 from tests.support.synthetic import emg
 from tests.support.windows import Driver, signal_info
 from tests.support.xdf import write_xdf
 
 START_S = 500.0
 BURSTS_S = [(2 + 4 * index, 3.5 + 4 * index) for index in range(6)]
+needs_true_fonts = not_under_wine("lacks Windows's fonts, and its own have far higher lines")
 Keys = QtCore.Qt.KeyboardModifier
 
 
@@ -134,6 +136,7 @@ def test_scale_and_channels_follow_keys_and_mouse(viewer):
     assert labels() == ["a", "b"]
 
 
+@needs_true_fonts
 def test_lanes_that_do_not_fit_are_reached_by_key(qtbot, tmp_path):
     info = signal_info([f"e{index}" for index in range(64)], type="EEG")
     chunk = Chunk(np.zeros((100, 64), np.float32), np.arange(100) / 1000)
@@ -145,6 +148,7 @@ def test_lanes_that_do_not_fit_are_reached_by_key(qtbot, tmp_path):
         assert viewer.space.traces.lanes_in_sight[-1].label == "e63"
 
 
+@needs_true_fonts
 def test_window_fits_a_laptop_and_comes_back_as_it_was(viewer, qtbot, path, tmp_path):
     least = viewer.window.minimumSizeHint()
     assert least.width() <= 1024 and least.height() <= 600

@@ -73,6 +73,9 @@ class BurstPanel(QtWidgets.QWidget):
             return
         self._drawn = state
         self.title.setText(_title(burst, self._view))
+        why_empty = "Its samples are no longer kept" if burst else "A burst will show here"
+        self.emg.why_empty = why_empty
+        self.spectrum.why_empty = "No spectrum of this burst" if burst else ""
         self._draw_emg(lane, burst or {})
         self._draw_mechanics(mechanics, burst or {})
 
