@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_emg.model.events import Table
-from lsl_emg.model.signals import Floats
+from lsl_emg.model.signals import Bools, Floats
 
 # What the record keeps of a burst. `has_onset` is 0 where a gap hides its true start.
 BURST_FIELDS = ("channel", "onset_s", "offset_s", "rms_uv", "mdf_hz", "has_onset")
@@ -15,6 +15,7 @@ MEASURES = ("n_bursts", "premotor_s", "motor_s", "rms_uv", "mdf_hz")
 
 # A muscle pulls on for about this long after its EMG has ended.
 _PULL_S = 0.05
+_SELDOM = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +50,7 @@ def trial_table(
         has_one = (before > first) & (responses is None or response != "")
         chosen[has_one, channel] = own[(first if responses is None else before - 1)[has_one]]
     if responses is not None:
-        # A burst that was over before the response did not cause it, if another one lasted longer.
-        offsets_s = chosen[..., 2]
-        needed_s = np.fmin(response_s - _PULL_S, np.fmax.reduce(offsets_s, axis=1) - _PULL_S)
-        chosen[offsets_s < needed_s[:, None]] = np.nan
+        chosen[~_leading(chosen[..., 2], response_s, response)] = np.nan
     n_partial = n_before - np.isfinite(chosen[..., 1]) if responses else np.full(shape, np.nan)
     onset_s = np.where(chosen[..., 5] == 1, chosen[..., 1], np.nan)
 
@@ -74,6 +72,19 @@ def trial_table(
         "mdf_hz": chosen[..., 4].ravel(),
         "n_partial": n_partial.ravel(),
     }
+
+
+def _leading(offsets_s: Floats, response_s: Floats, response: NDArray[Any]) -> Bools:
+    """Which of the channels' last bursts before a response lead to it, by their offsets."""
+    # One that was over before the response did not cause it, if another lasted longer.
+    needed_s = np.fmin(response_s, np.fmax.reduce(offsets_s, axis=1)) - _PULL_S
+    leads = offsets_s >= needed_s[:, None]
+    # Nor did a muscle that seldom comes with this response, beside one that mostly does.
+    kinds = np.unique(response, return_inverse=True)[1]
+    counts = np.zeros((kinds.max(initial=0) + 1, leads.shape[1]))
+    np.add.at(counts, kinds, leads)
+    usual = counts[kinds] * leads
+    return leads & (usual >= _SELDOM * usual.max(axis=1, keepdims=True))
 
 
 def condition_table(trials: Table, labels: NDArray[Any]) -> Table:

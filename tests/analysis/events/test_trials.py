@@ -75,6 +75,15 @@ def test_a_muscle_that_has_let_go_leads_only_if_no_other_works_on():
     assert_allclose(trials["onset_s"], [1.2, np.nan, np.nan, 3.6, 5.5, 5.6])
 
 
+def test_the_wrong_hand_is_partial_even_if_it_is_active_at_the_press():
+    cues_s = np.arange(1.0, 7.0)
+    markers = {"go": cues_s, "left": cues_s[:4] + 0.4, "right": cues_s[4:] + 0.4}
+    spans_s = np.column_stack([cues_s + 0.3, cues_s + 0.5])
+    trials = with_bursts(spans_s[:4], spans_s[3:], markers, cue="go", response="left,right")
+    assert np.isfinite(trials["onset_s"][1::2]).tolist() == [0, 0, 0, 0, 1, 1]
+    assert trials["n_partial"][1::2].tolist() == [0, 0, 0, 1, 0, 0]
+
+
 def test_an_onset_that_a_gap_hides_gives_no_premotor_time():
     times_s = np.arange(len(EMG_UV)) / RATE_HZ
     kept = (times_s < 3.6) | (times_s > 3.55 + PREMOTOR_S[1])

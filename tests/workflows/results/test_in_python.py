@@ -68,6 +68,7 @@ def test_a_real_experiment_needs_one_call(shared):
         response="100,200",
     ).to_pandas("trials")
     own = trials[(trials.response == "100") == (trials.channel == "EXG1-EXG2")]
+    assert trials.drop(own.index).onset_s.isna().all()
     assert own.trial.tolist() == list(range(1, 17))
     assert own.premotor_s.between(0.1, 0.4).all()
     assert 0.1 < own.motor_s.median() < 0.16
