@@ -22,7 +22,7 @@ def describe_methods(summary: Mapping[str, Any]) -> str:
         "Amplitudes are in arbitrary units." * source["arbitrary_units"],
         _part(summary.get("part")),
         _conditioning(settings, summary["mains_hz"], source["rate_hz"]),
-        _detection(settings),
+        _detection(settings, source["rate_hz"]),
         _edits(summary.get("edited")),
         _envelope(settings["envelope_hz"]),
         "Amplitudes are also given in percent of a maximal voluntary contraction (MVC)."
@@ -153,7 +153,7 @@ def _events(events: Mapping[str, Any]) -> list[str]:
     return sentences
 
 
-def _detection(settings: Mapping[str, Any]) -> str:
+def _detection(settings: Mapping[str, Any], rate_hz: float) -> str:
     if settings["hold"]:
         return "The whole signal was taken as one contraction."
     if settings["preset"] == "uhd":
@@ -172,9 +172,10 @@ def _detection(settings: Mapping[str, Any]) -> str:
             f"{kuehl['settling_s']:g} s, and bursts under {kuehl['min_burst_s']:g} s were dropped."
         )
     return (
-        f"Contractions were detected {scope} from the signal's level against its resting level, "
-        "which was learnt between contractions. Repetitions with no rest between them were parted "
-        "at the valleys of the level, and edges were refined by a likelihood change point."
+        f"Contractions were detected {scope} from the power between {min(60, rate_hz / 5):g} and "
+        f"{min(400, rate_hz / 2):g} Hz, against a resting level learnt between contractions. Those "
+        "with no rest between them were parted at valleys of that power, and each edge was placed "
+        "at the likeliest change point of the rectified signal."
     )
 
 

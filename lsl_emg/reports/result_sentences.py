@@ -77,7 +77,7 @@ def describe_events(summary: Entry) -> list[str]:
         answered = "" if n_answered is None else f", {n_answered} with a response"
         sentences.append(f"{count(n_trials, 'trial')}{answered}.")
     if (n_cycles := events.get("n_cycles")) is not None:
-        length = f" of {events['cycle_s']:.2f} s at the median" if events["cycle_s"] else ""
+        length = f" of {events['cycle_s']:.2f} s at the median" if n_cycles else ""
         sentences.append(f"{count(n_cycles, 'cycle')}{length}.")
     pair = events.get("cocontraction") or {}
     for kind in ("trial", "cycle"):

@@ -79,7 +79,8 @@ def _side_by_side(runs: run_plots.Runs) -> Html:
         run_plots.legend(runs),
         grid(*intervals),
         note(
-            "Lines are 95 % confidence intervals. Plots hold up to "
+            "Lines are 95 % confidence intervals; an index without one is from release 1.0, whose "
+            "estimator differs. Plots hold up to "
             f"{run_plots.MOST_CHANNELS} channels of each of the first {_MOST_PLOTTED_RUNS} runs."
         ),
     ]

@@ -22,7 +22,7 @@ from lsl_emg.analysis.mechanics.tasks.repetitions import SMALLEST_MOVE_CM, Repet
 from lsl_emg.analysis.mechanics.tasks.strokes import Steps
 from lsl_emg.analysis.mechanics.work import closing_sign, closing_work
 from lsl_emg.errors import InputError
-from lsl_emg.model.findings import Burst, Conditioned, Findings
+from lsl_emg.model.findings import Burst, Findings
 from lsl_emg.model.signals import Chunk, Floats, Marker, SignalInfo
 
 # A muscle pulls on for about this long after its EMG has ended.
@@ -65,6 +65,7 @@ class MechanicsJoin:
         self._steps = Steps(hold.STEP_S)
         self._unjudged: deque[list[float]] = deque(maxlen=_MAX_STEPS)
         self._activity = _Activity()
+        self._has_been_active = False
         self._is_sign_set = settings.closing != "auto"
         self._moves_in_bursts = 0  # those that rose, less those that fell
         self._history = _History()
@@ -115,7 +116,7 @@ class MechanicsJoin:
         # A burst that lies ahead of the EMG is from before a reset of its clock.
         while self._waiting and not covered_s <= self._waiting[0].offset_s <= now_s + PATIENCE_S:
             self._release(joined)
-        self._activity.add(findings.conditioned)
+        self._activity.add(findings)
         self._judge_hold(joined, max(self._activity.last_s, overdue_s - _LONGEST_EMG_DELAY_S))
         self._tell_failures(joined, now_s)
         return joined
@@ -153,6 +154,11 @@ class MechanicsJoin:
         while self._unjudged and self._unjudged[0][0] <= until_s:
             time_s, force, level = self._unjudged.popleft()
             is_active = self._activity.at(time_s)
+            if is_active and not self._has_been_active:
+                self._has_been_active = True
+                # A hold from the first sample shows late, and what seemed rest was its start.
+                if self._activity.first_onset_s < time_s - 1.0:
+                    self._hold.forget_rest()
             if math.isnan(force):
                 continue
             steps.append((time_s, force))
@@ -249,12 +255,13 @@ class _Activity:
     """Whether any muscle was in a burst, for times that are asked for in order."""
 
     def __init__(self) -> None:
-        self.last_s = -math.inf
+        self.first_onset_s, self.last_s = math.inf, -math.inf
         self._changes: deque[tuple[float, bool]] = deque(maxlen=_MAX_STEPS)
         self._is_active = self._ends_active = False
 
-    def add(self, pieces: Sequence[Conditioned]) -> None:
-        for piece in pieces:
+    def add(self, findings: Findings) -> None:
+        self.first_onset_s = min([self.first_onset_s, *(edge.time_s for edge in findings.edges)])
+        for piece in findings.conditioned:
             if len(piece.times_s):
                 if piece.times_s[0] < self.last_s - _CLOCK_RESET_S:
                     self._changes.clear()

@@ -141,6 +141,9 @@ class PlotData:
         places = [self._places[burst.channel] for burst in bursts]
         onsets_s = self.since_start([burst.onset_s for burst in bursts])
         self.onsets.add_to_channels(onsets_s, places, onsets_s)
+        for place, onset_s, burst in zip(places, onsets_s, bursts, strict=True):
+            if onset_s == 0:  # a hold from the first sample was marked as active only later
+                self.active.values[self.active.times_s < burst.duration_s, place] = True
         values = np.array(
             [[burst.parameters.get(name, np.nan) for name in BURST_MEASURES] for burst in bursts]
         )

@@ -65,7 +65,7 @@ class _Page:
             self._fatigue(),
             *map(self._channel_section, self._labels),
             tag("h2", "Quality and gaps"),
-            tables.quality_table(summary),
+            tables.quality_table(summary, self._data),
             self._gaps(summary["gaps"], summary["n_gaps"]),
             _warnings(summary["warnings"]),
             _section("Methods", tag("p", describe_methods(summary))),

@@ -118,25 +118,34 @@ def conditions_table(conditions: Table, labels: Sequence[str], unit: str) -> Htm
     return join([table(header, rows), note(f"Mean ± SD over the trials that have a value.{rest}")])
 
 
-def quality_table(summary: Mapping[str, Any]) -> Html:
+def quality_table(summary: Mapping[str, Any], data: PlotData) -> Html:
     unit = amplitude_unit(summary)
     header = ["Channel", f"Noise ({unit})", f"Hum ({unit})", "Signal to noise (dB)"]
     header += ["Clipped (%)", "Artefact (%)", "Missing (%)", "Problems"]
     rows = []
-    for channel in summary["channels"]:
+    shows_red = {
+        channel: data.artifact.values[:, i].any() for i, channel in enumerate(data.plotted)
+    }
+    for place, channel in enumerate(summary["channels"]):
         quality, problems = channel["quality"], list(channel["quality"]["problems"])
         shares = [quality[f"{name}_share"] for name in ("clipped", "artifact", "missing")]
         if n_marked := channel["n_artifact"]:
             problems = [problem for problem in problems if problem != "artifacts"]
             problems.append(f"artefacts in {n_marked} of {channel['n_bursts']} bursts")
+        elif shows_red.get(place) and not {"artifacts", "clipping"} & set(problems):
+            problems.append("brief artefacts")
         rows.append(
             [
                 channel["label"],
                 number(quality["noise_uv"]),
                 number(quality["hum_uv"]),
                 number(quality["snr_db"], 0),
-                *(number(share and 100 * share, 1) for share in shares),
+                *(_percent(share) for share in shares),
                 ", ".join(problems) or "none",
             ]
         )
     return table(header, rows)
+
+
+def _percent(share: float | None) -> str:
+    return "< 0.1" if share and share < 0.001 else number(share and 100 * share, 1)

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import html
 import re
 import subprocess
@@ -200,6 +201,16 @@ def test_sets_warnings_and_marked_bursts_show_and_a_forecast_needs_a_reference(t
     assert "forecast" not in text
     builder.write(path, summary | {"has_reference": True})
     assert "Time left until task failure" in path.read_text(encoding="utf-8")
+
+
+def test_an_artefact_that_is_drawn_is_in_the_table_though_it_spoils_no_burst(tmp_path):
+    info, findings, summary = analyse(tiring_run(duration_s=8).samples_uv)
+    piece = findings.conditioned[0]
+    findings.conditioned[0] = dataclasses.replace(piece, artifact=piece.times_s[:, None] < 0.1)
+    builder, path = ReportBuilder(info), tmp_path / "report.html"
+    builder.add(findings)
+    builder.write(path, summary)
+    assert "brief artefacts" in path.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("jump_s", [-500.0, 3e5])

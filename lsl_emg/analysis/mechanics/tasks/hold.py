@@ -81,6 +81,9 @@ class HoldWatcher:
             return None
         return self._judge(self._hold, time_s, force, level)
 
+    def forget_rest(self) -> None:
+        self._at_rest.clear()
+
     def _has_rested(self, time_s: float) -> bool:
         is_over = self._last_effort_s > -math.inf and self.instructions.task is None
         return is_over and time_s - self._last_effort_s > SET_ENDING_REST_S

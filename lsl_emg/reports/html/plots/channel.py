@@ -168,7 +168,7 @@ class ChannelPlots:
             if row["fall_percent"] is None:
                 plot.dots(ends_s.mean(keepdims=True), index[1:], ORANGE, "brief test", size=7)
             elif not (course and row["set"] == self._summary["main_set"]):
-                plot.line(ends_s, index, BLUE, "fitted")
+                plot.line(ends_s, index, GREEN, "start to end")
         return self._with_failures(plot, "Fatigue index (%)")
 
     def _spectra(self) -> Html:

@@ -9,6 +9,7 @@ from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.model.findings import Conditioned, Findings
 from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
 from tests.support.mechanics import force_info, mechanics_info
+from tests.support.tiring import tiring_run
 
 RATE_HZ = 50.0
 LOST = "force_lost"
@@ -161,3 +162,17 @@ def test_the_analyzer_finds_the_failure_of_a_hold_and_its_force():
     assert burst.parameters["force_peak"] == pytest.approx(200 / 9.80665)
     assert burst.parameters["force_delay_s"] == pytest.approx(0.05, abs=0.01)
     assert analyzer.summary()["channels"][0]["task"]["failed"]
+
+
+@pytest.mark.parametrize("is_chunked", [False, True])
+def test_a_hold_that_is_under_way_at_the_first_sample_can_fail(is_chunked):
+    emg_uv = tiring_run(duration_s=34, hold=True).samples_uv[4000:30_000]
+    times_s = np.arange(len(emg_uv)) / 1000
+    force_kg = np.interp(times_s, [15, 25], [20, 12])
+    info = SignalInfo(name="S", rate_hz=1000.0, channels=(Channel("m", "uV"),))
+    analyzer = Analyzer(info, mechanics=force_info(("force", "kg")))
+    for rows in np.split(np.arange(len(emg_uv)), 52 if is_chunked else 1):
+        analyzer.feed_mechanics(force_kg[rows], times_s[rows])
+        analyzer.feed(emg_uv[rows], times_s[rows])
+    analyzer.finish()
+    assert analyzer.summary()["mechanics"]["failure_s"] == pytest.approx(17.5, abs=0.15)
