@@ -41,7 +41,7 @@ class Analyzer:
     """Finds bursts, their parameters and the fatigue trend in the EMG that `info` describes.
 
     Feed it samples in pieces of any size, then call `finish`. The findings do not depend on the
-    pieces, and memory does not grow. `mechanics` describes force and displacement, if there are
+    pieces, and memory is bounded. `mechanics` describes force and displacement, if there are
     any: they give each burst its work and power. `given` takes the place of detection: for each
     channel, its bursts' onsets and offsets, shaped (n, 2).
     """
@@ -57,6 +57,8 @@ class Analyzer:
         given: Sequence[Floats] | None = None,
     ) -> None:
         _check(info)
+        if given is not None and len(given) != len(info.channels):
+            raise InputError(f"given needs an array for each of the {len(info.channels)} channels.")
         self.info = info
         self.settings = settings or Settings()
         self._timeline = Timeline(info.rate_hz)
@@ -78,6 +80,7 @@ class Analyzer:
         self._n_gaps = self._n_samples = 0
         self._counts = np.zeros((len(info.channels), 3), dtype=int)  # all, complete, artifact
         self._first_s = self._latest_s = math.nan
+        self._range_s = (math.inf, -math.inf)  # differs from those if the clock was set back
         self._is_finished, self._is_given = False, given is not None
         self._mvc, self._has_reference = mvc, reference is not None
         to_uv = factors_to_uv(info)
@@ -161,7 +164,7 @@ class Analyzer:
     def events(self) -> Events:
         """The trials and cycles of all that was fed so far."""
         if self._events is None:
-            self._events = self._record.events(self._first_s, self._latest_s)
+            self._events = self._record.events(*self._range_s)
         return self._events
 
     def tables(self) -> dict[str, Table]:
@@ -248,6 +251,8 @@ class Analyzer:
                 if math.isnan(self._first_s):
                     self._first_s = float(item.times_s[0])
                 self._latest_s = float(item.times_s[-1])
+                least_s, most_s = self._range_s
+                self._range_s = min(least_s, float(item.times_s[0])), max(most_s, self._latest_s)
         return self._joined(findings) if items else findings
 
     def _hand_on_cues(self) -> None:

@@ -193,7 +193,7 @@ def _markers(recording: Recording, options: Options) -> list[Marker]:
             markers.append(source)
         elif source not in own_names:  # so a live run's flags also serve its recording
             markers += read_marker_table(source)
-    return in_order(markers)
+    return in_order(dict.fromkeys(markers))  # one that two sources have is one
 
 
 def _in_steps(signal: Signal) -> Iterator[Chunk]:

@@ -184,7 +184,7 @@ class EventRecord:
         most = MAX_TRIAL_ROWS // len(self._labels) if kind == "cue" else len(inside)
         if warnings is not None and len(inside) > most:
             warnings.append(f"Only the first {most} trials count. Analyse fewer --channels.")
-        if warnings is not None and every and not inside:
+        if warnings is not None and every and not inside and first_s <= last_s:
             warnings.append(
                 f"The markers of --{kind} lie from {every[0][0]:.1f} to {every[-1][0]:.1f} s, and "
                 f"the EMG from {first_s:.1f} to {last_s:.1f} s. Put both on one clock."

@@ -1,7 +1,8 @@
 """`analyze_file`: a file's results for a Python program."""
 
+import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,7 +34,8 @@ class Results:
     trend: list[TrendPoint]
     summary: dict[str, Any]
     tables: dict[str, Table] = field(repr=False)
-    _plan: FileAnalysis = field(repr=False)
+    # Not the plan itself, which holds the file open and cannot be pickled.
+    _reopen: Callable[[], FileAnalysis] = field(repr=False)
 
     def to_pandas(self, table: str = "bursts") -> Any:
         """One of `tables` as a `pandas.DataFrame`."""
@@ -46,8 +48,11 @@ class Results:
         return pandas.DataFrame(self.tables[table])
 
     def to_mne(self) -> Any:
-        """The EMG as an `mne.io.Raw`, with bursts, markers and gaps as its annotations."""
-        return to_raw(self._plan, self.bursts)
+        """The EMG as an `mne.io.Raw`, with bursts, markers and gaps as its annotations.
+
+        The file is read again.
+        """
+        return to_raw(self._reopen(), self.bursts)
 
 
 def analyze_file(
@@ -76,7 +81,6 @@ def analyze_file(
     """
     settings = load_settings(settings, **overrides)
     described: dict[str, Any] = {"rate_hz": rate_hz, "unit": unit, "channels": channels}
-    recording = read_file(Path(path), streams=None if signal is None else [signal], **described)
     given: PathLike | list[Burst | Span] | None
     if bursts is None or isinstance(bursts, str | os.PathLike):
         given = bursts
@@ -92,19 +96,31 @@ def analyze_file(
         start_s=start_s,
         stop_s=stop_s,
     )
-    plan, *others = plan_analyses(recording, options)
-    if others:
-        names = [each.signal.info.name for each in (plan, *others)]
-        raise InputError(f"Name an EMG signal of {path} with signal=. {suggest('', names)}")
+    plan = _plan(Path(path), signal, described, options)
     if out is not None:
         inputs = (path, mechanics, bursts, *options.markers)
         check_not_replaced(
             [Path(x) for x in inputs if isinstance(x, str | os.PathLike)], [Path(out)]
         )
-    return _run(plan, out, with_report=report)
+    for_raw = Options(markers=plan.markers, start_s=start_s, stop_s=stop_s)
+    reopen = functools.partial(_plan, Path(path).absolute(), signal, described, for_raw)
+    return Results(*_run(plan, out, with_report=report), reopen)
 
 
-def _run(plan: FileAnalysis, out: PathLike | None, *, with_report: bool) -> Results:
+def _plan(
+    path: Path, signal: str | None, described: dict[str, Any], options: Options
+) -> FileAnalysis:
+    recording = read_file(path, streams=None if signal is None else [signal], **described)
+    plan, *others = plan_analyses(recording, options)
+    if others:
+        names = [each.signal.info.name for each in (plan, *others)]
+        raise InputError(f"Name an EMG signal of {path} with signal=. {suggest('', names)}")
+    return plan
+
+
+def _run(
+    plan: FileAnalysis, out: PathLike | None, *, with_report: bool
+) -> tuple[list[Burst], list[TrendPoint], dict[str, Any], dict[str, Table]]:
     analyzer, bursts, trend, folder = plan.analyzer(), [], [], None
     with ExitStack() as stack:
         if out is not None:
@@ -122,7 +138,7 @@ def _run(plan: FileAnalysis, out: PathLike | None, *, with_report: bool) -> Resu
         "bursts": _burst_table(bursts, analyzer.parameter_names),
         "trend": _trend_table(trend, plan.signal.info.labels),
     }
-    return Results(bursts, trend, summary, tables | analyzer.tables(), plan)
+    return bursts, trend, summary, tables | analyzer.tables()
 
 
 def _burst_table(bursts: Sequence[Burst], parameter_names: Sequence[str]) -> Table:

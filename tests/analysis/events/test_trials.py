@@ -92,6 +92,16 @@ def test_an_onset_that_a_gap_hides_gives_no_premotor_time():
     assert np.isfinite(trials["premotor_s"][OWN_HAND[2:]]).all()
 
 
+def test_trials_on_both_sides_of_a_clock_that_was_set_back_count():
+    def reset(times_s):
+        return times_s + 500 * (times_s < 10.7)
+
+    markers = [Marker(reset(each.time_s), each.text) for each in MARKERS]
+    analyzer = run(markers, times_s=reset(np.arange(len(EMG_UV)) / RATE_HZ), cue="go/*")
+    premotor_s = analyzer.tables()["trials"]["premotor_s"][OWN_HAND]
+    assert_allclose(premotor_s, np.roll(PREMOTOR_S, 6), atol=0.015)
+
+
 def test_the_pacers_gestures_are_cues_with_no_pattern():
     markers = [Marker(each.time_s, each.text.replace("go", "gesture")) for each in MARKERS]
     assert set(run(markers).tables()["conditions"]["cue"]) == {"gesture/a", "gesture/b"}

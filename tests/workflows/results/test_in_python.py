@@ -1,3 +1,4 @@
+import pickle
 import sys
 
 import numpy as np
@@ -30,6 +31,7 @@ def test_each_table_is_a_data_frame_that_equals_its_file(tmp_path, monkeypatch):
                 )
             else:
                 assert frame[column].tolist() == written[column].fillna("").tolist()
+    assert len(pickle.loads(pickle.dumps(results)).to_mne().annotations) == 8 + 12
     with pytest.raises(InputError, match="Did you mean 'trials'"):
         results.to_pandas("trial")
     monkeypatch.setitem(sys.modules, "pandas", None)
