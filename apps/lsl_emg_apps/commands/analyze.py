@@ -33,9 +33,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="a stream to analyse, live or in a file; may be repeated",
     )
-    parser.add_argument(
-        "--jobs", type=_count, metavar="N", help="the most cores for files (default: all)"
-    )
     live = parser.add_argument_group("live")
     live.add_argument("--name", metavar="N", help="publish N-Bursts and so on, not S-Bursts")
     add_live_flags(parser)
@@ -75,9 +72,3 @@ def _check_flags(args: argparse.Namespace) -> None:
             raise InputError(f"--{flag} is for a file. Name one, such as this run's recording.")
     if args.name and len(args.stream or ()) != 1:
         raise InputError("--name renames the findings of one stream. Give one --stream too.")
-
-
-def _count(text: str) -> int:
-    if not (text.isdecimal() and int(text) > 0):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0, such as 2")
-    return int(text)

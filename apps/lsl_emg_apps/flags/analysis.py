@@ -87,15 +87,16 @@ def add_analysis_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def add_part_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("part of a file", "Times stay on the file's axis.")
+    group = parser.add_argument_group("files")
     for name, side in (("start", "before"), ("stop", "after")):
         group.add_argument(
             f"--{name}",
             dest=f"{name}_s",
             type=_seconds,
             metavar="S",
-            help=f"leave out all {side} this time",
+            help=f"leave out all {side} this time on the file's own axis",
         )
+    group.add_argument("--jobs", type=_count, metavar="N", help="the most cores (default: all)")
 
 
 def analysis_settings(args: argparse.Namespace) -> Settings:
@@ -150,3 +151,9 @@ def _seconds(text: str) -> float:
     if not math.isfinite(time_s):
         raise argparse.ArgumentTypeError(f"{text!r} is not a time in seconds, such as 12.5")
     return time_s
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0, such as 2")
+    return int(text)
