@@ -8,6 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 import pytest
 
+from lsl_emg.devices.gforce.links.simulator import SimulatedArmband
 from lsl_emg.model.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
 from lsl_emg.model.signals import Chunk, Marker
 from lsl_emg.streams import discovery
@@ -15,10 +16,12 @@ from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.derived import DerivedOutlets
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.gui import windows
+from lsl_emg_apps.viewer.state.programs.equipment import devices
 from lsl_emg_apps.viewer.state.programs.jobs import MARKER_STREAM
 from lsl_emg_apps.viewer.state.settings.form import source_facts
 from lsl_emg_apps.viewer.widgets.dialogs.equipment import EquipmentDialog
-from tests.support.lsl import unique_name
+from tests.support import bluez
+from tests.support.lsl import TIMEOUT_S, unique_name
 from tests.support.windows import Driver, record_texts, signal_info
 from tests.support.xdf import load_with_pyxdf
 
@@ -152,6 +155,24 @@ def test_empty_window_starts_and_stops_a_device_and_shows_anothers_error(viewer,
     viewer.click(faulty.button)
     viewer.until(lambda: not viewer.space.jobs.programs)
     assert device.program.exit_code == 0
+
+
+@pytest.mark.skipif(not bluez.IS_AVAILABLE, reason="needs Linux and dbus-daemon")
+def test_search_offers_the_armbands_and_never_guesses(qtbot, monkeypatch):
+    addresses = ("02:00:00:00:00:01", "02:00:00:00:00:02")
+    bands = [
+        bluez.Peripheral(each, SimulatedArmband(lambda n: np.zeros((n, 8)))) for each in addresses
+    ]
+    qtbot.addWidget(dialog := EquipmentDialog(None, "Connect", devices()))
+    page = dialog.pages[0]
+    with bluez.BlueZ(*bands) as radio:
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", radio.bus_address)
+        page.finder.click()
+        qtbot.waitUntil(page.finder.isEnabled, timeout=int(1000 * TIMEOUT_S))
+    assert not any("--address" in each for each in dialog.command().arguments)
+    next(each for each in page.found.actions() if addresses[1] in each.text()).trigger()
+    page.found.close()
+    assert f"--address={addresses[1]}" in dialog.command().arguments
 
 
 def test_trigger_channel_gives_markers_and_a_lane_apart_from_the_emg(viewer):

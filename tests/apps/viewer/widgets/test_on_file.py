@@ -121,7 +121,9 @@ def test_scale_and_channels_follow_keys_and_mouse(viewer):
     viewer.press("PageUp")
     turn_wheel(viewer, viewer.place_of(START_S + 5, 0.75), 2, Keys.ControlModifier)
     assert highs() == pytest.approx(fitted / [2, 4])
+    assert windows.YELLOW in viewer.colours_at(START_S + 2.7)  # the burst is off the scale
     viewer.press("A")
+    assert windows.YELLOW not in viewer.colours_at(START_S + 2.7)
     assert highs() == pytest.approx(fitted) and fitted.max() < 2000
     viewer.press("R")
     assert highs().min() > 5000

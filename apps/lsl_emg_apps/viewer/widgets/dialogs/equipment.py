@@ -62,16 +62,16 @@ class _Page(QtWidgets.QWidget):
             widget.setPlaceholderText(question.hint)
         self.inputs[question.flag] = widget
         if question.kind == "armband":
-            self._found, self._address = QtWidgets.QMenu(self), widget
-            self._finder = button("Search", self._start_search, "List the armbands in reach")
-            return row_of(widget, self._finder)
+            self.found, self._address = QtWidgets.QMenu(self), widget
+            self.finder = button("Search", self._start_search, "List the armbands in reach")
+            return row_of(widget, self.finder)
         if question.kind == "file":
             return with_browsing(widget, question.title, is_folder=False)
         return widget
 
     def _start_search(self) -> None:
         self._search = Program(_SEARCH, deque(maxlen=1))
-        self._finder.setEnabled(False)
+        self.finder.setEnabled(False)
         self.note.say("Looking for armbands…")
         self._timer.start(100)
 
@@ -82,15 +82,15 @@ class _Page(QtWidgets.QWidget):
         if search.is_running:
             return
         self._timer.stop()
-        self._finder.setEnabled(True)
+        self.finder.setEnabled(True)
         self.note.say(search.error or "\n".join(search.results))
-        self._found.clear()
+        self.found.clear()
         for line in search.results:
-            add_entry(self._found, line, partial(self._address.setText, line.partition(" ")[0]))
+            add_entry(self.found, line, partial(self._address.setText, line.partition(" ")[0]))
         if len(search.results) == 1:
-            self._found.actions()[0].trigger()
+            self.found.actions()[0].trigger()
         elif search.results:  # the nearest may be on another subject's arm
-            self._found.popup(self._address.mapToGlobal(self._address.rect().bottomLeft()))
+            self.found.popup(self._address.mapToGlobal(self._address.rect().bottomLeft()))
 
 
 class EquipmentDialog(QtWidgets.QDialog):
