@@ -87,6 +87,20 @@ def test_each_emg_stream_of_a_recording_stays_inside_the_output_folder(tmp_path)
     with pytest.raises(InputError, match="signal="):
         analyze_file(file)
     assert len(analyze_file(file, signal="y").bursts) == 6
+    assert analyze(file, "--stream", "y", "--out", tmp_path / "one", "--no-report") == 0
+    assert json.loads((tmp_path / "one/r/summary.json").read_text("utf-8"))["source"]["name"] == "y"
+
+
+def test_a_pattern_that_matches_nothing_shows_the_markers_and_writes_nothing(tmp_path, capsys):
+    file = save(tmp_path / "a.csv", "time,EMG (uV)", TIMES_S, EMG_UV[:, 0])
+    (table := tmp_path / "m.csv").write_text("time_s,text\n1.7,go\n4.7,go\n5.1,press\n", "utf-8")
+    flags = ("--markers", table, "--out", tmp_path / "out", "--no-report", "--cue")
+    assert analyze(tmp_path, *flags, "Go") == 2
+    assert "'go' (2), 'press' (1)" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+    assert analyze(tmp_path, *flags, "g*") == 0  # and the table is not taken for a recording
+    rows = read_rows(tmp_path / "out" / file.stem / "trials.csv")
+    assert_allclose([float(row["premotor_s"]) for row in rows], [0.3, 0.3], atol=0.01)
 
 
 @pytest.mark.parametrize(
