@@ -109,7 +109,7 @@ def columns_of(points):
 
 def trend_of(run, reference=None):
     """The columns and the summary, where the run's own flags stand for the detector."""
-    trend = Trend(run.labels, run.rate_hz, Settings(), reference)
+    trend = Trend(run.labels, run.rate_hz, Settings(), reference, only_bursts=True)
     return columns_of(trend.feed(run.piece())), trend.summary()
 
 

@@ -26,7 +26,10 @@ _MAX_WAITING = 65536
 
 
 class Trend:
-    """Its points do not depend on how the input was cut into pieces, or on where it ends."""
+    """Its points do not depend on how the input was cut into pieces, or on where it ends.
+
+    With `only_bursts`, as when a person has chosen them, nothing outside the bursts counts.
+    """
 
     def __init__(
         self,
@@ -34,10 +37,12 @@ class Trend:
         rate_hz: float,
         settings: Settings,
         reference: Reference | None = None,
+        *,
+        only_bursts: bool = False,
     ) -> None:
         self._labels = labels
         self._reference_s = reference.duration_s if reference else None
-        self._meter = WindowMeter(len(labels), rate_hz, settings)
+        self._meter = WindowMeter(len(labels), rate_hz, settings, only_bursts=only_bursts)
         self._sets = Sets(len(labels), self._meter.bands)
         self._index = LiveIndex(len(labels))
         self._decay = MechanicsDecay(len(labels), settings.mechanics)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.signal import lfilter
 
 from lsl_emg.analysis.fatigue.estimator.record import (
     BANDS,
@@ -32,6 +33,8 @@ _MOTION_BELOW_HZ = 20.0
 _MOST_MOTION_SHARE = 0.8
 _MIN_USABLE_S = 0.06  # less has no spectrum to speak of, and a twitch of 0.1 s still counts
 _BATCH_VALUES = 1 << 18  # keeps a batch of windows in the processor's cache
+_SAME_LEVEL = 2.0  # as a ratio of RMS
+_LEVEL_MEMORY_WINDOWS = 16
 _JUMPS_KEPT = 64
 
 
@@ -64,7 +67,9 @@ class Windows:
 class WindowMeter:
     """Windows lie on one grid from the first sample. One that holds no sample is left out."""
 
-    def __init__(self, n_channels: int, rate_hz: float, settings: Settings) -> None:
+    def __init__(
+        self, n_channels: int, rate_hz: float, settings: Settings, *, only_bursts: bool = False
+    ) -> None:
         self._n_channels, self._rate_hz = n_channels, rate_hz
         # With room for a device whose clock runs fast.
         self._size = fft.next_fast_len(int(1.02 * WINDOW_S * rate_hz) + 2, real=True)
@@ -79,6 +84,7 @@ class WindowMeter:
         sums = [hz > 0, hz >= motion_hz, in_band, in_band * hz]
         self._kernels = np.column_stack([*sums, self.bands.kernels(hz)]).astype(np.float32)
 
+        self._unmarked = None if only_bursts else _UnmarkedWork(n_channels)
         self.shift_s = 0.0
         self._earlier_clocks: deque[tuple[float, float, float]] = deque(maxlen=_JUMPS_KEPT)
         self._jumps_s: deque[float] = deque()
@@ -153,18 +159,24 @@ class WindowMeter:
 
     def _measure(self, pieces: list[Conditioned], edges: list[int]) -> tuple[Singles, Singles]:
         with np.errstate(all="ignore"):  # a flat or overflowing window is left out at the end
-            samples_uv, usable, is_rectified = self._gather(pieces, edges)
+            samples_uv, usable, has_artifact, is_rectified = self._gather(pieces, edges)
             measures = np.zeros((*is_rectified.shape, N_MEASURES), np.float32)
-            if not usable.any():
-                return measures[..., RMS], measures
+            energy = _energy(samples_uv)
+            if not np.isfinite(energy).all():
+                usable &= np.isfinite(samples_uv)
+                samples_uv[~np.isfinite(samples_uv)] = 0.0
+            n_usable = np.bitwise_count(np.packbits(usable, axis=2)).sum(axis=2, dtype=np.float32)
+            if self._unmarked is not None:
+                lengths = np.diff(edges)[:, None]
+                is_spoilt = ~np.isfinite(energy) | has_artifact
+                is_work = self._unmarked.feed(energy / lengths, n_usable / lengths, is_spoilt)
+                usable[is_work] = True
+                n_usable = np.where(is_work, lengths, n_usable).astype(np.float32)
+            if not n_usable.any():
+                return n_usable, measures
             samples_uv *= usable
             peak_uv = np.maximum(samples_uv.max(axis=2), -samples_uv.min(axis=2))
-            if not np.isfinite(peak_uv).all():
-                usable &= np.isfinite(samples_uv)
-                samples_uv[~usable] = 0.0
-                peak_uv = abs(samples_uv).max(axis=2)
-            n_usable = np.bitwise_count(np.packbits(usable, axis=2)).sum(axis=2, dtype=np.float32)
-            rms_uv = np.sqrt(np.einsum("...i,...i->...", samples_uv, samples_uv) / n_usable)
+            rms_uv = np.sqrt(_energy(samples_uv) / n_usable)
             measures[..., RMS], measures[..., CREST] = rms_uv, peak_uv / rms_uv
             is_good = self._spectra(samples_uv, usable, n_usable, measures)
         if is_rectified.any():
@@ -175,16 +187,21 @@ class WindowMeter:
         measures[~is_good] = 0.0
         return np.minimum(n_usable / np.float32(WINDOW_S * self._rate_hz), 1) * is_good, measures
 
-    def _gather(self, pieces: list[Conditioned], edges: list[int]) -> tuple[Singles, Bools, Bools]:
-        """Each window's samples, which of them are usable, and whether it is rectified."""
+    def _gather(
+        self, pieces: list[Conditioned], edges: list[int]
+    ) -> tuple[Singles, Bools, Bools, Bools]:
+        """Each window's samples, which are usable, and if it has an artefact or is rectified."""
         samples_uv = np.zeros((len(edges) - 1, self._n_channels, self._size), np.float32)
         usable = np.zeros(samples_uv.shape, dtype=bool)
-        is_rectified = np.zeros(samples_uv.shape[:2], dtype=bool)
+        has_artifact, is_rectified = np.zeros((2, *samples_uv.shape[:2]), dtype=bool)
         stop = 0
         for piece in pieces:
             start, stop = stop, stop + len(piece.times_s)
             piece_uv, piece_usable = piece.samples_uv.T, (piece.active > piece.artifact).T
-            rectified = piece.rectified
+            flags = [(has_artifact, piece.artifact), (is_rectified, piece.rectified)]
+            raised = [
+                (of_windows, each) for of_windows, each in flags if each is not None and each.any()
+            ]
             for window in range(bisect.bisect(edges, start) - 1, bisect.bisect_left(edges, stop)):
                 begin, end = edges[window : window + 2]
                 first, last = max(begin, start), min(end, stop, begin + self._size)
@@ -195,9 +212,9 @@ class WindowMeter:
                     )
                     samples_uv[window, :, to] = piece_uv[:, taken]
                     usable[window, :, to] = piece_usable[:, taken]
-                    if rectified is not None:
-                        is_rectified[window] |= rectified[taken].any(axis=0)
-        return samples_uv, usable, is_rectified
+                    for of_windows, of_samples in raised:
+                        of_windows[window] |= of_samples[taken].any(axis=0)
+        return samples_uv, usable, has_artifact, is_rectified
 
     def _spectra(
         self, samples_uv: Singles, usable: Bools, n_usable: Singles, measures: Singles
@@ -228,6 +245,33 @@ class WindowMeter:
         measures[..., MDF] = place.reshape(in_band.shape) * self._step_hz
         is_muscle: Bools = above_motion > (1 - _MOST_MOTION_SHARE) * whole
         return is_muscle
+
+
+class _UnmarkedWork:
+    """Finds windows outside bursts that are as strong as those inside, and well over the rest.
+
+    Weak, steady work is hard for a detector to hold on to, and a trend must not end with it.
+    """
+
+    def __init__(self, n_channels: int) -> None:
+        self._sums = np.zeros((2, 1, n_channels))
+        self._rest_power = np.full(n_channels, np.inf)
+
+    def feed(self, power: Floats, active_share: Floats, is_spoilt: Bools) -> Bools:
+        is_known = ~is_spoilt & (power > 0)
+        weight = active_share * is_known
+        terms = [weight, weight * np.log(np.where(is_known, power, 1))]
+        decay = [1, 1 / _LEVEL_MEMORY_WINDOWS - 1]
+        (weights, levels), self._sums = lfilter([1.0], decay, terms, 1, self._sums)
+        rest_power = np.minimum.accumulate([self._rest_power, *np.where(is_known, power, np.inf)])
+        self._rest_power = rest_power[-1]
+        is_work: Bools = abs(np.log(power) - levels / weights) < 2 * np.log(_SAME_LEVEL)
+        return is_work & is_known & (active_share == 0) & (power > _SAME_LEVEL**2 * rest_power[1:])
+
+
+def _energy(samples_uv: Singles) -> Singles:
+    energy: Singles = np.vecdot(samples_uv, samples_uv)
+    return energy
 
 
 def _part_of(piece: Conditioned, start: int, stop: int) -> Conditioned:

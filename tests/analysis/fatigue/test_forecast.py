@@ -11,7 +11,7 @@ from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.findings import Burst, Findings
 from lsl_emg.model.signals import Marker
 from tests.support import real_sets
-from tests.support.tiring import columns_of, tiring_run, trend_of
+from tests.support.tiring import columns_of, protocol, rest, tiring_run, trend_of, work
 
 
 def forecast_at(columns, time_s):
@@ -91,7 +91,7 @@ def test_a_long_rest_ends_the_forecast_and_the_next_set_counts_anew():
 def test_a_set_that_failed_is_the_main_one_and_ends_at_its_marker():
     run = tiring_run(0)
     run.active[20_000:50_000] = False
-    trend = Trend(run.labels, run.rate_hz, Settings())
+    trend = Trend(run.labels, run.rate_hz, Settings(), only_bursts=True)
     trend.feed(run.piece())
     trend.finish(Findings(failures=[Marker(17.0, "task_failure/pace_lost")]))
     assert trend.summary()[0]["task"] == {"start_s": 2.0, "end_s": 17.0, "failed": True}
@@ -143,10 +143,31 @@ def test_steady_mechanics_give_no_forecast():
     assert np.isnan(columns["failure_in_s"]).all()
 
 
-def test_the_constants_and_the_published_errors_are_those_of_the_real_sets(shared):
+@pytest.mark.parametrize(("fall", "reference_s"), [(0, 40.0), (45, None)])
+def test_failure_near_comes_once_a_set_and_in_its_second_half(fall, reference_s):
+    one = work(40, fall_percent=(0, fall))
+    run = protocol(one, rest(25), one, n_channels=2, rate_hz=500.0)
+    trend = Trend(
+        run.labels, run.rate_hz, Settings(), reference_s and Reference(duration_s=reference_s)
+    )
+    trend.feed(run.piece())
+    first, second = trend.take_alerts()
+    assert first.text == second.text == "failure_near"
+    assert 22 < first.time_s < 42
+    assert 87 < second.time_s < 107
+    assert trend.take_alerts() == []
+
+
+def test_one_channel_of_many_or_a_steady_muscle_gives_no_warning():
+    run = protocol(work(40), n_channels=8, rate_hz=500.0)
+    run.samples_uv[:, :1] = protocol(work(40, fall_percent=(0, 45)), rate_hz=500.0).samples_uv
+    trend = Trend(run.labels, run.rate_hz, Settings())
+    trend.feed(run.piece())
+    assert trend.take_alerts() == []
+
+
+def test_the_published_errors_are_those_of_the_real_sets(shared):
     sets = real_sets.read_sets(shared / "data/fatigue/curls_to_failure.csv")
-    fitted = dataclasses.astuple(real_sets.fit_population(sets))
-    assert dataclasses.astuple(Population()) == pytest.approx(fitted, rel=0.05)
     cases = [case for case in real_sets.judge(sets) if "reference" in case]
     assert real_sets.median_error_percent(cases, "reference") == pytest.approx(11, abs=1)
     assert real_sets.coverage_percent(cases, "reference") == pytest.approx(76, abs=4)

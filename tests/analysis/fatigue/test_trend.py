@@ -13,7 +13,7 @@ from scipy import signal
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Gap
-from tests.support.tiring import Run, columns_of, protocol, tiring_run, trend_of, work
+from tests.support.tiring import Run, columns_of, protocol, rest, tiring_run, trend_of, work
 
 SHORT_RUN = tiring_run(40, duration_s=16, n_channels=2, rate_hz=503.0)
 
@@ -249,3 +249,13 @@ def test_asking_for_the_summary_changes_nothing():
     expected, expected_summary = trend_of(run)
     assert_array_equal(columns_of(points)["fatigue_index"], expected["fatigue_index"])
     assert trend.summary() == expected_summary
+
+
+def test_steady_work_that_the_detector_gave_up_still_counts_but_rest_does_not():
+    run = protocol(work(60, fall_percent=(0, 20)), rest(15))
+    run.active[25_000:] = False
+    trend = Trend(run.labels, run.rate_hz, Settings())
+    trend.feed(run.piece())
+    assert trend.summary()[0]["last_active_s"] == 62
+    assert trend.summary()[0]["fatigue_index"] == pytest.approx(20, abs=3)
+    assert trend_of(run)[1][0]["last_active_s"] == 25  # with only the bursts

@@ -74,6 +74,8 @@ class SetFit:
 
         spectral = weight * (measures[..., MDF] > 0)
         self.has_spectrum = self.has_worked & (spectral.sum(axis=1) > 0.5 * weight.sum(axis=1))
+        # A weak window's spectrum holds more of the noise.
+        spectral *= np.minimum(measures[..., LEVEL] / (self.level[:, None] + 1e-30), 1)
         self.shape, gradient = np.split(mean(measures[..., BANDS.start :], spectral), 2, axis=1)
         scatter = about_lines(progress, measures[..., BANDS], spectral)[0]
         self.gauge = bands.gauge(scatter, spectral, self.shape, gradient)

@@ -13,13 +13,14 @@ CONFIDENCE = 0.95
 N_POINTS = 21  # of a course, from its start to its end
 
 _ALIKE_ENTRIES = 8  # the windows of one repetition scatter together
+_N_FITTED = 6  # a cubic, and about two more for the weights that the bands were given
 _DEGREE = 8
 _AT_POINTS = legendre.legvander(np.linspace(-1, 1, N_POINTS), _DEGREE)
 _DEGREES = np.arange(_DEGREE + 1)
-# The priors: how far a course may bend, as a share of its change, and how fast it may move. That
-# keeps the first few windows from making a large change.
-_BENDS, _RATES_PER_S = np.repeat([0.08, 0.3, 1.0, 3.0], 2), np.tile([0.004, 0.02], 4)
-_ODDS = np.outer([8.0, 2.0, 0.3, 0.03], [3.0, 1.0]).ravel()
+# The priors: how far a course may bend, as a share of its change, and how fast it may move. A
+# muscle may be steady, or tire in minutes or in seconds. That keeps chance from making a change.
+_BENDS, _RATES_PER_S = np.repeat([0.08, 0.3, 1.0, 3.0], 3), np.tile([0.0002, 0.004, 0.02], 4)
+_ODDS = np.outer([8.0, 2.0, 0.3, 0.03], [1.5, 3.0, 1.0]).ravel()
 _BEND_DECAY = np.maximum(_DEGREES - 1, 1) ** -1.5
 _LEAST_CHANGE = 0.02
 _USUAL_SCATTER = 0.08
@@ -83,7 +84,7 @@ def fit_course(progress: Singles, values: Singles, weight: Singles, span_s: Floa
     terms = (turn @ (weighted @ values[..., None]))[..., 0]
     cubic = (terms[:, None, :4] @ turn[:, :4]).astype(np.float32)
     residuals = values - (cubic @ basis)[:, 0]
-    variance, n_free = _long_run_variance(residuals[..., None], weight, 4)
+    variance, n_free = _long_run_variance(residuals[..., None], weight, _N_FITTED)
     noise = (n_free[:, None] * variance + _USUAL_SCATTER**2) / (n_free[:, None] + 1)
 
     size = total / (2 * _DEGREES + 1)  # a term's square, if its polynomial had a height of 1

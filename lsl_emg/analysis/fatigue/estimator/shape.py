@@ -19,7 +19,7 @@ _MOST_OF_RATE = 0.45
 _REACH = 1.5
 _SLIDE = 0.3  # of a step, for the gradient
 _WEAK_SHARE = 1e-3  # of the peak: there, noise and clipping take over
-_OWN_SCATTER_WEIGHT = 3.0  # against the scatter that steady noise would have
+_OWN_SCATTER_WEIGHT = 5.0  # against the scatter that steady noise would have
 
 
 class LogBands:
@@ -52,7 +52,7 @@ class LogBands:
         scatter = scatter * weight[..., None]
         scatter = scatter[:, 1:] + scatter[:, :-1]  # neighbours are alike
         covariance = (scatter.swapaxes(1, 2) @ scatter).astype(np.float64)
-        covariance *= _OWN_SCATTER_WEIGHT / (2 * weight.sum(axis=1)[:, None, None] + 10)
+        covariance *= _OWN_SCATTER_WEIGHT / (2 * (weight.sum(axis=1)[:, None, None] + 5))
         weakness = _WEAK_SHARE * np.exp(shape.max(axis=1, keepdims=True) - shape)
         covariance += (self._noise + weakness**1.5)[:, None] * np.eye(N_BANDS)
         design = np.stack([np.ones_like(gradient), gradient], axis=2)
