@@ -68,7 +68,9 @@ class Analyzer:
         self._record = EventRecord(info.labels, self.settings, self.envelope_rate_hz, maxima_uv)
         self._rate_doubt = RateDoubt(info.rate_hz, self._timeline)
         self._unit_doubt = UnitDoubt(info.labels, self.envelope_rate_hz)
-        self._trend = Trend(info.labels, info.rate_hz, self.settings, reference)
+        self._trend = Trend(
+            info.labels, info.rate_hz, self.settings, reference, only_bursts=given is not None
+        )
         self._new_to_trend = Findings()
         self._join: MechanicsJoin | None = None
         self._n_mechanics_channels = 0
