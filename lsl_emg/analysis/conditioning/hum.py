@@ -10,6 +10,7 @@ Amplitudes are shaped (n_blocks, n_channels, n_lines).
 
 import copy
 import itertools
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,6 +58,12 @@ class HumTracker:
 
     It keeps no copy, so the caller must not write to what it has fed.
     """
+
+    _measured: tuple[Floats, ...]  # samples that wait for their hum
+    _new: tuple[Floats, ...]  # less than a block
+    _n_given: int  # of those, by a flush
+    _n_followed: int  # blocks
+    _is_broken_off: bool
 
     def __init__(self, rate_hz: float, n_channels: int, mains: Mains) -> None:
         self._n_channels = n_channels
@@ -131,10 +138,9 @@ class HumTracker:
     def _restart(self) -> None:
         # Arrays are replaced and never changed, so a shallow copy can go on by itself.
         n_channels, n_lines = self._n_channels, len(self._lines_hz)
-        self._measured: tuple[Floats, ...] = ()
-        self._new: tuple[Floats, ...] = ()
+        self._measured = self._new = ()
         self._is_broken_off = False
-        self._n_followed = self._n_given = 0  # blocks, and held samples that a flush gave out
+        self._n_followed = self._n_given = 0
         self._last_block = self._missing(self._block)
         self._was_known = np.zeros((1, n_channels), dtype=bool)
         self._is_known = np.zeros((_REACH, n_channels, 1), dtype=bool)
@@ -222,9 +228,9 @@ class HumTracker:
         if first < n_blocks:
             at = [slice(first + k, n_blocks + k, _SURVEY_BLOCKS) for k in range(2 * _REACH + 1)]
             terms, n_known = [lines[each] for each in at], n_known[at[0]]
-            turn = _unit(sum(later * each.conj() for each, later in itertools.pairwise(terms)))
+            turn = _unit(reduce(np.add, (b * a.conj() for a, b in itertools.pairwise(terms))))
             power = _power(_turned_sum(terms, turn)) / n_known**2
-            beside = sum(beside[each] for each in at) / (2 * n_known)
+            beside = reduce(np.add, (beside[each] for each in at)) / (2 * n_known)
             background = beside[..., self._below] + beside[..., self._above]
             background[..., 1:] += self._leaks * power[..., :-1]
             background[..., :-1] += self._leaks * power[..., 1:]
@@ -245,7 +251,8 @@ class HumTracker:
         """The waveform between each measurement and the next."""
         hum = np.concatenate([self._last_hum, hum])
         self._last_hum = hum[-1:]
-        waves = np.zeros((self._n_channels, max(len(hum) - 1, 0), self._block), np.float32)
+        shape = (self._n_channels, max(len(hum) - 1, 0), self._block)
+        waves: NDArray[Any] = np.zeros(shape, np.float32)
         by_block, is_blank = waves.swapaxes(0, 1), True
         is_drawn = (hum[..., 0].real != 0).any(axis=1)
         for lines, kernels in self._drawing:

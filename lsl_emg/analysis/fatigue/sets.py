@@ -136,7 +136,7 @@ class Sets:
         `stops_s` are the sorted times at which the subject was let off.
         """
         while len(windows):
-            is_active = windows.share.any(axis=1)
+            is_active = windows.share.max(axis=1) > 0
             if self.now is not None and self._has_ended(self.now, windows.steady_s[0], stops_s):
                 self._close(self.now)
                 continue
@@ -177,7 +177,7 @@ class Sets:
         self, now: WorkSet, windows: Windows, is_active: np.ndarray, stops_s: Sequence[float]
     ) -> int:
         """Add windows up to the set's end or its next fit. Return how many were looked at."""
-        is_work = (windows.measures[..., LEVEL] > self._work_level(now) / FAINT).any(axis=1)
+        is_work = np.any(windows.measures[..., LEVEL] > self._work_level(now) / FAINT, axis=1)
         n_taken = n_until_work = 0
         for time_s, works in zip(windows.steady_s.tolist(), is_work.tolist(), strict=True):
             if (n_taken and now.n_until_fit <= 0) or self._has_ended(now, time_s, stops_s):

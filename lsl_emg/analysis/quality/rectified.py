@@ -51,7 +51,7 @@ class RectifiedCheck:
             f"{self._labels[channel]} is a rectified signal or an envelope: it hardly goes below "
             "0. That keeps bursts and amplitudes but not the muscle's spectrum, so frequencies "
             "and the fatigue index are left empty. For those, record the raw EMG."
-            for channel in new
+            for channel in new.tolist()
         ]
 
 

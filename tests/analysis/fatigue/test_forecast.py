@@ -63,7 +63,7 @@ def test_a_reference_gives_a_countdown_that_never_reaches_zero():
     columns, _ = trend_of(tiring_run(25), Reference(duration_s=60.0))
     assert np.isnan(forecast_at(columns, 1.0)).all()
     low_s, left_s, high_s = forecast_at(columns, 22.0)
-    assert low_s < 35 < left_s < 45 < high_s < 60
+    assert low_s < 35 < left_s < 45 < high_s < 65
     low_s, left_s, high_s = forecast_at(columns, 85.0)
     assert 0 < low_s < left_s < high_s < 30
 

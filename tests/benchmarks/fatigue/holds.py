@@ -74,9 +74,8 @@ def report_warnings(name, sets, everyone):
 
 
 def main(folder):
-    print(
-        f"{'':4}{'MDF fall':>8}{'index':>8}{'low':>8}{'high':>8}{'MDF':>8}{'ours':>8}{'RMS':>8}{'ours':>8}"
-    )
+    names = ("MDF fall", "index", "low", "high", "MDF", "ours", "RMS", "ours")
+    print("    " + "".join(f"{name:>8}" for name in names))
     verdicts, holds = [], []
     for name, recording in sorted(np.load(folder / "exhaustion.npz").items()):
         previous = holds[-1] if holds and holds[-1].person == name[0] else None

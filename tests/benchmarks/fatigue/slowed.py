@@ -1,6 +1,6 @@
 """The index on real repetitions with a known fall, and on the same runs untouched.
 
-python -m tests.benchmarks.fatigue.slowed FOLDER [--rate 1000] [--orders 8] [--plot worst.png]
+python -m tests.benchmarks.fatigue.slowed FOLDER [--rate HZ] [--fall PERCENT] [--untouched]
 
 Each channel of FOLDER's leg_press_*.mat is cut at its envelope's valleys. Shuffling the pieces
 removes the run's own trend, and playing them ever slower lowers the spectrum by a known share.
@@ -16,7 +16,6 @@ from lsl_emg.files.reading import read_file
 from tests.support.tiring import analyse, columns_of
 
 RATE_HZ = 1000
-FALL_PERCENT = 20
 
 
 def read_runs(folder):
@@ -70,15 +69,19 @@ def judge(run_uv, rate_hz, fall_percent):
 
 
 def report(name, cases):
+    most = max(case["fall"] for case in cases)
+
     def of(key, fall=None):
         return np.array([case[key] for case in cases if fall in (None, case["fall"])])
 
     p90 = [
-        np.quantile(abs(of(key, fall)), 0.9) for key in ("error", "live_error") for fall in (20, 0)
+        np.quantile(abs(of(key, fall)), 0.9)
+        for key in ("error", "live_error")
+        for fall in (most, 0)
     ]
     print(
         f"{name:14}{len(cases):5}{p90[0]:6.1f}{p90[1]:6.1f}{p90[2]:6.1f}{p90[3]:6.1f}"
-        f"{np.median(of('error', 20)):+6.1f}{np.mean(of('reading', 20) == 'fatigue'):6.0%}"
+        f"{np.median(of('error', most)):+6.1f}{np.mean(of('reading', most) == 'fatigue'):6.0%}"
         f"{np.isin(of('reading', 0), ['fatigue', 'recovery']).mean():7.1%}"
         f"{of('holds').mean():6.0%}{np.median(of('width')):6.1f}{of('warned', 0).mean():7.0%}"
     )
@@ -122,6 +125,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rate", type=int, default=RATE_HZ)
+    parser.add_argument("--fall", type=int, default=20, help="in percent")
     parser.add_argument("--orders", type=int, default=8)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot", type=Path, help="a picture of the worst runs")
@@ -132,15 +136,14 @@ def main():
     if args.untouched:
         return untouched(runs)
     rng, everyone = np.random.default_rng(args.seed), []
-    print(
-        f"{'':19}{'p90 error':>12}{'live':>12}\n{'':14} runs  fall  none  fall  none  bias found  false holds width warned"
-    )
+    print(f"{'':19}{'p90 error':>12}{'live':>12}")
+    print(f"{'':14} runs  fall  none  fall  none  bias found  false holds width warned")
     for name, samples_uv in runs:
         cases = [
             judge(slowed_run(pieces, fall, args.rate, rng), args.rate, fall)
             | {"name": f"{name} {number}"}
             for number, pieces in enumerate(map(cut, samples_uv.T), 1)
-            for fall in (0, FALL_PERCENT) * args.orders
+            for fall in (0, args.fall) * args.orders
         ]
         report(name, cases)
         everyone += cases

@@ -132,7 +132,8 @@ class Fresh:
         is_known &= (number >= self.number) | self.has_load_of(fit)
         shift = np.where(is_known, offset - self.start_shift, np.nan)[:, None] + fit.shift
         apart = fit.variance + self.start_variance[:, None]
-        return shift, np.where((number == self.number)[:, None], fit.change_variance, apart)
+        is_own = np.equal(number, self.number)[:, None]
+        return shift, np.where(is_own, fit.change_variance, apart)
 
 
 def fresh_for(fits: Sequence[SetFit], main: np.ndarray, fresh: Fresh, number: int) -> Fresh:

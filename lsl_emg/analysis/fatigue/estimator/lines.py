@@ -83,7 +83,7 @@ def fit_course(progress: Singles, values: Singles, weight: Singles, span_s: Floa
     turn = np.linalg.inv(np.linalg.cholesky(gram))
     terms = (turn @ (weighted @ values[..., None]))[..., 0]
     cubic = (terms[:, None, :4] @ turn[:, :4]).astype(np.float32)
-    residuals = values - (cubic @ basis)[:, 0]
+    residuals = (values - (cubic @ basis)[:, 0]).astype(np.float32, copy=False)
     variance, n_free = _long_run_variance(residuals[..., None], weight, _N_FITTED)
     noise = (n_free[:, None] * variance + _USUAL_SCATTER**2) / (n_free[:, None] + 1)
 

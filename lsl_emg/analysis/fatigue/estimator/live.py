@@ -39,7 +39,8 @@ class LiveIndex:
         self._was_tiring = np.zeros((1, n_channels))
         self._gauge, self._shape = np.zeros((2, n_channels, N_BANDS), np.float32)
         self._offset, self._end, self._rate_per_s, self._end_s = np.zeros((4, n_channels))
-        self._lowest, self._highest = np.zeros(n_channels), np.full(n_channels, np.inf)
+        self._lowest: np.ndarray = np.zeros(n_channels)
+        self._highest: np.ndarray = np.full(n_channels, np.inf)
         self._most_crest, self._scatter = np.full(n_channels, np.inf), np.ones(n_channels)
         self._fit_windows = 0.0
         self._sums = np.zeros((2, 1, n_channels))
