@@ -87,7 +87,7 @@ def test_what_is_left_out_is_said(tmp_path, capsys):
     path = read_text(tmp_path, "t,,Knee (deg),EMG\n" + rows("{t},{i},{a},{a}")).path
     assert main(["info", str(path)]) == 0
     said = capsys.readouterr().err
-    assert "Taken as EMG: EMG. Left out: Knee (angle); column 2 (counter)." in said
+    assert "Taken as EMG: EMG. Not taken as EMG: Knee (angle); column 2 (counter)." in said
 
 
 def test_a_format_loads_no_other_formats_reader(tmp_path):

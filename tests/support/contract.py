@@ -12,7 +12,7 @@ from lsl_emg.model.senders.stream_xml import parse_stream_xml
 from lsl_emg.model.signals import Recording, Signal
 from lsl_emg.streams.inlets.inlet import Inlet
 from lsl_emg.streams.outlets.derived import DerivedOutlets
-from lsl_emg.workflows.file_analysis import Results
+from lsl_emg.workflows.results.in_python import Results
 from lsl_emg_apps.cli import COMMANDS, build_parser
 from lsl_emg_apps.experiment.plan import RunSettings
 from tests.support.commands import Running
@@ -21,7 +21,14 @@ from tests.support.squeezes import analyse, describe, squeezes
 
 RETURNED = (Findings, TrendPoint, Recording, Signal, Results, Inlet)
 PRIVATE = {
-    "Analyzer": ("add_mechanics", "envelope_rate_hz", "envelope_unit", "interrupt"),
+    "Analyzer": (
+        "add_mechanics",
+        "envelope_rate_hz",
+        "envelope_unit",
+        "interrupt",
+        "events",
+        "unmatched_patterns",
+    ),
     "Inlet": ("found", "others_uids", "has_sender_ended"),
     "Findings": ("conditioned", "extend"),
     "Burst": ("__init__",),

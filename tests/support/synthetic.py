@@ -180,7 +180,7 @@ SHAPES = {
     "holds with a tense rest": lambda rng: shaped(
         plateaus(*[(5, 60), (5, 10)] * 4), rng, 4 + 10 * np.arange(4)
     ),
-    "3 dB over the noise": lambda rng: emg(repetitions(5, 1, 1, rng), 2000, rng, snr_db=3),
+    "3 dB over the noise": lambda rng: emg(repetitions(5, 1, 1, rng), 1000, rng, snr_db=3),
 }
 
 

@@ -1,6 +1,7 @@
 """From raw EMG to bursts: wires conditioning, detection, quality and parameters together."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor, Future
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from lsl_emg.analysis.detection.detector import DefaultDetector, Detected
 from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.parameters.meter import BurstMeter
 from lsl_emg.analysis.presets import preset_stages
+from lsl_emg.analysis.presets.interfaces import Conditioner
 from lsl_emg.analysis.quality.monitor import Quality
 from lsl_emg.analysis.quality.rectified import RectifiedCheck
 from lsl_emg.analysis.settings import Settings
@@ -28,6 +30,8 @@ from lsl_emg.model.signals import Bools, Chunk, Floats, Marker
 MIN_RATE_HZ = 100.0
 
 _PIECE_VALUES = 1 << 19  # a long input is cut into pieces, which bounds the memory for it
+_AHEAD_VALUES = 1 << 17  # handing over less costs more than it saves
+_AHEAD_TIMEOUT_S = 600.0
 _BATCH_S = {200_000: 0.02, 600_000: 0.05}  # from so many values a second
 
 
@@ -36,6 +40,8 @@ class BurstFinder:
 
     Triggers and the envelope come at once. All else comes at most 0.9 s after its samples.
     `given` holds each channel's onsets and offsets, (n_bursts, 2), to take in place of detection.
+    With an `executor`, large pieces are filtered on it while the caller goes on, so their findings
+    come one piece later.
     """
 
     def __init__(
@@ -46,6 +52,7 @@ class BurstFinder:
         mvc: Mvc | None = None,
         *,
         given: Sequence[Floats] | None = None,
+        executor: Executor | None = None,
     ) -> None:
         if rate_hz < MIN_RATE_HZ:
             raise InputError(
@@ -68,6 +75,8 @@ class BurstFinder:
             n_channels,
             mains_candidates_hz(settings.mains) if removes_hum else (),
             together=self._is_together,
+            # A partial response lasts 20 to 50 ms, which elsewhere is a spike.
+            keeps_brief=bool(settings.response),
             band_hz=settings.band_hz,
             envelope_hz=settings.envelope_hz,
         )
@@ -92,6 +101,9 @@ class BurstFinder:
             (s for least, s in _BATCH_S.items() if n_channels * rate_hz >= least), default=0
         )
         self._batch = max(round(batch_s * rate_hz), 1)
+        self._waiting: list[Floats] = []
+        self._executor = executor
+        self._ahead: tuple[Future[Detected], Future[tuple[Floats, Floats]]] | None = None
         self._late_onsets: set[tuple[int, int]] = set()
 
     @property
@@ -114,8 +126,11 @@ class BurstFinder:
     def interrupt(self, *, is_end: bool = False) -> Findings:
         """Finish all that came so far, since a gap follows."""
         findings = Findings()
-        self._detect(findings)
-        self._condition(is_last=True)
+        self._take_in()
+        self._work(findings, conditions=True)
+        self._add_conditioned(*self._condition(None))
+        if self._band_pass:
+            self._band_pass.flush()
         if self._preset_detector is not None:
             self._add_active(self._preset_detector.flush().T)
         self._add_detected(self._detector.flush(is_end=is_end), findings)
@@ -137,46 +152,70 @@ class BurstFinder:
         return self._quality.take_recent_problems()
 
     def _feed_piece(self, samples_uv: Floats, times_s: Floats, findings: Findings) -> None:
-        before = self._raw.stop - self._segment_start
+        before = self._times.stop - self._segment_start
         after = before + len(times_s)
         if before == 0 and self._last_s is not None:
             self._conditioner.skip(round((times_s[0] - self._last_s) * self._rate_hz) - 1)
         self._last_s = float(times_s[-1])
-        self._raw.append(infinite_as_missing(samples_uv).T)
         self._times.append(times_s[None])
-        if after // self._batch > before // self._batch:
-            self._detect(findings)
         # The slower stages wait for a whole block, which spares them most calls when live.
-        if after // self._block > before // self._block:
-            self._condition(is_last=False)
-        n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
-        self._release(n_ready - n_ready % self._block, findings)
+        has_block = after // self._block > before // self._block
+        if has_block or after // self._batch > before // self._batch:
+            self._take_in(samples_uv)
+            self._work(findings, conditions=has_block, is_ahead=samples_uv.size >= _AHEAD_VALUES)
+            n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
+            self._release(n_ready - n_ready % self._block, findings)
+        else:
+            self._waiting.append(samples_uv.copy())
 
-    def _detect(self, findings: Findings) -> None:
-        new = self._n_detected, self._raw.stop
-        self._n_detected = self._raw.stop
-        detected = self._detector.feed(self._raw.view(*new), self._times.view(*new)[0])
-        self._add_detected(detected, findings)
+    def _take_in(self, *samples_uv: Floats) -> None:
+        pieces_uv, self._waiting = [*self._waiting, *samples_uv], []
+        if pieces_uv:
+            joined_uv = np.concatenate(pieces_uv) if len(pieces_uv) > 1 else pieces_uv[0]
+            self._raw.append(infinite_as_missing(joined_uv).T)
 
-    def _condition(self, *, is_last: bool) -> None:
-        raw_uv = self._raw.view(self._n_conditioned, self._raw.stop).T
-        self._n_conditioned = self._raw.stop
-        pieces_uv = [self._conditioner.feed(raw_uv)]
-        self._hum.append(self._conditioner.hum_uv.T)
-        if is_last:
-            pieces_uv.append(self._conditioner.flush())
-            self._hum.append(self._conditioner.hum_uv.T)
+    def _work(self, findings: Findings, *, conditions: bool, is_ahead: bool = False) -> None:
+        """Detect and condition what is new. Work that is done ahead comes in with the next call."""
+        self._collect(findings)
+        start, stop, self._n_detected = self._n_detected, self._raw.stop, self._raw.stop
+        new = self._raw.view(start, stop), self._times.view(start, stop)[0]
+        raw_uv = self._raw.view(self._n_conditioned, stop).T
+        if conditions:
+            self._n_conditioned = stop
+        if is_ahead and conditions and self._executor is not None:
+            submit = self._executor.submit
+            self._ahead = submit(self._detector.feed, *new), submit(self._condition, raw_uv)
+            return
+        self._add_detected(self._detector.feed(*new), findings)
+        if conditions:
+            self._add_conditioned(*self._condition(raw_uv))
+
+    def _collect(self, findings: Findings) -> None:
+        if (ahead := self._ahead) is not None:
+            self._ahead = None
+            self._add_detected(ahead[0].result(_AHEAD_TIMEOUT_S), findings)
+            self._add_conditioned(*ahead[1].result(_AHEAD_TIMEOUT_S))
+
+    def _condition(self, raw_uv: Floats | None) -> tuple[Floats, Floats]:
+        """The conditioned signal and the hum. For None, what is held back."""
+
+        def through(stage: Conditioner) -> Floats:
+            return stage.flush() if raw_uv is None else stage.feed(raw_uv)
+
+        conditioned_uv = through(self._conditioner)
         if not self._settings.filter:
-            pieces_uv = [raw_uv]
-        elif (preset := self._preset_conditioner) is not None:
-            pieces_uv = [preset.feed(raw_uv), preset.flush()] if is_last else [preset.feed(raw_uv)]
-        for piece_uv in pieces_uv:
-            passed_uv = self._band_pass.feed(piece_uv) if self._band_pass else piece_uv
-            self._conditioned.append(passed_uv.T)
-            if self._preset_detector is not None:
-                self._add_active(self._preset_detector.feed(piece_uv).T)
-        if is_last and self._band_pass:
-            self._band_pass.flush()
+            conditioned_uv = conditioned_uv[:0] if raw_uv is None else raw_uv
+        elif self._preset_conditioner is not None:
+            conditioned_uv = through(self._preset_conditioner)
+        return conditioned_uv, self._conditioner.hum_uv
+
+    def _add_conditioned(self, conditioned_uv: Floats, hum_uv: Floats) -> None:
+        self._hum.append(hum_uv.T)
+        if self._preset_detector is not None:
+            self._add_active(self._preset_detector.feed(conditioned_uv).T)
+        if self._band_pass:
+            conditioned_uv = self._band_pass.feed(conditioned_uv)
+        self._conditioned.append(conditioned_uv.T)
 
     def _add_detected(self, detected: Detected, findings: Findings) -> None:
         for time_s, row in detected.triggers:

@@ -11,7 +11,8 @@ from lsl_emg.model.signals import Floats
 TINY_POWER = 1e-37  # stands for none, and fits a float32
 
 # On a flat channel the state would decay to subnormal numbers, which are very slow.
-_KEEP_NORMAL = 1e-100
+_KEEP_NORMAL, _KEEP_NORMAL_EVERY = 1e-100, 64
+_MANY_ROWS = 2000  # from so many on, a loop over time beats SciPy's loop over rows
 BRIDGED_S = 0.05  # over a hole this short the offset has not moved, and the step is EMG
 
 
@@ -31,6 +32,7 @@ class OffsetFreeFilter:
         self._state = np.zeros((len(self._sections), n_channels, 2))
         self._last = np.full(n_channels, np.nan)
         self._n_missing = np.zeros(n_channels, dtype=int)  # since the last known sample
+        self._n_fed = 0
         self._n_bridged = round(BRIDGED_S * rate_hz)
 
     def feed(self, samples: Floats) -> Floats:
@@ -38,12 +40,14 @@ class OffsetFreeFilter:
             return samples
         steps = np.empty(samples.shape)
         np.subtract(samples[:, 1:], samples[:, :-1], out=steps[:, 1:])
-        steps[:, 0] = samples[:, 0] - self._last
-        if has_gaps := np.isnan(steps.min()) or self._n_missing.any():
+        if has_gaps := np.isnan(steps[:, 1:].min(initial=0) + samples[:, 0].sum()):
             self._bridge(samples, steps)
         else:
-            self._last = samples[:, -1].astype(np.float64)
-        steps += _KEEP_NORMAL
+            is_bridged = (self._n_missing <= self._n_bridged) & ~np.isnan(self._last)
+            steps[:, 0] = np.where(is_bridged, samples[:, 0] - self._last, 0.0)
+            self._last, self._n_missing = samples[:, -1].astype(np.float64), 0 * self._n_missing
+        steps[:, -self._n_fed % _KEEP_NORMAL_EVERY :: _KEEP_NORMAL_EVERY] += _KEEP_NORMAL
+        self._n_fed += samples.shape[1]
         filtered, self._state = sosfilt(self._sections, steps, zi=self._state)
         if has_gaps:
             filtered[np.isnan(samples)] = np.nan
@@ -85,7 +89,14 @@ class LeakyMean:
         self._state = np.full((*shape, 1), first, dtype)
 
     def feed(self, values: Floats) -> Floats:
-        means, self._state = lfilter(*self._terms, values, zi=self._state)
+        if self._state.size < _MANY_ROWS:
+            means, self._state = lfilter(*self._terms, values, zi=self._state)
+            return means
+        (gain,), (_, leak) = self._terms
+        means = np.multiply(values, gain, dtype=self._state.dtype)
+        for step in range(values.shape[-1]):
+            means[..., step : step + 1] += self._state
+            self._state = means[..., step : step + 1] * -leak
         return means
 
 

@@ -1,6 +1,7 @@
 """Our own detector: from raw samples to bursts, triggers and the envelope."""
 
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class DefaultDetector:
         mains_hz: tuple[int, ...],
         *,
         together: bool,
+        keeps_brief: bool = False,
         band_hz: Band | None = None,
         envelope_hz: float | None = None,
     ) -> None:
@@ -45,6 +47,7 @@ class DefaultDetector:
         self._n_channels, self._step = n_channels, STEP_FRAMES * self._front.frame
         self._pool = Pool(n_channels, self._front.frame) if together else None
         self._n_rows = 1 if together else n_channels
+        self._keeps_brief = keeps_brief
         self._steps = Steps(self._n_rows)
         self._segmenters = [Segmenter(Tuning()) for _ in range(self._n_rows)]
         self._envelope_settings = {"band_hz": band_hz, "low_pass_hz": envelope_hz}
@@ -86,7 +89,9 @@ class DefaultDetector:
         front, n_rows = self._front, self._n_rows
         self._n_fed = self._n_final = self._n_steps = 0
         self._times = SampleBuffer(1)
-        self._levels = Levels(self._n_channels, front.frame, front.bandwidth_hz)
+        self._levels = Levels(
+            self._n_channels, front.frame, front.bandwidth_hz, keeps_brief=self._keeps_brief
+        )
         self._likeness = Likeness(front.rate_hz, self._n_channels, self._step)
         self._likeness_db = SampleBuffer(self._n_channels)
         self._edges = EdgeFinder([each.is_active for each in self._segmenters], front.frame)
@@ -114,8 +119,11 @@ class DefaultDetector:
     def _decide(self, frames: Frames, likeness_db: Floats) -> None:
         decisions: list[tuple[int, Decision]] = []
         thresholds_db = []
-        for row, steps in enumerate(self._steps.feed(frames, likeness_db).tolist()):
-            made, triggers_db = self._segmenters[row].feed(self._n_steps, steps)
+        values = self._steps.feed(frames, likeness_db)
+        # From one flat list, since a list for each step keeps the garbage collector busy.
+        steps = zip(*[iter(values.ravel().tolist())] * values.shape[2], strict=True)
+        for row, segmenter in enumerate(self._segmenters):
+            made, triggers_db = segmenter.feed(self._n_steps, islice(steps, values.shape[1]))
             decisions += [(row, decision) for decision in made]
             thresholds_db.append(triggers_db)
         self._n_steps += likeness_db.shape[1]

@@ -95,7 +95,7 @@ class EdgeFinder:
             onsets[rises] = _onsets(sizes[rises], *span, quiet[rises], contrast[rises], frame)
         if (falls := np.flatnonzero(~is_rise | is_valley)).size:
             size = sizes.shape[1]
-            span = size - (lowest[falls] + 1) * frame, size - (since[falls] - STEP_FRAMES) * frame
+            span = size - (lowest[falls] + 1) * frame, size - since[falls] * frame - frame // 2
             after = _change_points(sizes[falls, ::-1], *span, quiet[falls], contrast[falls])
             n_passes = self._passes.windows(rows[falls], firsts[falls] + lowest[falls], 1)[:, 0]
             # A comb prolongs a burst. The last echo of three passes is too faint to count.

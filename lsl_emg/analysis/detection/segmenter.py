@@ -15,7 +15,6 @@ from lsl_emg.analysis.detection.front_end.bands import STEP_S
 
 # The start, when rest is not known yet.
 _FIRST_S = 0.55  # the level over this time is taken for rest
-_FIRST_DOUBT_DB = 2.2  # after 1 s; it falls with the root of the time
 _OPENING_CHANGE_DB = 10.0  # more than a hold wavers
 _OPENING_S = 4.0  # so long with a muscle's spectrum and no such change is a hold
 _SHORTEST_HOLD_S = 1.0  # when the signal ends sooner
@@ -42,23 +41,25 @@ class Tuning:
     """The constants that were chosen on real recordings, by `tests.benchmarks.bursts tuning`."""
 
     # Is the muscle active?
-    least_rise_db: float = 3.2  # over the background, for a burst to begin
-    rise_share: float = 0.5  # of the last burst's height, so that fidgeting does not count
+    least_rise_db: float = 3.3  # over the background, for a burst to begin
+    wavering_times: float = 3.2  # and for the first, so many times as far as the background wavers
+    first_wavering_db: float = 3.0  # until that is measured
+    rise_share: float = 0.475  # of the last burst's height, so that fidgeting does not count
     clear_db: float = 11.5  # this far over the background, the muscle is active in any case
-    end_share: float = 0.28  # of its own height, under which a burst has ended
-    twitch_s: float = 0.5  # from this age on, only a fall of the mean ends a burst
-    background_s: float = 1.3  # the background follows the level between bursts in this time,
-    background_rise_db_per_s: float = 1.1  # but no faster than a slow ramp of force
-    rest_rise_db_per_s: float = 0.2  # rest is the background's lowest, forgotten this fast
-    to_rest_s: float = 20.0  # a burst this long is judged against rest, not the background
+    end_share: float = 0.24  # of its own height, under which a burst has ended
+    twitch_s: float = 0.4  # from this age on, only a fall of the mean ends a burst
+    background_s: float = 0.85  # the background follows the level between bursts in this time,
+    background_rise_db_per_s: float = 1.25  # but no faster than a slow ramp of force
+    rest_rise_db_per_s: float = 0.3  # rest is the background's lowest, forgotten this fast
+    to_rest_s: float = 30.0  # a burst this long is judged against rest, not the background
     # Does a new contraction begin?
-    valley_db: float = 6.5  # under the plateau
-    valley_area_db: float = 0.55  # dB·s beyond that, for each second that the burst has lasted
-    new_rise_db: float = 6.3  # out of the valley,
-    new_rise_db_per_s: float = 1.5  # and so much more for each such second
-    plateau_fall_db_per_s: float = 1.9  # a lift's first peak is soon no measure of its hold
-    in_rhythm: float = 0.17  # the share of all this that is needed when a repetition is due
-    due_share: float = 0.5  # of the period
+    valley_db: float = 6.35  # under the plateau
+    valley_area_db: float = 0.59  # dB·s beyond that, for each second that the burst has lasted
+    new_rise_db: float = 6.2  # out of the valley,
+    new_rise_db_per_s: float = 1.0  # and so much more for each such second
+    plateau_fall_db_per_s: float = 3.5  # a lift's first peak is soon no measure of its hold
+    in_rhythm: float = 0.18  # the share of all this that is needed when a repetition is due
+    due_share: float = 0.44  # of the period
 
 
 class Change(Enum):
@@ -83,6 +84,7 @@ class Segmenter:
         self.is_active = False
         self._is_opening = True  # no burst has been seen yet
         self._is_like_muscle = False  # and the spectrum is a muscle's
+        self._wavering_db = tuning.first_wavering_db
         self._age_s = 0.0  # of the burst, or of the opening
         self._background_db = self._rest_db = self._first_db = math.nan
         self._peak_db = self._usual_db = self._trailing_db = -math.inf
@@ -137,8 +139,9 @@ class Segmenter:
         least_rise_db = tuning.least_rise_db * caution
         if self._is_opening:
             self._is_like_muscle = likeness_db > _MUSCLE_LIKENESS_DB
-            least_rise_db += _FIRST_DOUBT_DB * caution / math.sqrt(self._age_s)
-            rise_db = _OPENING_CHANGE_DB if self._is_like_muscle else 0.0
+            rise_db = tuning.wavering_times * self._wavering_db * caution
+            if self._is_like_muscle or rise_db > _OPENING_CHANGE_DB:
+                rise_db = _OPENING_CHANGE_DB
         threshold_db = background_db + (rise_db if rise_db > least_rise_db else least_rise_db)
         threshold_db = threshold_db if threshold_db > trailing_db else trailing_db
         trigger_db = background_db + _TRIGGER_DB * caution
@@ -169,6 +172,8 @@ class Segmenter:
             self._peak_db = self._first_db
             self._background_db = self._rest_db = mean_db
             return [(Change.UNDER_WAY, mean_db, self._first_db), *self._end(mean_db)]
+        strayed_db = abs(mean_db - self._background_db) - self._wavering_db
+        self._wavering_db += strayed_db * STEP_S / min(self._age_s + _FIRST_S, _OPENING_S)
         if self._age_s < _FIRST_S:
             self._background_db = self._rest_db = self._first_db = mean_db
         elif self._is_like_muscle and abs(self._age_s - _OPENING_S) < STEP_S / 2:
@@ -204,7 +209,7 @@ class Segmenter:
         if age_s < tuning.twitch_s:
             fallen_db = low_db + max(mean_db - low_db, 0) * age_s / tuning.twitch_s
             # A twitch may be over, and the next one begun, before its end is clear.
-            if self._peak_db > self._rest_trigger_db + _TRIGGER_DB / 3:
+            if self._peak_db > self._rest_trigger_db:
                 self._trigger_db = max(self._rest_trigger_db, self._peak_db - _TRAILING_DB)
         height_db = fallen_db - self._background_db
         if height_db < tuning.clear_db:

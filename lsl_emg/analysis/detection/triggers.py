@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsl_emg.analysis.conditioning.filters import moving_sums
 from lsl_emg.analysis.detection.front_end.bands import STEP_FRAMES
@@ -26,14 +27,17 @@ class Triggers:
         self._squares = np.full((2, n_rows, self._window - 1), np.nan, np.float32)
         self._thresholds = SampleBuffer(n_rows, np.float32)
         self._thresholds.append(np.full((n_rows, _DELAY_STEPS), np.inf))
-        self._last_over = np.full(n_rows, -_FRESH_FRAMES * frame)
-        self._confirmed: list[tuple[int, int]] = []
+        self._last_over = [-_FRESH_FRAMES * frame] * n_rows
+        self._n_over = [0] * n_rows  # since the last trigger
+        self._confirmed: list[list[int]] = []  # as runs in which nothing stands out
         self._n_samples = 0
 
     def set(self, thresholds_db: Floats, onsets: Sequence[tuple[int, int]]) -> None:
         """Take the next steps' thresholds, and the (step, row) of the onsets decided in them."""
         self._thresholds.append(self._window * 10 ** (thresholds_db / 10))
-        self._confirmed += [((step + _DELAY_STEPS) * self._step - 1, row) for step, row in onsets]
+        self._confirmed += [
+            [(step + _DELAY_STEPS) * self._step - 1, row, 0, 0] for step, row in onsets
+        ]
 
     def feed(self, band: Floats, wide: Floats) -> list[tuple[int, int]]:
         """The (sample, row) of each trigger. A burst too faint for one gets it once confirmed."""
@@ -50,26 +54,27 @@ class Triggers:
         by_sample = np.repeat(thresholds, step, axis=1)[:, start % step :][:, :n_new]
         is_over = sums > np.maximum(by_sample, _LEAST_BAND_SHARE * wide_sums)
 
-        # Each row's samples that stand out, after the last one before them, in one rising list.
+        over_rows, places = np.divmod(np.flatnonzero(is_over), n_new)
+        return self._pick(over_rows, start + places)
+
+    def _pick(self, rows: NDArray[np.intp], samples: NDArray[np.intp]) -> list[tuple[int, int]]:
+        """Sum up the samples that stand out as runs, and give each run's start a trigger."""
         n_quiet, n_fresh = _QUIET_FRAMES * self._frame, _FRESH_FRAMES * self._frame
-        width = n_fresh + n_new
-        rows, places = np.divmod(np.flatnonzero(is_over), n_new)
-        row_starts = np.arange(len(band)) * width + n_fresh
-        earlier = row_starts + np.maximum(self._last_over - start, -n_fresh)
-        over = np.insert(
-            row_starts[rows] + places, rows.searchsorted(np.arange(len(band))), earlier
+        firsts = np.flatnonzero(
+            (np.diff(rows, prepend=-1) > 0) | (np.diff(samples, prepend=0) >= n_quiet)
         )
-        after_quiet = over[1:][np.diff(over) >= n_quiet]
-        rows, places = np.divmod(after_quiet, width)
-        found = [
-            (start + place - n_fresh, row)
-            for row, place in zip(rows.tolist(), places.tolist(), strict=True)
-            if place >= n_fresh
-        ]
-        for sample, row in self._confirmed:
-            place = row_starts[row] + sample - start
-            if place - over[over.searchsorted(place, "right") - 1] >= n_fresh:
+        stops = np.r_[firsts[1:], len(rows)][: len(firsts)]
+        runs = np.column_stack([samples[firsts], rows[firsts], samples[stops - 1], stops - firsts])
+        confirmed, self._confirmed = self._confirmed, []
+        found = []
+        for sample, row, last, n_over in sorted([*runs.tolist(), *confirmed]):
+            quiet = sample - self._last_over[row]
+            # A faint burst stands out now and then, and is still one. A twitch does so throughout.
+            was_twitch = self._n_over[row] >= 2 * self._window
+            if quiet >= (n_quiet if was_twitch and n_over else n_fresh):
                 found.append((sample, row))
-        self._confirmed = []
-        self._last_over = over[over.searchsorted(row_starts + n_new) - 1] - row_starts + start
-        return sorted(found)
+                self._last_over[row], self._n_over[row] = sample, 0
+            if n_over:
+                self._last_over[row] = last
+                self._n_over[row] += n_over
+        return found

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from lsl_emg.analysis.conditioning.filters import LeakyMean, decibels, in_groups
+from lsl_emg.analysis.conditioning.filters import LeakyMean, decibels, in_groups, mean_squares
 from lsl_emg.model.signals import Bools, Floats
 
 _HUM_SURGE_DB = 12.0
@@ -28,8 +28,10 @@ class ElectrodeFaults:
         self._first_db = np.full((n_channels, 1), np.nan)
         self._usual_db = LeakyMean((n_channels,), _HUM_MEMORY_BLOCKS)
         self._suspects: dict[int, tuple[float, int]] = {}  # a surge's level, and blocks since
-        self._step_energy = np.zeros((n_channels, 1))
-        self._past = np.full((n_channels, 2 * self._reach), np.nan)
+        # Of the last two blocks: their steps, and the sum and the largest of those steps' squares.
+        self._steps = list(np.zeros((2, n_channels, block), np.float32))
+        self._energy, self._largest = np.zeros((2, n_channels, 2), np.float32)
+        self._last: tuple[Floats, Floats] = np.full((n_channels, 1), np.nan), np.zeros(1)
 
     def hum_surges(
         self, conditioned: Floats, hum_power: Floats, emg_power: Floats, is_known: Bools
@@ -61,29 +63,33 @@ class ElectrodeFaults:
         return is_surge
 
     def jumps(self, raw: Floats, hum: Floats) -> Bools:
-        """Where one step outweighs the others around it and, unlike a spike, is not taken back."""
+        """Where one step outweighs the others around it and, unlike a spike, is not taken back.
+
+        A block's step is told of in the next block, since that needs the samples after it.
+        """
         reach, block = self._reach, self._block
-        samples = np.empty((len(raw), 2 * reach + raw.shape[1]))
-        samples[:, : 2 * reach] = self._past
-        np.subtract(raw, hum, out=samples[:, 2 * reach :])
-        self._past = samples[:, -2 * reach :].copy()
-        squares = np.diff(samples)
-        squares *= squares
-        energy = np.hstack(
-            [self._step_energy, in_groups(squares[:, 2 * reach - 1 :], block).sum(axis=2)]
-        )
-        self._step_energy = energy[:, -1:]
-        # A step is judged a little late, since that needs the samples after it.
-        judged = in_groups(squares[:, reach - 1 : -reach], block)
-        is_jump = judged.max(axis=2) > _JUMP_SHARE * (energy[:, 1:] + energy[:, :-1])
+        steps = np.empty(raw.shape, np.float32)
+        np.subtract(raw[:, 1:], raw[:, :-1], out=steps[:, 1:])
+        steps[:, 1:] -= hum[:, 1:] - hum[:, :-1]
+        steps[:, :1] = raw[:, :1] - self._last[0]
+        steps[:, :1] -= hum[:, :1] - self._last[1]
+        self._last = raw[:, -1:].copy(), hum[:, -1:].copy()
+        blocks = in_groups(steps, block)
+        energy = np.hstack([self._energy, block * mean_squares(steps, block)])
+        largest = np.hstack([self._largest, abs(blocks).max(axis=2) ** 2])
+        self._energy, self._largest = energy[:, -2:], largest[:, -2:]
+        is_jump = largest[:, 1:-1] > _JUMP_SHARE * (energy[:, 1:-1] + energy[:, 2:])
+        by_block = [*self._steps, *blocks.swapaxes(0, 1)]
+        self._steps = by_block[-2:]
         for channel, place in np.argwhere(is_jump).tolist():
-            first = place * block + int(judged[channel, place].argmax())
-            before, after = samples[channel, first : first + 2 * reach].reshape(2, reach)
+            near = [each[channel] for each in by_block[place : place + 3]]
+            at = block + int(abs(near[1]).argmax())
+            around = np.concatenate(near)[at - reach : at + reach]
+            before, after = around.cumsum(dtype=np.float64).reshape(2, reach)
             step = after[0] - before[-1]
             lasts = (np.median(after) - np.median(before)) / step > _JUMP_KEPT_SHARE
             # A coarse converter's every step is a jump.
-            around = judged[channel, place]
-            is_jump[channel, place] = lasts and step**2 > 25 * around[around > 0].min()
+            is_jump[channel, place] = lasts and abs(step) > 5 * abs(near[1][near[1] != 0]).min()
         return is_jump
 
 

@@ -71,7 +71,10 @@ class Quality:
         n_missing[~is_whole] = np.isnan(in_groups(raw, block)[~is_whole]).sum(axis=1)
         n_missing[:, -1] -= n_lacking
         blocks = in_groups(raw, block)
-        highest, lowest = np.fmax.reduce(blocks, axis=2), np.fmin.reduce(blocks, axis=2)
+        highest, lowest = blocks.max(axis=2), blocks.min(axis=2)
+        if (has_holes := np.isnan(highest)).any():
+            highest[has_holes] = np.fmax.reduce(blocks[has_holes], axis=1)
+            lowest[has_holes] = np.fmin.reduce(blocks[has_holes], axis=1)
         is_flat = highest == lowest
         n_clipped = self._clipping.count(blocks, highest, lowest)
         is_disturbed = self._faults.hum_surges(conditioned, hum_power, power, is_whole & ~is_flat)

@@ -151,6 +151,13 @@ def test_together_is_not_held_by_a_channel_that_is_tense_at_rest(tense_from_s, r
     assert f1(found_s, middles_s(bursts_s)) == 1
 
 
+def test_a_partial_response_counts_where_responses_are_asked_for(rng):
+    case = emg([(2, 2.2), (5.005, 5.028), (8, 8.2)], 2000, rng, snr_db=[45, 28, 45])
+    assert len(find(case.samples_uv, 2000).bursts) == 2
+    found_s = spans_s(find(case.samples_uv, 2000, cue="go", response="key"))
+    np.testing.assert_allclose(found_s, case.bursts_s, atol=0.035)
+
+
 def test_a_huge_artefact_does_not_blind_the_detector(rng):
     bursts_s = repetitions(10, 1, 1.5, rng)
     case = emg(bursts_s, 1000, rng, snr_db=[20, 20, 70, *[20] * 7])

@@ -5,18 +5,21 @@ import os
 from pathlib import Path
 
 from tests.support.lsl import confine
+from tests.support.paths import SHARED
 
-PARTS = ("accuracy", "speed", "memory", "load", "latency")
+PARTS = ("accuracy", "speed", "memory", "load", "latency", "tuning")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument(
+        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but the last"
+    )
     parser.add_argument(
         "--recordings",
         type=Path,
-        default=Path(__file__).resolve().parents[4] / "shared" / "data" / "bursts",
-        help="a folder of NAME.npy files and a labels.json: {NAME: {rate_hz, labels_s}}",
+        default=SHARED / "data",
+        help="a folder of real recordings, as tests/support/real_bursts.py describes it",
     )
     parser.add_argument("--minutes", type=float, default=60, help="the file's length for speed")
     args = parser.parse_args()
@@ -24,16 +27,17 @@ def main():
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     confine()
     os.environ["MPLBACKEND"] = "Agg"
-    from tests.benchmarks.bursts import accuracy, files, live
+    from tests.benchmarks.bursts import accuracy, files, live, tuning
 
     parts = {
-        "accuracy": lambda: accuracy.report(args.recordings),
+        "accuracy": lambda: accuracy.report(args.recordings / "bursts"),
         "speed": lambda: files.report_speed(args.minutes),
         "memory": files.report_memory,
         "load": live.report_load,
         "latency": live.report_latency,
+        "tuning": lambda: tuning.report(args.recordings),
     }
-    for name in args.parts or PARTS:
+    for name in args.parts or PARTS[:-1]:
         print(f"\n== {name}", flush=True)
         parts[name]()
 

@@ -17,7 +17,7 @@ from tests.support import real_bursts, synthetic
 from tests.support.finding import find, spans_s
 
 N_FOLDS = 5
-N_TRIALS = 500
+N_TRIALS = 300
 WEIGHTS = {
     "labelled": 2,
     "leg": 0.6,
@@ -67,7 +67,7 @@ def record_steps(real):
     steps = []
 
     def record(_, __, new):
-        steps.extend(new)
+        steps.extend(new := list(new))
         return [], [np.inf] * len(new)
 
     with mock.patch.object(Segmenter, "feed", record), mock.patch.object(EdgeFinder, "_place"):

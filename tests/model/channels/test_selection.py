@@ -25,7 +25,7 @@ def choose(name, **flags):
     [
         ("liveamp", ("EMG_FDI", "Biceps"), "C3, C4, Cz (EEG); AUX_3 (spare input)"),
         ("actichamp", ("AUX_1",), "AUX_2 (spare input)"),
-        ("saga", ("UNI 01", "UNI 02", "UNI 03"), "Left out: CREF;"),
+        ("saga", ("UNI 01", "UNI 02", "UNI 03"), "Not taken as EMG: CREF;"),
         ("saga with a grid's names", ("R1C1", "R1C2"), "BIP 01 (spare input)"),
         ("eego", ("BIP1",), "Fp1, M1 (EEG)"),
         ("biosemi", ("EX1", "EX2"), "Trig1 (status)"),
@@ -39,7 +39,7 @@ def choose(name, **flags):
 def test_the_emg_of_each_sender(name, taken, left_out):
     choice = choose(name)
     assert choice.info.labels == taken
-    assert left_out in choice.note and ("Left out" in choice.note) == bool(left_out)
+    assert left_out in choice.note and ("Not taken" in choice.note) == bool(left_out)
 
 
 @pytest.mark.parametrize(("name", "rate_hz"), [("myo", 200), ("delsys", 2000)])

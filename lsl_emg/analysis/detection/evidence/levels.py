@@ -1,5 +1,6 @@
 """The level of each frame in decibels, with spikes and the combs' echoes taken out."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -36,9 +37,15 @@ class Frames(NamedTuple):
 
 
 class Levels:
-    """A frame's level is known `LOOK_AHEAD_FRAMES` later."""
+    """A frame's level is known `LOOK_AHEAD_FRAMES` later.
 
-    def __init__(self, n_channels: int, frame: int, bandwidth_hz: float) -> None:
+    A spike is what lasts less than three frames or, with `keeps_brief`, less than two.
+    """
+
+    def __init__(
+        self, n_channels: int, frame: int, bandwidth_hz: float, *, keeps_brief: bool = False
+    ) -> None:
+        self._keeps_brief = keeps_brief
         self._n_channels, self._frame = n_channels, frame
         narrowing = _FULL_BANDWIDTH_HZ / bandwidth_hz / _BAND_LEFT_BY_PASSES
         self._cautions = (narrowing**_CAUTION_POWER).astype(np.float32)
@@ -76,11 +83,15 @@ class Levels:
         n_passes = echo[:, :-MAX_PASSES].astype(np.intp)
         later_db = np.take_along_axis(raw_db, n_passes + np.arange(n_passes.shape[1]), axis=1)
         shortened_db = np.fmin(raw_db[:, :-MAX_PASSES], later_db + _ECHO_MARGIN_DB)
-        level_db = _median_of_five(*(shortened_db[:, k : k + n] for k in range(n_near)))
-        near_db = [raw_db[:, k : k + n] for k in range(n_near)]
-        is_ringing = np.fmax.reduce(near_db) > level_db + _SPIKE_DB
-        level_db = np.where(is_ringing, np.fmin(level_db, np.fmin.reduce(near_db)), level_db)
-        coarsest = np.max([step[:, k : k + n] for k in range(step.shape[1] - n + 1)], axis=0)
+        near_db = [shortened_db[:, k : k + n] for k in range(n_near)]
+        if self._keeps_brief:
+            level_db = _median_of_three(*near_db[1:-1])
+        else:
+            level_db = _median_of_five(*near_db)
+            near_db = [raw_db[:, k : k + n] for k in range(n_near)]
+            is_ringing = reduce(np.fmax, near_db) > level_db + _SPIKE_DB
+            level_db = np.where(is_ringing, reduce(np.fmin, near_db, level_db), level_db)
+        coarsest = reduce(np.maximum, (step[:, k : k + n] for k in range(step.shape[1] - n + 1)))
         least_db = decibels(_ROUNDING_NOISE * coarsest**2)
         level_db = np.maximum(level_db, least_db)
         level_db[np.isnan(raw_db[:, own])] = np.nan
@@ -94,4 +105,8 @@ def _median_of_five(a: Floats, b: Floats, c: Floats, d: Floats, e: Floats) -> Fl
     """Beside a NaN, its neighbour counts twice."""
     low = np.fmax(np.fmin(a, b), np.fmin(d, e))
     high = np.fmin(np.fmax(a, b), np.fmax(d, e))
-    return np.fmax(np.fmin(low, high), np.fmin(np.fmax(low, high), c))
+    return _median_of_three(low, high, c)
+
+
+def _median_of_three(a: Floats, b: Floats, c: Floats) -> Floats:
+    return np.fmax(np.fmin(a, b), np.fmin(np.fmax(a, b), c))

@@ -60,8 +60,11 @@ class FrontEnd:
         response = OffsetFreeFilter(rate_hz, 1, low_hz, 4, *low_pass).feed(impulse)
         self._band_gains = self._combs.gains(response[0])
         self._wide_gains = self._combs.gains(impulse[0])
+        self._costs_db = (_COST_OF_PASS_DB * self._combs.n_passes[:, None, None]).astype(np.float32)
         self._n_channels = n_channels
-        self._leftover_db = LeakyMean((len(self._band_gains), n_channels), _CHOICE_FRAMES)
+        self._leftover_db = LeakyMean(
+            (len(self._band_gains), n_channels), _CHOICE_FRAMES, dtype=np.float32
+        )
         self._choice = np.zeros((n_channels, 1), dtype=np.intp)
         self._step = np.full((n_channels, 1), np.inf)
         self._has_chosen = np.zeros((n_channels, 1), dtype=bool)
@@ -87,10 +90,11 @@ class FrontEnd:
         if raw.shape[1] == 0:
             return None
         picked = np.ascontiguousarray(raw[:, :: self.stride])
-        averaged = sum((raw[:, k :: self.stride] for k in range(1, self.stride)), picked)
+        summed = sum((raw[:, k :: self.stride] for k in range(1, self.stride)), picked)
         start = self._band.stop
         # Averaging keeps noise from above the band out; picking keeps the amplitude true.
-        self._band.append(self._band_filter.feed(averaged / self.stride))
+        band = self._band_filter.feed(summed).astype(np.float32)
+        self._band.append(np.divide(band, self.stride, out=band))
         self._wide.append(self._wide_filter.feed(picked))
         return self._comb(start, self._unframed.regroup(picked, self.frame))
 
@@ -100,7 +104,6 @@ class FrontEnd:
         n_past = self._combs.n_past_samples
         n_framed = framed_raw.shape[1]
         band, wide = (buffer.view(first - n_past, stop) for buffer in (self._band, self._wide))
-        has_gap = in_groups(np.isnan(band[:, n_past : n_past + n_framed]), self.frame).any(axis=2)
         choices, is_settled = self._choice, self._is_settled
         wanted = range(len(self._band_gains)) if n_framed else np.unique(choices).tolist()
         outputs = self._combs.apply(band, wanted)
@@ -109,8 +112,8 @@ class FrontEnd:
             powers = np.array(
                 [mean_squares(out[:, :n_framed], self.frame) for out in outputs.values()]
             )
-            powers = powers / self._band_gains[:, None, None]
-            choices, is_settled = self._choose(powers, np.asarray(has_gap), first // self.frame)
+            powers /= self._band_gains[:, None, None].astype(np.float32)
+            choices, is_settled = self._choose(powers, np.isnan(powers[0]), first // self.frame)
             power = np.take_along_axis(powers, choices[None, :, :-1], axis=0)[0]
             power[~is_settled[:, :-1]] = np.nan
         lengths = np.full(choices.shape[1], self.frame)
@@ -140,7 +143,7 @@ class FrontEnd:
         gap_frames = np.maximum.accumulate(gap_frames, axis=1)
         n_whole = frames - gap_frames
         is_fair = (n_whole >= _SETTLING_FRAMES) & ~np.isnan(powers).any(axis=0)
-        leftover_db = decibels(powers) + _COST_OF_PASS_DB * self._combs.n_passes[:, None, None]
+        leftover_db = decibels(powers) + self._costs_db
         leftover_db = np.where(is_fair, leftover_db - leftover_db[0], 0.0)
         choices = self._leftover_db.feed(leftover_db).argmin(axis=0)
         has_chosen = np.logical_or.accumulate(is_fair, axis=1) | self._has_chosen
@@ -153,11 +156,14 @@ class FrontEnd:
 
     def _measure_steps(self, raw: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """The smallest step so far for each frame that repeats a value, and which are flat."""
-        steps = abs(np.diff(in_groups(raw, self.frame), axis=2))
-        is_repeat = steps == 0
-        steps[is_repeat] = np.inf
-        smallest = np.fmin.reduce(steps, axis=2, initial=np.inf)
+        # Place in the frame first, where minima are fast.
+        by_place = np.moveaxis(in_groups(raw, self.frame), 2, 0)
+        steps = np.empty((self.frame - 1, *by_place.shape[1:]), np.float32)
+        np.abs(np.subtract(by_place[1:], by_place[:-1], out=steps), out=steps)
+        smallest = np.fmin.reduce(steps, initial=np.inf)
+        if (repeats := smallest == 0).any():
+            smallest = np.fmin.reduce(np.where(steps, steps, np.inf))
         so_far = np.minimum.accumulate(np.hstack([self._step, smallest]), axis=1)
         self._step = so_far[:, -1:]
-        is_coarse = is_repeat.any(axis=2) & np.isfinite(so_far[:, 1:])
+        is_coarse = repeats & np.isfinite(so_far[:, 1:])
         return np.where(is_coarse, so_far[:, 1:], 0.0), np.isinf(smallest)

@@ -49,10 +49,14 @@ def join_chosen(
     outputs: dict[int, Floats], gains: Floats, choices: NDArray[np.intp], lengths: NDArray[np.intp]
 ) -> Floats:
     """Join combs' outputs, by a choice for each channel and each stretch of these `lengths`."""
-    joined = outputs[0]
-    for comb in np.unique(choices[choices > 0]).tolist():
-        is_chosen = np.repeat(choices == comb, lengths, axis=1)
-        joined = np.where(is_chosen, outputs[comb] * float(gains[comb]) ** -0.5, joined)
+    joined = None
+    for comb in np.unique(choices).tolist():
+        scaled = outputs[comb] * float(gains[comb]) ** -0.5
+        if joined is None:
+            joined = scaled
+        else:
+            np.copyto(joined, scaled, where=np.repeat(choices == comb, lengths, axis=1))
+    assert joined is not None
     return joined
 
 
