@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.xdf",
         help="show the time and size of a recording that another program makes",
     )
+    parser.add_argument("--no-report", action="store_true", help="save results with no report")
     add_screenshot_flag(parser)
     add_place_flag(parser)
     add_live_flags(parser)

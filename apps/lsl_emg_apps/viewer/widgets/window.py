@@ -140,8 +140,9 @@ class ViewerWindow(QtWidgets.QWidget):
         """End all that it has started. Corrections that nobody was asked about are saved."""
         self._timer.stop()
         with self._awake, self._live_resources:
-            if self.file and not self.file.session.history.is_saved and self.file.saving.save():
-                say(f"The corrections are saved in {self.file.saving.folder}")
+            file = self.file
+            if file and not file.session.history.is_saved and file.saving.save(with_results=False):
+                say(f"The corrections are saved in {file.saving.folder}")
             self._drop_file()
 
     def showEvent(self, _event: QtGui.QShowEvent) -> None:

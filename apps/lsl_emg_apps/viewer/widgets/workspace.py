@@ -66,7 +66,8 @@ class Workspace(QtWidgets.QWidget):
         self._rows = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
         self.viewing_bar.channel_stepped.connect(lambda: self.traces.reveal(self.view.focus))
         self.viewing_bar.help_asked.connect(self._show_keys)
-        self.run_plots.setCurrentIndex(layout.run_tab)
+        if self.run_plots.isTabVisible(layout.run_tab):
+            self.run_plots.setCurrentIndex(layout.run_tab)
 
     def remembered(self, layout: Layout) -> Layout:
         if self._first_layout:  # it was never shown

@@ -69,6 +69,11 @@ def test_fault_is_named_for_its_channel_alone_as_the_summary_names_it(samples, f
     assert stream.faults == told == [fault, ""]
 
 
+def test_live_traces_keep_to_the_band():
+    stream = conditioned((EMG_UV / 100 + hum(30))[:, None], Settings(band_hz=(150, 450)))
+    assert stream.conditioned.cut(6, 8).samples.std() < 5
+
+
 def test_mended_electrode_is_good_again():
     assert conditioned(np.where(TIMES_S < 4, np.nan, EMG_UV)[:, None]).faults == [""]
 
@@ -192,7 +197,7 @@ def test_recording_is_stalled_until_a_next_part_grows(tmp_path, monkeypatch):
 
 def test_view_takes_every_flag_of_analyze_and_hands_it_on():
     analyze, view = (vars(build_parser(name).parse_args([name])) for name in ("analyze", "view"))
-    assert analyze.keys() - view.keys() == {"paths", "name", "jobs", "no_report"}
+    assert analyze.keys() - view.keys() == {"paths", "name"}
     given = [
         "--rate=500.0",
         "--unit=mV",

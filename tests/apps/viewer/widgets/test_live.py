@@ -61,6 +61,7 @@ def test_anyones_streams_are_drawn_and_their_markup_stays_text(viewer, monkeypat
     viewer.until(lambda: {"<b>x</b>", "<i>y</i>", "knee", "44 to 56 deg"} <= set(texts))
     viewer.until(lambda: "clock is off by +1.7e+09 s" in viewer.words(steps.name))
     viewer.until(lambda: "<b>x</b> / <i>y</i>" in texts)
+    viewer.space.refresh()
     assert "&lt;b&gt;x" in viewer.row("<b>x</b>").toolTip()
     rms_plot = viewer.space.run_plots.pages["Fatigue"][2]
     assert "<u>z</u>" in rms_plot.getPlotItem().titleLabel.item.toPlainText()
@@ -150,7 +151,7 @@ def test_empty_window_starts_and_stops_a_device_and_shows_anothers_error(viewer,
     faulty = connect("Hand ergometer", {"--config": str(tmp_path / "none.toml")})
     assert viewer.space.isVisible() and not viewer.window.start_page.isVisible()
     viewer.until(lambda: viewer.words(name).startswith("2 ch") and name in device.status.text())
-    viewer.until(lambda: "none.toml" in faulty.error.text())
+    viewer.until(lambda: "none.toml" in faulty.error.text() and faulty.button.text() == "Dismiss")
     viewer.click(device.button)
     viewer.click(faulty.button)
     viewer.until(lambda: not viewer.space.jobs.programs)

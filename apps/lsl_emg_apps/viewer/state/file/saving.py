@@ -54,7 +54,7 @@ class Saving:
         if parent != self.parent:
             self.parent, self.folder, self._saved = parent, None, None
 
-    def save(self) -> bool:
+    def save(self, *, with_results: bool = True, for_report: bool = False) -> bool:
         """Return whether the corrections are on the disk. The results follow."""
         self.finish()
         session = self._session
@@ -62,15 +62,18 @@ class Saving:
             stem = safe_file_name(recording_name(session.path))
             folder = self.folder or dated_path(self.parent, f"results-{stem}")
             folder.mkdir(parents=True, exist_ok=True)
-            arguments = ["analyze", f"--out={folder}", *self._describe(folder)]
+            skips = ["--no-report"] * (session.choices.no_report and not for_report)
+            arguments = ["analyze", f"--out={folder}", *skips, *self._describe(folder)]
             join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
             (folder / COMMAND_FILE).write_bytes(os.fsencode(f"lsl-emg {join(arguments)}\n"))
         except OSError as error:
             session.notices.append(f"Nothing is saved. {explain(error)[0]}")
             return False
         session.history.mark_saved()
-        self.folder, self._saved = folder, (session.choices, session.history.current)
-        self._start("Saving", arguments)
+        self.folder, self._saved = folder, None
+        if with_results:
+            self._saved = session.choices, session.history.current
+            self._start("Saving", arguments)
         return True
 
     def export(self, format_name: str, path: Path, *flags: str) -> None:

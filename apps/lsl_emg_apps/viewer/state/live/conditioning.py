@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lsl_emg.analysis.bursts.finder import BurstFinder
-from lsl_emg.analysis.conditioning.conditioners import LiveConditioner
+from lsl_emg.analysis.conditioning.conditioners import BandPass, LiveConditioner
 from lsl_emg.analysis.conditioning.envelope import Envelope
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Chunk
@@ -23,7 +23,7 @@ class Conditioning:
     """
 
     def __init__(self, stream: Stream, capacity: int, settings: Settings) -> None:
-        self.settings = settings
+        self._settings = settings
         self._stream = stream
         info = stream.info
         judged_by = Settings(mains=settings.mains, filter=settings.filter, hold=settings.hold)
@@ -38,7 +38,8 @@ class Conditioning:
         stream.conditioned, stream.envelope = self._conditioned, self._envelopes
 
     def feed(self, chunk: Chunk) -> None:
-        samples = self._filter.feed(chunk.samples) if self.settings.filter else chunk.samples
+        samples = self._filter.feed(chunk.samples) if self._settings.filter else chunk.samples
+        samples = self._band_pass.feed(samples) if self._band_pass else samples
         self._conditioned.append(samples, chunk.times_s)
         envelope = self._envelope.feed(samples, chunk.times_s)
         self._envelopes.append(envelope.samples, envelope.times_s)
@@ -70,7 +71,10 @@ class Conditioning:
 
     def _start_filters(self) -> None:
         self._filter = self._new_filter()
-        self._envelope = Envelope(self._stream.info.rate_hz, len(self._stream.info.channels))
+        shape = self._stream.info.rate_hz, len(self._stream.info.channels)
+        band_hz = self._settings.band_hz
+        self._band_pass = BandPass(*shape, band_hz) if band_hz else None
+        self._envelope = Envelope(*shape, low_pass_hz=self._settings.envelope_hz)
 
     def _new_filter(self) -> LiveConditioner:
         info = self._stream.info

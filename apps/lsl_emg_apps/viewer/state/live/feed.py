@@ -47,6 +47,7 @@ class Feed:
         self._rest_indices: list[int] = []
         self._excerpt: list[Chunk] = []
         self._decoder: MarkerDecoder | None = None
+        self._settings = session.choices.settings  # those of `_conditioning`
         self._conditioning: Conditioning | None = None
         self._take_results: Callable[[Chunk], None] | None = None
         is_lively = found.rate_hz > 100
@@ -154,11 +155,11 @@ class Feed:
         self.stream = stream
 
     def _start_conditioning(self, stream: Stream) -> None:
+        self._settings = settings = self._session.choices.settings
         try:
-            settings = self._session.choices.settings
             self._conditioning = Conditioning(stream, _capacity(stream.info), settings)
         except ValueError as error:  # no filter fits its rate
-            self._conditioning = None
+            self._conditioning = stream.conditioned = stream.envelope = None
             self._session.notices.append(f"{stream.name!r} is shown raw. {error}")
 
     def _take(self, chunk: Chunk) -> None:
@@ -169,7 +170,7 @@ class Feed:
             stream.shift_s = _shift_of(self._session, stream.info.metadata[DERIVED_FROM])
         if self._take_results:
             self._take_results(Chunk(chunk.samples, chunk.times_s + stream.shift_s))
-        if self._conditioning and self._conditioning.settings != self._session.choices.settings:
+        if stream.is_emg and self._settings != self._session.choices.settings:
             self._start_conditioning(stream)
         samples = self._choice.take(chunk.samples) if self._choice else chunk.samples
         for item in stream.sort_out(Chunk(samples, chunk.times_s)):

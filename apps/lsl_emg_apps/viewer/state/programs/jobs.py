@@ -79,7 +79,7 @@ class Jobs:
         """Stop it, or forget it if it has ended."""
         if program.is_running:
             program.request_stop()
-        else:
+        elif program in self.programs:
             self.programs.remove(program)
 
     def start_demo(self, choices: Choices) -> None:
@@ -105,6 +105,7 @@ class Jobs:
                 choices, stream=(stream_name,), bursts=None, start_s=None, stop_s=None
             ).flags()
             arguments = ["analyze", f"--out={folder}", f"--config={folder / SETTINGS_FILE}", *flags]
+            arguments += ["--no-report"] * choices.no_report
             program = self.start(Command(f"Analyzer of {stream_name}", "analyzer", arguments))
             self._analyzers[stream_name] = program, choices
 

@@ -33,6 +33,8 @@ class Choices:
     bursts: Path | None = None
     start_s: float | None = None
     stop_s: float | None = None
+    jobs: int | None = None
+    no_report: bool = False
 
     @classmethod
     def from_flags(cls, args: argparse.Namespace) -> "Choices":
@@ -47,7 +49,7 @@ class Choices:
 
     def for_another_source(self) -> "Choices":
         """The method stays. One file's rate or one person's MVC would be wrong for the next."""
-        return Choices(settings=self.settings)
+        return Choices(settings=self.settings, jobs=self.jobs, no_report=self.no_report)
 
     def options(self) -> Options:
         """Reads the files that they name, but for tables and mechanics."""
@@ -63,14 +65,14 @@ class Choices:
         )
 
     def flags(self) -> list[str]:
-        """All but the settings, for a command.
+        """Those that `analyze` and `export` share, but for the settings.
 
         >>> Choices(channels=("a-b", "2"), markers=("x", "y"), start_s=0.0).flags()
         ['--channels=a-b,2', '--markers=x', '--markers=y', '--start=0.0']
         """
         flags = []
         for name in _flag_names():
-            if (value := getattr(self, name)) is not None:
+            if name != "no_report" and (value := getattr(self, name)) is not None:
                 value = ",".join(value) if name == "channels" else value
                 values = value if isinstance(value, tuple) else (value,)
                 flags += [f"--{name.removesuffix('_s')}={each}" for each in values]

@@ -63,7 +63,9 @@ class SavingBar(ButtonRow):
             self._saving.save()
 
     def _report(self) -> None:
-        self._wants_report = self._is_free and bool(self._saving.report or self._saving.save())
+        self._wants_report = self._is_free and bool(
+            self._saving.report or self._saving.save(for_report=True)
+        )
 
     def _show_folder(self) -> None:
         if self._saving.folder:

@@ -36,7 +36,17 @@ def _band(title: str, infix: str) -> _Chart:
     return _Chart(f"{title}, Hz", (f"mdf{infix}_hz", f"mnf{infix}_hz"), ("MDF", "MNF"))
 
 
-_RMS = _Chart("RMS, µV", ("rms_uv",))
+_ANY = "Any parameter"
+_PAGES = {
+    "Fatigue": (_band("Frequency", ""), _Chart("RMS, µV", ("rms_uv",))),
+    "Bands": (_band("Full band", ""), _band("Low band", "_low"), _band("High band", "_high")),
+    "Spectral shape": (
+        _Chart("Skewness", ("skewness",)),
+        _Chart("Kurtosis", ("kurtosis",)),
+        _Chart("Dimitrov's index", ("dimitrov_index",)),
+    ),
+    _ANY: (_Chart("", ("",)),),
+}
 
 
 class RunPlot(Plot):
@@ -179,31 +189,19 @@ class RunPlots(QtWidgets.QTabWidget):
         super().__init__()
         self._view = view
         self._drawn: object = None
-        self._chosen = ParameterPlot(_Chart(parameter, (parameter,)))
+        self.parameter = parameter
         self.chooser = QtWidgets.QListWidget()
         self.chooser.setFixedWidth(170)
         self.chooser.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.chooser.currentTextChanged.connect(self._choose)
-        bands = (_band("Full band", ""), _band("Low band", "_low"), _band("High band", "_high"))
-        shape = [_Chart(name.capitalize(), (name,)) for name in ("skewness", "kurtosis")]
-        shape.append(_Chart("Dimitrov's index", ("dimitrov_index",)))
-        overview = [ParameterPlot(_band("Frequency", "")), ParameterPlot(_RMS)]
-        self.pages: dict[str, list[RunPlot]] = {
-            "Fatigue": [FatiguePlot(), *overview, ForecastPlot()],
-            "Bands": [ParameterPlot(chart) for chart in bands],
-            "Spectral shape": [ParameterPlot(chart) for chart in shape],
-            "Any parameter": [self._chosen],
-        }
-        for title, plots in self.pages.items():
+        self.pages: dict[str, list[RunPlot]] = {title: [] for title in _PAGES}
+        for title in self.pages:
             page = QtWidgets.QWidget()
             row = QtWidgets.QHBoxLayout(page)
             row.setContentsMargins(0, 0, 0, 0)
             row.setSpacing(0)
-            if self._chosen in plots:
+            if title == _ANY:
                 row.addWidget(self.chooser)
-            for plot in plots:
-                row.addWidget(plot, 1)
-                plot.clicked.connect(self._go_to)
             self.addTab(page, title)
         self.sets = ResultTable("start_s", "No set was found.")
         self.trials = ResultTable("cue_s", "Name the markers that start a trial: Settings, Cue.")
@@ -222,10 +220,6 @@ class RunPlots(QtWidgets.QTabWidget):
         self.tabBar().setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.currentChanged.connect(lambda _: self.refresh())
 
-    @property
-    def parameter(self) -> str:
-        return self._chosen.chart.columns[0]
-
     def refresh(self) -> None:
         view, lane = self._view, self._view.muscle
         results, origin_s = view.results or ChannelResults(), view.session.origin_s
@@ -234,7 +228,7 @@ class RunPlots(QtWidgets.QTabWidget):
             self.sets.show_table((analysis and analysis.summary.get("sets")) or ())
             self.trials.show_table(analysis.trials if analysis else ())
             return
-        plots = list(self.pages.values())[self.currentIndex()]
+        plots = self._current_plots()
         summary = analysis.summary_of(lane.label) if analysis and lane else {}
         content = (view.results, results.bursts.n_added, results.trend.n_added, summary)
         why_empty = _why_empty(view, analysis, results, summary)
@@ -259,6 +253,20 @@ class RunPlots(QtWidgets.QTabWidget):
         in_view_s = (range_s[0], range_s[1]) if shows_part else None
         for plot in plots:
             plot.set_times((span_s[0], span_s[1]), in_view_s, (warned_s, failed_s))
+
+    def _current_plots(self) -> list[RunPlot]:
+        """They are slow to make, so each tab's are made when it is first shown."""
+        title = self.tabText(self.currentIndex())
+        if not (plots := self.pages[title]):
+            plots += map(ParameterPlot, _PAGES[title])
+            if title == "Fatigue":
+                plots[:] = [FatiguePlot(), *plots, ForecastPlot()]
+            for plot in plots:
+                self.currentWidget().layout().addWidget(plot, 1)
+                plot.clicked.connect(self._go_to)
+        if title == _ANY:
+            plots[0].chart = _Chart(self.parameter, (self.parameter,))
+        return plots
 
     def _span_s(self, results: ChannelResults) -> Floats:
         first_s, last_s = self._view.session.span_s
@@ -287,7 +295,7 @@ class RunPlots(QtWidgets.QTabWidget):
         self.changed.emit()
 
     def _choose(self, name: str) -> None:
-        self._chosen.chart = _Chart(name, (name,))
+        self.parameter = name
         self.refresh()
 
     def _go_to(self, time_s: float) -> None:
