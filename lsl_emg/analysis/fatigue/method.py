@@ -4,7 +4,6 @@ from lsl_emg.analysis.fatigue.estimator.reading import (
     LARGE_FALL_PERCENT,
     LEAST_AMPLITUDE_CHANGE_PERCENT,
     LEAST_FALL_PERCENT,
-    MARGIN_PERCENT,
 )
 from lsl_emg.analysis.fatigue.estimator.record import N_BANDS, TASK_REACH, WINDOW_S
 from lsl_emg.analysis.fatigue.sets import SET_ENDING_REST_S
@@ -23,9 +22,10 @@ def describe_method(low_hz: float, high_hz: float) -> str:
         "Slopes are least-squares lines through those windows, in percent a minute of the fitted "
         "initial value. The fatigue index is the percentage by which the spectrum was compressed "
         f"since the start of the work, fitted by generalised least squares to {N_BANDS} log-spaced "
-        "bands of the same windows and smoothed over time. All 95 % confidence intervals allow "
-        "for autocorrelation. A change was read if its interval cleared zero by "
-        f"{MARGIN_PERCENT:g} % and it reached {LEAST_FALL_PERCENT:g} % (spectrum) or "
+        "bands of the same windows and smoothed over time, with a "
+        "prior that allows for no change. All 95 % confidence intervals allow "
+        "for autocorrelation. A change was read if its interval excluded zero and it reached "
+        f"{LEAST_FALL_PERCENT:g} % (spectrum) or "
         f"{LEAST_AMPLITUDE_CHANGE_PERCENT:g} % (RMS); with "
         f"a falling RMS, fatigue needed a spectral fall of {LARGE_FALL_PERCENT:g} %."
     )

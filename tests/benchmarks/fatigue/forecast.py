@@ -1,6 +1,8 @@
 """The forecast of task failure on real sets, beside three simple ones.
 
-python -m tests.benchmarks.forecast [curls_to_failure.csv]
+python -m tests.benchmarks.fatigue.forecast FOLDER
+
+FOLDER has curls_to_failure.csv; see docs/fatigue.md.
 """
 
 import sys
@@ -16,7 +18,6 @@ from tests.support.real_sets import (
     read_sets,
 )
 
-TABLE = Path(__file__).resolve().parents[3] / "shared/data/fatigue/curls_to_failure.csv"
 OURS = {
     "reference": "With a reference",
     "alone": "No reference, where the index shows fatigue",
@@ -26,9 +27,9 @@ SIMPLE = {"line": "MDF line to 0.8", "double": "twice the time so far", "previou
 
 
 def main():
-    path = Path(sys.argv[1]) if len(sys.argv) > 1 else TABLE
+    path = Path(sys.argv[-1], "curls_to_failure.csv")
     if not path.is_file():
-        sys.exit(f"{path} is not there. Give the table of real sets; see docs/fatigue.md.")
+        sys.exit(f"{path} is not there. Give the folder with the table of real sets; see docs/fatigue.md.")
     sets = read_sets(path)
     cases = judge(sets)
     people = sorted({each.person for each in sets})

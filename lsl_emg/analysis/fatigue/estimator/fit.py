@@ -31,6 +31,7 @@ _LONGEST_PAUSE_S = 3.0  # a muscle does not go on tiring through a longer one
 _SAME_LOAD = 1.7  # between the levels at which two sets start
 _TAKING_UP_S = 20.0
 _CLEAR_STEP = 3.5  # standard errors
+_LEAST_RISE = 0.02
 _EARLY_SHARE = 0.6  # of a set's whole rise; with less, the spectrum is rising throughout
 
 
@@ -171,4 +172,5 @@ def _taken_up(shift: Floats, work_s: Floats) -> np.ndarray:
     is_early = np.linspace(0, 1, N_POINTS) <= np.minimum(_TAKING_UP_S / work_s, 0.7)[:, None]
     rise = shift - shift[:, :1]
     peak = np.where(is_early, rise, -np.inf).argmax(axis=1)
-    return np.where(rise[np.arange(len(rise)), peak] > _EARLY_SHARE * rise[:, -1], peak, 0)
+    least = np.maximum(_EARLY_SHARE * rise[:, -1], _LEAST_RISE)
+    return np.where(rise[np.arange(len(rise)), peak] > least, peak, 0)

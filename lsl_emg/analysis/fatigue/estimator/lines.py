@@ -20,7 +20,7 @@ _DEGREES = np.arange(_DEGREE + 1)
 # The priors: how far a course may bend, as a share of its change, and how fast it may move. A
 # muscle may be steady, or tire in minutes or in seconds. That keeps chance from making a change.
 _BENDS, _RATES_PER_S = np.repeat([0.08, 0.3, 1.0, 3.0], 3), np.tile([0.0002, 0.004, 0.02], 4)
-_ODDS = np.outer([8.0, 2.0, 0.3, 0.03], [1.5, 3.0, 1.0]).ravel()
+_ODDS = np.outer([8.0, 2.0, 0.3, 0.03], [1.0, 3.0, 1.0]).ravel()
 _BEND_DECAY = np.maximum(_DEGREES - 1, 1) ** -1.5
 _LEAST_CHANGE = 0.02
 _USUAL_SCATTER = 0.08

@@ -7,7 +7,6 @@ TOO_LITTLE = "too little activity"
 LEAST_FALL_PERCENT = 4.0
 LEAST_AMPLITUDE_CHANGE_PERCENT = 10.0
 LARGE_FALL_PERCENT = 10.0  # force alone does not lower the spectrum so far
-MARGIN_PERCENT = 1.0  # by which an interval must clear 0
 
 _DISAGREEMENT_PERCENT = 10.0
 
@@ -20,7 +19,7 @@ class Change(NamedTuple):
     high: float
 
     def direction(self, least_percent: float) -> int:
-        if max(self.low, -self.high) > MARGIN_PERCENT and abs(self.percent) >= least_percent:
+        if self.low * self.high > 0 and abs(self.percent) >= least_percent:
             return 1 if self.percent > 0 else -1
         return 0
 
