@@ -127,7 +127,7 @@ class BurstFinder:
         """Finish all that came so far, since a gap follows."""
         findings = Findings()
         self._take_in()
-        self._work(findings, conditions=True)
+        self._work(findings, conditions=True, is_last=True)
         self._add_conditioned(*self._condition(None))
         if self._band_pass:
             self._band_pass.flush()
@@ -174,7 +174,9 @@ class BurstFinder:
             joined_uv = np.concatenate(pieces_uv) if len(pieces_uv) > 1 else pieces_uv[0]
             self._raw.append(infinite_as_missing(joined_uv).T)
 
-    def _work(self, findings: Findings, *, conditions: bool, is_ahead: bool = False) -> None:
+    def _work(
+        self, findings: Findings, *, conditions: bool, is_ahead: bool = False, is_last: bool = False
+    ) -> None:
         """Detect and condition what is new. Work that is done ahead comes in with the next call."""
         self._collect(findings)
         start, stop, self._n_detected = self._n_detected, self._raw.stop, self._raw.stop
@@ -186,7 +188,7 @@ class BurstFinder:
             submit = self._executor.submit
             self._ahead = submit(self._detector.feed, *new), submit(self._condition, raw_uv)
             return
-        self._add_detected(self._detector.feed(*new), findings)
+        self._add_detected(self._detector.feed(*new, is_last=is_last), findings)
         if conditions:
             self._add_conditioned(*self._condition(raw_uv))
 

@@ -11,6 +11,7 @@ from lsl_emg.analysis.detection.evidence.levels import LOOK_AHEAD_FRAMES, Frames
 from lsl_emg.analysis.detection.evidence.spectrum import Likeness
 from lsl_emg.analysis.detection.evidence.steps import Steps
 from lsl_emg.analysis.detection.front_end.bands import STEP_FRAMES, Activity, FrontEnd
+from lsl_emg.analysis.detection.front_end.smooth_input import SmoothInput
 from lsl_emg.analysis.detection.segmenter import Change, Decision, Segmenter, Tuning
 from lsl_emg.analysis.detection.together import Pool
 from lsl_emg.analysis.detection.triggers import Triggers
@@ -43,6 +44,7 @@ class DefaultDetector:
         band_hz: Band | None = None,
         envelope_hz: float | None = None,
     ) -> None:
+        self._input = SmoothInput(rate_hz, n_channels)
         self._front = FrontEnd(rate_hz, n_channels, mains_hz)
         self._n_channels, self._step = n_channels, STEP_FRAMES * self._front.frame
         self._pool = Pool(n_channels, self._front.frame) if together else None
@@ -54,12 +56,13 @@ class DefaultDetector:
         self._restart()
         self.envelope_rate_hz = self._envelope.rate_hz
 
-    def feed(self, samples_uv: Floats, times_s: Floats) -> Detected:
+    def feed(self, samples_uv: Floats, times_s: Floats, *, is_last: bool = False) -> Detected:
+        """`is_last` says that `flush` follows."""
         stride = self._front.stride
         picked_s = times_s[-self._n_fed % stride :: stride]
         self._times.append(picked_s[None])
         self._n_fed += len(times_s)
-        activity = self._front.feed(samples_uv)
+        activity = self._front.feed(self._input.feed(samples_uv, is_last=is_last))
         if activity is None:
             return Detected(np.empty((self._n_rows, 0), dtype=bool))
         start = self._times.start

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 
 from tests.support import real_bursts, synthetic
 from tests.support.finding import find, spans_s
@@ -156,6 +157,21 @@ def test_a_partial_response_counts_where_responses_are_asked_for(rng):
     assert len(find(case.samples_uv, 2000).bursts) == 2
     found_s = spans_s(find(case.samples_uv, 2000, cue="go", response="key"))
     np.testing.assert_allclose(found_s, case.bursts_s, atol=0.035)
+
+
+@pytest.mark.parametrize("decimals", [2, 9])
+def test_a_smooth_envelope_has_its_bursts(decimals, rng):
+    case = emg(repetitions(5, 1.5, 1.5, rng), 1000, rng, snr_db=28)
+    envelope_uv = sosfiltfilt(butter(4, 6, fs=1000, output="sos"), abs(case.samples_uv))
+    findings = find(envelope_uv.round(decimals), 1000)
+    np.testing.assert_allclose(spans_s(findings), case.bursts_s, atol=0.2)
+    assert "envelope" in findings.warnings[0]
+
+
+def test_an_offset_with_slow_waves_on_it_is_no_envelope(rng):
+    case = synthetic.SCENARIOS["large heartbeats"](1000, rng)
+    samples_uv = case.samples_uv + 2000 + 100 * np.sin(12 * case.times_s)
+    assert f1(spans_s(find(samples_uv, 1000)), middles_s(case.bursts_s)) == 1
 
 
 def test_a_huge_artefact_does_not_blind_the_detector(rng):
