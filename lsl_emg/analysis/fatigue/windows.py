@@ -32,9 +32,10 @@ __all__ = ["WINDOW_S", "WindowMeter", "Windows", "lowest_muscle_hz"]
 _MOTION_BELOW_HZ = 20.0
 _MOST_MOTION_SHARE = 0.8
 _MIN_USABLE_S = 0.06  # less has no spectrum to speak of, and a twitch of 0.1 s still counts
-_BATCH_VALUES = 1 << 18  # keeps a batch of windows in the processor's cache
+_BATCH_VALUES = 1 << 19  # keeps a batch of windows in the processor's cache
 _SAME_LEVEL = 2.0  # as a ratio of RMS
 _LEVEL_MEMORY_WINDOWS = 16
+_SMALLEST_JUMP_S = 0.05
 _JUMPS_KEPT = 64
 
 
@@ -145,7 +146,8 @@ class WindowMeter:
     def _follow_clock(self, time_s: float) -> None:
         """Begin a new grid at the first sample and wherever the clock has jumped."""
         has_jumped = time_s < self._last_s
-        while self._jumps_s and abs(self._jumps_s[0] - self._last_s) < 1.5 / self._rate_hz:
+        is_apart = abs(time_s - self._last_s) > _SMALLEST_JUMP_S
+        if is_apart and self._jumps_s and abs(self._jumps_s[0] - self._last_s) < _SMALLEST_JUMP_S:
             self._jumps_s.popleft()
             has_jumped = True
         if has_jumped:
