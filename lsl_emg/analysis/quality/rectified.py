@@ -11,6 +11,8 @@ _STRIDE_S = 0.004  # raw EMG is far from smooth at this spacing
 _MOST_UNDERSHOOT = 0.05  # of the peak: a baseline that was subtracted leaves a little under 0
 _MOST_MEAN_OVER_SD = 2.0  # rectified noise has 1.3, and raw EMG that an offset keeps over 0 more
 _MOST_ROUGHNESS = 0.4  # the steps' mean square over the variance; a tone of 25 Hz has this much
+# Raw EMG on an offset can be nearly as smooth as a moving RMS, but its mean does not rise with it.
+_LEAST_RISE, _MOST_ROUGHNESS_IF_RISEN = 2.0, 1.3
 _LEAST_SHARE = 0.6
 _BLOCKS_TO_BE_SURE = 20
 
@@ -22,6 +24,7 @@ class RectifiedCheck:
         self._labels, self._block = labels, block
         self._stride = max(round(_STRIDE_S * rate_hz), 1)
         self._n_votes, self._n_for = np.zeros((2, len(labels), 1), dtype=int)
+        self._rest_mean = np.full((len(labels), 1), np.nan)
         self._is_told = np.zeros(len(labels), dtype=bool)
 
     def feed(self, raw: Floats, active: Bools) -> Bools:
@@ -34,8 +37,13 @@ class RectifiedCheck:
         # Most raw EMG dips far below 0 in any few samples, which spares it the rest.
         few = np.moveaxis(blocks[..., ::4], 2, 0).copy()
         is_for = votes & (few.min(axis=0) >= -10 * _MOST_UNDERSHOOT * few.max(axis=0))
+        # Of a block at rest only the first half counts: the second may hold an onset.
+        means = np.hstack([self._rest_mean, few[: len(few) // 2 + 1].mean(axis=0)])
+        last_rest = np.maximum.accumulate(~votes * np.arange(1, means.shape[1]), axis=1)
+        rest_means = np.take_along_axis(means, last_rest, axis=1)
+        self._rest_mean = rest_means[:, -1:]
         if is_for.any():
-            is_for[is_for] = _looks_rectified(blocks[is_for])
+            is_for[is_for] = _looks_rectified(blocks[is_for], rest_means[is_for])
         n_votes, n_for = self._n_votes + votes.cumsum(axis=1), self._n_for + is_for.cumsum(axis=1)
         self._n_votes, self._n_for = n_votes[:, -1:], n_for[:, -1:]
         is_rectified: Bools = n_for > _LEAST_SHARE * n_votes
@@ -55,10 +63,12 @@ class RectifiedCheck:
         ]
 
 
-def _looks_rectified(blocks: Floats) -> Bools:
+def _looks_rectified(blocks: Floats, rest_means: Floats) -> Bools:
     variance = blocks.var(axis=1)
     is_one_sided = blocks.min(axis=1) >= -_MOST_UNDERSHOOT * blocks.max(axis=1)
     is_folded = blocks.mean(axis=1) ** 2 < _MOST_MEAN_OVER_SD**2 * variance
-    is_smooth = np.mean(np.diff(blocks) ** 2, axis=1) < _MOST_ROUGHNESS * variance
+    has_risen = blocks.mean(axis=1) > _LEAST_RISE * abs(rest_means)
+    most_roughness = np.where(has_risen, _MOST_ROUGHNESS_IF_RISEN, _MOST_ROUGHNESS)
+    is_smooth = np.mean(np.diff(blocks) ** 2, axis=1) <= most_roughness * variance
     looks_so: Bools = is_one_sided & (is_folded | is_smooth)
     return looks_so

@@ -11,6 +11,7 @@ SIGNALS = {
     "raw": (RAW, False),
     "raw in a converter's counts": (np.round(512 + RAW).clip(0, 1023), False),
     "raw that drifts": (RAW + 20_000 + 300 * RUN.times_s, False),
+    "raw and slow, on an offset": (512 + np.convolve(RAW, np.ones(12) / 12, "same"), False),
     "rectified": (abs(RAW), True),
     "half-wave": (RAW.clip(0), True),
     "low-passed": (signal.sosfiltfilt(signal.butter(2, 6, fs=1000, output="sos"), abs(RAW)), True),
@@ -37,3 +38,10 @@ def test_the_answers_do_not_depend_on_the_pieces():
     assert np.array_equal(np.hstack(list(pieces)), whole)
     assert whole[0, 30]
     assert not whole[0, -1]
+
+
+@pytest.mark.parametrize("step", [1, 10])
+def test_a_moving_rms_is_known_from_its_first_burst_at_any_rate(step):
+    envelope = np.sqrt(np.convolve(RAW**2, np.ones(100) / 100)[: len(RAW)])[None, ::step]
+    check = RectifiedCheck(["biceps"], 1000 / step, 100 // step)
+    assert check.feed(envelope, RUN.active.T[:, ::step])[0, 21:].all()
