@@ -123,6 +123,14 @@ class BurstFinder:
         self._log.report(findings)
         return findings
 
+    def catch_up(self) -> Findings:
+        """The findings of the piece that the executor has in hand, if any."""
+        findings = Findings()
+        self._collect(findings)
+        self._release_ready(findings)
+        self._log.report(findings)
+        return findings
+
     def interrupt(self, *, is_end: bool = False) -> Findings:
         """Finish all that came so far, since a gap follows."""
         findings = Findings()
@@ -163,8 +171,7 @@ class BurstFinder:
         if has_block or after // self._batch > before // self._batch:
             self._take_in(samples_uv)
             self._work(findings, conditions=has_block, is_ahead=samples_uv.size >= _AHEAD_VALUES)
-            n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
-            self._release(n_ready - n_ready % self._block, findings)
+            self._release_ready(findings)
         else:
             self._waiting.append(samples_uv.copy())
 
@@ -240,6 +247,10 @@ class BurstFinder:
 
     def _add_active(self, active: Bools) -> None:
         self._active.append(np.atleast_2d(active.any(axis=0)) if self._is_together else active)
+
+    def _release_ready(self, findings: Findings) -> None:
+        n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
+        self._release(n_ready - n_ready % self._block, findings)
 
     def _release(self, n_samples: int, findings: Findings) -> None:
         if n_samples == 0:
