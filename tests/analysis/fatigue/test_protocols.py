@@ -133,7 +133,7 @@ def test_the_pacers_pause_ends_a_set_after_a_short_rest():
 
 
 def test_sets_and_rows_do_not_depend_on_the_pieces():
-    parts = work(12, rms_uv=900), work(30, fall_percent=(0, 20)), rest(22), work(3), rest(21)
+    parts = work(12, rms_uv=470), work(30, fall_percent=(0, 20)), rest(22), work(3), rest(21)
     run = protocol(*parts, work(150, fall_percent=(5, 40), hold=False), n_channels=2, rate_hz=250.0)
     results = []
     for n_pieces in (1, 97):
