@@ -3,8 +3,9 @@
 import dataclasses
 import json
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,8 @@ class Analyzer:
     channel, its bursts' onsets and offsets, shaped (n, 2).
     """
 
+    _executor: Executor | None = None  # for a subclass to set
+
     def __init__(
         self,
         info: SignalInfo,
@@ -62,7 +65,9 @@ class Analyzer:
         self.info = info
         self.settings = settings or Settings()
         self._timeline = Timeline(info.rate_hz)
-        self._finder = BurstFinder(info.labels, info.rate_hz, self.settings, mvc, given=given)
+        self._finder = BurstFinder(
+            info.labels, info.rate_hz, self.settings, mvc, given=given, executor=self._executor
+        )
         maxima_uv = None if mvc is None else mvc.rms_for(info.labels)
         self._envelope_to_uv = None if maxima_uv is None else maxima_uv / 100
         self._record = EventRecord(info.labels, self.settings, self.envelope_rate_hz, maxima_uv)
@@ -77,7 +82,7 @@ class Analyzer:
         self._cues: deque[Marker] = deque(maxlen=_MAX_CUES)  # the pacer's, until there is a join
         self._events: Events | None = None
         self._untold: list[str] = []
-        self._warnings: list[str] = []
+        self._warnings: defaultdict[int, list[str]] = defaultdict(list)
         self._gaps: list[Gap] = []
         self._n_gaps = self._n_samples = 0
         self._counts = np.zeros((len(info.channels), 3), dtype=int)  # all, complete, artifact
@@ -186,11 +191,15 @@ class Analyzer:
         if self._is_finished:
             return Findings()
         self._is_finished = True
-        findings = self._find(self._timeline.finish())
-        findings.extend(self._joined(self._finder.finish()))
+        findings = self._finder.catch_up()
+        if findings.conditioned:  # as `feed` would have given them without an executor
+            findings.trend = self._trend.feed(self._for_trend(findings))
+        last = self._find(self._timeline.finish())
+        last.extend(self._joined(self._finder.finish()))
         if self._join is not None:
-            findings.extend(self._join.finish())
-        self._trend.finish(self._for_trend(findings))
+            last.extend(self._join.finish())
+        self._trend.finish(self._for_trend(last))
+        findings.extend(last)
         return self._account_for(findings)
 
     def summary(self) -> dict[str, Any]:
@@ -225,7 +234,7 @@ class Analyzer:
             "mains_hz": self._finder.mains_hz,
             "n_gaps": self._n_gaps,
             "gaps": [dataclasses.asdict(gap) for gap in self._gaps],
-            "warnings": list(self._warnings),
+            "warnings": [text for _, texts in sorted(self._warnings.items()) for text in texts],
             "mechanics": None if self._join is None else self._join.summary(),
             "channels": [
                 {"label": label}
@@ -296,15 +305,22 @@ class Analyzer:
             if not self._is_arbitrary:
                 self._unit_doubt.add(envelope_uv)
         self._events = None
-        if self._is_finished:
-            findings.warnings += [*self._doubt_rest(), *self.events().warnings]
         findings.alerts += self._trend.take_alerts()
-        findings.warnings += self._trend.take_warnings()
-        findings.warnings += self._rate_doubt.take_warnings(is_end=self._is_finished)
-        findings.warnings += self._unit_doubt.take_warnings(is_end=self._is_finished)
-        findings.warnings[:0] = self._untold
-        self._untold = []
-        self._warnings += findings.warnings[: _MAX_LISTED - len(self._warnings)]
+        is_end = self._is_finished
+        # The summary lists them by origin, since their order in time depends on the pieces.
+        by_origin = (
+            self._untold,
+            self._rate_doubt.take_warnings(is_end=is_end),
+            self._unit_doubt.take_warnings(is_end=is_end),
+            findings.warnings,
+            self._trend.take_warnings(),
+            [*self._doubt_rest(), *self.events().warnings] if is_end else [],
+        )
+        self._untold, findings.warnings = [], []
+        for origin, texts in enumerate(by_origin):
+            if texts:
+                findings.warnings += texts
+                self._warnings[origin] += texts[: _MAX_LISTED - len(self._warnings[origin])]
         return findings
 
     def _doubt_rest(self) -> list[str]:

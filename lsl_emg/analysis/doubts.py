@@ -65,12 +65,19 @@ class UnitDoubt:
     def take_warnings(self, *, is_end: bool) -> list[str]:
         if self._has_warned or not (is_end or self._n_unjudged >= self._n_to_judge):
             return []
-        if self._n_unjudged:
-            rows = np.concatenate(self._unjudged)
-            self._peaks_uv = np.fmax(self._peaks_uv, np.fmax.reduce(rows))
-            self._n_over += [(rows > uv).sum(axis=0) for uv in (_NOISE_UV, _OVER_ANY_MUSCLE_UV)]
-            self._n_rows += len(rows)
-            self._unjudged, self._n_unjudged = [], 0
+        # In steps of one length, so that what is said does not depend on the pieces.
+        rows = np.concatenate([np.empty((0, len(self._labels))), *self._unjudged])
+        while len(rows) >= self._n_to_judge:
+            step, rows = rows[: self._n_to_judge], rows[self._n_to_judge :]
+            if warnings := self._judge(step, is_end=False):
+                return warnings
+        self._unjudged, self._n_unjudged = [rows], len(rows)
+        return self._judge(rows, is_end=True) if is_end else []
+
+    def _judge(self, rows: Floats, *, is_end: bool) -> list[str]:
+        self._peaks_uv = np.fmax(self._peaks_uv, np.fmax.reduce(rows, initial=0.0))
+        self._n_over += [(rows > uv).sum(axis=0) for uv in (_NOISE_UV, _OVER_ANY_MUSCLE_UV)]
+        self._n_rows += len(rows)
         peaks_uv = self._peaks_uv
         is_over_noise, is_large = self._n_over > _NO_ARTEFACT_SHARE * self._n_rows
         is_small = peaks_uv < _UNDER_ANY_NOISE_UV

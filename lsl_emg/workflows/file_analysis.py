@@ -10,9 +10,12 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.errors import InputError
@@ -20,6 +23,7 @@ from lsl_emg.files.markers import read_marker_table, recording_markers
 from lsl_emg.model.findings import Burst, Findings, Span
 from lsl_emg.model.markers import in_order, is_markers
 from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal
+from lsl_emg.workflows.inputs.cores import n_cores
 from lsl_emg.workflows.inputs.given_bursts import (
     by_channel,
     count_edits,
@@ -33,6 +37,19 @@ from lsl_emg.workflows.inputs.part import cut
 
 # The analyzer keeps only the recent mechanics, so they must not run far ahead of the EMG.
 _STEP_WITH_MECHANICS_S = 2.0
+_PIECE_VALUES = 1 << 19  # the finder is fastest on these, and gives only large ones to threads
+
+
+class _FileAnalyzer(Analyzer):
+    """With `n_threads` beside the caller's, the findings of a large piece come with the next."""
+
+    def __init__(self, *arguments: Any, n_threads: int, **keywords: Any) -> None:
+        self._executor = ThreadPoolExecutor(n_threads) if n_threads else None
+        super().__init__(*arguments, **keywords)
+
+    def end_threads(self) -> None:
+        if self._executor is not None:
+            self._executor.shutdown(cancel_futures=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -61,13 +78,17 @@ class FileAnalysis:
     def analyzer(self) -> Analyzer:
         """Raises `InputError` for a pattern that matches no marker."""
         options = self.options
-        analyzer = Analyzer(
+        # Two threads and the caller's keep two cores busiest, but would take a third if they could.
+        n_allowed = n_cores(options.jobs)
+        n_threads = 2 if n_allowed == n_cores() > 1 else min(n_allowed - 1, 2)
+        analyzer = _FileAnalyzer(
             self.signal.info,
             options.settings,
             mvc=options.mvc,
             reference=options.reference,
             mechanics=None if self.mechanics is None else self.mechanics.info,
             given=self.given,
+            n_threads=0 if self.mechanics else n_threads,  # the join goes by when bursts come
         )
         analyzer.feed_markers(self.markers)
         if unmatched := analyzer.unmatched_patterns():
@@ -81,12 +102,22 @@ class FileAnalysis:
 
     def run_counting(self, analyzer: Analyzer) -> Iterator[tuple[int, Findings]]:
         """`run`, with the number of samples read so far."""
+        # Freeing one large block raises glibc's thresholds for handing memory back to the system.
+        # That spares each piece's arrays their page faults, a sixth of the time.
+        np.empty(30 << 20, np.uint8)
+        try:
+            yield from self._feed(analyzer)
+        finally:
+            if isinstance(analyzer, _FileAnalyzer):
+                analyzer.end_threads()
+
+    def _feed(self, analyzer: Analyzer) -> Iterator[tuple[int, Findings]]:
         n_samples = 0
         if self.warnings:
             yield 0, Findings(warnings=list(self.warnings))
         mechanics = iter(()) if self.mechanics is None else _in_steps(self.mechanics)
         mechanics_end_s = -math.inf
-        for chunk in self.signal.chunks() if self.mechanics is None else _in_steps(self.signal):
+        for chunk in (_in_pieces if self.mechanics is None else _in_steps)(self.signal):
             while len(chunk) and mechanics_end_s < chunk.times_s[-1]:
                 if (ahead := next(mechanics, None)) is None:
                     break
@@ -194,6 +225,25 @@ def _markers(recording: Recording, options: Options) -> list[Marker]:
         elif source not in own_names:  # so a live run's flags also serve its recording
             markers += read_marker_table(source)
     return in_order(dict.fromkeys(markers))  # one that two sources have is one
+
+
+def _in_pieces(signal: Signal) -> Iterator[Chunk]:
+    """Joins a reader's small chunks."""
+    held: list[Chunk] = []
+    n_values = 0
+    for chunk in signal.chunks():
+        held.append(chunk)
+        if (n_values := n_values + chunk.samples.size) > _PIECE_VALUES // 2:
+            yield _joined(held)
+            held, n_values = [], 0
+    if held:
+        yield _joined(held)
+
+
+def _joined(chunks: list[Chunk]) -> Chunk:
+    if len(chunks) == 1:
+        return chunks[0]
+    return Chunk(*map(np.concatenate, zip(*((c.samples, c.times_s) for c in chunks), strict=True)))
 
 
 def _in_steps(signal: Signal) -> Iterator[Chunk]:

@@ -132,6 +132,7 @@ def read_options(args: argparse.Namespace) -> "Options":
         bursts=args.bursts,
         start_s=getattr(args, "start_s", None),
         stop_s=getattr(args, "stop_s", None),
+        jobs=getattr(args, "jobs", None),
     )
 
 

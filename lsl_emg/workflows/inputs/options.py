@@ -33,8 +33,11 @@ class Options:
     found: Sequence[Span | Burst] | None = None
     start_s: float | None = None
     stop_s: float | None = None
+    jobs: int | None = None
 
     def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(f"jobs is {self.jobs}. Give 1 or more, or None for all cores.")
         if self.start_s is not None and self.stop_s is not None and not self.start_s < self.stop_s:
             raise InputError(
                 f"--start is {self.start_s:g} and --stop {self.stop_s:g}. Stop after starting."

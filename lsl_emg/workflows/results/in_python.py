@@ -70,6 +70,7 @@ def analyze_file(
     bursts: PathLike | Sequence[Burst | tuple[str, float, float]] | None = None,
     start_s: float | None = None,
     stop_s: float | None = None,
+    jobs: int | None = None,
     out: PathLike | None = None,
     report: bool = True,
     **overrides: Any,
@@ -95,6 +96,7 @@ def analyze_file(
         bursts=given,
         start_s=start_s,
         stop_s=stop_s,
+        jobs=jobs,
     )
     plan = _plan(Path(path), signal, described, options)
     if out is not None:

@@ -1,4 +1,4 @@
-"""Analyses files and folders on all cores. What is said and written does not depend on how many."""
+"""Analyses files and folders on all cores. The results do not depend on how many."""
 
 import argparse
 import functools
@@ -9,8 +9,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.workflows.inputs.cores import n_cores
 from lsl_emg_apps.analyzer.files.folders import plan_folders
-from lsl_emg_apps.analyzer.files.workers import Job, News, Worker, n_cores, taking
+from lsl_emg_apps.analyzer.files.workers import Job, News, Worker, taking
 from lsl_emg_apps.console import StatusLine, complain, say, show_result, warn
 from lsl_emg_apps.flags.analysis import read_options
 
@@ -22,9 +23,8 @@ def analyze_paths(args: argparse.Namespace) -> int:
     out = args.out or Path("results")
     jobs = _plan_jobs(args, out)
     n_bytes = sum(job.n_bytes for job in jobs)
-    n_at_once = min(
-        args.jobs or n_cores(), n_cores(), len(jobs), 1 + n_bytes // _BYTES_WORTH_A_WORKER
-    )
+    n_at_once = min(n_cores(args.jobs), len(jobs), 1 + n_bytes // _BYTES_WORTH_A_WORKER)
+    args = argparse.Namespace(**vars(args) | {"jobs": n_cores(args.jobs) // n_at_once})  # a file
     # A large file that came last would leave the other cores idle.
     is_large = {job: n_at_once > 1 and job.n_bytes > n_bytes / (8 * n_at_once) for job in jobs}
     queue = deque(sorted(jobs, key=lambda job: -job.n_bytes * is_large[job]))

@@ -47,13 +47,6 @@ class News:
 Tell: TypeAlias = Callable[[News], None]
 
 
-def n_cores() -> int:
-    """Those that this process may use."""
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def taking(queue: deque[Job]) -> Iterator[Job]:
     while True:
         try:
