@@ -29,7 +29,7 @@ SIMPLE = {"line": "MDF line to 0.8", "double": "twice the time so far", "previou
 def main():
     path = Path(sys.argv[-1], "curls_to_failure.csv")
     if not path.is_file():
-        sys.exit(f"{path} is not there. Give the folder with the table of real sets; see docs/fatigue.md.")
+        sys.exit(f"{path} is not there. Give its folder; see docs/fatigue.md.")
     sets = read_sets(path)
     cases = judge(sets)
     people = sorted({each.person for each in sets})
