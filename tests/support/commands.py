@@ -19,7 +19,6 @@ import os, runpy, signal, sys, threading, time
 def watch(path):
     while not os.path.exists(path):
         time.sleep(0.05)
-    os.remove(path)
     signal.raise_signal(signal.SIGBREAK)
 threading.Thread(target=watch, args=(sys.argv.pop(1),), daemon=True).start()
 runpy.run_module("lsl_emg_apps", run_name="__main__", alter_sys=True)
@@ -91,5 +90,6 @@ class Running:
     def __exit__(self, error_type, *_):
         self.process.kill()
         self.wait()
+        self._break_file.unlink(missing_ok=True)
         if error_type:
             print(self.process.args[3:], self.stdout, self.stderr, sep="\n")
