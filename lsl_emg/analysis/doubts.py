@@ -85,7 +85,7 @@ class UnitDoubt:
         for is_odd, word in ((is_small & (peaks_uv > _FLAT_UV), "little"), (is_large, "much")):
             if len(odd := np.flatnonzero(is_odd)):
                 self._has_warned = True
-                named = some_of([self._labels[i] for i in odd])
+                named = some_of([self._labels[i] for i in odd.tolist()])
                 return [
                     f"The RMS of {named} is at most {peaks_uv[odd].max():.3g} µV, which is too "
                     f"{word} for a muscle. If the stated unit is wrong, give --unit V, mV or uV. "
