@@ -62,7 +62,11 @@ def timing_stages(stack):
 
 
 def analyze_s(*arguments):
-    """CPU seconds in all, and those outside the stages."""
+    """CPU seconds in all, and those outside the stages: each the least of three runs."""
+    return np.min([once_s(*arguments) for _ in range(3)], axis=0)
+
+
+def once_s(*arguments):
     with ExitStack() as stack:
         spent = timing_stages(stack)
         stack.enter_context(redirect_stdout(StringIO()))
@@ -75,7 +79,7 @@ def analyze_s(*arguments):
 
 def recording(folder, minutes):
     np.save(folder / "warm.npy", emg(10, 2000, 8))
-    analyze_s(folder / "warm.npy", "--out", folder)
+    once_s(folder / "warm.npy", "--out", folder)
     np.save(folder / "run.npy", samples := emg(60 * minutes, 2000, 8))
     return folder / "run.npy", samples
 
