@@ -1,6 +1,7 @@
 """Our own detector: from raw samples to bursts, triggers and the envelope."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -12,7 +13,8 @@ from lsl_emg.analysis.detection.evidence.spectrum import Likeness
 from lsl_emg.analysis.detection.evidence.steps import Steps
 from lsl_emg.analysis.detection.front_end.bands import STEP_FRAMES, Activity, FrontEnd
 from lsl_emg.analysis.detection.front_end.smooth_input import SmoothInput
-from lsl_emg.analysis.detection.segmenter import Change, Decision, Segmenter, Tuning
+from lsl_emg.analysis.detection.segmenting.segmenter import Change, Decision, Segmenter
+from lsl_emg.analysis.detection.segmenting.tuning import Tuning
 from lsl_emg.analysis.detection.together import Pool
 from lsl_emg.analysis.detection.triggers import Triggers
 from lsl_emg.analysis.settings import Band
@@ -52,7 +54,9 @@ class DefaultDetector:
         self._keeps_brief = keeps_brief
         self._steps = Steps(self._n_rows)
         self._segmenters = [Segmenter(Tuning()) for _ in range(self._n_rows)]
-        self._envelope_settings = {"band_hz": band_hz, "low_pass_hz": envelope_hz}
+        self._new_envelope = partial(
+            Envelope, self._front.rate_hz, n_channels, band_hz=band_hz, low_pass_hz=envelope_hz
+        )
         self._restart()
         self.envelope_rate_hz = self._envelope.rate_hz
 
@@ -80,7 +84,7 @@ class DefaultDetector:
         assert activity is not None
         self._segment(activity)
         for row, segmenter in enumerate(self._segmenters):
-            if is_end and segmenter.finish():
+            if is_end and segmenter.ends_as_hold():
                 start = self._n_final // self._front.stride
                 self._edges.edges[row].append(Edge(start, True, is_late=True))
         detected = Detected(*self._release(self._n_fed))
@@ -99,7 +103,7 @@ class DefaultDetector:
         self._likeness_db = SampleBuffer(self._n_channels)
         self._edges = EdgeFinder([each.is_active for each in self._segmenters], front.frame)
         self._triggers = Triggers(front.rate_hz, n_rows, front.frame)
-        self._envelope = Envelope(front.rate_hz, self._n_channels, **self._envelope_settings)
+        self._envelope = self._new_envelope()
         self._is_active = np.zeros((n_rows, 1), dtype=bool)
         if self._pool is not None:
             self._pool.restart()

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lsl_emg.analysis.conditioning.filters import in_groups, moving_sums
 from lsl_emg.analysis.detection.evidence.levels import Frames
 from lsl_emg.analysis.detection.front_end.bands import STEP_FRAMES
-from lsl_emg.analysis.detection.segmenter import Change, Decision
+from lsl_emg.analysis.detection.segmenting.segmenter import Change, Decision
 from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Floats
 
@@ -68,7 +68,7 @@ class EdgeFinder:
         )
         firsts = (steps + 1) * STEP_FRAMES - _OPEN_FRAMES
         levels_db = self._levels_db.windows(rows, firsts, _OPEN_FRAMES)
-        sizes = abs(self._band.windows(rows, firsts * frame, _OPEN_FRAMES * frame))
+        sizes: Floats = abs(self._band.windows(rows, firsts * frame, _OPEN_FRAMES * frame))
 
         # An onset lies before the highest frame of its step, and an offset before the lowest.
         is_rise, is_valley = changes != Change.OFFSET, changes == Change.VALLEY

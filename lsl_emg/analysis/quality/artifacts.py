@@ -1,8 +1,10 @@
 """Finds what a loose or moving electrode does to a signal."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lsl_emg.analysis.conditioning.filters import LeakyMean, decibels, in_groups, mean_squares
 from lsl_emg.model.signals import Bools, Floats
@@ -68,7 +70,7 @@ class ElectrodeFaults:
         A block's step is told of in the next block, since that needs the samples after it.
         """
         reach, block = self._reach, self._block
-        steps = np.empty(raw.shape, np.float32)
+        steps: NDArray[Any] = np.empty(raw.shape, np.float32)
         np.subtract(raw[:, 1:], raw[:, :-1], out=steps[:, 1:])
         steps[:, 1:] -= hum[:, 1:] - hum[:, :-1]
         steps[:, :1] = raw[:, :1] - self._last[0]

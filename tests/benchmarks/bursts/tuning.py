@@ -12,12 +12,13 @@ from scipy.ndimage import uniform_filter1d
 
 from lsl_emg.analysis.detection.edges import EdgeFinder
 from lsl_emg.analysis.detection.front_end.bands import STEP_S
-from lsl_emg.analysis.detection.segmenter import Segmenter, Tuning
+from lsl_emg.analysis.detection.segmenting.segmenter import Segmenter
+from lsl_emg.analysis.detection.segmenting.tuning import Tuning
 from tests.support import real_bursts, synthetic
 from tests.support.finding import find, spans_s
 
 N_FOLDS = 5
-N_TRIALS = 300
+N_TRIALS = 250
 WEIGHTS = {
     "labelled": 2,
     "leg": 0.6,
@@ -26,6 +27,7 @@ WEIGHTS = {
     "together": 1,
     "from the start": 0.4,
     "wavering": 1,
+    "paced": 2,
     "synthetic": 6,
 }
 # About when each change's edges lie, in seconds before the end of the step that decides on it.
@@ -54,6 +56,7 @@ def gather(folder):
     yield from (*real_bursts.read_labelled(folder), *real_bursts.read_armbands(folder), *holds)
     yield from (*map(real_bursts.from_the_start, holds), *map(_wavering, holds))
     rng = np.random.default_rng(5)
+    yield from (_paced(hold, rng) for hold in holds)
     made = [make(rate, rng) for rate in (200, 500, 1000) for make in synthetic.SCENARIOS.values()]
     made += [make(rng) for _ in range(3) for make in synthetic.SHAPES.values()]
     made += [synthetic.rest_with_hum_and_step(rate_hz, rng) for rate_hz in (200, 1000)]
@@ -122,6 +125,23 @@ def _scored(real, tuning):
     with mock.patch("lsl_emg.analysis.detection.detector.Tuning", lambda: tuning):
         found = find(real.samples, real.rate_hz, together=real.kind == "together")
     return real.kind, real.score(spans_s(found))
+
+
+def _paced(hold, rng):
+    """The hold turned up and down in a rhythm: repetitions that waver, and then a hold."""
+    period_s, duty, valley_db = rng.uniform(1.5, 5), rng.uniform(0.4, 0.75), rng.uniform(12, 30)
+    start, stop = ((hold.truth_s[0] + [3, -3]) * hold.rate_hz).astype(int)
+    samples = hold.samples[start:stop] - np.median(hold.samples)
+    edges_s = np.cumsum(np.tile([1 - duty, duty], 50) * period_s * rng.uniform(0.9, 1.1, 100))
+    end_s = len(samples) / hold.rate_hz
+    edges_s = edges_s[: (edges_s < 0.6 * end_s).sum() // 2 * 2]
+    edges_s[-1] = end_s
+    is_on = edges_s.searchsorted(np.arange(len(samples)) / hold.rate_hz) % 2
+    gain_db = valley_db * uniform_filter1d(is_on.astype(float), round(0.3 * hold.rate_hz))
+    rest = rng.normal(0, samples.std() * 10 ** (-rng.uniform(0, 20) / 20), round(hold.rate_hz))
+    samples = np.r_[rest, samples * 10 ** (gain_db / 20)]
+    truth_s = 1 + edges_s.reshape(-1, 2).mean(axis=1)
+    return dataclasses.replace(hold, kind="paced", samples=samples, truth_s=truth_s)
 
 
 def _wavering(hold):

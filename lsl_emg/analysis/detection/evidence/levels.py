@@ -9,7 +9,7 @@ from lsl_emg.analysis.conditioning.filters import decibels, mean_squares, moving
 from lsl_emg.analysis.detection.front_end.bands import STEP_FRAMES, Activity
 from lsl_emg.analysis.detection.front_end.combs import MAX_PASSES
 from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
-from lsl_emg.model.signals import Floats
+from lsl_emg.model.signals import Bools, Floats
 
 _MEDIAN_REACH = 2
 LOOK_AHEAD_FRAMES = MAX_PASSES + _MEDIAN_REACH
@@ -31,7 +31,7 @@ class Frames(NamedTuple):
     level_db: Floats  # NaN is unknown
     least_db: Floats  # the least that the converter resolves
     is_flat: Floats
-    is_slow_wave: Floats
+    is_slow_wave: Bools
     caution: Floats  # 1 for the full band, and more where a level scatters more by chance
     n_passes: Floats
 

@@ -14,7 +14,9 @@ from lsl_emg.model.signals import Floats
 
 _HALF_PERIODS = np.array([4, 5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 21, 25])  # 0.8 to 5 s, in steps
 # A strong rhythm shows within two repetitions, and a faint one only over many.
-_LEAST_DB_BY_MEMORY_S = {2.5: 2.5, 15.0: 0.9}
+_STRONG_DB, _RECENT_S = 2.5, 2.5
+_FAINT_DB, _LASTING_S = 0.9, 15.0
+_FADING = 0.8  # one that has lately shown less than this share of itself is over
 _MOST_CHANGE_DB = 8.0  # so that one large change cannot outweigh many repetitions
 _ONSET_DB = 16.0  # a change this large is the work's start or end, and says nothing of its rhythm
 
@@ -24,10 +26,10 @@ class Rhythm:
         self._n_past = 2 * int(_HALF_PERIODS[-1])
         self._past = SampleBuffer(n_rows, np.float32)
         self._past.append(np.full((n_rows, self._n_past), np.nan))
-        self._strengths_db = {
-            least_db: LeakyMean((len(_HALF_PERIODS), n_rows), memory_s / STEP_S, dtype=np.float32)
-            for memory_s, least_db in _LEAST_DB_BY_MEMORY_S.items()
-        }
+        self._recent_db, self._lasting_db = (
+            LeakyMean((len(_HALF_PERIODS), n_rows), memory_s / STEP_S, dtype=np.float32)
+            for memory_s in (_RECENT_S, _LASTING_S)
+        )
 
     def feed(self, levels_db: Floats) -> Floats:
         """The period in seconds at each step, or infinity where there is no rhythm."""
@@ -38,8 +40,8 @@ class Rhythm:
         half, whole = (abs(earlier_db[k * _HALF_PERIODS] - levels_db) for k in (1, 2))
         gain_db = np.minimum(half, _MOST_CHANGE_DB) - np.minimum(whole, _MOST_CHANGE_DB)
         gain_db[np.isnan(gain_db) | (whole > _ONSET_DB)] = 0
-        strength = np.maximum(
-            *(mean.feed(gain_db) / least_db for least_db, mean in self._strengths_db.items())
-        )
+        recent_db, lasting_db = self._recent_db.feed(gain_db), self._lasting_db.feed(gain_db)
+        lasting_db *= recent_db > _FADING * lasting_db
+        strength = np.maximum(recent_db / _STRONG_DB, lasting_db / _FAINT_DB)
         periods_s = 2 * STEP_S * _HALF_PERIODS[strength.argmax(axis=0)]
         return np.where(strength.max(axis=0) > 1, periods_s, np.inf)

@@ -1,0 +1,1 @@
+"""Decides where one channel rests and contracts. All levels are in decibels."""
