@@ -20,19 +20,20 @@ from lsl_emg_apps.recorder.status import StatusDisplay
 _POLL_S = 0.1
 _FIRST_SEARCH_S = 0.8  # by then, the streams that are there have answered
 _JOIN_PATIENCE_S = 2.5
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_KEPT_BYTES = 1 << 21
+# M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX
+_MALLOC_OPTIONS = {-1: 1 << 21, -3: 1 << 21, -8: 2}
 
 
 def _keep_no_freed_memory() -> None:
     """glibc would keep a closed inlet's queue, some 12 MB, for each of its threads' heaps.
 
-    Every restart of a sender brings a new thread. With fixed thresholds, such blocks go back.
+    Every restart of a sender brings a new thread. With few heaps and fixed thresholds, such
+    blocks go back.
     """
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):  # other C libraries
-            for option in (_M_MMAP_THRESHOLD, _M_TRIM_THRESHOLD):
-                ctypes.CDLL(None).mallopt(option, _KEPT_BYTES)
+            for option, value in _MALLOC_OPTIONS.items():
+                ctypes.CDLL(None).mallopt(option, value)
 
 
 class Recorder:
