@@ -15,7 +15,7 @@ from lsl_emg.workflows.inputs.options import Options
 from lsl_emg.workflows.results.folder import ResultsFolder
 from lsl_emg_apps.analyzer.files.folders import unused
 from lsl_emg_apps.analyzer.files.workers import Job, News, Tell
-from lsl_emg_apps.analyzer.wording import describe_summary
+from lsl_emg_apps.analyzer.terminal_lines import describe_summary
 from lsl_emg_apps.failures import explain
 
 

@@ -19,7 +19,7 @@ from lsl_emg.streams.outlets.derived import DerivedOutlets
 from lsl_emg.workflows.inputs.options import Options
 from lsl_emg.workflows.results.folder import ResultsFolder
 from lsl_emg_apps.analyzer.live.excerpt import Excerpt
-from lsl_emg_apps.analyzer.wording import describe_burst, describe_summary
+from lsl_emg_apps.analyzer.terminal_lines import describe_burst, describe_summary
 from lsl_emg_apps.console import complain, say, show_result, warn
 from lsl_emg_apps.failures import explain
 
