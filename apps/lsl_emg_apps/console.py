@@ -111,6 +111,21 @@ class StatusTable(StatusLine):
     _is_table = True
 
 
+class ProgressBar:
+    """The text of a bar. The time left counts from its first use, so a slow start is left out."""
+
+    def __init__(self) -> None:
+        self._first: tuple[float, float] | None = None
+
+    def at(self, share: float, what: str) -> str:
+        now_s, left = time.monotonic(), "?"
+        first_s, first_share = self._first = self._first or (now_s, share)
+        if share > first_share:
+            left_s = round((now_s - first_s) * (1 - share) / (share - first_share))
+            left = f"{left_s // 60:02}:{left_s % 60:02}"
+        return f"{int(100 * share):3}% |{'#' * int(20 * share):20}| {left} left  {what}"
+
+
 class _Console:
     """Writes at once, and so waits for a slow reader and leaves nothing out."""
 

@@ -9,7 +9,8 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
-from lsl_emg.model.settings_file import build_settings, load_toml, suggest, to_toml
+from lsl_emg.model.settings_file import build_settings, load_toml, suggest
+from lsl_emg.model.signals import Electrodes
 
 Preset: TypeAlias = Literal["default", "kuehl", "uhd", "emg8x"]
 Mains: TypeAlias = Literal["auto", "off", 50, 60]
@@ -61,26 +62,6 @@ class KuehlSettings:
                 raise InputError(
                     f"{name} is {value_s:g}. Give it in seconds, from {least_s:g} to {most_s:g}."
                 )
-
-
-@dataclass(frozen=True, kw_only=True)
-class Electrodes:
-    """What a paper says of the recording. It changes no result.
-
-    `muscles` maps a channel's label to its muscle. `spacing_mm` is from centre to centre.
-    """
-
-    muscles: dict[str, str] = field(default_factory=dict, hash=False)
-    kind: str | None = None
-    size_mm: float | None = None
-    spacing_mm: float | None = None
-    placement: str | None = None
-    skin: str | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("size_mm", "spacing_mm"):
-            if (value_mm := getattr(self, name)) is not None and not 0 < value_mm <= 1000:
-                raise InputError(f"{name} is {value_mm:g}. Give it in millimetres, such as 20.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -154,17 +135,6 @@ def as_names(names: Names) -> tuple[str, ...]:
     if isinstance(names, str | int):
         return tuple(name.strip() for name in str(names).split(",") if name.strip())
     return tuple(map(str, names))
-
-
-def settings_toml(settings: Settings) -> str:
-    """A settings file that `load_settings` reads back as these.
-
-    >>> print(settings_toml(Settings(hold=True, cue="go")))
-    hold = true
-    cue = ["go"]
-    <BLANKLINE>
-    """
-    return to_toml(settings)
 
 
 def load_settings(

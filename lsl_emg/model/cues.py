@@ -1,4 +1,4 @@
-"""The texts of the pacer's cues, and what they ask of the subject."""
+"""The texts of the pacer's cues and of a task's end, and what they ask of the subject."""
 
 PACER_NAME = "Pacer"
 
@@ -8,6 +8,10 @@ HOLD = "hold"  # hold/<n>, until `pause` or `end`
 GESTURE = "gesture"  # gesture/<name>, until `rest`; with no number, so that trials share a text
 SET, PAUSE = "set", "pause"  # set/<k> starts a set, and pause/<k> the rest after it
 END = "end"
+
+TASK_SUFFIX = "-Task"  # after a source's name, the stream of these two
+FAILURE_NEAR, TASK_FAILURE = "failure_near", "task_failure"  # task_failure/<reason>
+SET_ENDING_REST_S = 20.0  # where no cue says so, a rest this long ends a set
 
 GESTURE_PATTERN = f"{GESTURE}/*"
 

@@ -22,7 +22,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.markers import read_marker_table, recording_markers
 from lsl_emg.model.findings import Burst, Findings, Span
 from lsl_emg.model.markers import in_order, is_markers
-from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal
+from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal, join_chunks
 from lsl_emg.workflows.inputs.cores import n_cores
 from lsl_emg.workflows.inputs.given_bursts import (
     by_channel,
@@ -33,7 +33,7 @@ from lsl_emg.workflows.inputs.given_bursts import (
 )
 from lsl_emg.workflows.inputs.mechanics import named_mechanics, own_mechanics
 from lsl_emg.workflows.inputs.options import Options
-from lsl_emg.workflows.inputs.part import cut
+from lsl_emg.workflows.inputs.time_span import cut
 
 # The analyzer keeps only the recent mechanics, so they must not run far ahead of the EMG.
 _STEP_WITH_MECHANICS_S = 2.0
@@ -234,16 +234,10 @@ def _in_pieces(signal: Signal) -> Iterator[Chunk]:
     for chunk in signal.chunks():
         held.append(chunk)
         if (n_values := n_values + chunk.samples.size) > _PIECE_VALUES // 2:
-            yield _joined(held)
+            yield join_chunks(held)
             held, n_values = [], 0
     if held:
-        yield _joined(held)
-
-
-def _joined(chunks: list[Chunk]) -> Chunk:
-    if len(chunks) == 1:
-        return chunks[0]
-    return Chunk(*map(np.concatenate, zip(*((c.samples, c.times_s) for c in chunks), strict=True)))
+        yield join_chunks(held)
 
 
 def _in_steps(signal: Signal) -> Iterator[Chunk]:

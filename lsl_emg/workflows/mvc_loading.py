@@ -8,7 +8,7 @@ from pathlib import Path
 from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.mvc.measure import measure_mvc
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.timeline.gaps import Timeline
+from lsl_emg.analysis.timeline.gaps import in_runs
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import read_file
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units
@@ -57,14 +57,8 @@ def load_mvc(
 def runs_in_microvolts(info: SignalInfo, chunks: Iterable[Chunk]) -> Iterator[Floats | Gap]:
     """The samples of `chunks` in µV, or as they are if their unit is unknown, and their gaps."""
     to_uv = factors_to_uv(info)
-    timeline = Timeline(info.rate_hz)
-
-    def converted(items: list[Chunk | Gap]) -> list[Floats | Gap]:
-        return [item if isinstance(item, Gap) else item.samples * to_uv for item in items]
-
-    for chunk in chunks:
-        yield from converted(timeline.feed(chunk))
-    yield from converted(timeline.finish())
+    for item in in_runs(chunks, info.rate_hz):
+        yield item if isinstance(item, Gap) else item.samples * to_uv
 
 
 def _measure(signal: Signal, settings: Settings) -> Mvc:

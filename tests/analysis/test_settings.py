@@ -3,8 +3,9 @@ import json
 
 import pytest
 
-from lsl_emg.analysis.settings import Bands, KuehlSettings, Settings, load_settings, settings_toml
+from lsl_emg.analysis.settings import Bands, KuehlSettings, Settings, load_settings
 from lsl_emg.errors import InputError
+from lsl_emg.model.settings_file import to_toml
 from tests.support.paths import DOCS
 
 EXAMPLE = """\
@@ -62,7 +63,7 @@ def test_flags_win_over_the_file_and_leave_the_rest(write):
 def test_saved_settings_read_back_the_same(write):
     settings = load_settings(write(EXAMPLE))
     assert (settings.cue, settings.cocontraction) == (("11", 'go, "now"'), ("TA", "SO"))
-    assert load_settings(write(settings_toml(settings))) == settings
+    assert load_settings(write(to_toml(settings))) == settings
 
 
 def test_settings_survive_json(write):

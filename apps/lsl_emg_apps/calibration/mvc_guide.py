@@ -14,10 +14,9 @@ from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.channels.selection import choose_channels, excerpt_s
 from lsl_emg.model.channels.units import has_arbitrary_units
-from lsl_emg.model.signals import Chunk, Floats, Gap
+from lsl_emg.model.signals import Chunk, Floats, Gap, join_chunks
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.inlets.inlet import Inlet
-from lsl_emg.streams.inlets.raw_inlet import join_chunks
 from lsl_emg.workflows.mvc_loading import runs_in_microvolts
 from lsl_emg_apps.console import StatusLine, say, show_result, warn
 from lsl_emg_apps.process.stopping import Stop

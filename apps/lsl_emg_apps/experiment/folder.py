@@ -14,8 +14,8 @@ from typing import Any
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.version import __version__
 from lsl_emg_apps.console import printable, warn
+from lsl_emg_apps.experiment.command_lines import CommandLine
 from lsl_emg_apps.experiment.plan import Experiment
-from lsl_emg_apps.experiment.tables import CommandLine
 
 RECORD_FORMAT_VERSION = 1
 

@@ -12,12 +12,12 @@ from lsl_emg.errors import InputError
 from lsl_emg.model.settings_file import build_settings, suggest
 from lsl_emg.model.signals import MECHANICS_SUFFIX
 from lsl_emg_apps.cli import load_command
-from lsl_emg_apps.experiment.tables import CommandLine, command_line
+from lsl_emg_apps.experiment.command_lines import CommandLine, command_line
 
 FORMAT_VERSION = 1
 DEVICE_COMMANDS = ("gforce", "emg8x", "ergometer", "device", "simulate", "replay")
 
-_SET_BY_RUN = ("seconds", "local", "out", "paths", "recording", "scan", "list")
+_SET_BY_RUN = ("seconds", "local", "out", "paths", "recording", "list")
 _TABLES = ("device", "analyze", "view", "pacer")
 
 

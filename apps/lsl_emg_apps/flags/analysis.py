@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lsl_emg.analysis.settings import PRESETS, Settings, load_settings
-from lsl_emg_apps.flags.common import positive_number
+from lsl_emg_apps.flags.common import number_or_nan, positive_number
 
 if TYPE_CHECKING:
     from lsl_emg.workflows.inputs.options import Options
@@ -145,10 +145,7 @@ def _band(text: str) -> tuple[float, float]:
 
 
 def _seconds(text: str) -> float:
-    try:
-        time_s = float(text)
-    except ValueError:
-        time_s = math.nan
+    time_s = number_or_nan(text)
     if not math.isfinite(time_s):
         raise argparse.ArgumentTypeError(f"{text!r} is not a time in seconds, such as 12.5")
     return time_s

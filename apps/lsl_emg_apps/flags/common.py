@@ -4,11 +4,15 @@ import argparse
 import math
 
 
-def positive_number(text: str) -> float:
+def number_or_nan(text: str) -> float:
     try:
-        number = float(text)
+        return float(text)
     except ValueError:
-        number = math.nan
+        return math.nan
+
+
+def positive_number(text: str) -> float:
+    number = number_or_nan(text)
     if not (math.isfinite(number) and number > 0):
         raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0, such as 2.5")
     return number
@@ -22,7 +26,7 @@ def add_signal_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--channels",
-        type=_names,
+        type=comma_list,
         metavar="A,B",
         help="the EMG channels to use, by label or by number from 1; A-B is A minus B",
     )
@@ -41,8 +45,7 @@ def _unit(text: str) -> str:
     return {"v": "V", "mv": "mV", "uv": "uV", "μv": "uV"}.get(text.casefold(), text)
 
 
-def _names(text: str) -> tuple[str, ...]:
-    names = tuple(name.strip() for name in text.split(",") if name.strip())
-    if not names:
-        raise argparse.ArgumentTypeError("name at least one channel, as in 1,2 or biceps")
-    return names
+def comma_list(text: str) -> tuple[str, ...]:
+    if not (parts := tuple(part.strip() for part in text.split(",") if part.strip())):
+        raise argparse.ArgumentTypeError("give at least one value, with commas between several")
+    return parts

@@ -1,9 +1,8 @@
 """Flags that every device's command takes."""
 
 import argparse
-import math
 
-from lsl_emg_apps.flags.common import add_live_flags
+from lsl_emg_apps.flags.common import add_live_flags, comma_list, number_or_nan
 
 MAX_LATENCY_MS = 1000
 
@@ -36,17 +35,8 @@ def add_channels_flag(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def comma_list(text: str) -> tuple[str, ...]:
-    if not (parts := tuple(part.strip() for part in text.split(",") if part.strip())):
-        raise argparse.ArgumentTypeError("give at least one value, with commas between several")
-    return parts
-
-
 def _latency_ms(text: str) -> float:
-    try:
-        latency_ms = float(text)
-    except ValueError:
-        latency_ms = math.nan
+    latency_ms = number_or_nan(text)
     if not 0 <= latency_ms <= MAX_LATENCY_MS:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to {MAX_LATENCY_MS}")
     return latency_ms

@@ -10,15 +10,15 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import Self
 
-from lsl_emg.model.cues import END
+from lsl_emg.model.cues import END, FAILURE_NEAR, TASK_FAILURE, TASK_SUFFIX
 from lsl_emg.model.signals import Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg_apps.gui.following import Follower
+from lsl_emg.streams.inlets.follower import Follower
 
 FAILURE = "failure"
 
-_TASK, _ENVELOPE = "-Task", "-Envelope"
+_TASK, _ENVELOPE = TASK_SUFFIX, "-Envelope"
 _LOOK_S = 0.2
 _SILENCE_S = 4.0
 _MAX_LAG_S = 10.0
@@ -135,8 +135,8 @@ class TaskWatch:
     def _read_markers(self, name: str, chunk: Chunk) -> None:
         for text in chunk.samples.ravel():
             kind = text.partition("/")[0]
-            self.n_warnings += kind == "failure_near"
-            if kind == "task_failure":
+            self.n_warnings += kind == FAILURE_NEAR
+            if kind == TASK_FAILURE:
                 self._has_failed.set()
             elif name == self._pacer and text == END and not self.reason:
                 # A pacer that ends on a failure may be heard before the failure itself.

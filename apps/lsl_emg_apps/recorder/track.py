@@ -11,13 +11,12 @@ import numpy as np
 from lsl_emg.analysis.timeline.gaps import is_leap
 from lsl_emg.files.xdf.writing.writer import XdfWriter
 from lsl_emg.model.senders.stamps import spell_duration
-from lsl_emg.model.signals import Chunk
+from lsl_emg.model.signals import Chunk, join_chunks
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.inlets.raw_inlet import (
     OFFSET_PATIENCE_S,
     RawInlet,
     StreamLostError,
-    join_chunks,
     no_offset_warning,
     silence_warning,
 )

@@ -76,17 +76,16 @@ def band_pass(rate_hz: float, n_channels: int, band_hz: tuple[float, float]) -> 
 
 
 class LeakyMean:
-    """An exponential mean along the last axis, over about `n_steps`, that starts at `first`."""
+    """An exponential mean along the last axis, over about `n_steps`, that starts at 0."""
 
     def __init__(
         self,
         shape: tuple[int, ...],
         n_steps: float,
-        first: float = 0.0,
         dtype: DTypeLike = np.float64,
     ) -> None:
         self._terms = np.array([1 / n_steps], dtype), np.array([1, 1 / n_steps - 1], dtype)
-        self._state = np.full((*shape, 1), first, dtype)
+        self._state = np.zeros((*shape, 1), dtype)
 
     def feed(self, values: Floats) -> Floats:
         if self._state.size < _MANY_ROWS:

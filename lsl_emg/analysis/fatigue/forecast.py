@@ -24,7 +24,7 @@ _MECHANICS_LOG_SPREAD = 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class Reference:
-    """An earlier run to failure. In real sets, its last fatigue index foretold nothing."""
+    """An earlier run to failure. Only its length counts: its last index foretells nothing."""
 
     duration_s: float
 

@@ -6,8 +6,8 @@ from lsl_emg.analysis.fatigue.estimator.reading import (
     LEAST_FALL_PERCENT,
 )
 from lsl_emg.analysis.fatigue.estimator.record import N_BANDS, TASK_REACH, WINDOW_S
-from lsl_emg.analysis.fatigue.sets import SET_ENDING_REST_S
 from lsl_emg.analysis.fatigue.windows import lowest_muscle_hz
+from lsl_emg.model.cues import SET_ENDING_REST_S
 
 
 def describe_method(low_hz: float, high_hz: float) -> str:

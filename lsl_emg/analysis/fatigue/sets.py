@@ -16,6 +16,7 @@ from lsl_emg.analysis.fatigue.estimator.record import (
 )
 from lsl_emg.analysis.fatigue.estimator.shape import LogBands
 from lsl_emg.analysis.fatigue.windows import Windows
+from lsl_emg.model.cues import SET_ENDING_REST_S
 from lsl_emg.model.signals import Floats
 
 SET_COLUMNS = (
@@ -34,7 +35,6 @@ SET_COLUMNS = (
     "reading",
     "failed",
 )
-SET_ENDING_REST_S = 20.0
 MAX_SETS = 1000  # the last one takes all that follows
 
 _CUED_REST_S = 3.0  # ends a set once the pacer has let the subject off

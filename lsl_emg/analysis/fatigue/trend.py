@@ -11,7 +11,7 @@ from lsl_emg.analysis.fatigue.estimator.fit import Fresh, fresh_for
 from lsl_emg.analysis.fatigue.estimator.live import LiveIndex
 from lsl_emg.analysis.fatigue.estimator.record import MDF
 from lsl_emg.analysis.fatigue.failure.decay import MechanicsDecay
-from lsl_emg.analysis.fatigue.failure.warning import FAILURE_NEAR, is_failure_near
+from lsl_emg.analysis.fatigue.failure.warning import is_failure_near
 from lsl_emg.analysis.fatigue.forecast import Population, Reference, forecast_failure
 from lsl_emg.analysis.fatigue.sets import MAX_SETS, Sets, WorkSet
 from lsl_emg.analysis.fatigue.summary import RunSummary, main_sets
@@ -19,6 +19,7 @@ from lsl_emg.analysis.fatigue.windows import WindowMeter, Windows
 from lsl_emg.analysis.mechanics.task_failure import TaskFailure
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model import cues
+from lsl_emg.model.cues import FAILURE_NEAR
 from lsl_emg.model.findings import TREND_COLUMNS, Findings, TrendPoint
 from lsl_emg.model.signals import Bools, Floats, Marker
 

@@ -27,8 +27,6 @@ from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.findings import Conditioned, Findings
 from lsl_emg.model.signals import Bools, Floats
 
-__all__ = ["WINDOW_S", "WindowMeter", "Windows", "lowest_muscle_hz"]
-
 _MOTION_BELOW_HZ = 20.0
 _MOST_MOTION_SHARE = 0.8
 _MIN_USABLE_S = 0.06  # less has no spectrum to speak of, and a twitch of 0.1 s still counts

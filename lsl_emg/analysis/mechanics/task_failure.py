@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
+from lsl_emg.model.cues import TASK_FAILURE
 from lsl_emg.model.signals import Marker
 
 BARS_NOT_CLOSED, PACE_LOST, FORCE_LOST = "bars_not_closed", "pace_lost", "force_lost"
-# Where no cue says so, a rest this long ends a set. A set fails at most once.
-SET_ENDING_REST_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -17,4 +16,4 @@ class TaskFailure(Marker):
 
     @classmethod
     def of(cls, reason: str, time_s: float, known_s: float) -> "TaskFailure":
-        return cls(time_s, f"task_failure/{reason}", known_s)
+        return cls(time_s, f"{TASK_FAILURE}/{reason}", known_s)

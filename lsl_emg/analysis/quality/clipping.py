@@ -37,7 +37,7 @@ class _Extreme:
         return is_piled and (is_varied or is_held)
 
     def note(self, depths: Floats, signal_range: float) -> int:
-        """Add a block's samples, by how far each is from the self. Return how many are on it."""
+        """Add a block's samples, by how far each is from the extreme. Return how many are on it."""
         is_on = depths == 0
         n_on = int(np.count_nonzero(is_on))
         if self.is_rail:

@@ -10,11 +10,12 @@ Samples are held back only while a jump is being judged. The result does not dep
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.model.signals import Chunk, Floats, Gap
+from lsl_emg.model.signals import Chunk, Floats, Gap, join_chunks
 
 _LOOKAHEAD_S = 0.4
 _LONGEST_STALL_S = 30.0
@@ -133,10 +134,7 @@ class Timeline:
 
     def feed(self, chunk: Chunk) -> list[Chunk | Gap]:
         if self._held is not None:
-            chunk = Chunk(
-                np.concatenate([self._held.samples, chunk.samples]),
-                np.concatenate([self._held.times_s, chunk.times_s]),
-            )
+            chunk = join_chunks([self._held, chunk])
         return self._sort_out(chunk, is_end=False)
 
     def finish(self) -> list[Chunk | Gap]:
@@ -305,3 +303,11 @@ def _median(values: Floats) -> float:
 
 def _count_until(is_stop: np.ndarray) -> int:
     return int(np.argmax(is_stop)) if is_stop.any() else len(is_stop)
+
+
+def in_runs(chunks: Iterable[Chunk], rate_hz: float) -> Iterator[Chunk | Gap]:
+    """The samples with the times and gaps that the analyzer gives them."""
+    timeline = Timeline(rate_hz)
+    for chunk in chunks:
+        yield from timeline.feed(chunk)
+    yield from timeline.finish()

@@ -6,8 +6,6 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
-import numpy as np
-
 from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.ergometer.links.interface import Board, BoardError, OverrunError
 from lsl_emg.devices.ergometer.pressure import PressureOutput
@@ -15,7 +13,7 @@ from lsl_emg.devices.ergometer.protocol import Converter
 from lsl_emg.devices.ergometer.settings import ErgometerSettings
 from lsl_emg.devices.input_fault import InputFault
 from lsl_emg.devices.reconnecting import LinkLostError, Reconnecting
-from lsl_emg.model.signals import Chunk, Clock, Item, Marker, SignalInfo, Source
+from lsl_emg.model.signals import Chunk, Clock, Item, Marker, SignalInfo, Source, join_chunks
 
 STALL_S = 1.0
 
@@ -142,10 +140,7 @@ class Ergometer(Source):
         blocks, self._blocks = self._blocks, []
         if not blocks:
             return []
-        volts = Chunk(
-            np.concatenate([block.samples for block in blocks]),
-            np.concatenate([block.times_s for block in blocks]),
-        )
+        volts = join_chunks(blocks)
         pressure_kpa = self._pressure.commanded_kpa(volts.times_s) if self._pressure else math.nan
         markers = self._rails.feed(self._converter.is_railed(volts.samples), volts.times_s)
         for label in sorted(set(self._rails.labels_now) - self._ever_railed) if markers else ():

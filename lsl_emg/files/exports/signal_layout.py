@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.signals import Channel, Chunk, Floats, Gap, Marker
+from lsl_emg.model.signals import Channel, Chunk, Electrodes, Floats, Gap, Marker
 
 MAX_FILLER_VALUES = 500_000_000
 MAX_EVENTS = 1_000_000
@@ -26,20 +26,8 @@ class Event:
     artifact: bool | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class Electrodes:
-    """What the settings state of the recording. `muscles` goes by the channels' labels."""
-
-    muscles: Mapping[str, str]
-    kind: str | None
-    size_mm: float | None
-    spacing_mm: float | None
-    placement: str | None
-    skin: str | None
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Content:
+class ExportedSignal:
     """`items` reads the samples anew. Bursts and markers are on the samples' time axis.
 
     `filters` gives the name and the parameters of each step that the EMG has been through.
@@ -59,7 +47,7 @@ class Content:
 class Grid:
     """The samples on one even grid from 0, on which each lost sample keeps its place as NaN."""
 
-    def __init__(self, content: Content) -> None:
+    def __init__(self, content: ExportedSignal) -> None:
         self.content = content
         width = len(content.channels)
         self.n_rows = self.n_lost = 0

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lsl_emg.files.exports.signal_layout import Content, Event
+from lsl_emg.files.exports.signal_layout import Event, ExportedSignal
 from lsl_emg.files.safe_text import spreadsheet_text
 from lsl_emg.model.signals import Chunk
 
@@ -16,7 +16,7 @@ _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _BREAKS = re.compile(r"[\x00-\x1f\x85\u2028\u2029]")
 
 
-def write_csv(path: Path, content: Content) -> None:
+def write_csv(path: Path, content: ExportedSignal) -> None:
     """Each value with as many digits as give it back exactly. At a gap, the times jump."""
     headings = [f"{c.label} ({c.unit})" if c.unit else c.label for c in content.channels]
     write_table(path, ["time_s", *map(one_line, headings)], [])

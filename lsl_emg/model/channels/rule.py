@@ -133,7 +133,8 @@ def describe_choice(channels: Sequence[Evidence]) -> str:
         listed(some, 6) + (f" ({word})" if word else "")
         for some, word in zip(by_type.values(), words, strict=True)
     )
-    return f"Taken as EMG: {listed(taken)}. Not taken as EMG: {left_out}. --channels chooses otherwise."
+    remedy = "--channels chooses otherwise."
+    return f"Taken as EMG: {listed(taken)}. Not taken as EMG: {left_out}. {remedy}"
 
 
 def ask_for_channels(channels: Sequence[Evidence], verdict: Verdict) -> str:

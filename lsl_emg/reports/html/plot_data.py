@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lsl_emg.analysis.fatigue.windows import WINDOW_S
+from lsl_emg.analysis.fatigue.estimator.record import WINDOW_S
 from lsl_emg.model.findings import TREND_COLUMNS, Burst, Conditioned, Findings
 from lsl_emg.model.signals import Floats, Marker
 

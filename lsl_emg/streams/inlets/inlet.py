@@ -11,14 +11,13 @@ import numpy as np
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.senders.stamps import judge_delay
 from lsl_emg.model.senders.stream_xml import declared_delay_s, decode_text, label_warnings
-from lsl_emg.model.signals import Chunk, deduce_times
+from lsl_emg.model.signals import Chunk, deduce_times, join_chunks
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.inlets.raw_inlet import (
     OFFSET_PATIENCE_S,
     RawInlet,
     StreamLostError,
     has_ended,
-    join_chunks,
     no_offset_warning,
     silence_warning,
     still_answers,

@@ -3,13 +3,12 @@
 import socket
 import time
 from collections import deque
-from collections.abc import Sequence
 
 import numpy as np
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.senders.stream_xml import SAMPLE_FORMATS, parse_stream_xml
-from lsl_emg.model.signals import Chunk, Floats
+from lsl_emg.model.signals import Chunk, Floats, join_chunks
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.config import load_pylsl
 from lsl_emg.streams.discovery import FoundStream
@@ -42,13 +41,6 @@ def no_offset_warning(found: FoundStream) -> str:
         f"No clock offset comes from {found.name!r} on {found.hostname}, so its times may be "
         "wrong. Let UDP ports 16571 to 16604 through the firewall."
     )
-
-
-def join_chunks(chunks: Sequence[Chunk]) -> Chunk:
-    if len(chunks) == 1:
-        return chunks[0]
-    samples = np.concatenate([chunk.samples for chunk in chunks])
-    return Chunk(samples, np.concatenate([chunk.times_s for chunk in chunks]))
 
 
 def still_answers(found: FoundStream, timeout_s: float = 2.0) -> bool:

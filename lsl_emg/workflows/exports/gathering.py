@@ -7,15 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lsl_emg.analysis.timeline.gaps import in_runs
 from lsl_emg.files import edf_terms
-from lsl_emg.files.exports.signal_layout import Content, Electrodes, Event
+from lsl_emg.files.exports.signal_layout import Event, ExportedSignal
 from lsl_emg.model.signals import Chunk, Gap, Marker, Signal
-from lsl_emg.workflows.exports.processed import Items, ProcessedSignal, in_runs
+from lsl_emg.workflows.exports.processed import Items, ProcessedSignal
 from lsl_emg.workflows.file_analysis import FileAnalysis
 
 
 @dataclass
-class Telling:
+class ExportNotes:
     """What the user hears of an export: notes at its end, and the samples analysed meanwhile."""
 
     on_progress: Callable[[int], object] | None = None
@@ -27,8 +28,12 @@ class Telling:
 
 
 def gather(
-    plan: FileAnalysis, processed: ProcessedSignal | None, telling: Telling, *, is_from_edf: bool
-) -> Content:
+    plan: FileAnalysis,
+    processed: ProcessedSignal | None,
+    telling: ExportNotes,
+    *,
+    is_from_edf: bool,
+) -> ExportedSignal:
     info, analyzer, bursts = plan.signal.info, plan.analyzer(), []
     for n_samples, findings in plan.run_counting(analyzer):
         for warning in findings.warnings:
@@ -45,7 +50,7 @@ def gather(
     emg = processed.finish() if processed else lambda: in_runs(plan.signal.chunks(), info.rate_hz)
     channels = processed.channels if processed else info.channels
     mains_hz, stated = analyzer.summary()["mains_hz"], plan.options.settings.electrodes
-    return Content(
+    return ExportedSignal(
         name=info.name,
         rate_hz=info.rate_hz,
         channels=channels + (mechanics.info.channels if mechanics else ()),
@@ -54,7 +59,7 @@ def gather(
         markers=_markers(plan, telling, is_from_edf=is_from_edf),
         mains_hz=mains_hz,
         filters=processed.filters(mains_hz) if processed else {},
-        electrodes=Electrodes(**vars(stated)),
+        electrodes=stated,
     )
 
 
@@ -69,7 +74,7 @@ def aligned_mechanics(plan: FileAnalysis) -> Signal | None:
     return mechanics if np.ptp(starts_s) < 0.5 / emg.info.rate_hz else None
 
 
-def _markers(plan: FileAnalysis, telling: Telling, *, is_from_edf: bool) -> list[Marker]:
+def _markers(plan: FileAnalysis, telling: ExportNotes, *, is_from_edf: bool) -> list[Marker]:
     # The annotations of an earlier export are found anew.
     ours = (edf_terms.BURST_IN, edf_terms.GAP, edf_terms.MISSING_IN) if is_from_edf else ()
     markers = [marker for marker in plan.markers if not marker.text.startswith(ours)]

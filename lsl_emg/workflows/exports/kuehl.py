@@ -13,7 +13,7 @@ from lsl_emg.files.exports import kuehl
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.signals import Floats, Signal
-from lsl_emg.workflows.exports.gathering import Telling
+from lsl_emg.workflows.exports.gathering import ExportNotes
 from lsl_emg.workflows.file_analysis import FileAnalysis
 from lsl_emg.workflows.one_channel import OneChannel
 
@@ -22,7 +22,7 @@ _LONGEST_BRIDGE_S = 0.15  # mechanics are not interpolated over a longer hole
 
 
 def write_kuehl(
-    plans: Sequence[FileAnalysis], scratch: Path, folder: Path, telling: Telling
+    plans: Sequence[FileAnalysis], scratch: Path, folder: Path, telling: ExportNotes
 ) -> list[Path]:
     """Write into `scratch`, and move the three files to `folder` once all are whole."""
     chosen = OneChannel(plans, None)

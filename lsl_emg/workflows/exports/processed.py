@@ -8,11 +8,11 @@ from typing import IO, Any, Literal, TypeAlias
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from lsl_emg.analysis.timeline.gaps import Timeline
+from lsl_emg.analysis.timeline.gaps import in_runs
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.findings import Findings
-from lsl_emg.model.signals import Channel, Chunk, Floats, Gap
+from lsl_emg.model.signals import Channel, Chunk, Floats, Gap, join_chunks
 from lsl_emg.workflows.file_analysis import FileAnalysis
 
 Items: TypeAlias = Iterator[Chunk | Gap]
@@ -32,14 +32,6 @@ class Processing:
     def __post_init__(self) -> None:
         if self.normalize and self.signal == "raw":
             raise InputError("--normalize needs --signal conditioned or --signal envelope.")
-
-
-def in_runs(chunks: Iterator[Chunk], rate_hz: float) -> Items:
-    """The samples with the times and gaps that the analyzer gives them."""
-    timeline = Timeline(rate_hz)
-    for chunk in chunks:
-        yield from timeline.feed(chunk)
-    yield from timeline.finish()
 
 
 class ProcessedSignal:
@@ -129,8 +121,8 @@ def linear_envelope(items: Items, rate_hz: float, low_pass_hz: float) -> Items:
 
     def smoothed(*, is_end: bool) -> Items:
         nonlocal held, n_given
-        samples = np.concatenate([chunk.samples for chunk in held])
-        times_s = np.concatenate([chunk.times_s for chunk in held])
+        joined = join_chunks(held)
+        samples, times_s = joined.samples, joined.times_s
         new = slice(n_given, None if is_end else -margin)
         yield Chunk(_smooth(np.abs(samples), sections, margin)[new], times_s[new])
         held = [] if is_end else [Chunk(samples[-2 * margin :], times_s[-2 * margin :])]

@@ -15,7 +15,7 @@ from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.channels.selection import distinct_labels
 from lsl_emg.model.markers import is_markers
 from lsl_emg.model.signals import DERIVED_FROM, Recording
-from lsl_emg.workflows.exports.gathering import Telling, aligned_mechanics, gather
+from lsl_emg.workflows.exports.gathering import ExportNotes, aligned_mechanics, gather
 from lsl_emg.workflows.exports.kuehl import write_kuehl
 from lsl_emg.workflows.exports.processed import ProcessedSignal, Processing
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
@@ -45,7 +45,7 @@ def export_recording(
 
     `out` is the first signal's file, or a folder: any for bids and kuehl, else an existing one.
     """
-    processing, telling = processing or Processing(), Telling(on_progress)
+    processing, telling = processing or Processing(), ExportNotes(on_progress)
     is_folder = format_name in ("bids", "kuehl") or out.is_dir()
     if out.exists() and not out.is_dir():
         if is_folder:
@@ -94,7 +94,7 @@ def export_recording(
     return Exported(paths, list(dict.fromkeys(telling.notes)))
 
 
-def _with_a_rate(plans: list[FileAnalysis], telling: Telling) -> list[FileAnalysis]:
+def _with_a_rate(plans: list[FileAnalysis], telling: ExportNotes) -> list[FileAnalysis]:
     """One stream that cannot be analysed must not keep the others from being exported."""
     usable = [plan for plan in plans if plan.signal.info.rate_hz >= MIN_RATE_HZ]
     for info in (plan.signal.info for plan in plans if usable and plan not in usable):

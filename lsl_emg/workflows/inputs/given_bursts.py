@@ -14,7 +14,7 @@ from lsl_emg.model.channels.selection import find_channel
 from lsl_emg.model.findings import Burst, Span
 from lsl_emg.model.settings_file import suggest
 from lsl_emg.model.signals import Floats, Signal, SignalInfo
-from lsl_emg.workflows.inputs.part import time_range_s
+from lsl_emg.workflows.inputs.time_span import time_range_s
 
 _ROUNDING_S = 2e-6  # bursts.csv has six decimals
 _OVERHANG_S = 0.01  # an edge at the recording's end, rounded by a spreadsheet

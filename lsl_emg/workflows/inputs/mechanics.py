@@ -10,7 +10,7 @@ from lsl_emg.files.reading import read_file
 from lsl_emg.model.channels.selection import MissingFlagError
 from lsl_emg.model.signals import MECHANICS_SUFFIX, Channel, Chunk, Recording, Signal
 from lsl_emg.workflows.inputs.options import Options
-from lsl_emg.workflows.inputs.part import time_range_s
+from lsl_emg.workflows.inputs.time_span import time_range_s
 
 _UNNAMED_COLUMNS = (Channel("force", None, "Force"), Channel("displacement", None, "Position"))
 _LENGTH_TOLERANCE = 0.02

@@ -18,7 +18,8 @@ from lsl_emg.devices.ergometer.load.peak import Peak
 from lsl_emg.devices.ergometer.settings import Pair
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import read_file
-from lsl_emg.model.cues import SQUEEZE
+from lsl_emg.model.cues import PACER_NAME, SQUEEZE, TASK_FAILURE, TASK_SUFFIX
+from lsl_emg.model.senders.stamps import REPLAY_OF
 from lsl_emg.model.signals import MECHANICS_SUFFIX, Floats, Signal
 from lsl_emg.workflows.load.power_meter import PowerMeter
 
@@ -32,20 +33,18 @@ _MAX_LINE_ERROR = 0.1  # of the peak force
 
 def peak_of_recording(path: Path) -> Peak:
     """The peak is the weakest of the best three full repetitions in a row, before any failure."""
-    signals = read_file(path).signals
-    mechanics = next((s for s in signals if s.info.name.endswith(MECHANICS_SUFFIX)), None)
-    pacer = next((s for s in signals if s.info.is_text and "squeeze_s" in s.info.metadata), None)
-    if mechanics is None or pacer is None:
-        raise InputError(
-            f"{path} lacks the {'ergometer' if mechanics is None else 'pacer'}'s stream. Name the "
-            "XDF recording of a paced test."
-        )
+    signals = [each for each in read_file(path).signals if REPLAY_OF not in each.info.metadata]
+    rigs = [each for each in signals if each.info.name.endswith(MECHANICS_SUFFIX)]
+    pacers = [each for each in signals if each.info.is_text and "squeeze_s" in each.info.metadata]
+    mechanics = _the_one(rigs, f"Ergometer{MECHANICS_SUFFIX}", "ergometer", path)
+    pacer = _the_one(pacers, PACER_NAME, "pacer", path)
+    task_name = mechanics.info.name.removesuffix(MECHANICS_SUFFIX) + TASK_SUFFIX
     pace_per_min, squeeze_s = (_stated(pacer, key) for key in ("pace_per_min", "squeeze_s"))
     failures_s = [
         time_s
         for signal in signals
-        if signal.info.is_text and signal.info.name.endswith("-Task")
-        for time_s in _times_s(signal, "task_failure/")
+        if signal.info.is_text and signal.info.name == task_name
+        for time_s in _times_s(signal, f"{TASK_FAILURE}/")
     ]
     cues_s = [s for s in _times_s(pacer, f"{SQUEEZE}/") if s < min(failures_s, default=math.inf)]
     rows = np.array(list(_measure(mechanics, cues_s, 60 / pace_per_min))).reshape(-1, 3)
@@ -143,6 +142,21 @@ def _times_s(signal: Signal, prefix: str) -> list[float]:
         for time_s, text in zip(chunk.times_s, chunk.samples[:, 0], strict=True)
         if text.startswith(prefix)
     ]
+
+
+def _the_one(signals: list[Signal], usual_name: str, what: str, path: Path) -> Signal:
+    """The peak sets the pressure later, so another rig's stream must never be taken for ours."""
+    signals = [each for each in signals if each.info.name == usual_name] or signals
+    if not signals:
+        raise InputError(
+            f"{path} lacks the {what}'s stream. Name the XDF recording of a paced test."
+        )
+    if len(signals) > 1:
+        raise InputError(
+            f"{path} holds several {what}s ({', '.join(each.info.name for each in signals)}), so "
+            "the subject's is not known. Stop the others, or give --local, and test again."
+        )
+    return signals[0]
 
 
 def _stated(pacer: Signal, key: str) -> float:

@@ -1,15 +1,15 @@
 """A signal and its bursts as MNE's `Raw`, which knows only evenly spaced samples from time 0."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.timeline.gaps import Timeline
+from lsl_emg.analysis.timeline.gaps import in_runs
 from lsl_emg.errors import import_optional
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units
 from lsl_emg.model.findings import Burst
-from lsl_emg.model.signals import Chunk, Gap, Signal
+from lsl_emg.model.signals import Chunk
 from lsl_emg.workflows.file_analysis import FileAnalysis
 
 _LONGEST_FILLED_GAP_S = 600.0
@@ -23,7 +23,7 @@ def to_raw(plan: FileAnalysis, bursts: Sequence[Burst]) -> Any:
     factors = 1.0 if is_arbitrary else factors_to_uv(info) * 1e-6
     pieces, times, places, n_samples = [], [], [], 0
     notes: list[tuple[float, float, str, tuple[str, ...]]] = []  # in samples
-    for item in _items(plan.signal):
+    for item in in_runs(plan.signal.chunks(), plan.signal.info.rate_hz):
         if isinstance(item, Chunk):
             pieces.append(item.samples * factors)
             times.append(item.times_s)
@@ -49,10 +49,3 @@ def to_raw(plan: FileAnalysis, bursts: Sequence[Burst]) -> Any:
     onsets_s, durations_s = np.divide([onsets, lengths], info.rate_hz)
     annotations = mne.Annotations(onsets_s, durations_s, list(texts), ch_names=list(labels))
     return raw.set_annotations(annotations, emit_warning=False)
-
-
-def _items(signal: Signal) -> Iterator[Chunk | Gap]:
-    timeline = Timeline(signal.info.rate_hz)
-    for chunk in signal.chunks():
-        yield from timeline.feed(chunk)
-    yield from timeline.finish()

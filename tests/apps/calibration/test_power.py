@@ -1,3 +1,4 @@
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,7 +17,9 @@ from tests.support.xdf import write_xdf
 STROKES_CM = (4, 4, 4, 2, 4, 4, 4, 4, 3, 4, 3, 2, 2, 4, 4, 4)
 
 
-def record(path, *, strokes_cm=STROKES_CM, closing=1, fails=True, kg_per_kpa=0.1, early_s=0.0):
+def record(
+    path, *, strokes_cm=STROKES_CM, closing=1, fails=True, kg_per_kpa=0.1, early_s=0.0, other=None
+):
     """Repetition n, from 0, has 20 (n + 1) kPa, and friction adds 1 kg."""
     times_s = np.arange(0, 3 * len(strokes_cm) + 2, 1 / 200)
     number, since_s = np.divmod(np.clip(times_s - 1 + early_s, 0, 3 * len(strokes_cm) - 0.1), 3)
@@ -38,6 +41,10 @@ def record(path, *, strokes_cm=STROKES_CM, closing=1, fails=True, kg_per_kpa=0.1
         markers("Pacer", cues, 1 + 3 * np.arange(len(cues)), pace_per_min="20", squeeze_s="1.5"),
         markers("Ergometer-Task", ["task_failure/bars_not_closed"] * fails, [31.3] * fails),
     ]
+    if other:
+        stronger = Chunk(2 * samples.astype(np.float32), times_s)
+        signals.insert(0, (replace(mechanics, name=f"{other}-Mechanics", source_id="2"), stronger))
+        signals.append(markers(f"{other}-Task", ["task_failure/pace_lost"], [5.0]))
     return write_xdf(path, signals)
 
 
@@ -47,13 +54,18 @@ def calibrate(tmp_path, **changes):
     return load_peak(out) if exit_code == 0 else exit_code
 
 
-@pytest.mark.parametrize("changes", [{}, {"closing": -1}, {"early_s": 0.2}])
+@pytest.mark.parametrize("changes", [{}, {"closing": -1}, {"early_s": 0.2}, {"other": "Demo"}])
 def test_the_peak_is_what_was_kept_up_for_three_repetitions_before_failure(tmp_path, changes):
     peak = calibrate(tmp_path, **changes)
     assert peak.peak_force_kg == pytest.approx(13, rel=0.01)
     assert peak.peak_power_w == pytest.approx(13 * 9.80665 * 0.04 / 1.5, rel=0.015)
     assert peak.pressure_kpa(85) == pytest.approx((0.85 * 13 - 1) / 0.1, rel=0.01)
     assert (peak.reached_failure, peak.simulated, peak.warnings) == (True, True, ())
+
+
+def test_two_rigs_of_one_name_give_no_peak(tmp_path, capsys):
+    assert calibrate(tmp_path, other="Ergometer") == 2
+    assert "several ergometers" in capsys.readouterr().err
 
 
 def test_a_test_that_was_cut_short_says_so(tmp_path):

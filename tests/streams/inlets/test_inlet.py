@@ -6,13 +6,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
+from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo, join_chunks
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.config import load_pylsl
 from lsl_emg.streams.inlets import inlet as inlet_module
 from lsl_emg.streams.inlets import raw_inlet
 from lsl_emg.streams.inlets.inlet import Inlet, SmoothOffset
-from lsl_emg.streams.inlets.raw_inlet import RawInlet, StreamLostError, join_chunks, still_answers
+from lsl_emg.streams.inlets.raw_inlet import RawInlet, StreamLostError, still_answers
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from tests.support.lsl import TIMEOUT_S, find, unique_name, wait_until
 

@@ -12,7 +12,7 @@ from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.workflows.inputs.cores import n_cores
 from lsl_emg_apps.analyzer.files.folders import plan_folders
 from lsl_emg_apps.analyzer.files.workers import Job, News, Worker, taking
-from lsl_emg_apps.console import StatusLine, complain, say, show_result, warn
+from lsl_emg_apps.console import ProgressBar, StatusLine, complain, say, show_result, warn
 from lsl_emg_apps.flags.analysis import read_options
 
 _BYTES_WORTH_A_WORKER = 1 << 20
@@ -90,7 +90,7 @@ class _Progress:
         self._n_jobs, self._n_done = len(jobs), 0
         self._n_bytes, self._n_bytes_done = sum(job.n_bytes for job in jobs), 0
         self._status, self._lock = StatusLine(), threading.Lock()
-        self._first: tuple[float, float] | None = None  # a time, and the share done by then
+        self._bar_text = ProgressBar()
 
     @property
     def is_done(self) -> bool:
@@ -136,11 +136,5 @@ class _Progress:
 
     def _bar(self, job: Job) -> str:
         in_hand = sum(each.n_bytes * share for each, share in self._shares.items())
-        share, now_s = (self._n_bytes_done + in_hand) / self._n_bytes, time.monotonic()
-        first_s, first_share = self._first = self._first or (now_s, share)
-        left = "?"
-        if share > first_share:
-            left_s = round((now_s - first_s) * (1 - share) / (share - first_share))
-            left = f"{left_s // 60:02}:{left_s % 60:02}"
         what = job.title if self._n_jobs == 1 else f"{self._n_done} of {self._n_jobs} files done"
-        return f"{int(100 * share):3}% |{'#' * int(20 * share):20}| {left} left  {what}"
+        return self._bar_text.at((self._n_bytes_done + in_hand) / self._n_bytes, what)

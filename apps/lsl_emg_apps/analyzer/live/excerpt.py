@@ -5,8 +5,7 @@ import time
 
 from lsl_emg.model.channels.selection import Choice, choose_channels, excerpt_s
 from lsl_emg.model.senders.stamps import REPLAY_OF
-from lsl_emg.model.signals import Chunk, SignalInfo
-from lsl_emg.streams.inlets.raw_inlet import join_chunks
+from lsl_emg.model.signals import Chunk, SignalInfo, join_chunks
 
 # A sender may itself be waiting, for our streams. Only without a rate can we not begin.
 _PATIENCE_S, _PATIENCE_WITHOUT_RATE_S = 2.5, 5.0

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg_apps.console import say, show_result, warn
-from lsl_emg_apps.flags.common import positive_number
-from lsl_emg_apps.flags.device import add_channels_flag, add_device_flags, comma_list
+from lsl_emg_apps.flags.common import comma_list, positive_number
+from lsl_emg_apps.flags.device import add_channels_flag, add_device_flags
 
 if TYPE_CHECKING:
     from lsl_emg.devices.gforce.links.bluetooth import Armband

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.cues import PACER_NAME, SQUEEZE
 from lsl_emg_apps.console import say, show_result, warn
-from lsl_emg_apps.flags.common import add_live_flags, positive_number
-from lsl_emg_apps.flags.device import comma_list
+from lsl_emg_apps.flags.common import add_live_flags, comma_list, positive_number
 from lsl_emg_apps.flags.load import add_load_flags
 from lsl_emg_apps.flags.window import add_place_flag, add_screenshot_flag
 from lsl_emg_apps.gui.qt import require_windows

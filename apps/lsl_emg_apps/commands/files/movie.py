@@ -2,17 +2,14 @@
 
 import argparse
 import math
-import sys
+from collections.abc import Callable
+from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Never
 
 from lsl_emg.errors import InputError
-from lsl_emg_apps.console import printable, say, show_result, warn
+from lsl_emg_apps.console import ProgressBar, StatusLine, say, show_result, warn
 from lsl_emg_apps.flags.analysis import add_analysis_flags, read_options
 from lsl_emg_apps.flags.common import add_signal_flags, positive_number
-
-if TYPE_CHECKING:
-    from tqdm import tqdm
 
 EXAMPLE = "lsl-emg movie run.xdf --out movies --channel biceps --start 10 --stop 130"
 
@@ -66,22 +63,17 @@ def run(args: argparse.Namespace) -> None:
         say(f"Showing {label}, the first channel. Choose another with --channel.")
     frames: list[Frame] = []
     first_s, last_s = math.inf, -math.inf
-    with _progress_bar(chosen.plan.signal.n_samples, f"Analysing {label}") as bar:
-
-        def warn_over_bar(text: str) -> None:
-            with bar.external_write_mode():
-                warn(text)
-
-        for burst in chosen.bursts(analyzer, lambda n: bar.update(n - bar.n), warn_over_bar):
-            first_s, last_s = min(first_s, burst.onset_s), max(last_s, burst.onset_s)
-            if not args.start <= burst.onset_s <= args.stop:
-                continue
-            if len(frames) == MAX_FRAMES:
-                raise InputError(
-                    f"A movie holds at most {MAX_FRAMES} bursts, which {label} reaches at "
-                    f"{burst.onset_s:.0f} s. Choose a part with --start and --stop."
-                )
-            frames.append(frame_of(burst, chosen.info.rate_hz, analyzer.settings.bands.full_hz))
+    show = _progress(chosen.plan.signal.n_samples, f"Analysing {label}")
+    for burst in chosen.bursts(analyzer, show, warn):
+        first_s, last_s = min(first_s, burst.onset_s), max(last_s, burst.onset_s)
+        if not args.start <= burst.onset_s <= args.stop:
+            continue
+        if len(frames) == MAX_FRAMES:
+            raise InputError(
+                f"A movie holds at most {MAX_FRAMES} bursts, which {label} reaches at "
+                f"{burst.onset_s:.0f} s. Choose a part with --start and --stop."
+            )
+        frames.append(frame_of(burst, chosen.info.rate_hz, analyzer.settings.bands.full_hz))
     if first_s > last_s:
         raise InputError(f"{label} has no bursts. Look at it with `lsl-emg view`, or try another.")
     if not frames:
@@ -89,24 +81,19 @@ def run(args: argparse.Namespace) -> None:
             f"No burst of {label} begins in that time. They begin from {first_s:.1f} to "
             f"{last_s:.1f} s: set --start and --stop on that axis."
         )
-    with _progress_bar(len(MOVIES) * len(frames), f"Drawing {len(frames)} bursts") as bar:
-        paths = write_movies(
-            args.out,
-            frames,
-            title=label,
-            unit="µV" if microvolts_per(chosen.channel.unit) else "a.u.",
-            fps=args.fps,
-            on_frame=bar.update,
-        )
+    show, drawn = _progress(len(MOVIES) * len(frames), f"Drawing {len(frames)} bursts"), count(1)
+    paths = write_movies(
+        args.out,
+        frames,
+        title=label,
+        unit="µV" if microvolts_per(chosen.channel.unit) else "a.u.",
+        fps=args.fps,
+        on_frame=lambda: show(next(drawn)),
+    )
     for path in paths:
         show_result(str(path))
 
 
-def _progress_bar(total: int, title: str) -> "tqdm[Never]":
-    from tqdm import tqdm
-
-    layout = "{percentage:3.0f}% |{bar:20}| {remaining} left  {desc}"
-    interval_s = 0.25 if sys.stderr.isatty() else 5.0
-    return tqdm(
-        total=total, desc=printable(title), ascii=True, bar_format=layout, mininterval=interval_s
-    )
+def _progress(total: int, what: str) -> Callable[[int], None]:
+    line, bar = StatusLine(), ProgressBar()
+    return lambda n_done: line.show(bar.at(min(n_done / total, 1), what))

@@ -11,9 +11,9 @@ from pathlib import Path
 from lsl_emg.model.cues import PACER_NAME
 from lsl_emg.model.signals import MECHANICS_SUFFIX
 from lsl_emg_apps.console import StatusTable, say, show_result
+from lsl_emg_apps.experiment.command_lines import CommandLine
 from lsl_emg_apps.experiment.plan import Experiment, drives_pressure
-from lsl_emg_apps.experiment.running.restarting import Part
-from lsl_emg_apps.experiment.tables import CommandLine
+from lsl_emg_apps.experiment.running.restarted_process import Part
 from lsl_emg_apps.gui.qt import why_no_windows
 from lsl_emg_apps.outlets.pressure_keys import KEYS_HELP, RELEASE, pressure_keys
 from lsl_emg_apps.outlets.task_watch import FAILURE, TaskWatch

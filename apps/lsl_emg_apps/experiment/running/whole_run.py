@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.streams.config import config_in_force, keep_local
 from lsl_emg_apps.console import show_result
 from lsl_emg_apps.experiment.folder import RunFolder
@@ -25,9 +26,11 @@ def run_experiment(
         exit_code = supervisor.run(stop, seconds or experiment.settings.seconds)
         folder.finish(exit_code, supervisor.restarts, supervisor.stopped_by)
         for part in experiment.recording_parts if supervisor.has_begun else ():
-            from lsl_emg_apps.experiment.running.afterwards import analyse_part
+            from lsl_emg_apps.experiment.running.span_analysis import analyse_part
 
             out = folder.path / "results-part"
+            if len(experiment.recording_parts) > 1:
+                out /= safe_file_name(part.line.args.name or ",".join(part.line.args.stream))
             exit_code |= analyse_part(part, folder.recording, out, stop, supervisor.tell)
     show_result(f"The run is in {folder.path}")
     return folder, exit_code

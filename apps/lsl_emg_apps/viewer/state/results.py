@@ -11,8 +11,6 @@ from lsl_emg.model.findings import TREND_COLUMNS, Findings
 from lsl_emg.model.signals import Floats, Marker
 from lsl_emg_apps.viewer.state.signals.bounded_logs import MAX_FILE_ROWS, MarkerLog, Table
 
-FAILURE_NEAR, TASK_FAILURE = "failure_near", "task_failure"
-
 # Shared by the channels of a live analysis, which so stays under 50 MB.
 LIVE_BURSTS = 80_000
 _TREND_ROWS_A_BURST = 3
@@ -77,7 +75,7 @@ class ChannelResults:
 class Analysis:
     """`source` names the analysed stream. `task` has its warnings of failure, and its failures.
 
-    Only a file's analysis gets a `summary` and `trials`,. `max_bursts` is for each channel.
+    Only a file's analysis gets a `summary` and `trials`. `max_bursts` is for each channel.
     """
 
     def __init__(

@@ -4,7 +4,6 @@ import numpy as np
 
 from lsl_emg.model.signals import Bools, Floats
 
-FAILURE_NEAR = "failure_near"
 NEAR_SHARE = 0.3  # the time left, over the time so far
 
 _LEAST_ELAPSED_S = 10.0

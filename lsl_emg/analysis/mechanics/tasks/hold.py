@@ -9,11 +9,11 @@ from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.analysis.mechanics.task_failure import (
     BARS_NOT_CLOSED,
     FORCE_LOST,
-    SET_ENDING_REST_S,
     TaskFailure,
 )
 from lsl_emg.analysis.mechanics.tasks.instructions import Instructions
 from lsl_emg.model import cues
+from lsl_emg.model.cues import SET_ENDING_REST_S
 
 STEP_S = 0.1
 

@@ -8,12 +8,12 @@ from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.analysis.mechanics.task_failure import (
     BARS_NOT_CLOSED,
     PACE_LOST,
-    SET_ENDING_REST_S,
     TaskFailure,
 )
 from lsl_emg.analysis.mechanics.tasks.instructions import Instructions
 from lsl_emg.analysis.mechanics.tasks.strokes import Steps, Stroke, StrokeFinder
 from lsl_emg.model import cues
+from lsl_emg.model.cues import SET_ENDING_REST_S
 from lsl_emg.model.signals import Floats
 
 SMALLEST_MOVE_CM = 0.2

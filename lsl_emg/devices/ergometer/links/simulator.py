@@ -80,7 +80,6 @@ class SimulatedBoard:
         self.subject = Subject(
             len(settings.emg), self._rate_hz, seed=faults.seed, endurance_s=endurance_s
         )
-        self.output_v: float | None = None
         self._rng = np.random.default_rng(faults.seed)
         own = {sensor.unit: sensor for sensor in simulated_settings().inputs}
         lines = [scale_and_offset(s if s.volts else own[s.unit]) for s in settings.inputs]
@@ -123,7 +122,6 @@ class SimulatedBoard:
 
     def write(self, volts: float) -> None:
         self._check_link()
-        self.output_v = volts
         if pressure := self._settings.pressure:
             load_kg = _KG_PER_KPA * along_line(volts, pressure.volts, pressure.kpa)
             self.subject.load_kg = max(load_kg, LOAD_KG / 15)

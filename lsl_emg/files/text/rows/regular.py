@@ -1,4 +1,4 @@
-"""Parses a block of well-formed rows at once. Anything irregular is left to `rows`."""
+"""Parses a block of well-formed rows at once. Anything irregular is left to `parser`."""
 
 import importlib
 import re

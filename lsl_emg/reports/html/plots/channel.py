@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from lsl_emg.analysis.fatigue.windows import WINDOW_S
+from lsl_emg.analysis.fatigue.estimator.record import WINDOW_S
 from lsl_emg.model.signals import Floats
 from lsl_emg.reports.html.markup import Html
 from lsl_emg.reports.html.plot_data import PlotData

@@ -8,11 +8,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from lsl_emg.analysis.settings import settings_toml
 from lsl_emg.files.reading import recording_name
 from lsl_emg.files.results.burst_table import write_burst_table
 from lsl_emg.files.results.writer import REPORT_FILE
 from lsl_emg.files.safe_text import safe_file_name
+from lsl_emg.model.settings_file import to_toml
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.viewer.state.file.corrections import as_spans
 from lsl_emg_apps.viewer.state.file.session import FileSession
@@ -121,7 +121,7 @@ class Saving:
         """Write the settings and the corrections there. Return the flags, and then the file."""
         session, table = self._session, folder / CORRECTIONS_FILE
         settings = folder / SETTINGS_FILE
-        settings.write_text(settings_toml(session.choices.settings), encoding="utf-8")
+        settings.write_text(to_toml(session.choices.settings), encoding="utf-8")
         if (bursts := session.history.current) is not None:
             write_burst_table(table, as_spans(bursts))
         choices = dataclasses.replace(session.choices, bursts=None if bursts is None else table)

@@ -14,7 +14,7 @@ from lsl_emg.model.signals import DERIVED_FROM, Floats, Recording, Signal
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
 from lsl_emg.workflows.inputs.given_bursts import by_channel, count_edits, load_bursts
 from lsl_emg_apps.failures import explain
-from lsl_emg_apps.viewer.state.file import passes
+from lsl_emg_apps.viewer.state.file import analysis_passes as passes
 from lsl_emg_apps.viewer.state.file.corrections import Bursts, History, Place, as_spans
 from lsl_emg_apps.viewer.state.file.opening import emg_of
 from lsl_emg_apps.viewer.state.results import Analysis

@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass
 
+from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
 from lsl_emg.model.signals import Marker
-from lsl_emg_apps.viewer.state.results import FAILURE_NEAR, TASK_FAILURE
 from lsl_emg_apps.viewer.state.session import Session
 
 _SHOWN_S = 30.0
-_TOLD = {  # of the ergometer's markers, the last of each kind
+TOLD = {  # of the ergometer's markers, the last of each kind
     "stop/unarmed": "■ The stop on failure is NOT armed",
-    "pressure/safe/failure": "■ The pressure has gone to its safe level",
+    "pressure/unknown": "■ THE PRESSURE MAY STILL BE ON: use the manual control box",
+    **{
+        f"pressure/safe/{reason}": "■ The pressure has gone to its safe level"
+        for reason in ("failure", "stall", "overrun", "disconnected", "error")
+    },
 }
 
 
@@ -32,7 +36,7 @@ def alarms(session: Session) -> list[Alarm]:
     for stream in session.streams:
         markers = () if stream.is_derived else stream.markers.between(now_s - _SHOWN_S)
         last = {marker.text.partition("/")[0]: marker.text for marker in markers}
-        found += [Alarm(_TOLD[text]) for text in last.values() if text in _TOLD]
+        found += [Alarm(TOLD[text]) for text in last.values() if text in TOLD]
     return found
 
 

@@ -2,13 +2,11 @@
 
 import math
 
-import numpy as np
-
 from lsl_emg.analysis.bursts.finder import BurstFinder
 from lsl_emg.analysis.conditioning.conditioners import BandPass, LiveConditioner
 from lsl_emg.analysis.conditioning.envelope import Envelope
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.model.signals import Chunk
+from lsl_emg.model.signals import Chunk, join_chunks
 from lsl_emg_apps.viewer.state.signals.stream import Stream
 from lsl_emg_apps.viewer.state.signals.track import Track
 
@@ -66,8 +64,8 @@ class Conditioning:
     def _hand_over(self) -> None:
         chunks, self._unchecked = self._unchecked, []
         if chunks:
-            samples = np.concatenate([chunk.samples for chunk in chunks])
-            self._finder.feed(samples, np.concatenate([chunk.times_s for chunk in chunks]))
+            joined = join_chunks(chunks)
+            self._finder.feed(joined.samples, joined.times_s)
 
     def _start_filters(self) -> None:
         self._filter = self._new_filter()

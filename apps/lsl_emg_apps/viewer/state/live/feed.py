@@ -5,15 +5,13 @@ import math
 import time
 from collections.abc import Callable
 
-import numpy as np
-
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.selection import Choice, choose_channels, excerpt_s
 from lsl_emg.model.markers import MarkerDecoder, has_markers, is_markers
-from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo
+from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo, join_chunks
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import FoundStream
-from lsl_emg_apps.gui.following import Follower
+from lsl_emg.streams.inlets.follower import Follower
 from lsl_emg_apps.viewer.state.live.analyzer_streams import join_analysis
 from lsl_emg_apps.viewer.state.live.conditioning import Conditioning
 from lsl_emg_apps.viewer.state.session import Listing, Session, State, describe
@@ -123,9 +121,7 @@ class Feed:
             span_s = abs(chunk.times_s[-1] - self._excerpt[0].times_s[0])
             if span_s < wanted_s and len(self._excerpt) < _MAX_EXCERPT_CHUNKS:
                 return
-            samples = np.concatenate([each.samples for each in self._excerpt])
-            chunk = Chunk(samples, np.concatenate([each.times_s for each in self._excerpt]))
-            self._excerpt = []
+            chunk, self._excerpt = join_chunks(self._excerpt), []
             self._show(self._choose(info, chunk))
         self._take(chunk)
 

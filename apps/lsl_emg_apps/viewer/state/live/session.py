@@ -46,7 +46,8 @@ class LiveSession(Session):
         before, self.choices = self.choices, choices
         if (before.described, before.stream) != (choices.described, choices.stream):
             for key, feed in list(self._feeds.items()):
-                if feed.found.type.casefold() == "emg":  # `poll` connects to it anew
+                is_named = feed.found.name in (*(before.stream or ()), *(choices.stream or ()))
+                if is_named or feed.found.type.casefold() == "emg":  # `poll` connects to it anew
                     self._feeds.pop(key).follower.request_stop()
 
     def poll(self, *, is_paused: bool) -> None:

@@ -4,7 +4,7 @@ import dataclasses
 from collections import deque
 from pathlib import Path
 
-from lsl_emg.analysis.settings import settings_toml
+from lsl_emg.model.settings_file import to_toml
 from lsl_emg.model.signals import Marker
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
@@ -100,7 +100,7 @@ class Jobs:
     def start_analyzer(self, stream_name: str, choices: Choices) -> None:
         if stream_name in self._analyzers:
             return
-        if folder := self._new_path("results", "", settings=settings_toml(choices.settings)):
+        if folder := self._new_path("results", "", settings=to_toml(choices.settings)):
             flags = dataclasses.replace(
                 choices, stream=(stream_name,), bursts=None, start_s=None, stop_s=None
             ).flags()
@@ -137,7 +137,8 @@ class Jobs:
             for program in programs:
                 program.request_stop()
             for program in programs:
-                program.stop()
+                # These two may still be writing what cannot be had again.
+                program.stop(150.0 if role in ("analyzer", "recorder") else 15.0)
         self._clear_ended()
         self._markers.close()
 

@@ -41,7 +41,8 @@ class ExportDialog(QtWidgets.QDialog):
         column.setContentsMargins(16, 14, 16, 14)
         column.addLayout(rows)
         self.export_button = add_buttons(self, column, "Export…")
-        self.format.currentIndexChanged.connect(lambda _: self._offer())
+        for choice in (self.format, self.signal):
+            choice.currentIndexChanged.connect(lambda _: self._offer())
         self.accepted.connect(self._export)
         self._offer()
 
@@ -50,15 +51,14 @@ class ExportDialog(QtWidgets.QDialog):
         return _FORMATS[self.format.currentText()]
 
     def _offer(self) -> None:
-        for widget in (self.signal, self.scale):
-            widget.setEnabled(self._format != "kuehl")
+        self.signal.setEnabled(self._format != "kuehl")
+        self.scale.setEnabled(self.signal.isEnabled() and self.signal.currentText() != "Raw")
         for widget in (self.subject, self.task):
             widget.setEnabled(self._format == "bids")
 
     def _export(self) -> None:
-        flags = []
-        if self.signal.isEnabled():
-            flags += [_SIGNALS[self.signal.currentText()], _SCALES[self.scale.currentText()]]
+        choices = ((self.signal, _SIGNALS), (self.scale, _SCALES))
+        flags = [flag_of[each.currentText()] for each, flag_of in choices if each.isEnabled()]
         for flag, field in (("--subject", self.subject), ("--task", self.task)):
             if field.isEnabled() and field.text().strip():
                 flags.append(f"{flag}={field.text().strip()}")

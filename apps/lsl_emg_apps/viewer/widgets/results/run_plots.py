@@ -8,11 +8,12 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
 from lsl_emg.model.findings import BURST_COLUMNS
 from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
-from lsl_emg_apps.viewer.state.results import FAILURE_NEAR, TASK_FAILURE, Analysis, ChannelResults
+from lsl_emg_apps.viewer.state.results import Analysis, ChannelResults
 from lsl_emg_apps.viewer.state.view import Lane, View
 from lsl_emg_apps.viewer.widgets.common.inputs import point_of
 from lsl_emg_apps.viewer.widgets.common.labels import font

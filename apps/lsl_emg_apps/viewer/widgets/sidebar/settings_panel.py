@@ -6,9 +6,10 @@ from typing import Any
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
-from lsl_emg.analysis.settings import Settings, load_settings, settings_toml
+from lsl_emg.analysis.settings import Settings, load_settings
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.markers import count_texts, list_counts
+from lsl_emg.model.settings_file import to_toml
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.file.saving import Saving
@@ -219,7 +220,7 @@ class SettingsPanel(QtWidgets.QWidget):
             # A slip must not put settings in place of a recording.
             path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
             try:
-                path.write_text(settings_toml(self._session.choices.settings), encoding="utf-8")
+                path.write_text(to_toml(self._session.choices.settings), encoding="utf-8")
                 self._session.notices.append(f"The settings are saved in {path}")
             except OSError as error:
                 self._refusal = explain(error)[0]

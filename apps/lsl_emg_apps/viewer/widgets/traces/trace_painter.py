@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui
 
+from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
 from lsl_emg.model.signals import Floats, Marker
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
-from lsl_emg_apps.viewer.state.results import FAILURE_NEAR, TASK_FAILURE, ChannelResults
+from lsl_emg_apps.viewer.state.live.alarms import TOLD
+from lsl_emg_apps.viewer.state.results import ChannelResults
 from lsl_emg_apps.viewer.state.scale import round_step
 from lsl_emg_apps.viewer.state.signals.stream import Stream
 from lsl_emg_apps.viewer.state.view import Lane, View
@@ -26,7 +28,7 @@ N_MARKER_ROWS = 2
 _MAX_MARKERS_DRAWN = 300
 _TICK_SPACING_PX = 70
 _PLAIN_MARKER = "#c9d1dd"
-_ALARMS = (TASK_FAILURE, "gap/", "disconnected", "stop/unarmed", "pressure/safe/failure")
+_ALARMS = (TASK_FAILURE, "gap/", "disconnected", *TOLD)
 _ROOMY_PX = 70
 
 
