@@ -1,6 +1,7 @@
 """Splits a run into sets, which are work between long rests, and keeps each one's record."""
 
 import bisect
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -38,6 +39,9 @@ SET_COLUMNS = (
 MAX_SETS = 1000  # the last one takes all that follows
 
 _CUED_REST_S = 3.0  # ends a set once the pacer has let the subject off
+_HOLD_S, _REST_AFTER_HOLD_S = 20.0, 5.0  # a hold is over at its release, and tests follow soon
+_TEST_S = 8.0  # the longest of such tests
+_LONGEST_DIP_S = 1.2  # in work that is unbroken
 _FEWEST_BETWEEN_FITS, _MOST_BETWEEN_FITS = 4, 240  # windows
 _GROWTH_BETWEEN_FITS = 0.2
 _BURSTS_KEPT_S = 60.0
@@ -50,7 +54,8 @@ class WorkSet:
     """Times are on the steady clock. The record is fitted anew each time it has grown by a part."""
 
     def __init__(self, origin_s: float, n_channels: int, bands: LogBands) -> None:
-        self.origin_s = self.last_work_s = origin_s
+        self.origin_s = self.last_work_s = self.unbroken_from_s = origin_s
+        self.may_be_test = False  # it follows a hold, or a test that does
         self.last_fit: SetFit | None = None
         self.n_until_fit = _FEWEST_BETWEEN_FITS
         self.failure_s: float | None = None
@@ -59,6 +64,13 @@ class WorkSet:
         self._n_windows = 0
         self._fit_of_all: SetFit | None = None
         self._n_bursts, self._longest_s = np.zeros((2, n_channels))
+
+    @property
+    def is_hold_or_test(self) -> bool:
+        """Whether it has ended with a long hold so far, or is one brief contraction after one."""
+        unbroken_s = self.last_work_s - self.unbroken_from_s
+        is_single = self.unbroken_from_s == self.origin_s
+        return unbroken_s >= _HOLD_S or (self.may_be_test and is_single and unbroken_s <= _TEST_S)
 
     @property
     def fit(self) -> SetFit:
@@ -109,6 +121,7 @@ class Sets:
         self._n_channels, self._bands = n_channels, bands
         self._closed: list[WorkSet] = []
         self._faint: list[Windows] = []
+        self._tests_until_s = -math.inf
 
     @property
     def is_full(self) -> bool:
@@ -148,6 +161,7 @@ class Sets:
                 if self.now is None:
                     origin_s = float(windows.steady_s[0]) - WINDOW_S
                     self.now = WorkSet(origin_s, self._n_channels, self._bands)
+                    self.now.may_be_test = origin_s < self._tests_until_s
                 n_taken = self._take(self.now, windows, is_active, stops_s)
                 yield windows[:n_taken]
             windows = windows[n_taken:]
@@ -184,6 +198,8 @@ class Sets:
                 break
             n_taken += 1
             if works:
+                if time_s - now.last_work_s > _LONGEST_DIP_S:
+                    now.unbroken_from_s = time_s - WINDOW_S
                 now.last_work_s, n_until_work = time_s, n_taken
                 now.n_until_fit -= 1
         # Faint windows join the set once its work goes on, and hindsight judges them.
@@ -209,10 +225,14 @@ class Sets:
             return False
         last = bisect.bisect(stops_s, time_s) - 1
         is_let_off = last >= 0 and stops_s[last] > max(now.origin_s, time_s - SET_ENDING_REST_S)
-        return is_let_off or rest_s > SET_ENDING_REST_S
+        return is_let_off or rest_s > (
+            _REST_AFTER_HOLD_S if now.is_hold_or_test else SET_ENDING_REST_S
+        )
 
     def _close(self, now: WorkSet) -> None:
         now.close()
+        if now.is_hold_or_test:
+            self._tests_until_s = now.last_work_s + 3 * SET_ENDING_REST_S
         if now.fit.has_worked.any():
             self._closed.append(now)
         self.now = None

@@ -19,7 +19,10 @@ _SLOPES = {"rms": RMS, "mnf": MNF, "mdf": MDF}
 _LEAST_HOLD_SHARE = 0.6  # of a set, in one burst
 _LEAST_HOLD_S = 10.0  # or each of its bursts has about this
 _LEAST_INITIAL_SHARE = 0.25  # of the first values: a steep line may start near or under 0
-_RECTIFIED = "The signal is rectified or an envelope, so it has no frequencies and no index."
+_RECTIFIED = (
+    "The signal is rectified or an envelope, so it has no frequencies and no index. The reading "
+    "goes by amplitude alone, which cannot tell fatigue from a change of force."
+)
 
 
 def main_sets(sets: Sequence[WorkSet]) -> np.ndarray:

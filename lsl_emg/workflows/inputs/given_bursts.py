@@ -117,7 +117,10 @@ def _place(span: Span, emg: Sequence[Signal]) -> tuple[str, str]:
     ]
     if not places:
         labels = [label for info in infos for label in info.labels]
-        raise InputError(f"there is no channel {span.label!r}. {suggest(span.label, labels)}")
+        raise InputError(
+            f"there is no channel {span.label!r} among those analysed. Add it to --channels, or "
+            f"correct or delete its rows. {suggest(span.label, labels)}"
+        )
     if len(places) > 1:
         raise InputError(
             f"both {places[0][0]} and {places[1][0]} have a channel {span.label!r}. Choose one "

@@ -25,6 +25,8 @@ from lsl_emg.workflows.reference_loading import load_reference
 from lsl_emg.workflows.results.folder import ResultsFolder
 from lsl_emg.workflows.results.mne_raw import to_raw
 
+_NAMED_WITH_UNIT = {"rate": "rate_hz", "band": "band_hz", "start": "start_s", "stop": "stop_s"}
+
 
 @dataclass(frozen=True, eq=False)
 class Results:
@@ -65,7 +67,7 @@ def analyze_file(
     signal: str | None = None,
     mvc: PathLike | None = None,
     reference: PathLike | None = None,
-    markers: PathLike | Sequence[PathLike | Marker] = (),
+    markers: PathLike | Sequence[PathLike | Marker | tuple[float, str]] = (),
     mechanics: PathLike | None = None,
     bursts: PathLike | Sequence[Burst | tuple[str, float, float]] | None = None,
     start_s: float | None = None,
@@ -80,7 +82,10 @@ def analyze_file(
     `signal` names one of several EMG signals. `overrides` are settings, such as `cue="go"`. The
     other options are those of the command. Warnings are in `summary["warnings"]`.
     """
+    for flag in overrides.keys() & _NAMED_WITH_UNIT:
+        raise InputError(f"There is no argument {flag!r}. Give {_NAMED_WITH_UNIT[flag]}=.")
     settings = load_settings(settings, **overrides)
+    sources = [markers] if isinstance(markers, str | os.PathLike) else markers
     described: dict[str, Any] = {"rate_hz": rate_hz, "unit": unit, "channels": channels}
     given: PathLike | list[Burst | Span] | None
     if bursts is None or isinstance(bursts, str | os.PathLike):
@@ -91,7 +96,7 @@ def analyze_file(
         settings=settings,
         mvc=None if mvc is None else load_mvc(Path(mvc), settings, **described),
         reference=None if reference is None else load_reference(Path(reference)),
-        markers=[markers] if isinstance(markers, str | os.PathLike) else list(markers),
+        markers=[Marker(*each) if isinstance(each, tuple) else each for each in sources],
         mechanics=mechanics,
         bursts=given,
         start_s=start_s,

@@ -71,6 +71,13 @@ def test_brief_contractions_after_a_hold_show_the_recovery():
     assert live == pytest.approx([30, 22, 12, 3], abs=5)
 
 
+def test_tests_soon_after_a_hold_are_sets_of_their_own():
+    tests = [part for fall in (20, 10, 0) for part in (rest(10), work(3, fall_percent=fall))]
+    channel, sets = summary_of(work(60, rms_uv=(100, 140), fall_percent=(0, 30)), *tests)
+    assert (channel["reading"], channel["fatigue_index"]) == ("fatigue", pytest.approx(30, abs=3))
+    assert column(sets, "end_index") == pytest.approx([30, 20, 10, 0], abs=5)
+
+
 @pytest.mark.parametrize(("test_s", "test_uv"), [(4, 300), (12, 200), (5, 800)])
 def test_a_maximal_test_neither_dilutes_the_hold_nor_is_its_fresh_value(test_s, test_uv):
     hold = work(60, rms_uv=(100, 150), fall_percent=(0, 25))
