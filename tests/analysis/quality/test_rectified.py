@@ -12,6 +12,12 @@ SIGNALS = {
     "raw in a converter's counts": (np.round(512 + RAW).clip(0, 1023), False),
     "raw that drifts": (RAW + 20_000 + 300 * RUN.times_s, False),
     "raw and slow, on an offset": (512 + np.convolve(RAW, np.ones(12) / 12, "same"), False),
+    "raw under hum, on an offset": (RAW + 1100 + 800 * np.sin(100 * np.pi * RUN.times_s), False),
+    "raw that drifts over 0": (
+        RAW / 3 + 400 * np.sin(100 * np.pi * RUN.times_s) + 300 * RUN.times_s - 300,
+        False,
+    ),
+    "raw under movement, on an offset": (RAW / 5 + 9000 + 900 * np.sin(20 * RUN.times_s), False),
     "rectified": (abs(RAW), True),
     "half-wave": (RAW.clip(0), True),
     "low-passed": (signal.sosfiltfilt(signal.butter(2, 6, fs=1000, output="sos"), abs(RAW)), True),
