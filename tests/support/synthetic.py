@@ -166,6 +166,7 @@ def _tired_hold(rng):
     return shaped([(2, 0), (2.3, 30), (12, 30), *corners, (times_s[-1] + 0.3, 0)], rng, [30])
 
 
+_PEAKS_S = 2.6 + 1.7 * np.arange(4)
 # Each is one burst for each of its labels.
 SHAPES = {
     "trailing activity": lambda rng: shaped(plateaus((1, 50), (0.3, 0), (0.3, 4)), rng, [2.5]),
@@ -176,6 +177,11 @@ SHAPES = {
     "a tired hold": _tired_hold,
     "a ramp of 20 s": lambda rng: shaped([(3, 0), (23, 30), (33, 30), (53, 0)], rng, [28]),
     "repetitions that never rest": lambda rng: restless(10, rng),
+    "repetitions that peak": lambda rng: shaped(
+        [(2, 0), *[(t + s, size) for t in _PEAKS_S for s, size in ((0, 22), (0.7, 5), (1.1, 5))]],
+        rng,
+        _PEAKS_S,
+    ),
     "shallow valleys": lambda rng: restless(15, rng),
     "holds with a tense rest": lambda rng: shaped(
         plateaus(*[(5, 60), (5, 10)] * 4), rng, 4 + 10 * np.arange(4)

@@ -15,6 +15,7 @@ from lsl_emg.model.signals import Bools, Floats, Marker
 
 _KEPT_S = 5.0
 _MOST_KEPT_VALUES = 1 << 23
+_MOST_UNSEEN_S = 5.0
 _MOST_SPOILT_SHARE = 0.1  # of a burst's energy, in blocks that are artefacts
 
 
@@ -82,12 +83,18 @@ class BurstLog:
         self._past = _Past()
         self._was_active = np.zeros((len(labels), 1), dtype=bool)
         self._open: dict[int, _Open] = {}
+        # Until its first burst, a channel may yet turn out to have been in one all along.
+        self._maybe_open: dict[int, _Open] = {}
+        self._warnings: list[str] = []
         self._ended: list[_Ended] = []
         self._markers: list[Marker] = []
         self._segment_start = 0
 
     def add(self, piece: Conditioned, late_onsets: Collection[tuple[int, int]]) -> None:
         """`late_onsets` are the (sample, channel) at which bursts show that began earlier."""
+        if piece.start_sample == 0:
+            start_s = float(piece.times_s[0])
+            self._maybe_open = {c: _Open(0, start_s, False, 0) for c in range(len(self._labels))}
         self._forget_old()
         self._past.append(piece)
         active = np.hstack([self._was_active, piece.active.T])
@@ -105,13 +112,14 @@ class BurstLog:
         """A gap or the end follows."""
         for channel in sorted(self._open):
             self._end(channel, self._past.stop)
-        self._was_active = np.zeros_like(self._was_active)
+        self._was_active, self._maybe_open = np.zeros_like(self._was_active), {}
         self._segment_start = self._past.stop
 
     def report(self, findings: Findings) -> None:
         """Move the new markers and the bursts that have ended into `findings`."""
         findings.edges += self._markers
-        ended, self._ended, self._markers = self._ended, [], []
+        findings.warnings += self._warnings
+        ended, self._ended, self._markers, self._warnings = self._ended, [], [], []
         if not ended:
             return
         measured = self._meter.measure([(each.channel, each.samples_uv) for each in ended])
@@ -140,6 +148,17 @@ class BurstLog:
             )
 
     def _begin(self, channel: int, start: int, is_late: bool) -> None:
+        from_start = self._maybe_open.pop(channel, None)
+        if is_late and start - self._segment_start > _MOST_UNSEEN_S * self._rate_hz:
+            self._warnings.append(
+                f"Channel {self._labels[channel]!r} was active from the start, which showed only "
+                f"after {start / self._rate_hz:.0f} s. The fatigue trend lacks that time. For a "
+                "trend of it, give --hold, and --stop at the release."
+            )
+        if is_late and from_start and self._is_unbroken(channel, from_start, start):
+            self._open[channel] = from_start
+            self._markers.append(Marker(from_start.onset_s, f"onset/{self._labels[channel]}"))
+            return
         if is_late:
             # No further back than what is kept, and the last missing sample.
             first = max(start - self._n_kept, self._segment_start)
@@ -174,6 +193,9 @@ class BurstLog:
         piece, place = self._past.find(sample)
         return not np.isnan(piece.samples_uv[place, channel])
 
+    def _is_unbroken(self, channel: int, burst: _Open, stop: int) -> bool:
+        return not np.isnan(self._past.read(channel, burst.n_saved, stop)[0]).any()
+
     def _take(self, channel: int, burst: _Open, stop: int) -> Floats:
         samples_uv, is_artifact = self._past.read(channel, burst.n_saved, stop)
         if is_artifact.any():
@@ -191,4 +213,11 @@ class BurstLog:
         for channel, burst in self._open.items():
             if burst.n_saved < first:
                 self._save(channel, burst, self._past.stop)
+        for channel, burst in list(self._maybe_open.items()):
+            if burst.n_saved >= first:
+                continue
+            if self._is_unbroken(channel, burst, self._past.stop):
+                self._save(channel, burst, self._past.stop)
+            else:
+                del self._maybe_open[channel]
         self._past.forget_before(first)

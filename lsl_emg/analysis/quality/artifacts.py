@@ -17,6 +17,7 @@ _JUMP_SHARE = 0.4  # of the squares of all steps between samples, over two block
 _JUMP_KEPT_SHARE = 0.6
 _JUMP_LASTS_S = 0.08  # longer than a heartbeat's spike
 _MOST_PEAK_OVER_MEAN = 25.0
+_BESIDE_SPIKE_S = 0.25
 _SLOW_S = 0.02
 _MOST_SLOW_SHARE = 0.85
 
@@ -98,7 +99,13 @@ class ElectrodeFaults:
 def is_unlike_emg(burst_uv: Floats, rate_hz: float) -> bool:
     """Whether a spike towers over a burst, or nearly all its power lies below about 20 Hz."""
     sizes = abs(burst_uv)
-    if sizes.max() > _MOST_PEAK_OVER_MEAN * sizes.sum() / len(sizes):
+    peak, reach = int(sizes.argmax()), round(_BESIDE_SPIKE_S * rate_hz)
+    least_mean = sizes[peak] / _MOST_PEAK_OVER_MEAN
+    # A lift towers over its hold too, but not over its own neighbours.
+    if (
+        sizes.sum() < least_mean * len(sizes)
+        and sizes[max(peak - reach, 0) : peak + reach].mean() < least_mean
+    ):
         return True
     size = round(_SLOW_S * rate_hz)
     groups = in_groups(burst_uv[: len(burst_uv) - len(burst_uv) % size], size)

@@ -122,6 +122,14 @@ def test_a_hold_from_the_first_sample_is_one_incomplete_burst(rate_hz, seconds, 
     assert burst.offset_s == pytest.approx(min(seconds, 20), abs=0.05)
 
 
+@pytest.mark.parametrize("cuts", [(), range(500, 8000, 500)])
+def test_a_hold_that_shows_only_by_its_release_is_whole_and_warned_of(cuts, rng):
+    findings = find(emg([(0, 30)], 250, rng, snr_db=25).samples_uv, 250, cuts=cuts)
+    np.testing.assert_allclose(spans_s(findings), [(0, 30)], atol=0.05)
+    assert findings.bursts[0].parameters["rms_uv"] == pytest.approx(89, rel=0.03)
+    assert ["--hold" in text for text in findings.warnings] == [True]
+
+
 @pytest.mark.parametrize("slope", [0, 0.5, 1], ids=["white", "pink", "brown"])
 def test_noise_of_any_colour_is_no_hold(slope, rng):
     spectrum = np.fft.rfft(rng.normal(size=20_000)) / np.arange(1, 10_002) ** slope

@@ -7,7 +7,7 @@ import pytest
 from scipy.io import loadmat
 
 from tests.support.finding import find, new_finder
-from tests.support.synthetic import NOISE_UV, emg, hum
+from tests.support.synthetic import NOISE_UV, emg, hum, plateaus, restless, shaped
 
 BURSTS_S = [(2, 3), (5, 6), (8, 9), (11, 12)]
 
@@ -61,6 +61,18 @@ def test_an_electrode_fault_marks_its_burst_alone(fault):
     findings, _ = _judged(case.samples_uv + FAULTS[fault](case.times_s))
     marks = {(round(burst.onset_s - 0.3), burst.artifact) for burst in findings.bursts}
     assert marks == {(2, False), (5, True), (8, False), (11, False)}
+
+
+def test_a_hold_is_no_artefact_for_its_lift_or_for_a_few_clipped_samples():
+    samples_uv = shaped(plateaus((2, 100), (40, 10)), np.random.default_rng(2)).samples_uv
+    for limit in (np.inf, np.sort(abs(samples_uv))[-12]):
+        findings, _ = _judged(samples_uv.clip(-limit, limit))
+        assert [burst.artifact for burst in findings.bursts] == [False]
+
+
+def test_repetitions_that_never_rest_are_not_called_weak():
+    samples_uv = restless(22, np.random.default_rng(2), n=20).samples_uv
+    assert _judged(samples_uv[2000:])[1][0]["problems"] == []
 
 
 def test_each_bad_channel_is_warned_of_once():

@@ -129,7 +129,7 @@ def _scored(real, tuning):
 
 def _paced(hold, rng):
     """The hold turned up and down in a rhythm: repetitions that waver, and then a hold."""
-    period_s, duty, valley_db = rng.uniform(1.5, 5), rng.uniform(0.4, 0.75), rng.uniform(12, 30)
+    period_s, duty, valley_db = rng.uniform(1.5, 5), rng.uniform(0.4, 0.75), rng.uniform(11, 25)
     start, stop = ((hold.truth_s[0] + [3, -3]) * hold.rate_hz).astype(int)
     samples = hold.samples[start:stop] - np.median(hold.samples)
     edges_s = np.cumsum(np.tile([1 - duty, duty], 50) * period_s * rng.uniform(0.9, 1.1, 100))
@@ -137,8 +137,9 @@ def _paced(hold, rng):
     edges_s = edges_s[: (edges_s < 0.6 * end_s).sum() // 2 * 2]
     edges_s[-1] = end_s
     is_on = edges_s.searchsorted(np.arange(len(samples)) / hold.rate_hz) % 2
-    gain_db = valley_db * uniform_filter1d(is_on.astype(float), round(0.3 * hold.rate_hz))
-    rest = rng.normal(0, samples.std() * 10 ** (-rng.uniform(0, 20) / 20), round(hold.rate_hz))
+    n_ramp = round(rng.uniform(0.1, 0.35) * period_s * hold.rate_hz)
+    gain_db = valley_db * uniform_filter1d(is_on.astype(float), n_ramp)
+    rest = rng.normal(0, samples.std() * 10 ** (-rng.uniform(0, 30) / 20), round(hold.rate_hz))
     samples = np.r_[rest, samples * 10 ** (gain_db / 20)]
     truth_s = 1 + edges_s.reshape(-1, 2).mean(axis=1)
     return dataclasses.replace(hold, kind="paced", samples=samples, truth_s=truth_s)

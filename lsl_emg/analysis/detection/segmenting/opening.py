@@ -36,7 +36,9 @@ class Opening:
     def learn(self, mean_db: float, background_db: float) -> bool:
         """Return whether the level is still the first guess at rest."""
         gain = STEP_S / min(self.age_s + _FIRST_S, HOLD_S)
-        self._wavering_db += gain * (abs(mean_db - background_db) - self._wavering_db)
+        # A faint burst that is missed must not hide the next one.
+        strayed_db = min(abs(mean_db - background_db), 2 * self._wavering_db + 0.1)
+        self._wavering_db += gain * (strayed_db - self._wavering_db)
         if is_first := self.age_s < _FIRST_S:
             self.first_db = mean_db
         return is_first

@@ -19,12 +19,12 @@ class Tuning:
     first_wavering_db: float = 3.6  # which is this until it is measured.
 
     # Does a new contraction begin? That takes a valley
-    valley_db: float = 6.0  # this far under the plateau,
-    valley_area_db: float = 0.6  # with so many dB·s beyond that for each second of the burst,
-    new_rise_db: float = 6.8  # and then such a rise,
-    new_rise_db_per_s: float = 1.0  # with so much more for each second of the burst.
-    plateau_fall_db_per_s: float = 2.6  # A lift's first peak is soon no measure of its hold.
-    due_share: float = 0.52  # From this share of a rhythm's period on, a repetition is due,
-    in_rhythm: float = 0.07  # and this share of such a valley is enough,
+    valley_db: float = 7.0  # this far under the plateau,
+    valley_area_db: float = 0.66  # with so many dB·s beyond that for each second of the burst,
+    new_rise_db: float = 7.0  # and then such a rise,
+    new_rise_db_per_s: float = 1.2  # with so much more for each second of the burst.
+    plateau_fall_db_per_s: float = 3.2  # A lift's first peak is soon no measure of its hold.
+    due_share: float = 0.45  # From this share of a rhythm's period on, a repetition is due,
+    in_rhythm: float = 0.06  # and this share of such a valley is enough,
     full_depth_db: float = 27.0  # or the last valley's depth over this, if that is more,
     overdue_share: float = 2.0  # until the repetition is so late.

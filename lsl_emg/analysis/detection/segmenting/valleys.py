@@ -11,7 +11,8 @@ from lsl_emg.analysis.detection.segmenting.tuning import Tuning
 
 SURE_RISE_DB = 13.0  # no hold wavers so far
 
-_PLATEAU_GAIN = STEP_S / 0.4  # a mean, so that a lone peak makes no valley of what follows
+_PLATEAU_GAIN = STEP_S / 0.25  # a mean, so that a lone peak makes no valley of what follows
+_PLATEAU_KEPT_S = 0.75  # before it falls, so that a slow descent is still a valley
 _PLATEAU_FALL_IN_VALLEY_DB = 0.3 * STEP_S  # a valley that lasts is the hold's new level
 _SCATTER_DB = 2.0  # a valley's lowest moment lies so far under its floor by chance
 
@@ -25,7 +26,7 @@ class Valleys:
     def begin(self, level_db: float) -> None:
         """A burst begins."""
         self._smooth_db = self._plateau_db = level_db
-        self._area = self._largest_area = self._valley_s = 0.0
+        self._area = self._largest_area = self._valley_s = self._since_top_s = 0.0
         self._floor_db = math.inf
 
     def feed(self, level_db: float, mean_db: float, age_s: float, period_s: float) -> float | None:
@@ -53,6 +54,10 @@ class Valleys:
         else:
             self._area = self._largest_area = self._valley_s = 0.0
             self._floor_db = math.inf
-            plateau_db = self._plateau_db - tuning.plateau_fall_db_per_s * STEP_S
-            self._plateau_db = plateau_db if plateau_db > self._smooth_db else self._smooth_db
+            self._since_top_s += STEP_S
+            if self._smooth_db >= self._plateau_db:
+                self._plateau_db, self._since_top_s = self._smooth_db, 0.0
+            elif self._since_top_s > _PLATEAU_KEPT_S:
+                fallen_db = self._plateau_db - tuning.plateau_fall_db_per_s * STEP_S
+                self._plateau_db = max(fallen_db, self._smooth_db)
         return None
