@@ -17,7 +17,7 @@ from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS
 from lsl_emg_apps.cli import COMMANDS, build_parser, load_command
 from lsl_emg_apps.experiment.plan import RunSettings, plan_experiment
 from tests.support.contract import stream_layouts
-from tests.support.squeezes import analyse, squeezes
+from tests.support.signals.squeezes import analyse, squeezes
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
@@ -46,8 +46,8 @@ def test_every_command_is_in_the_manual():
 
 
 def test_every_benchmark_in_the_manual_exists():
-    names = set(re.findall(r"-m tests\.benchmarks\.(\w+)", MANUAL))
-    assert "faults" in names
+    names = set(re.findall(r"-m tests\.benchmarks\.([\w.]*\w)", MANUAL))
+    assert "runs.faults" in names
     assert [name for name in names if not find_spec(f"tests.benchmarks.{name}")] == []
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyxdf
 
-from tests.support.squeezes import read_rows
+from tests.support.signals.squeezes import read_rows
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -10,7 +10,7 @@ from lsl_emg import analyze_file, load_settings, read_file
 from lsl_emg.model.settings_file import load_toml
 from lsl_emg.reports.runs_index import write_index
 from lsl_emg_apps.experiment.plan import plan_experiment
-from tests.support.squeezes import read_rows
+from tests.support.signals.squeezes import read_rows
 
 V1 = Path(__file__).with_name("stored") / "v1"
 

@@ -217,7 +217,7 @@ def _reader_of(path: Path, start: bytes) -> str:
         raise InputError("it is an archive. Unpack it first.")
     raise InputError(
         "it is in no known format. Export it as text, EDF, BDF, C3D, MATLAB, HDF5, TDMS, "
-        ".xlsx, WAV, .npy or XDF."
+        ".xlsx, WAV, .npy, XDF, BrainVision, WFDB, .acq or .smr."
     )
 
 

@@ -112,6 +112,7 @@ def _wanted(
             for signal in emg
         ]
         emg = emg or [signal for signal in sampled if _has_muscles(signal.info)]
+        emg = emg or [signal for signal in sampled if _has_spare_inputs(signal.info)]
     if not names:
         return emg
     labelled = [s for s in sampled if any(re.search(r"[^\d-]", str(n)) for n in _own(names, s))]
@@ -217,6 +218,13 @@ def _has_muscles(info: SignalInfo) -> bool:
         or (has_own_types and channel.type.casefold() == "emg")
         for channel in info.channels
     )
+
+
+def _has_spare_inputs(info: SignalInfo) -> bool:
+    kinds = (
+        kind for each in info.channels for kind in (kind_of(each.label), kind_of_type(each.type))
+    )
+    return kind_of(info.type) == "EEG" and "Aux" in kinds
 
 
 def _own(names: Sequence[str | int], signal: Signal) -> list[str | int]:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from lsl_emg import Analyzer, Channel, InputError, SignalInfo
 from lsl_emg.model.findings import Findings, burst_values
-from tests.support.squeezes import ONSETS_S, RATE_HZ, analyse, describe, squeezes
+from tests.support.signals.squeezes import ONSETS_S, RATE_HZ, analyse, describe, squeezes
 
 EMG_UV = squeezes()
 TIMES_S = 900 + np.arange(len(EMG_UV)) / RATE_HZ

@@ -8,7 +8,7 @@ import pytest
 from lsl_emg import Outlet
 from lsl_emg_apps.cli import COMMANDS, load_command, main
 from tests.support.lsl import unique_name, wait_until
-from tests.support.squeezes import describe
+from tests.support.signals.squeezes import describe
 
 
 @pytest.mark.parametrize("command", COMMANDS)

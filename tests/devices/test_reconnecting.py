@@ -8,8 +8,8 @@ from lsl_emg.devices.reconnecting import LinkLostError, Reconnecting
 from lsl_emg.devices.simulation.faults import CUTS_VARIABLE, Faults
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.signals import Channel, Marker, SignalInfo, Source
-from tests.support.devices import Heard
 from tests.support.lsl import wait_until
+from tests.support.stand_ins.devices import Heard
 
 
 @pytest.fixture(autouse=True)

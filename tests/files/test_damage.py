@@ -13,7 +13,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.reading import read_file
 from tests.files.text.test_programs import PROGRAMS
 from tests.files.text.test_variety import ONE_CHANNEL, VARIETY
-from tests.support.recordings import EMG
+from tests.support.files.recordings import EMG
 
 TEXTS = [*VARIETY.values(), *ONE_CHANNEL.values(), *(text for text, *_ in PROGRAMS.values())]
 UNFORESEEN = "of a kind that is not supported"  # only a library's own failure may say that

@@ -11,7 +11,7 @@ from lsl_emg.files.reading import read_file
 from lsl_emg.model.markers import count_texts
 from lsl_emg.model.signals import Marker
 from lsl_emg_apps.cli import main
-from tests.support.recordings import EMG, read_text, rows
+from tests.support.files.recordings import EMG, read_text, rows
 
 MARKERS = [Marker(0.5, "gö"), Marker(1.414, "stop"), Marker(1200.25, "gö")]
 CLEAN = "time_s,event\n0.5,gö\n1.414,stop\n1200.25,gö\n"

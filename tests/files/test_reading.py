@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from lsl_emg.errors import InputError
-from lsl_emg.files.reading import find_recordings
+from lsl_emg.files.reading import find_recordings, read_file
 from lsl_emg.model.signals import BIPOLAR
 from lsl_emg_apps.cli import main
-from tests.support.recordings import EMG, assert_emg, read_text, rows
+from tests.support.files.recordings import EMG, assert_emg, read_text, rows
 
 TABLE = "t,Knee (deg),Biceps (mV),Triceps (mV)\n" + rows("{t},{a},{a},{b}")
 
@@ -20,6 +20,15 @@ TABLE = "t,Knee (deg),Biceps (mV),Triceps (mV)\n" + rows("{t},{a},{a},{b}")
 @pytest.mark.parametrize("name", ["Triceps", "triceps", "Triceps (mV)", "2", 2])
 def test_a_channel_is_chosen_by_label_or_by_its_number_in_info(tmp_path, name):
     assert_emg(read_text(tmp_path, TABLE, channels=[name]), ["Triceps"], "mV", emg=EMG[:, 1:])
+
+
+def test_a_number_past_the_channels_never_takes_the_time_column(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text(
+        "time,left,right\n" + "".join(f"{k / 1000},{k % 7},{k % 5}\n" for k in range(99))
+    )
+    with pytest.raises(InputError, match="1 left, 2 right"):
+        read_file(path, channels=["2", "3"])
 
 
 def test_a_misspelt_channel_gets_a_suggestion(tmp_path):

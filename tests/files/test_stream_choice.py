@@ -10,8 +10,8 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.markers import recording_markers
 from lsl_emg.files.reading import read_file
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
-from tests.support.recordings import EMG, SENDERS, TIMES_S, assert_emg, sent
-from tests.support.xdf import whole, write_xdf
+from tests.support.files.recordings import EMG, SENDERS, TIMES_S, assert_emg, sent
+from tests.support.files.xdf import whole, write_xdf
 
 
 def stream(name, kind, *labels, rate_hz=1000, times_s=TIMES_S):
@@ -50,6 +50,16 @@ def test_an_eeg_amplifiers_muscles_and_triggers_are_found(tmp_path):
     assert recording.signals[0].info.labels == ("EMG_FDI", "Biceps")
     markers = [(round(marker.time_s, 6), marker.text) for marker in recording_markers(recording)]
     assert markers == [(100.3, "5"), (101.3, "5")]
+
+
+def test_an_unlabelled_spare_input_is_taken_aloud_and_fz_is_on_the_scalp(tmp_path):
+    info, chunk = sent(SENDERS["actichamp"], seconds=2)
+    first = next(k for k, channel in enumerate(info.channels) if channel.type == "EEG")
+    channels = [replace(c, label="Fz") if k == first else c for k, c in enumerate(info.channels)]
+    path = write_xdf(tmp_path / "a.xdf", [(replace(info, channels=tuple(channels)), chunk)])
+    recording = read_file(path)
+    assert recording.signals[0].info.labels == ("AUX_1",)
+    assert "Fz" in (said := " ".join(recording.warnings)) and "force plate" not in said
 
 
 def test_a_stream_is_chosen_by_name(tmp_path):

@@ -8,10 +8,10 @@ from lsl_emg.model.senders.stream_xml import SAMPLE_FORMATS
 from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from tests.support.files.xdf import extreme_samples, load_with_pyxdf, whole
 from tests.support.lsl import unique_name, wait_until
 from tests.support.platforms import not_under_wine
-from tests.support.recording import Record, find_labrecorder, labrecorder
-from tests.support.xdf import extreme_samples, load_with_pyxdf, whole
+from tests.support.programs.recording import Record, find_labrecorder, labrecorder
 
 
 def count_samples(path, filler):

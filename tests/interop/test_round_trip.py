@@ -13,11 +13,11 @@ from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
-from tests.support.commands import Running
-from tests.support.far_sender import bursts_uv
+from tests.support.files.xdf import whole
 from tests.support.lsl import unique_name, wait_until
-from tests.support.recording import Record
-from tests.support.xdf import whole
+from tests.support.programs.commands import Running
+from tests.support.programs.recording import Record
+from tests.support.stand_ins.far_sender import bursts_uv
 
 N_BURSTS = 8
 

@@ -12,19 +12,19 @@ import pyxdf
 from numpy.testing import assert_array_equal
 
 from lsl_emg.files.xdf.reader import read_xdf
-from tests.support import commands
-from tests.support.commands import Running
-from tests.support.hosts import two_hosts, why_no_hosts
+from tests.support.files.xdf import whole
 from tests.support.lsl import wait_until
-from tests.support.recording import Record
-from tests.support.xdf import whole
+from tests.support.programs import commands
+from tests.support.programs.commands import Running
+from tests.support.programs.recording import Record
+from tests.support.stand_ins.hosts import two_hosts, why_no_hosts
 
 FIRST_AFTER_REBOOT = 150_000
 
 
 @contextlib.contextmanager
 def sender(host, clock_ahead_s, first_sample, cwd):
-    command = [sys.executable, "-m", "tests.support.far_sender", str(first_sample)]
+    command = [sys.executable, "-m", "tests.support.stand_ins.far_sender", str(first_sample)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
     with subprocess.Popen([*host.prefix(clock_ahead_s), *command], cwd=cwd, **pipes) as process:
         try:

@@ -4,7 +4,7 @@ import pytest
 
 from lsl_emg.analysis.settings import load_settings
 from lsl_emg.reports.methods_paragraph import describe_methods
-from tests.support.tiring import analyse, tiring_run
+from tests.support.signals.tiring import analyse, tiring_run
 
 ELECTRODES = {"muscles": {"m1": "biceps brachii"}, "kind": "Ag/AgCl", "spacing_mm": 20}
 

@@ -3,8 +3,8 @@ import shutil
 from pathlib import Path
 
 from lsl_emg.reports.runs_index import write_index
-from tests.support.squeezes import read_rows
-from tests.support.tiring import analyse, tiring_run
+from tests.support.signals.squeezes import read_rows
+from tests.support.signals.tiring import analyse, tiring_run
 
 RELEASED = Path(__file__).parents[1] / "stored" / "v1" / "results"
 

@@ -15,9 +15,9 @@ from lsl_emg.streams.outlets.derived import DerivedOutlets
 from lsl_emg.workflows.results.in_python import Results
 from lsl_emg_apps.cli import COMMANDS, build_parser
 from lsl_emg_apps.experiment.plan import RunSettings
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, confine, plain_inlet, unique_name
-from tests.support.squeezes import analyse, describe, squeezes
+from tests.support.programs.commands import Running
+from tests.support.signals.squeezes import analyse, describe, squeezes
 
 RETURNED = (Findings, TrendPoint, Recording, Signal, Results, Inlet)
 PRIVATE = {
@@ -30,7 +30,7 @@ PRIVATE = {
         "unmatched_patterns",
     ),
     "Inlet": ("found", "others_uids", "has_sender_ended"),
-    "Findings": ("conditioned", "extend"),
+    "Findings": ("conditioned", "extend", "force"),
     "Burst": ("__init__",),
     "SampleClock": ("lateness_s",),
     "SignalInfo": ("is_text",),
@@ -125,12 +125,27 @@ def key_lines(start, value):
             yield from key_lines(f"{start} {key}", inner)
 
 
+def table_lines():
+    analyzer = lsl_emg.Analyzer(
+        describe(), lsl_emg.Settings(cue="go", response="key", cycle="go", cocontraction=("a", "b"))
+    )
+    markers = [
+        (start_s + 3 * k, text) for k in range(3) for start_s, text in ((1.8, "go"), (2.2, "key"))
+    ]
+    analyzer.feed_markers([lsl_emg.Marker(*each) for each in markers])
+    analyzer.feed(squeezes())
+    analyzer.finish()
+    for name, table in analyzer.tables().items():
+        yield from (f"{name}.csv {place} {column}" for place, column in enumerate(table, start=1))
+
+
 def surface():
     lines = [*python_lines(), *stream_lines()]
     for command in COMMANDS:
         lines += flag_lines(build_parser(command), "")
     lines += key_lines("summary.json", analyse(squeezes(n_channels=2, seconds=30))[1])
     lines += [f"trend.csv {column}" for column in TREND_COLUMNS]
+    lines += table_lines()
     lines += [f"experiment {key}" for key in RunSettings.__dataclass_fields__]
     return list(dict.fromkeys(line for line in lines if not line.startswith("command  ")))
 

@@ -8,7 +8,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.workflows.reference_loading import load_reference
 from lsl_emg_apps.cli import main
 from tests.support.paths import STORED_V1
-from tests.support.tiring import save_ergometer_run
+from tests.support.signals.tiring import save_ergometer_run
 
 STORED = STORED_V1 / "reference"
 

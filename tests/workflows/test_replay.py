@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from lsl_emg import Chunk, Gap, read_file
 from lsl_emg.streams.outlets.outlet import marker_info
 from lsl_emg.workflows.replay import Replay
-from tests.support.squeezes import describe
-from tests.support.xdf import write_xdf
+from tests.support.files.xdf import write_xdf
+from tests.support.signals.squeezes import describe
 
 TIMES_S = np.delete(70 + np.arange(3000) / 1000, slice(1000, 1250))
 

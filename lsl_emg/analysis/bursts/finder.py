@@ -150,7 +150,9 @@ class BurstFinder:
 
     def finish(self) -> Findings:
         findings = self.interrupt(is_end=True)
-        findings.warnings += self._quality.review() + self._rectified.take_warnings(is_last=True)
+        findings.warnings += self._quality.review(is_end=True) + self._rectified.take_warnings(
+            is_last=True
+        )
         return findings
 
     def quality(self) -> list[dict[str, Any]]:

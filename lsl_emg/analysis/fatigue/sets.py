@@ -9,7 +9,10 @@ import numpy as np
 from lsl_emg.analysis.fatigue.estimator.fit import SetFit
 from lsl_emg.analysis.fatigue.estimator.record import (
     FAINT,
+    HOLD_S,
     LEVEL,
+    LONGEST_TEST_S,
+    REST_BESIDE_HOLD_S,
     WINDOW_S,
     Record,
     Singles,
@@ -39,8 +42,6 @@ SET_COLUMNS = (
 MAX_SETS = 1000  # the last one takes all that follows
 
 _CUED_REST_S = 3.0  # ends a set once the pacer has let the subject off
-_HOLD_S, _REST_AFTER_HOLD_S = 20.0, 5.0  # a hold is over at its release, and tests follow soon
-_TEST_S = 8.0  # the longest of such tests
 _LONGEST_DIP_S = 1.2  # in work that is unbroken
 _FEWEST_BETWEEN_FITS, _MOST_BETWEEN_FITS = 4, 240  # windows
 _GROWTH_BETWEEN_FITS = 0.2
@@ -70,7 +71,9 @@ class WorkSet:
         """Whether it has ended with a long hold so far, or is one brief contraction after one."""
         unbroken_s = self.last_work_s - self.unbroken_from_s
         is_single = self.unbroken_from_s == self.origin_s
-        return unbroken_s >= _HOLD_S or (self.may_be_test and is_single and unbroken_s <= _TEST_S)
+        return unbroken_s >= HOLD_S or (
+            self.may_be_test and is_single and unbroken_s <= LONGEST_TEST_S
+        )
 
     @property
     def fit(self) -> SetFit:
@@ -226,7 +229,7 @@ class Sets:
         last = bisect.bisect(stops_s, time_s) - 1
         is_let_off = last >= 0 and stops_s[last] > max(now.origin_s, time_s - SET_ENDING_REST_S)
         return is_let_off or rest_s > (
-            _REST_AFTER_HOLD_S if now.is_hold_or_test else SET_ENDING_REST_S
+            REST_BESIDE_HOLD_S if now.is_hold_or_test else SET_ENDING_REST_S
         )
 
     def _close(self, now: WorkSet) -> None:

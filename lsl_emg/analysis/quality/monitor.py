@@ -22,6 +22,7 @@ _MOST_FLAT_SHARE = 0.9
 _MOST_HUM_OVER_NOISE = 30.0
 _LEAST_SNR_DB = 6.0
 _LEAST_ACTIVE_BLOCKS = 20
+_BLOCKS_TO_KNOW_REST = 200  # a run that starts tense has no noise to show at first
 _MOST_LABELS_NAMED = 8
 
 _COUNTS = ("samples", "missing", "clipped", "blocks", "whole", "flat", "artifact", "active", "rest")
@@ -111,10 +112,12 @@ class Quality:
             start = stop
         return np.repeat(is_artifact, block, axis=1)[:, :n_samples], warnings
 
-    def review(self) -> list[str]:
+    def review(self, *, is_end: bool = False) -> list[str]:
         """Warnings of the problems that were not warned of before."""
         warnings = []
         for problem, has_it in self._problems(self._sums).items():
+            if problem == "weak" and not is_end and self._n_blocks < _BLOCKS_TO_KNOW_REST:
+                continue
             new = [c for c in np.flatnonzero(has_it).tolist() if (c, problem) not in self._warned]
             self._warned.update((channel, problem) for channel in new)
             named, others = new[:_MOST_LABELS_NAMED], new[_MOST_LABELS_NAMED:]

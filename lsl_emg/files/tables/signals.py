@@ -126,6 +126,17 @@ def _apply_choice(roles_by_table: list[list[Role]], names: Sequence[str | int]) 
         channels = sorted(channels, key=lambda role: role.type != "EMG")
     named_axes = [r for roles in roles_by_table for r in roles if r.type in _AXES and r.label]
     labels = list(dict.fromkeys(role.label for role in channels + named_axes))
+    n_channels = len({role.label for role in channels})
+    for name in names:
+        if (
+            str(name).isdecimal()
+            and str(name) not in labels
+            and n_channels < int(name) <= len(labels)
+        ):
+            numbered = ", ".join(
+                f"{k} {label}" for k, label in enumerate(labels[:n_channels][:12], 1)
+            )
+            raise InputError(f"time columns have no number. For --channels, it has: {numbered}.")
     chosen = []
     for pick in find_picks(labels, names, "it"):
         if pick.minus is None:

@@ -156,6 +156,13 @@ def listed(channels: Sequence[Evidence], limit: int = 8) -> str:
 
 def _rule_out_scalp(channels: Sequence[Evidence]) -> bool:
     """C3 is on the scalp, unless nothing else is and it is declared EMG: it is also a vertebra."""
+    plate = [channel for channel in channels if channel.type == "ForcePlate"]
+    if [channel.label.casefold() for channel in plate] == ["fz"]:  # a plate has Fx and Fy too
+        labels = [channel.label for channel in channels if channel.type is None]
+        if plate[0].declared == "EEG" or any(
+            len(scalp_sites([label, "Fz"])) > 1 for label in labels
+        ):
+            plate[0].type = None
     open_ = [channel for channel in channels if channel.type in _UNDECIDED]
     sites = scalp_sites([channel.label for channel in open_ if channel.type is None])
     on_scalp = [c for c in open_ if c.type is None and c.label in sites]

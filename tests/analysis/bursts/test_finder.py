@@ -11,9 +11,9 @@ from lsl_emg.analysis.bursts.finder import BurstFinder
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Findings
-from tests.support import synthetic
-from tests.support.finding import find, new_finder, spans_s
-from tests.support.synthetic import emg, repetitions
+from tests.support.analysis.finding import find, new_finder, spans_s
+from tests.support.signals import synthetic
+from tests.support.signals.synthetic import emg, repetitions
 
 
 def _troubled(rate_hz):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, LiveConditioner
-from tests.support.finding import find, new_finder
-from tests.support.synthetic import emg, emg_noise, hum, repetitions
+from tests.support.analysis.finding import find, new_finder
+from tests.support.signals.synthetic import emg, emg_noise, hum, repetitions
 
 TIMES_S = np.arange(10_000) / 1000
 

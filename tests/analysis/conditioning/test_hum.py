@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lsl_emg.analysis.conditioning.hum import HumTracker
-from tests.support.synthetic import emg_noise, hum
+from tests.support.signals.synthetic import emg_noise, hum
 
 TIMES_S = np.arange(10_000) / 1000
 EMG_UV = emg_noise(10_000, 1000, np.random.default_rng(0))

@@ -4,9 +4,18 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfiltfilt
 
-from tests.support import real_bursts, synthetic
-from tests.support.finding import find, spans_s
-from tests.support.synthetic import NOISE_UV, emg, f1, middles_s, plateaus, repetitions, shaped
+from tests.support.analysis.finding import find, spans_s
+from tests.support.real import bursts as real_bursts
+from tests.support.signals import synthetic
+from tests.support.signals.synthetic import (
+    NOISE_UV,
+    emg,
+    f1,
+    middles_s,
+    plateaus,
+    repetitions,
+    shaped,
+)
 
 
 @pytest.fixture
@@ -103,6 +112,15 @@ def test_each_contraction_is_one_burst_whatever_its_shape(shape, rng):
 def test_a_hold_is_kept_from_its_start_to_its_release(parts, rng):
     found_s = spans_s(find(shaped(plateaus(*parts), rng).samples_uv, 1000))
     np.testing.assert_allclose(found_s, [(2, 43)], atol=0.05)
+
+
+@pytest.mark.parametrize("period_s", [1.5, 3.5])
+def test_a_tired_hold_may_waver_in_a_rhythm(period_s, rng):
+    wavering = [(25 + period_s / 2 * k, 15 if k % 2 else 40) for k in range(1, 30)]
+    assert (
+        len(find(shaped([(2, 0), (2.1, 30), (25, 30), *wavering], rng).samples_uv, 1000).bursts)
+        == 1
+    )
 
 
 def test_a_hold_after_repetitions_is_judged_against_true_rest(rng):

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg import Analyzer, InputError, Marker, Settings, analyze_file
-from tests.support.experiments import emg_with
-from tests.support.squeezes import describe
+from tests.support.programs.experiments import emg_with
+from tests.support.signals.squeezes import describe
 
 STEPS_S = np.cumsum([2, 1.6, 2.0, 2.4, 1.8, 2.2, 2.0])
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 from lsl_emg import Analyzer, Marker, Settings
 from lsl_emg.analysis.events import record
-from tests.support.experiments import RATE_HZ, choice_task, emg_with
-from tests.support.squeezes import describe
+from tests.support.programs.experiments import RATE_HZ, choice_task, emg_with
+from tests.support.signals.squeezes import describe
 
 EMG_UV, MARKERS, PREMOTOR_S = choice_task()
 OWN_HAND = 2 * np.arange(12) + np.arange(12) % 2

@@ -10,8 +10,8 @@ from lsl_emg.analysis.mechanics.task_failure import TaskFailure
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.findings import Burst, Findings
 from lsl_emg.model.signals import Marker
-from tests.support import real_sets
-from tests.support.tiring import columns_of, protocol, rest, tiring_run, trend_of, work
+from tests.support.real import curls as real_sets
+from tests.support.signals.tiring import columns_of, protocol, rest, tiring_run, trend_of, work
 
 
 def forecast_at(columns, time_s):

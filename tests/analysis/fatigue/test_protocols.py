@@ -12,7 +12,7 @@ from lsl_emg.analysis.fatigue.sets import SET_COLUMNS
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Marker
-from tests.support.tiring import analyse, columns_of, protocol, rest, tiring_run, work
+from tests.support.signals.tiring import analyse, columns_of, protocol, rest, tiring_run, work
 
 
 def summary_of(*parts, **options):
@@ -86,6 +86,13 @@ def test_a_maximal_test_neither_dilutes_the_hold_nor_is_its_fresh_value(test_s, 
     assert channel["slopes"]["rms"]["percent_per_min"] == pytest.approx(50, abs=8)
     assert channel["fatigue_index"] == pytest.approx(25, abs=3)
     assert column(sets, "start_index") == [None, 0]
+
+
+def test_a_maximal_test_just_before_the_hold_does_not_enter_its_slopes():
+    hold = work(60, rms_uv=(450, 500), fall_percent=(0, 25))
+    channel, _ = summary_of(work(4, rms_uv=900, fall_percent=-8), rest(15), hold)
+    assert channel["slopes"]["rms"]["percent_per_min"] == pytest.approx(11, abs=5)
+    assert channel["fatigue_index"] == pytest.approx(25, abs=3)
 
 
 def test_maximal_tests_after_a_hold_count_from_the_maximal_test_before_it():

@@ -13,7 +13,7 @@ from scipy import signal
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Gap
-from tests.support.tiring import Run, columns_of, protocol, rest, tiring_run, trend_of, work
+from tests.support.signals.tiring import Run, columns_of, protocol, rest, tiring_run, trend_of, work
 
 SHORT_RUN = tiring_run(40, duration_s=16, n_channels=2, rate_hz=503.0)
 

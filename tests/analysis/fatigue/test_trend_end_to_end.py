@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from lsl_emg import analyze_file
 from lsl_emg.files.reading import read_file
 from lsl_emg_apps.cli import main
-from tests.support.tiring import (
+from tests.support.signals.tiring import (
     add_artefacts,
     analyse,
     columns_of,

@@ -11,7 +11,7 @@ from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import Chunk
-from tests.support.mechanics import burst, force_info
+from tests.support.signals.mechanics import burst, force_info
 
 ONSET_S, OFFSET_S, DELAY_S = 2.0, 7.0, 0.06
 # The share of the plateau, by the time since the force's onset.

@@ -13,7 +13,7 @@ from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import Channel, Chunk
-from tests.support.mechanics import burst, mechanics_info, squeezes
+from tests.support.signals.mechanics import burst, mechanics_info, squeezes
 
 # On paper: 20 kg × 9.80665 m/s² × 0.04 m, in a burst of 1.5 s.
 WORK_J = 7.84532

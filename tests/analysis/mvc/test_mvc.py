@@ -12,8 +12,8 @@ from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Gap
 from lsl_emg.workflows.mvc_loading import load_mvc
+from tests.support.analysis.stages import noise_with_levels
 from tests.support.paths import STORED_V1
-from tests.support.stages import noise_with_levels
 
 STORED = STORED_V1 / "mvc.json"
 EFFORTS = {(2, 5): 300, (7, 10): 400, (12, 15): 350}
@@ -105,7 +105,7 @@ def test_amplitudes_come_in_percent_of_the_same_measure_of_their_channels_mvc():
     meter = BurstMeter(["b", "a", "dead"], RATE_HZ, Settings(), maxima(a=50, b=200, dead=math.nan))
     bursts = [(channel, np.array([100.0, -100.0] * 50)) for channel in range(3)]
     percents = [[values[name] for name in meter.names[-8:-5]] for values in meter.measure(bursts)]
-    assert meter.names[-3:] == ("rms_pct_mvc", "arv_pct_mvc", "peak_pct_mvc")
+    assert meter.names[-8:-5] == ("rms_pct_mvc", "arv_pct_mvc", "peak_pct_mvc")
     assert percents[:2] == [[50, 62.5, 12.5], [200, 250, 50]]
     assert np.isnan(percents[2]).all()
 

@@ -3,7 +3,7 @@ import pytest
 
 from lsl_emg.analysis.presets.kuehl import KuehlDetector
 from lsl_emg.analysis.settings import KuehlSettings
-from tests.support.stages import runs_s, through
+from tests.support.analysis.stages import runs_s, through
 
 
 @pytest.mark.parametrize(("baseline", "n_bursts"), [("median", 1), ("mean", 0)])

@@ -14,7 +14,7 @@ from lsl_emg.analysis.presets.kuehl import KuehlDetector, envelope_filter
 from lsl_emg.analysis.presets.uhd import UhdBandPass, UhdDetector
 from lsl_emg.analysis.settings import KuehlSettings, Settings
 from lsl_emg.errors import InputError
-from tests.support.stages import noise_with_levels, runs_s, through
+from tests.support.analysis.stages import noise_with_levels, runs_s, through
 
 
 def sine(hz, seconds, rate_hz):

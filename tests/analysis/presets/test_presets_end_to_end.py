@@ -7,9 +7,9 @@ from pytest import approx
 
 from lsl_emg import analyze_file
 from lsl_emg.analysis.settings import Settings
-from tests.support.finding import find
-from tests.support.stages import noise_with_levels
-from tests.support.synthetic import emg, hum
+from tests.support.analysis.finding import find
+from tests.support.analysis.stages import noise_with_levels
+from tests.support.signals.synthetic import emg, hum
 
 TRIALS_S = [(2, 4), (7, 9), (12, 14)]
 

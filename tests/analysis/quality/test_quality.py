@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from tests.support.finding import find, new_finder
-from tests.support.synthetic import NOISE_UV, emg, hum, plateaus, restless, shaped
+from tests.support.analysis.finding import find, new_finder
+from tests.support.signals.synthetic import NOISE_UV, emg, hum, plateaus, restless, shaped
 
 BURSTS_S = [(2, 3), (5, 6), (8, 9), (11, 12)]
 
@@ -109,6 +109,7 @@ def test_a_real_loose_electrode(shared):
     block = next(value for name, value in content.items() if name.startswith("datablock"))
     findings, quality = _judged(block["data"][0, 0])
     assert ["artifacts" in each["problems"] for each in quality] == [False, False, True, False]
+    assert not any("barely" in warning for warning in findings.warnings)
     bursts = [burst for burst in findings.bursts if burst.channel == 2]
     assert all(b.artifact for b in bursts if b.onset_s < 20 and b.parameters["peak_uv"] > 2000)
     later = [burst for burst in bursts if 26 < burst.onset_s < 68]

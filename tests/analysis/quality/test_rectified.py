@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from lsl_emg.analysis.quality.rectified import RectifiedCheck
-from tests.support.tiring import tiring_run
+from tests.support.signals.tiring import tiring_run
 
 RUN = tiring_run(duration_s=12)
 RAW = RUN.samples_uv[:, 0]

@@ -10,8 +10,8 @@ from scipy.signal import butter, sosfilt
 from lsl_emg import Chunk, InputError, analyze_file
 from lsl_emg_apps.analyzer.files.folders import plan_folders
 from lsl_emg_apps.cli import main
-from tests.support.squeezes import ONSETS_S, RATE_HZ, describe, read_rows, squeezes
-from tests.support.xdf import write_xdf
+from tests.support.files.xdf import write_xdf
+from tests.support.signals.squeezes import ONSETS_S, RATE_HZ, describe, read_rows, squeezes
 
 EMG_UV = squeezes()
 TIMES_S = np.arange(len(EMG_UV)) / RATE_HZ

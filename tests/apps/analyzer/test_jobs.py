@@ -10,9 +10,9 @@ from lsl_emg import analyze_file
 from lsl_emg.workflows import file_analysis
 from lsl_emg_apps.analyzer.files import batch, one_file, workers
 from lsl_emg_apps.cli import build_parser, main
-from tests.support.experiments import save_emg
 from tests.support.lsl import wait_until
-from tests.support.squeezes import squeezes
+from tests.support.programs.experiments import save_emg
+from tests.support.signals.squeezes import squeezes
 
 
 @pytest.fixture

@@ -13,9 +13,9 @@ from lsl_emg.streams.outlets.outlet import marker_info
 from lsl_emg_apps.analyzer.live.watch import _Watch
 from lsl_emg_apps.cli import build_parser, main
 from lsl_emg_apps.flags.analysis import read_options
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
-from tests.support.squeezes import ONSETS_S, RATE_HZ, analyse, describe, read_rows, squeezes
+from tests.support.programs.commands import Running
+from tests.support.signals.squeezes import ONSETS_S, RATE_HZ, analyse, describe, read_rows, squeezes
 
 EMG_UV = squeezes()
 TIMES_S = np.arange(len(EMG_UV)) / RATE_HZ

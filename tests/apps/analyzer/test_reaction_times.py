@@ -8,10 +8,10 @@ from contextlib import ExitStack, chdir
 
 import numpy as np
 
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S
 from tests.support.paths import ROOT
-from tests.support.squeezes import read_rows
+from tests.support.programs.commands import Running
+from tests.support.signals.squeezes import read_rows
 
 PAGE = (ROOT / "docs/reaction-times.md").read_text("utf-8")
 

@@ -13,8 +13,8 @@ from lsl_emg.streams.outlets.outlet import Outlet
 from lsl_emg.workflows.mvc_loading import load_mvc
 from lsl_emg_apps.calibration import mvc_guide
 from lsl_emg_apps.cli import main
+from tests.support.analysis.stages import noise_with_levels
 from tests.support.lsl import unique_name, wait_until
-from tests.support.stages import noise_with_levels
 
 RATE_HZ = 500.0
 # With efforts and pauses of 3 s, after 5 s of rest, and with a count-in of 3 s each.

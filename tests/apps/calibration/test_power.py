@@ -11,7 +11,7 @@ from lsl_emg.model.signals import Chunk
 from lsl_emg.streams.outlets.outlet import marker_info
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.experiment.running import whole_run
-from tests.support.xdf import write_xdf
+from tests.support.files.xdf import write_xdf
 
 # One every 3 s. The fourth is a slip, and the one full stroke among the misses a last heave.
 STROKES_CM = (4, 4, 4, 2, 4, 4, 4, 4, 3, 4, 3, 2, 2, 4, 4, 4)

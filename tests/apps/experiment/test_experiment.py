@@ -12,9 +12,10 @@ from lsl_emg_apps.cli import main
 from lsl_emg_apps.experiment.folder import RunFolder
 from lsl_emg_apps.experiment.plan import example_text, plan_experiment
 from lsl_emg_apps.experiment.running.supervisor import Supervisor
-from tests.support.commands import PROGRAM, Running
 from tests.support.lsl import wait_until
-from tests.support.squeezes import read_rows
+from tests.support.platforms import not_on_windows
+from tests.support.programs.commands import PROGRAM, Running
+from tests.support.signals.squeezes import read_rows
 
 NO_DISPLAY = {"DISPLAY": "", "WAYLAND_DISPLAY": "", "QT_QPA_PLATFORM": ""}
 SIMULATED = 'participant = "P"\n[[device]]\ncommand = "simulate"\n'
@@ -35,6 +36,7 @@ def is_running(pid):
     return psutil.pid_exists(pid) and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
 
 
+@not_on_windows("always has a display")
 def test_the_example_leaves_a_whole_run_with_no_display(tmp_path):
     file = tmp_path / "e.toml"
     file.write_bytes(subprocess.check_output([*PROGRAM, "run", "--example"], timeout=60))

@@ -12,9 +12,9 @@ from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.qt import why_no_windows
 from lsl_emg_apps.process.stopping import Stop
-from tests.support.commands import Running
 from tests.support.lsl import unique_name
 from tests.support.platforms import not_under_wine
+from tests.support.programs.commands import Running
 
 only_on_linux = pytest.mark.skipif(sys.platform != "linux", reason="others always have a display")
 

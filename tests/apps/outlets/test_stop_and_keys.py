@@ -19,10 +19,10 @@ from lsl_emg_apps.cli import main
 from lsl_emg_apps.outlets import publishing, task_watch
 from lsl_emg_apps.outlets.pressure_keys import KeyFilter
 from lsl_emg_apps.process.stopping import parent_keys
-from tests.support.commands import PROGRAM
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
 from tests.support.platforms import not_on_windows
-from tests.support.windows import Sender, signal_info
+from tests.support.programs.commands import PROGRAM
+from tests.support.programs.windows import Sender, signal_info
 
 
 def send(outlet, *texts):

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.pacer.conductor import Conductor
 from lsl_emg_apps.pacer.schedule import PacerSettings, cue_at
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
+from tests.support.programs.commands import Running
 
 
 def texts_and_starts(settings, until_s):

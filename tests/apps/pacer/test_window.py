@@ -20,7 +20,7 @@ from lsl_emg_apps.pacer.feedback import Feedback
 from lsl_emg_apps.pacer.schedule import PacerSettings
 from lsl_emg_apps.pacer.window import PacerWindow
 from tests.support.lsl import TIMEOUT_S, unique_name, wait_until
-from tests.support.windows import Sender, colours_in, record_texts, signal_info
+from tests.support.programs.windows import Sender, colours_in, record_texts, signal_info
 
 
 @pytest.fixture

@@ -13,9 +13,9 @@ import pytest
 from lsl_emg_apps import console
 from lsl_emg_apps.cli import load_command, main
 from lsl_emg_apps.process import backlog
-from tests.support.commands import PROGRAM
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
 from tests.support.platforms import not_on_windows
+from tests.support.programs.commands import PROGRAM
 
 
 class Blocked(io.StringIO):

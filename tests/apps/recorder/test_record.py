@@ -22,9 +22,9 @@ from lsl_emg_apps.recorder import session as session_module
 from lsl_emg_apps.recorder import track
 from lsl_emg_apps.recorder.session import Session
 from lsl_emg_apps.recorder.status import Status, StatusDisplay, StreamStatus
+from tests.support.files.xdf import load_with_pyxdf, whole
 from tests.support.lsl import unique_name, wait_until
-from tests.support.recording import Record
-from tests.support.xdf import load_with_pyxdf, whole
+from tests.support.programs.recording import Record
 
 
 def emg_info(name):

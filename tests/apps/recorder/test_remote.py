@@ -10,9 +10,9 @@ from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import build_parser
 from lsl_emg_apps.recorder.remote.file_names import FileNames
 from lsl_emg_apps.recorder.remote.server import MAX_LINE_BYTES, RemoteControl
+from tests.support.files.xdf import load_with_pyxdf
 from tests.support.lsl import TIMEOUT_S, unique_name, wait_until
-from tests.support.recording import Record
-from tests.support.xdf import load_with_pyxdf
+from tests.support.programs.recording import Record
 
 
 def test_a_labrecorder_script_drives_two_recordings_and_a_bad_name_costs_no_run(tmp_path):

@@ -19,7 +19,7 @@ def main():
         "--recordings",
         type=Path,
         default=SHARED / "data",
-        help="a folder of real recordings, as tests/support/real_bursts.py describes it",
+        help="a folder of real recordings, as tests/support/real/bursts.py describes it",
     )
     parser.add_argument("--minutes", type=float, default=60, help="the file's length for speed")
     args = parser.parse_args()

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from tests.benchmarks.bursts import peers
-from tests.support import synthetic
+from tests.support.signals import synthetic
 
 RATES_HZ = (200, 500, 1000, 2000, 10_000)
 PEERS_RATE_HZ = 1000

@@ -10,8 +10,8 @@ import psutil
 from scipy import signal
 
 from tests.benchmarks.bursts import peers
-from tests.support import synthetic
-from tests.support.commands import PROGRAM
+from tests.support.programs.commands import PROGRAM
+from tests.support.signals import synthetic
 
 RATE_HZ = 2000
 N_CHANNELS = 8

@@ -7,9 +7,9 @@ import numpy as np
 import psutil
 import pylsl
 
-from tests.support import synthetic
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name
+from tests.support.programs.commands import Running
+from tests.support.signals import synthetic
 
 
 def report_load(n_channels=256, rate_hz=4000, chunk_s=0.01, seconds=20, warm_up_s=5):

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from tests.support.finding import find, spans_s
+from tests.support.analysis.finding import find, spans_s
 
 
 def ours(samples, rate_hz):

@@ -14,8 +14,9 @@ from lsl_emg.analysis.detection.edges import EdgeFinder
 from lsl_emg.analysis.detection.front_end.bands import STEP_S
 from lsl_emg.analysis.detection.segmenting.segmenter import Segmenter
 from lsl_emg.analysis.detection.segmenting.tuning import Tuning
-from tests.support import real_bursts, synthetic
-from tests.support.finding import find, spans_s
+from tests.support.analysis.finding import find, spans_s
+from tests.support.real import bursts as real_bursts
+from tests.support.signals import synthetic
 
 N_FOLDS = 5
 N_TRIALS = 250

@@ -15,7 +15,7 @@ from lsl_emg.analysis.conditioning.hum import HumTracker
 from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.findings import Conditioned, Findings
-from tests.support.tiring import tiring_run
+from tests.support.signals.tiring import tiring_run
 
 
 def cost(n_channels, rate_hz, duration_s, piece_s, hum_uv=30.0):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.support.real_sets import (
+from tests.support.real.curls import (
     coverage_percent,
     fit_population,
     judge,

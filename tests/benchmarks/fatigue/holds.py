@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from tests.support import real_sets
-from tests.support.tiring import analyse, columns_of
+from tests.support.real import curls as real_sets
+from tests.support.signals.tiring import analyse, columns_of
 
 RATE_HZ = 2000
 

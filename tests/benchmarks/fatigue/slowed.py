@@ -13,7 +13,7 @@ import numpy as np
 from scipy import signal
 
 from lsl_emg.files.reading import read_file
-from tests.support.tiring import analyse, columns_of
+from tests.support.signals.tiring import analyse, columns_of
 
 RATE_HZ = 1000
 

@@ -7,8 +7,8 @@ from lsl_emg.devices.clock.numbered_clock import NumberedClock
 from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.clock.unnumbered_clock import UnnumberedClock
 from lsl_emg.errors import InputError
-from tests.support.arrivals import Scenario, Traffic, stamp
-from tests.support.devices import Heard
+from tests.support.stand_ins.arrivals import Scenario, Traffic, stamp
+from tests.support.stand_ins.devices import Heard
 
 WIFI = Scenario(rate_hz=1000, packet_size=128, duration_s=60, jitter_s=0.008, loss_share=0.02)
 BLUETOOTH = Scenario(

@@ -15,8 +15,8 @@ from lsl_emg.devices.emg8x.stalls import SpoiltBlockFilter
 from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.errors import InputError, LslEmgError
-from tests.support.arrivals import ScriptedTcp, play_to_emg8x
-from tests.support.devices import Counting, Heard, skipped
+from tests.support.stand_ins.arrivals import ScriptedTcp, play_to_emg8x
+from tests.support.stand_ins.devices import Counting, Heard, skipped
 
 STEP_UV = 4.5e6 / 8 / 2**23  # of channel 1
 

@@ -10,7 +10,7 @@ from lsl_emg.devices.ergometer.links.nidaq import NiBoard
 from lsl_emg.devices.ergometer.settings import load_ergometer_settings
 from lsl_emg.model.signals import Chunk, Gap, Marker
 from tests.support.lsl import TIMEOUT_S
-from tests.support.ni_server import RIG_TOML, NiServer
+from tests.support.stand_ins.ni_server import RIG_TOML, NiServer
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from lsl_emg.devices.ergometer.settings import EmgInput, ForceInput
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.signals import Channel
-from tests.support import ni_server
+from tests.support.stand_ins import ni_server
 
 
 def test_the_board_is_set_up_as_the_file_says(start, server):

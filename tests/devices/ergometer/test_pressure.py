@@ -12,10 +12,11 @@ from lsl_emg.devices.ergometer.links.nidaq import NiBoard
 from lsl_emg.devices.ergometer.load.course import TICK_S
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.streams.outlets.publisher import Publisher
-from tests.support import commands, ni_server
 from tests.support.lsl import unique_name, wait_until
-from tests.support.ni_server import LEVEL_V, SAFE_V
 from tests.support.platforms import not_under_wine
+from tests.support.programs import commands
+from tests.support.stand_ins import ni_server
+from tests.support.stand_ins.ni_server import LEVEL_V, SAFE_V
 
 
 def pressurised(start, server, **options):
@@ -164,7 +165,7 @@ def test_a_failed_start_leaves_it_safe(start, server):
     "name", ["CTRL_BREAK_EVENT"] if sys.platform == "win32" else ["SIGINT", "SIGTERM", "SIGTSTP"]
 )
 def test_a_signal_makes_it_safe(server, rig_path, monkeypatch, request, name):
-    launcher = [sys.executable, "-m", "tests.support.ni_server", str(server.port)]
+    launcher = [sys.executable, "-m", "tests.support.stand_ins.ni_server", str(server.port)]
     monkeypatch.setattr(commands, "PROGRAM", launcher)
     flags = ("--config", rig_path, "--name", unique_name(), "--drive-pressure")
     with commands.Running("ergometer", *flags, cwd=request.config.rootpath) as running:

@@ -7,7 +7,7 @@ import pytest
 from lsl_emg.devices.ergometer.links.simulator import simulated_settings
 from lsl_emg.devices.ergometer.settings import EmgInput, load_ergometer_settings, to_toml
 from lsl_emg.errors import InputError
-from tests.support.ni_server import RIG_TOML
+from tests.support.stand_ins.ni_server import RIG_TOML
 
 
 def test_a_file_of_the_first_release_still_opens():

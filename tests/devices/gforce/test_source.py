@@ -9,7 +9,7 @@ from lsl_emg.devices.gforce.source import GForce
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.errors import InputError, LslEmgError
-from tests.support.devices import Counting, Heard, skipped
+from tests.support.stand_ins.devices import Counting, Heard, skipped
 
 STEP_UV = 12.20703125
 

@@ -8,7 +8,7 @@ from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.devices.simulation.subject import Subject
 from lsl_emg.devices.simulation.synthetic_emg import SyntheticEmg
 from lsl_emg.model.signals import Chunk
-from tests.support.mechanics import mechanics_info
+from tests.support.signals.mechanics import mechanics_info
 
 
 def mean_frequency_hz(samples, rate_hz):

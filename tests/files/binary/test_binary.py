@@ -22,8 +22,8 @@ from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.files.markers import recording_markers
 from lsl_emg.files.reading import read_file
 from lsl_emg.model.signals import Marker
-from tests.support.recordings import EMG, TIMES_S, assert_emg, rows
-from tests.support.xdf import whole
+from tests.support.files.recordings import EMG, TIMES_S, assert_emg, rows
+from tests.support.files.xdf import whole
 
 NAMES = ["Biceps", "Triceps"]
 CELLS = np.array(NAMES, dtype=object)

@@ -11,8 +11,8 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.markers import recording_markers
 from lsl_emg.files.reading import find_recordings, read_file
 from lsl_emg.model.signals import Marker
-from tests.support.recordings import EMG, assert_emg
-from tests.support.xdf import whole
+from tests.support.files.recordings import EMG, assert_emg
+from tests.support.files.xdf import whole
 
 NAMES = ["Biceps", "Triceps"]
 CODES = np.round(EMG * 10_000).astype("<i2")

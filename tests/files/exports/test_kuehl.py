@@ -13,8 +13,8 @@ from lsl_emg.files.exports import kuehl
 from lsl_emg.model.signals import Chunk, Signal
 from lsl_emg.workflows.exports.kuehl import _Mechanics
 from lsl_emg_apps.cli import main
-from tests.support.mechanics import mechanics_info
-from tests.support.tiring import save_ergometer_run, tiring_run
+from tests.support.signals.mechanics import mechanics_info
+from tests.support.signals.tiring import save_ergometer_run, tiring_run
 
 
 def export(source, out, *flags):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg.files.reading import read_file
-from tests.support.xdf import whole
+from tests.support.files.xdf import whole
 
 
 def read(folder, stamps, name="time (s)", **flags):

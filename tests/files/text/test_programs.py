@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.support.recordings import EMG, TIMES_S, assert_emg, read_text, rows
-from tests.support.xdf import whole
+from tests.support.files.recordings import EMG, TIMES_S, assert_emg, read_text, rows
+from tests.support.files.xdf import whole
 
 LVM = """LabVIEW Measurement\t
 Writer_Version\t2

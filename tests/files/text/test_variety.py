@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose
 from lsl_emg.errors import InputError
 from lsl_emg.files.text import decoding
 from lsl_emg.files.text.rows import regular as fast_rows
-from tests.support.recordings import EMG, assert_emg, read_text, rows
-from tests.support.xdf import whole
+from tests.support.files.recordings import EMG, assert_emg, read_text, rows
+from tests.support.files.xdf import whole
 
 HEADER = "Time (s),Biceps (µV),Triceps (µV)\n"
 CLEAN = HEADER + rows()

@@ -4,7 +4,7 @@ import pytest
 from lsl_emg.files.xdf import chunks
 from lsl_emg.files.xdf.samples import SampleCodec
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
-from tests.support.xdf import stream_xml
+from tests.support.files.xdf import stream_xml
 
 
 class Handmade:

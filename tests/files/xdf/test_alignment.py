@@ -8,7 +8,7 @@ from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.files.xdf.writing.writer import XdfWriter
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.outlets.outlet import marker_info
-from tests.support.xdf import stream_xml, whole, write_xdf
+from tests.support.files.xdf import stream_xml, whole, write_xdf
 
 UNIX_S = 1.79e9
 START_S = 5000.0

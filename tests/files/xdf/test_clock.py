@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.files.xdf.writing.writer import XdfWriter
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
-from tests.support.xdf import stream_xml, whole
+from tests.support.files.xdf import stream_xml, whole
 
 
 def read_back(path, true_s, measured_at_s, sender_clock, errors_s=0.0):

@@ -12,7 +12,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.xdf import chunks
 from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
-from tests.support.xdf import stream_xml, whole, write_xdf
+from tests.support.files.xdf import stream_xml, whole, write_xdf
 
 INFO = SignalInfo(name="S", rate_hz=100.0, channels=(Channel("a", "µV"),), sample_format="int16")
 

@@ -8,7 +8,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.model.channels.looks import rate_of_times
 from lsl_emg.model.channels.selection import MissingFlagError, choose_channels, excerpt_s
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
-from tests.support.recordings import SENDERS, sent
+from tests.support.files.recordings import SENDERS, sent
 
 
 def choose(name, **flags):

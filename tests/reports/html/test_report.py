@@ -13,8 +13,8 @@ from lsl_emg.model.signals import Marker
 from lsl_emg.reports.html.plot_data import PlotData, TimeBins
 from lsl_emg.reports.html.report import ReportBuilder
 from lsl_emg_apps.cli import main
-from tests.support.browser import open_browser, visit
-from tests.support.tiring import analyse, save_ergometer_run, tiring_run
+from tests.support.programs.browser import open_browser, visit
+from tests.support.signals.tiring import analyse, save_ergometer_run, tiring_run
 
 HOSTILE = "<script>document.title='x'</script><img src=\"missing.png\">"
 

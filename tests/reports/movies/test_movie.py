@@ -8,7 +8,7 @@ from lsl_emg.errors import LslEmgError
 from lsl_emg.reports.movies import encoding as movie
 from lsl_emg.reports.movies.frames import FRAME_SIZE, frame_of
 from lsl_emg_apps.cli import main
-from tests.support.tiring import analyse, tiring_run
+from tests.support.signals.tiring import analyse, tiring_run
 
 
 @pytest.fixture

@@ -8,11 +8,11 @@ from lsl_emg import Chunk, Gap, InputError, LslEmgError, Marker, Outlet, Source,
 from lsl_emg.streams import config
 from lsl_emg.streams.discovery import Discovery
 from lsl_emg.streams.outlets.publisher import Publisher
+from tests.support.files.xdf import load_with_pyxdf
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
 from tests.support.platforms import not_under_wine
-from tests.support.recording import Record
-from tests.support.squeezes import describe
-from tests.support.xdf import load_with_pyxdf
+from tests.support.programs.recording import Record
+from tests.support.signals.squeezes import describe
 
 
 def test_a_description_comes_back_as_the_same_text():

@@ -8,10 +8,10 @@ from lsl_emg import Chunk, InputError, analyze_file
 from lsl_emg.files.results.burst_table import read_burst_table, write_burst_table
 from lsl_emg.model.findings import Span
 from lsl_emg_apps.cli import main
-from tests.support.experiments import RATE_HZ, save_emg
+from tests.support.files.xdf import write_xdf
 from tests.support.paths import ROOT
-from tests.support.squeezes import describe, read_rows, squeezes
-from tests.support.xdf import write_xdf
+from tests.support.programs.experiments import RATE_HZ, save_emg
+from tests.support.signals.squeezes import describe, read_rows, squeezes
 
 
 @pytest.fixture(scope="module")

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg import InputError, analyze_file
-from tests.support.experiments import RATE_HZ, save_emg
-from tests.support.squeezes import squeezes
+from tests.support.programs.experiments import RATE_HZ, save_emg
+from tests.support.signals.squeezes import squeezes
 
 TIMES_S = np.arange(11_000) / RATE_HZ
 CLOSING_CM = 4 * np.interp((TIMES_S - 2) % 3, [0.1, 0.9, 1.5, 2], [0, 1, 1, 0]) * (TIMES_S > 2)

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg import Chunk, InputError, LslEmgError, Marker, analyze_file
-from tests.support.experiments import RATE_HZ, choice_task, save_emg
-from tests.support.squeezes import describe, squeezes
-from tests.support.xdf import write_xdf
+from tests.support.files.xdf import write_xdf
+from tests.support.programs.experiments import RATE_HZ, choice_task, save_emg
+from tests.support.signals.squeezes import describe, squeezes
 
 
 def test_each_table_is_a_data_frame_that_equals_its_file(tmp_path, monkeypatch):

@@ -14,6 +14,7 @@ SURE_RISE_DB = 13.0  # no hold wavers so far
 _PLATEAU_GAIN = STEP_S / 0.25  # a mean, so that a lone peak makes no valley of what follows
 _PLATEAU_KEPT_S = 0.75  # before it falls, so that a slow descent is still a valley
 _PLATEAU_FALL_IN_VALLEY_DB = 0.3 * STEP_S  # a valley that lasts is the hold's new level
+_HOLD_S, _WAVERING_DB = 20.0, 11.0  # so long a burst may waver threefold, even in a rhythm
 _SCATTER_DB = 2.0  # a valley's lowest moment lies so far under its floor by chance
 
 
@@ -43,7 +44,8 @@ class Valleys:
             before_s = age_s - self._valley_s
             rise_db = min(tuning.new_rise_db + tuning.new_rise_db_per_s * before_s, SURE_RISE_DB)
             is_wide = self._largest_area > share * tuning.valley_area_db * before_s
-            if is_wide and level_db - self._floor_db > share * rise_db:
+            least_db = _WAVERING_DB if before_s > _HOLD_S else 0.0
+            if is_wide and level_db - self._floor_db > max(share * rise_db, least_db):
                 self.last_depth_db = self._plateau_db - self._floor_db
                 return self._floor_db
         if self._area > 0:

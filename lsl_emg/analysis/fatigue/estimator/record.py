@@ -24,6 +24,8 @@ N_MEASURES = GRADIENTS.stop
 FAINT = 4.0  # the usual level over that of fidgeting
 TASK_REACH = 2.5  # the task's windows lie within this factor of its level at the time
 SPIKE = 1.8  # a spike's crest factor over the usual one
+HOLD_S, REST_BESIDE_HOLD_S = 20.0, 5.0  # a hold is over at its release, and tests lie close to it
+LONGEST_TEST_S = 8.0
 _NO_LEVEL = 1e-30
 _USUAL_QUANTILE = 0.75  # over the fidgeting, which may be long, and under the artefacts
 _SUSTAINED_ENTRIES = 40
@@ -86,7 +88,8 @@ class Record:
 
 def choose_windows(record: Record) -> Bools:
     """The entries that are the task and are clean: near its level, and without a spike."""
-    weight, times_s = record.weight, record.times_s[..., 0]
+    times_s = record.times_s[..., 0]
+    weight = record.weight * ~_is_test_before_hold(record.weight, times_s)
     is_active = weight > 0
     level = np.log(np.where(is_active, record.measures[..., LEVEL], _NO_LEVEL))
     level -= _usual_level(level, weight)[:, None]
@@ -98,6 +101,18 @@ def choose_windows(record: Record) -> Bools:
     chosen: Bools = is_active & (abs(level - expected) < np.log(TASK_REACH))
     crest = record.measures[..., CREST]
     return chosen & (crest < SPIKE * mean(crest, weight * chosen)[:, None])
+
+
+def _is_test_before_hold(weight: Singles, times_s: Singles) -> Bools:
+    """A brief contraction that only a short rest parts from a long hold is not that hold."""
+    is_early = times_s < LONGEST_TEST_S
+    is_later = (weight > 0) & ~is_early
+    test_end_s = np.max(times_s, axis=1, where=(weight > 0) & is_early, initial=0)
+    start_s = np.min(times_s, axis=1, where=is_later, initial=np.inf)
+    span_s = np.max(times_s, axis=1, where=is_later, initial=0) - start_s
+    is_hold = (span_s > HOLD_S) & ((weight * is_later).sum(axis=1) * WINDOW_S > 0.8 * span_s)
+    is_test: Bools = is_early & (is_hold & (start_s - test_end_s > REST_BESIDE_HOLD_S))[:, None]
+    return is_test
 
 
 def _usual_level(level: Singles, weight: Singles) -> Singles:

@@ -8,8 +8,8 @@ from lsl_emg.analysis.mechanics.join import MechanicsJoin
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.model.findings import Conditioned, Findings
 from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
-from tests.support.mechanics import force_info, mechanics_info
-from tests.support.tiring import tiring_run
+from tests.support.signals.mechanics import force_info, mechanics_info
+from tests.support.signals.tiring import tiring_run
 
 RATE_HZ = 50.0
 LOST = "force_lost"

@@ -6,7 +6,7 @@ from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import Chunk, Marker
-from tests.support.mechanics import mechanics_info, squeezes
+from tests.support.signals.mechanics import mechanics_info, squeezes
 
 RATE_HZ = 200.0
 BARS, PACE = "bars_not_closed", "pace_lost"

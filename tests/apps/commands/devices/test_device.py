@@ -9,9 +9,9 @@ import time
 import pytest
 
 from lsl_emg_apps.cli import main
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
 from tests.support.paths import DOCS
+from tests.support.programs.commands import Running
 
 PAGE = DOCS / "plugins.md"
 ODD_PLUGINS = """

@@ -5,9 +5,9 @@ from lsl_emg.devices.emg8x.links.simulator import SimulatedBoard
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
 from lsl_emg.devices.simulation.faults import CUTS_VARIABLE
 from lsl_emg_apps.cli import main
-from tests.support.commands import Running
-from tests.support.devices import Counting
 from tests.support.lsl import plain_inlet, unique_name, wait_until
+from tests.support.programs.commands import Running
+from tests.support.stand_ins.devices import Counting
 
 
 def test_a_board_is_published_with_the_rate_that_it_does_not_tell():

@@ -10,9 +10,9 @@ from lsl_emg.devices.ergometer.links import nidaq as link
 from lsl_emg.devices.ergometer.settings import ForceInput, load_ergometer_settings
 from lsl_emg.errors import InputError
 from lsl_emg_apps.cli import main
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name
-from tests.support.ni_server import RIG_TOML, NiServer
+from tests.support.programs.commands import Running
+from tests.support.stand_ins.ni_server import RIG_TOML, NiServer
 
 
 def test_plain_pylsl_reads_the_simulated_ergometer():

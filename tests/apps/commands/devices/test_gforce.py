@@ -17,11 +17,11 @@ from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.errors import LslEmgError
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.commands.devices import gforce
-from tests.support import bluez
-from tests.support.bluez import BlueZ, Peripheral
-from tests.support.commands import Running
-from tests.support.devices import Counting, skipped
 from tests.support.lsl import plain_inlet, unique_name, wait_until
+from tests.support.programs.commands import Running
+from tests.support.stand_ins import bluez
+from tests.support.stand_ins.bluez import BlueZ, Peripheral
+from tests.support.stand_ins.devices import Counting, skipped
 
 LEFT, RIGHT, HEADSET = "02:00:00:00:00:01", "02:00:00:00:00:02", "02:00:00:00:00:03"
 

@@ -8,8 +8,8 @@ from lsl_emg.model.signals import Marker
 from lsl_emg.streams.outlets.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.outlets.cues import following_cues
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
+from tests.support.programs.commands import Running
 
 
 def test_plain_pylsl_reads_the_simulated_emg():

@@ -20,8 +20,8 @@ from lsl_emg.files.reading import read_file
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.workflows.exports.processed import linear_envelope
 from lsl_emg_apps.cli import main
+from tests.support.files.xdf import whole, write_xdf
 from tests.support.platforms import not_under_wine
-from tests.support.xdf import whole, write_xdf
 
 LABELS = ("=1+1", "Fléchisseur superficiel des doigts")
 ONSETS_S = [2, 6]

@@ -29,7 +29,7 @@ from lsl_emg_apps.viewer.state.settings.choices import Choices
 from lsl_emg_apps.viewer.state.signals.stream import Stream
 from lsl_emg_apps.viewer.widgets.traces.lane_names import telling_part
 from tests.support.paths import STORED_V1
-from tests.support.windows import signal_info
+from tests.support.programs.windows import signal_info
 
 TIMES_S = np.arange(8000) / 1000
 EMG_UV = np.random.default_rng(2).normal(0, 100, 8000)

@@ -20,10 +20,10 @@ from lsl_emg_apps.viewer.state.programs.equipment import devices
 from lsl_emg_apps.viewer.state.programs.jobs import MARKER_STREAM
 from lsl_emg_apps.viewer.state.settings.form import source_facts
 from lsl_emg_apps.viewer.widgets.dialogs.equipment import EquipmentDialog
-from tests.support import bluez
+from tests.support.files.xdf import load_with_pyxdf
 from tests.support.lsl import TIMEOUT_S, unique_name
-from tests.support.windows import Driver, record_texts, signal_info
-from tests.support.xdf import load_with_pyxdf
+from tests.support.programs.windows import Driver, record_texts, signal_info
+from tests.support.stand_ins import bluez
 
 
 @pytest.fixture

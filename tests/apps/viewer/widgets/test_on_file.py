@@ -25,10 +25,10 @@ from lsl_emg_apps.viewer import launcher
 from lsl_emg_apps.viewer.state.settings.choices import Choices
 from lsl_emg_apps.viewer.widgets.dialogs import messages
 from lsl_emg_apps.viewer.widgets.dialogs.file_questions import FileQuestions
+from tests.support.files.xdf import write_xdf
 from tests.support.platforms import not_under_wine
-from tests.support.synthetic import emg
-from tests.support.windows import Driver, signal_info
-from tests.support.xdf import write_xdf
+from tests.support.programs.windows import Driver, signal_info
+from tests.support.signals.synthetic import emg
 
 START_S = 500.0
 BURSTS_S = [(2 + 4 * index, 3.5 + 4 * index) for index in range(6)]

@@ -10,7 +10,7 @@ from lsl_emg.files.xdf import chunks
 from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.files.xdf.writing.repair import repair_xdf
 from lsl_emg_apps.cli import main
-from tests.support.xdf import load_with_pyxdf, whole
+from tests.support.files.xdf import load_with_pyxdf, whole
 
 
 @pytest.fixture

@@ -16,8 +16,8 @@ from lsl_emg.files.xdf.writing import disk
 from lsl_emg.files.xdf.writing.writer import XdfWriter
 from lsl_emg.model.senders.stream_xml import SAMPLE_FORMATS
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
+from tests.support.files.xdf import extreme_samples, load_with_pyxdf, stream_xml, whole, write_xdf
 from tests.support.lsl import TIMEOUT_S, wait_until
-from tests.support.xdf import extreme_samples, load_with_pyxdf, stream_xml, whole, write_xdf
 
 INFO = SignalInfo(name="S", rate_hz=100.0, channels=(Channel("a"),))
 CHUNK = Chunk(np.ones((100, 1)), np.arange(100) / 100)

@@ -1,4 +1,4 @@
-"""Draws docs/images/detection.png: python -m tests.benchmarks.bursts.picture"""
+"""Draws docs/images/detection.png: python -m tests.benchmarks.analysis.detection_picture"""
 
 from pathlib import Path
 
@@ -7,8 +7,8 @@ import numpy as np
 
 from lsl_emg.analysis.detection.evidence.levels import Levels
 from lsl_emg.analysis.detection.front_end.bands import FRAME_S, FrontEnd
-from tests.support import synthetic
-from tests.support.finding import find
+from tests.support.analysis.finding import find
+from tests.support.signals import synthetic
 
 RATE_HZ = 1000
 # Each part's label, and its (time_s, size over the noise) corners.

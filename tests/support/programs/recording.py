@@ -7,8 +7,8 @@ import threading
 from importlib.util import find_spec
 from pathlib import Path
 
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, wait_until
+from tests.support.programs.commands import Running
 
 
 class Record(Running):

@@ -1,6 +1,6 @@
 """The ergometer: CPU load, how soon the pressure is safe, and the error of work.
 
-Run it with `python -m tests.benchmarks.ergometer`.
+Run it with `python -m tests.benchmarks.devices.ergometer`.
 """
 
 import signal
@@ -18,9 +18,9 @@ from lsl_emg.devices.ergometer.links.simulator import simulated_settings
 from lsl_emg.devices.ergometer.protocol import Converter
 from lsl_emg.devices.ergometer.settings import to_toml
 from lsl_emg.devices.simulation.subject import LOAD_KG, Subject
-from tests.support import commands
 from tests.support.lsl import confine, plain_inlet, wait_until
-from tests.support.ni_server import LEVEL_V, RIG_TOML, SAFE_V, NiServer
+from tests.support.programs import commands
+from tests.support.stand_ins.ni_server import LEVEL_V, RIG_TOML, SAFE_V, NiServer
 
 LOAD_S = 15.0
 
@@ -59,7 +59,12 @@ def measure_outlet(rig_path):
     rig_path.write_text(RIG_TOML)
     for cause in ("stall",) if sys.platform == "win32" else ("stall", "SIGINT", "SIGTERM"):
         with NiServer() as server:
-            commands.PROGRAM = [sys.executable, "-m", "tests.support.ni_server", str(server.port)]
+            commands.PROGRAM = [
+                sys.executable,
+                "-m",
+                "tests.support.stand_ins.ni_server",
+                str(server.port),
+            ]
             flags = ("--config", rig_path, "--name", cause, "--drive-pressure")
             with commands.Running("ergometer", *flags) as running:
                 if cause == "stall":

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from tests.support.commands import Running
 from tests.support.lsl import confine
+from tests.support.programs.commands import Running
 
 
 def main():

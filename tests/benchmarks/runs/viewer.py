@@ -1,6 +1,6 @@
 """The viewer's frame rate, CPU time, response and memory, live and on an hour-long file.
 
-python -m tests.benchmarks.viewer [--seconds 40] [--only 8|64|file|edit]
+python -m tests.benchmarks.runs.viewer [--seconds 40] [--only 8|64|file|edit]
 
 Each case runs the real window in a process of its own: under Xvfb if there is one and no display,
 else on the display, else off the screen. Live, a real outlet and a real analyzer feed it.
@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from tests.support.commands import Running
 from tests.support.lsl import confine
+from tests.support.programs.commands import Running
 
 RATE_HZ = 2000
 SIZE = (0, 0, 1366, 768)

@@ -17,7 +17,7 @@ from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlets.outlet import Outlet
 from tests.support.lsl import confine, unique_name
-from tests.support.recording import Record, find_labrecorder, labrecorder
+from tests.support.programs.recording import Record, find_labrecorder, labrecorder
 
 
 @contextlib.contextmanager

@@ -19,8 +19,8 @@ import psutil
 import pyxdf
 
 from lsl_emg import analyze_file, now_s
-from tests.support.commands import Running
 from tests.support.lsl import confine
+from tests.support.programs.commands import Running
 
 DEVICES = {"gForce": "gforce", "EMG8x": "emg8x", "Ergometer": "ergometer"}
 VICTIMS = ("analyzer", "EMG8x", "viewer", "gForce", "analyzer", "Ergometer", "viewer")

@@ -1,6 +1,6 @@
 """What the hub costs: reading and writing, markers, a wide live stream, and a folder's workers.
 
-Usage: python -m tests.benchmarks.pipeline [hub] [markers] [live] [jobs] [--minutes N]
+Usage: python -m tests.benchmarks.analysis.pipeline [hub] [markers] [live] [jobs] [--minutes N]
 
 `jobs` needs a quiet computer, since it measures the time on the wall. The others take CPU time.
 """

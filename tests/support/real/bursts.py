@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tests.support.synthetic import f1
+from tests.support.signals.synthetic import f1
 
 _TAKING_UP_S = 3  # taking up and dropping the load are not part of a hold to exhaustion
 _LEAST_OVERLAP = {"leg": 0.85, "armband": 0.5, "together": 0.5, "from the start": 0.85}

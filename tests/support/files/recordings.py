@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from lsl_emg.files.reading import read_file
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
-from tests.support.xdf import whole
+from tests.support.files.xdf import whole
 
 N_SAMPLES = 600
 EMG = np.random.default_rng(8).normal(scale=0.4, size=(N_SAMPLES, 2)).round(4)

@@ -1,6 +1,6 @@
 """What the report costs, in CPU time.
 
-python -m tests.benchmarks.report [minutes]
+python -m tests.benchmarks.analysis.report [minutes]
 """
 
 import os
@@ -16,7 +16,7 @@ from scipy import signal
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.model.signals import Channel, SignalInfo
 from lsl_emg.reports.html.report import ReportBuilder
-from tests.support.tiring import tiring_run
+from tests.support.signals.tiring import tiring_run
 
 RATE_HZ = 2000.0
 PIECE_S = 15.0

@@ -13,9 +13,9 @@ from lsl_emg.devices.emg8x.settings import Emg8xSettings
 from lsl_emg.devices.gforce.links.simulator import SimulatedArmband
 from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.devices.simulation.subject import Subject
-from tests.support import bluez
-from tests.support.commands import Running
 from tests.support.lsl import confine, plain_inlet, unique_name
+from tests.support.programs.commands import Running
+from tests.support.stand_ins import bluez
 
 _ADDRESS = "02:00:00:00:00:01"
 

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.support.arrivals import Scenario, Traffic, stamp, stamp_emg8x
+from tests.support.stand_ins.arrivals import Scenario, Traffic, stamp, stamp_emg8x
 
 _BLE = Scenario(rate_hz=1000, packet_size=16, interval_s=0.015, retry_share=0.05, loss_share=0.001)
 _WIFI = Scenario(rate_hz=1000, packet_size=128, jitter_s=0.008, loss_share=0.01, catch_up=20)

@@ -1,6 +1,6 @@
 """How far the pacer's markers lie from their schedule, as a consumer gets them.
 
-python -m tests.benchmarks.pacer [--seconds 60]
+python -m tests.benchmarks.devices.pacer [--seconds 60]
 """
 
 import argparse
@@ -9,8 +9,8 @@ import sys
 
 import numpy as np
 
-from tests.support.commands import Running
 from tests.support.lsl import TIMEOUT_S, confine, plain_inlet
+from tests.support.programs.commands import Running
 
 PACE_PER_MIN = 60
 

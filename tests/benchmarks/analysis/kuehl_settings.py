@@ -14,7 +14,7 @@ import numpy as np
 from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner
 from lsl_emg.analysis.presets.kuehl import KuehlDetector
 from lsl_emg.analysis.settings import KuehlSettings
-from tests.support.stages import runs_s, through
+from tests.support.analysis.stages import runs_s, through
 
 TRIED = {
     "settling_s": (0.25, 0.5, 1, 2, 5),

@@ -1,6 +1,7 @@
 """A stand-in for NI's gRPC device server with one USB-6211, for the real nidaqmx to talk to.
 
-It shares no code with the product's simulator. As a program, `python -m tests.support.ni_server
+It shares no code with the product's simulator. As a program, `python -m
+tests.support.stand_ins.ni_server
 PORT ARGUMENTS` runs `lsl-emg ARGUMENTS` with nidaqmx pointed at the stand-in on that port.
 """
 
