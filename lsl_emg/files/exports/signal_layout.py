@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.signals import Channel, Chunk, Electrodes, Floats, Gap, Marker
+from lsl_emg.model.senders.electrodes import Electrodes
+from lsl_emg.model.signals import Channel, Chunk, Floats, Gap, Marker
 
 MAX_FILLER_VALUES = 500_000_000
 MAX_EVENTS = 1_000_000

@@ -26,6 +26,7 @@ TASK_REACH = 2.5  # the task's windows lie within this factor of its level at th
 SPIKE = 1.8  # a spike's crest factor over the usual one
 HOLD_S, REST_BESIDE_HOLD_S = 20.0, 5.0  # a hold is over at its release, and tests lie close to it
 LONGEST_TEST_S = 8.0
+_UNBROKEN_SHARE, _STRONGER = 0.8, 1.3
 _NO_LEVEL = 1e-30
 _USUAL_QUANTILE = 0.75  # over the fidgeting, which may be long, and under the artefacts
 _SUSTAINED_ENTRIES = 40
@@ -89,7 +90,7 @@ class Record:
 def choose_windows(record: Record) -> Bools:
     """The entries that are the task and are clean: near its level, and without a spike."""
     times_s = record.times_s[..., 0]
-    weight = record.weight * ~_is_test_before_hold(record.weight, times_s)
+    weight = record.weight * ~_is_test_before_hold(record)
     is_active = weight > 0
     level = np.log(np.where(is_active, record.measures[..., LEVEL], _NO_LEVEL))
     level -= _usual_level(level, weight)[:, None]
@@ -103,15 +104,18 @@ def choose_windows(record: Record) -> Bools:
     return chosen & (crest < SPIKE * mean(crest, weight * chosen)[:, None])
 
 
-def _is_test_before_hold(weight: Singles, times_s: Singles) -> Bools:
-    """A brief contraction that only a short rest parts from a long hold is not that hold."""
-    is_early = times_s < LONGEST_TEST_S
-    is_later = (weight > 0) & ~is_early
-    test_end_s = np.max(times_s, axis=1, where=(weight > 0) & is_early, initial=0)
-    start_s = np.min(times_s, axis=1, where=is_later, initial=np.inf)
-    span_s = np.max(times_s, axis=1, where=is_later, initial=0) - start_s
-    is_hold = (span_s > HOLD_S) & ((weight * is_later).sum(axis=1) * WINDOW_S > 0.8 * span_s)
-    is_test: Bools = is_early & (is_hold & (start_s - test_end_s > REST_BESIDE_HOLD_S))[:, None]
+def _is_test_before_hold(record: Record) -> Bools:
+    """A brief, stronger contraction that a short rest parts from a long hold is not that hold."""
+    weight, starts_s, ends_s = record.weight, record.times_s[..., 1], record.times_s[..., 2]
+    is_early = ends_s < LONGEST_TEST_S
+    early, later = weight * is_early, weight * ~is_early
+    start_s = np.min(starts_s, axis=1, where=later > 0, initial=np.inf)
+    rest_s = start_s - np.max(ends_s, axis=1, where=early > 0, initial=0)
+    span_s = np.max(ends_s, axis=1, where=later > 0, initial=0) - start_s
+    is_hold = (span_s > HOLD_S) & (later.sum(axis=1) * WINDOW_S > _UNBROKEN_SHARE * span_s)
+    level = np.where(weight > 0, record.measures[..., LEVEL], 0)
+    is_stronger = mean(level, early) > _STRONGER * mean(level, later)
+    is_test: Bools = is_early & (is_hold & is_stronger & (rest_s > REST_BESIDE_HOLD_S))[:, None]
     return is_test
 
 
