@@ -24,10 +24,8 @@ def test_a_channel_is_chosen_by_label_or_by_its_number_in_info(tmp_path, name):
 
 def test_a_number_past_the_channels_never_takes_the_time_column(tmp_path):
     path = tmp_path / "a.csv"
-    path.write_text(
-        "time,left,right\n"
-        + "".join(f"{k / 1000},{np.sin(k * k)},{np.cos(k * k)}\n" for k in range(99))
-    )
+    rows = [f"{k / 1000},{np.sin(k * k)},{np.cos(k * k)}" for k in range(99)]
+    path.write_text("\n".join(["time,left,right", *rows]))
     with pytest.raises(InputError, match="1 left, 2 right"):
         read_file(path, channels=["2", "3"])
 
