@@ -27,7 +27,8 @@ class Opening:
         self.is_like_muscle = likeness_db > _MUSCLE_LIKENESS_DB
         if self.is_like_muscle:
             return _LARGE_CHANGE_DB
-        return min(self._tuning.wavering_times * self._wavering_db * caution, _LARGE_CHANGE_DB)
+        rise_db = self._tuning.wavering_times * self._wavering_db * caution**1.5
+        return min(rise_db, _LARGE_CHANGE_DB * caution**0.25)
 
     def has_fallen(self, mean_db: float) -> bool:
         """Whether a contraction has ended whose rise was never seen."""

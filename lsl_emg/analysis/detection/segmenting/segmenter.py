@@ -71,7 +71,7 @@ class Segmenter:
                     self._set_rest(mean_db if math.isnan(self._rest_db) else least_db)
                 if self.is_active:
                     if not self._has_ended(high_db, low_db, mean_db, like_db):
-                        self._seek_valley(level_db, high_db, mean_db, period_s)
+                        self._seek_valley(level_db, high_db, mean_db, period_s, caution)
                 elif not self._has_begun(level_db, high_db, caution, like_db):
                     is_dropout = bool(flat) and least_db < self._background_db - _DROPOUT_DB
                     self._learn_rest(level_db, mean_db, caution, is_dropout)
@@ -156,9 +156,9 @@ class Segmenter:
         return not self.is_active
 
     def _seek_valley(
-        self, level_db: float, high_db: float, mean_db: float, period_s: float
+        self, level_db: float, high_db: float, mean_db: float, period_s: float, caution: float
     ) -> None:
-        floor_db = self._valleys.feed(level_db, mean_db, self._age_s, period_s)
+        floor_db = self._valleys.feed(level_db, mean_db, self._age_s, period_s, caution)
         if (unproven_db := self._unproven_db) is not None:
             if mean_db > unproven_db + SURE_RISE_DB:  # so that was only a tense rest
                 self._set_rest(floor_db := unproven_db)

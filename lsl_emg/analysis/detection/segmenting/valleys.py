@@ -30,13 +30,16 @@ class Valleys:
         self._area = self._largest_area = self._valley_s = self._since_top_s = 0.0
         self._floor_db = math.inf
 
-    def feed(self, level_db: float, mean_db: float, age_s: float, period_s: float) -> float | None:
+    def feed(
+        self, level_db: float, mean_db: float, age_s: float, period_s: float, caution: float
+    ) -> float | None:
         """The valley's floor, if the level has just risen from one that parts two bursts."""
         tuning, share = self._tuning, 1.0
         if age_s > tuning.due_share * period_s:
             share = tuning.in_rhythm
             if age_s < tuning.overdue_share * period_s:
                 share = min(max(share, self.last_depth_db / tuning.full_depth_db), 1.0)
+        share *= caution**0.25
         self._smooth_db += (level_db - self._smooth_db) * _PLATEAU_GAIN
         depth_db = self._plateau_db - share * tuning.valley_db - level_db
         self._area += depth_db * STEP_S
