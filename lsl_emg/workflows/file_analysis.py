@@ -9,15 +9,15 @@
 """
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from lsl_emg.analysis.analyzer import Analyzer
+from lsl_emg.analysis.bursts.finder import PIECE_VALUES
 from lsl_emg.errors import InputError
 from lsl_emg.files.markers import read_marker_table, recording_markers
 from lsl_emg.model.findings import Burst, Findings, Span
@@ -37,7 +37,7 @@ from lsl_emg.workflows.inputs.time_span import cut
 
 # The analyzer keeps only the recent mechanics, so they must not run far ahead of the EMG.
 _STEP_WITH_MECHANICS_S = 2.0
-_PIECE_VALUES = 1 << 19  # the finder is fastest on these, and gives only large ones to threads
+_SWITCH_INTERVAL_S = 0.0002
 
 
 class _FileAnalyzer(Analyzer):
@@ -102,12 +102,13 @@ class FileAnalysis:
 
     def run_counting(self, analyzer: Analyzer) -> Iterator[tuple[int, Findings]]:
         """`run`, with the number of samples read so far."""
-        # Freeing one large block raises glibc's thresholds for handing memory back to the system.
-        # That spares each piece's arrays their page faults, a sixth of the time.
-        np.empty(30 << 20, np.uint8)
+        # After each array operation a thread needs Python's lock, and would wait 5 ms for it.
+        usual_s = sys.getswitchinterval()
+        sys.setswitchinterval(min(usual_s, _SWITCH_INTERVAL_S))
         try:
             yield from self._feed(analyzer)
         finally:
+            sys.setswitchinterval(max(usual_s, sys.getswitchinterval()))
             if isinstance(analyzer, _FileAnalyzer):
                 analyzer.end_threads()
 
@@ -233,7 +234,7 @@ def _in_pieces(signal: Signal) -> Iterator[Chunk]:
     n_values = 0
     for chunk in signal.chunks():
         held.append(chunk)
-        if (n_values := n_values + chunk.samples.size) > _PIECE_VALUES // 2:
+        if (n_values := n_values + chunk.samples.size) > PIECE_VALUES * 3 // 4:
             yield join_chunks(held)
             held, n_values = [], 0
     if held:

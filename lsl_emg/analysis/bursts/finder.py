@@ -29,10 +29,10 @@ from lsl_emg.model.signals import Bools, Chunk, Floats, Marker
 
 MIN_RATE_HZ = 100.0
 
-_PIECE_VALUES = 1 << 19  # a long input is cut into pieces, which bounds the memory for it
+PIECE_VALUES = 1 << 20  # a long input is cut into pieces, which bounds the memory for it
 _AHEAD_VALUES = 1 << 17  # handing over less costs more than it saves
 _AHEAD_TIMEOUT_S = 600.0
-_BATCH_S = {200_000: 0.02, 600_000: 0.05}  # from so many values a second
+_BATCH_S = {200_000: 0.02, 600_000: 0.05, 2_000_000: 0.1}  # from so many values a second
 
 
 class BurstFinder:
@@ -59,6 +59,9 @@ class BurstFinder:
                 f"A rate of {rate_hz:g} Hz is too low for EMG, which needs {MIN_RATE_HZ:g} Hz "
                 "or more. If the rate is wrong, give --rate HZ."
             )
+        # Freeing one large block raises glibc's thresholds for handing memory back to the system.
+        # That spares each piece's arrays their page faults, a sixth of the time.
+        np.empty(31 << 20, np.uint8)
         n_channels = len(labels)
         self._labels, self._rate_hz, self._settings = labels, rate_hz, settings
         self._last_s: float | None = None
@@ -116,7 +119,7 @@ class BurstFinder:
     def feed(self, samples_uv: Floats, times_s: Floats) -> Findings:
         """Analyse consecutive (n_samples, n_channels). NaN is a gap in its channel alone."""
         findings = Findings()
-        n_piece = max(_PIECE_VALUES // len(self._labels), self._block)
+        n_piece = max(PIECE_VALUES // len(self._labels), self._block)
         for start in range(0, len(times_s), n_piece):
             piece = slice(start, start + n_piece)
             self._feed_piece(samples_uv[piece], times_s[piece], findings)

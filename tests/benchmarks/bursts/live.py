@@ -12,7 +12,7 @@ from tests.support.programs.commands import Running
 from tests.support.signals import synthetic
 
 
-def report_load(n_channels=256, rate_hz=4000, chunk_s=0.01, seconds=20, warm_up_s=5):
+def report_load(n_channels=1024, rate_hz=4000, chunk_s=0.01, seconds=20, warm_up_s=5):
     rng = np.random.default_rng(0)
     case = synthetic.emg(synthetic.repetitions(7, 1.2, 1.8, rng), rate_hz, rng, seconds=seconds)
     hum_uv = synthetic.hum(case.times_s, 30.0)
@@ -21,6 +21,7 @@ def report_load(n_channels=256, rate_hz=4000, chunk_s=0.01, seconds=20, warm_up_
     name, outlet = _outlet(n_channels, rate_hz)
     with Running("analyze", "--stream", name) as analyzer:
         inlet = plain_inlet(f"{name}-Fatigue")
+        markers, lags_s = plain_inlet(f"{name}-Bursts"), []
         assert outlet.wait_for_consumers(TIMEOUT_S)
         process, start_s, split = (
             psutil.Process(analyzer.process.pid),
@@ -29,13 +30,20 @@ def report_load(n_channels=256, rate_hz=4000, chunk_s=0.01, seconds=20, warm_up_
         )
         _play(outlet, samples[:split], rate_hz, chunk_s, start_s)
         cpu_before_s = sum(process.cpu_times()[:2])
-        _play(outlet, samples[split:], rate_hz, chunk_s, start_s + warm_up_s)
+        rest = (outlet, samples[split:], rate_hz, chunk_s, start_s + warm_up_s)
+        player = threading.Thread(target=_play, args=rest)
+        markers.pull_chunk(max_samples=100_000)
+        player.start()
+        while player.is_alive():
+            times_s = markers.pull_chunk(timeout=0.01)[1]
+            lags_s += [pylsl.local_clock() - time_s for time_s in times_s]
         share = (sum(process.cpu_times()[:2]) - cpu_before_s) / (seconds - warm_up_s)
-        n_bursts = len(inlet.pull_chunk(max_samples=10_000)[1])
+        n_bursts = len(inlet.pull_chunk(max_samples=100_000)[1])
     n_due = sum(offset_s < seconds - 2 for _, offset_s in case.bursts_s) * n_channels
     print(
         f"{n_channels} channels at {rate_hz} Hz in chunks of {1000 * chunk_s:g} ms: {share:.0%} of "
-        f"one core; {n_bursts} bursts had arrived by the end, of at least {n_due} due"
+        f"one core; {n_bursts} bursts had arrived by the end, of at least {n_due} due; "
+        f"markers came {np.median(lags_s):.2f} s late at the median and {max(lags_s):.2f} s at most"
     )
 
 
