@@ -247,6 +247,14 @@ def test_each_burst_gets_one_early_trigger(scenario, rng):
     assert np.median(delays_s) < 0.01
 
 
+@pytest.mark.parametrize(("length_s", "pause_s"), [(0.3, 0.5), (0.6, 0.4), (1.2, 0.3)])
+def test_a_trigger_does_not_wait_for_the_end_of_the_burst_before(length_s, pause_s, rng):
+    case = emg(repetitions(20, length_s, pause_s, rng), 2000, rng)
+    triggers_s = np.array([trigger.time_s for trigger in find(case.samples_uv, 2000).triggers])
+    assert len(triggers_s) == len(case.bursts_s)
+    assert np.percentile(triggers_s - np.array(case.bursts_s)[:, 0], 90) < 0.01
+
+
 def test_a_faint_burst_gets_its_trigger_when_it_is_confirmed(rng):
     case = emg(repetitions(5, 1, 1, rng), 2000, rng, snr_db=3)
     findings = find(case.samples_uv, 2000)

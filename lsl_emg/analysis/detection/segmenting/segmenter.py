@@ -139,15 +139,17 @@ class Segmenter:
         self._background_db += (self._rest_db - self._background_db) * STEP_S / tuning.to_rest_s
         if high_db > self._peak_db:
             self._peak_db = high_db
-        fallen_db, self._trigger_db = mean_db, math.inf
-        if age_s < tuning.twitch_s:
+        fallen_db, is_twitch = mean_db, age_s < tuning.twitch_s
+        if is_twitch:
             fallen_db = low_db + max(mean_db - low_db, 0) * age_s / tuning.twitch_s
-            # A twitch may be over, and the next one begun, before its end is clear.
-            if self._peak_db > self._rest_trigger_db:
-                self._trigger_db = max(self._rest_trigger_db, self._peak_db - _TRAILING_DB)
-        height_db = fallen_db - self._background_db
-        if height_db < tuning.clear_db:
-            if height_db < tuning.end_share * (self._peak_db - self._background_db):
+        background_db = self._background_db
+        end_db = background_db + tuning.end_share * (self._peak_db - background_db)
+        # A burst may be over, and the next one begun, before its end is clear.
+        self._trigger_db = math.inf
+        if (is_twitch or low_db < end_db) and self._peak_db > self._rest_trigger_db:
+            self._trigger_db = max(self._rest_trigger_db, self._peak_db - _TRAILING_DB)
+        if fallen_db - background_db < tuning.clear_db:
+            if fallen_db < end_db:
                 self._end(low_db)
             elif like_db < _NOISE_LIKENESS_DB and age_s > _NOISE_S:
                 self._peak_db = mean_db
