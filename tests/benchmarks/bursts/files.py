@@ -49,7 +49,7 @@ def report_memory():
     for name, is_endless in (("repetitions", False), ("one endless burst", True)):
         peaks = [
             f"{_analyze(_recording(minutes, is_endless))[2] / 1e6:.0f} MB for {minutes} min"
-            for minutes in (6, 60)
+            for minutes in (20, 200)
         ]
         print(f"{name}: peak of {', '.join(peaks)}", flush=True)
 
