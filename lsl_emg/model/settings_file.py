@@ -65,6 +65,14 @@ def load_toml(path: Path) -> dict[str, Any]:
         ) from error
 
 
+def check_calibration_version(path: Path, stated: object, known: int) -> None:
+    if str(stated) != str(known):
+        raise InputError(
+            f"{path} has format_version {stated!r}, but this release reads {known}. "
+            "Update lsl_emg, or calibrate again."
+        )
+
+
 def to_toml(settings: Any, table: str = "") -> str:
     """What differs from the defaults in a dataclass of the kind that `build_settings` makes."""
     defaults, lines, tables = type(settings)(), [], []

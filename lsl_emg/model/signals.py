@@ -78,6 +78,15 @@ def join_chunks(chunks: Sequence[Chunk]) -> Chunk:
     return Chunk(samples, np.concatenate([chunk.times_s for chunk in chunks]))
 
 
+def true_spans(flags: Bools) -> NDArray[np.intp]:
+    """The start and stop of each stretch of True.
+
+    >>> true_spans(np.array([True, False, True, True])).tolist()
+    [[0, 1], [2, 4]]
+    """
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def deduce_times(times_s: Floats, previous_s: float, rate_hz: float) -> Floats:
     """Each time that is not finite follows from the last one that is, or from `previous_s`.
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lsl_emg.analysis.fatigue.method import describe_method
-from lsl_emg.reports.result_sentences import count, force_name, listing
+from lsl_emg.reports.result_sentences import count_of, force_name, listing
 
 _HIGH_PASS = "high-pass filtered at 4 Hz (causal Butterworth, order 4)"
 _MOST_NAMED = 16  # muscles or pairs
@@ -15,8 +15,8 @@ def describe_methods(summary: Mapping[str, Any]) -> str:
     labels = [channel["label"] for channel in summary["channels"]]
     low_hz, high_hz = settings["bands"]["full_hz"]
     sentences = [
-        f"Surface EMG ({count(len(labels), 'channel')}, sampled at {source['rate_hz']:g} Hz) was "
-        f"analysed with lsl_emg {summary['version']}.",
+        f"Surface EMG ({count_of(len(labels), 'channel')}, sampled at {source['rate_hz']:g} Hz) "
+        f"was analysed with lsl_emg {summary['version']}.",
         *_electrodes(settings["electrodes"], labels),
         _pairs(source.get("bipolar") or []),
         "Amplitudes are in arbitrary units." * source["arbitrary_units"],
@@ -120,8 +120,9 @@ def _edits(edited: Mapping[str, int] | None) -> str:
     ]
     verb = "was" if edited["n_edited"] == 1 else "were"
     return (
-        f"After detection, {count(edited['n_edited'], 'burst')} {verb} edited ({listing(kinds)}), "
-        f"which left {edited['n_given']} where {edited['n_found']} had been found."
+        f"After detection, {count_of(edited['n_edited'], 'burst')} {verb} edited "
+        f"({listing(kinds)}), which left {edited['n_given']} where {edited['n_found']} "
+        "had been found."
     )
 
 

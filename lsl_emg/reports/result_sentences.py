@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+from lsl_emg.analysis.fatigue.estimator.reading import TOO_LITTLE
 from lsl_emg.model.signals import Marker
 
 Entry: TypeAlias = Mapping[str, Any]  # a summary, or one of its channels or sets
 
-_TOO_LITTLE = "too little activity"
 _VERDICTS = {
     "fatigue": "is tiring",
     "recovery": "is recovering",
@@ -31,7 +31,7 @@ def describe_findings(summary: Entry) -> list[str]:
     if any(map(has_trend, channels)):
         lines += [describe_channel(each, summary["sets"]) for each in channels[:_MOST_CHANNELS]]
         if len(channels) > _MOST_CHANNELS:
-            lines.append(f"and {count(len(channels) - _MOST_CHANNELS, 'more channel')}")
+            lines.append(f"and {count_of(len(channels) - _MOST_CHANNELS, 'more channel')}")
     else:
         lines.append(describe_run(summary))
     if (n_sets := len({row["set"] for row in summary["sets"]})) > 1:
@@ -48,10 +48,10 @@ def describe_run(summary: Entry) -> str:
     if len(channels) == 1:
         return describe_channel(channels[0], sets)
     if not (judged := [channel for channel in channels if has_trend(channel)]):
-        return f"There is {_TOO_LITTLE} in any channel to tell fatigue."
+        return f"There is {TOO_LITTLE} in any channel to tell fatigue."
     if not (tiring := [channel for channel in judged if _reading(channel, sets) == "fatigue"]):
         idle = len(channels) - len(judged)
-        rest = f"; {idle} {'has' if idle == 1 else 'have'} {_TOO_LITTLE} to tell" * bool(idle)
+        rest = f"; {idle} {'has' if idle == 1 else 'have'} {TOO_LITTLE} to tell" * bool(idle)
         return f"No channel reads as fatigue{rest}."
     most = max(tiring, key=lambda channel: _fall(channel, sets)[0] or 0.0)
     return (
@@ -66,7 +66,7 @@ def describe_channel(channel: Entry, sets: Sequence[Entry] = ()) -> str:
         verdict = _VERDICTS[_reading(channel, sets)]
         parts = [f"{channel['label']} {verdict}{_describe_spectrum(channel, sets)}."]
     else:
-        parts = [f"{channel['label']} has {_TOO_LITTLE} to tell fatigue."]
+        parts = [f"{channel['label']} has {TOO_LITTLE} to tell fatigue."]
     return " ".join(filter(None, [*parts, _describe_slopes(channel["slopes"]), channel["note"]]))
 
 
@@ -75,10 +75,10 @@ def describe_events(summary: Entry) -> list[str]:
     if (n_trials := events.get("n_trials")) is not None:
         n_answered = events.get("n_answered")
         answered = "" if n_answered is None else f", {n_answered} with a response"
-        sentences.append(f"{count(n_trials, 'trial')}{answered}.")
+        sentences.append(f"{count_of(n_trials, 'trial')}{answered}.")
     if (n_cycles := events.get("n_cycles")) is not None:
         length = f" of {events['cycle_s']:.2f} s at the median" if n_cycles else ""
-        sentences.append(f"{count(n_cycles, 'cycle')}{length}.")
+        sentences.append(f"{count_of(n_cycles, 'cycle')}{length}.")
     pair = events.get("cocontraction") or {}
     for kind in ("trial", "cycle"):
         if (mean := pair.get(f"{kind}_mean_percent")) is not None:
@@ -108,7 +108,7 @@ def describe_failures(
 
 
 def has_trend(channel: Entry) -> bool:
-    return bool(channel["active_s"] and channel["reading"] != _TOO_LITTLE)
+    return bool(channel["active_s"] and channel["reading"] != TOO_LITTLE)
 
 
 def amplitude_unit(summary: Entry) -> str:
@@ -119,7 +119,7 @@ def force_name(mechanics: Entry) -> str:
     return "Torque" if mechanics["force_unit"] == "N·m" else "Force"
 
 
-def count(number: int, noun: str) -> str:
+def count_of(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 

@@ -13,7 +13,7 @@ from lsl_emg.reports.html.markup import Html, join, note, number, table, tag, wr
 from lsl_emg.reports.html.plots import runs as run_plots
 from lsl_emg.reports.html.plots.svg import grid
 from lsl_emg.reports.html.tables import index_cell, slope_cell
-from lsl_emg.reports.result_sentences import count
+from lsl_emg.reports.result_sentences import count_of
 
 _MEASURES = ("mdf", "mnf", "rms")
 _SLOPE_PARTS = ("percent_per_min", "low", "high")
@@ -63,7 +63,7 @@ def write_index(out_dir: Path, result_folders: Iterable[Path]) -> None:
     header += ["MDF (% a minute)", "RMS (% a minute)"]
     write_page(
         out_dir / "index.html",
-        f"EMG reports: {count(n_runs, 'run')}",
+        f"EMG reports: {count_of(n_runs, 'run')}",
         _side_by_side(plotted),
         tag("h2", "Runs"),
         table(header, page_rows),

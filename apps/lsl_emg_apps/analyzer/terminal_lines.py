@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg.model.findings import Burst
-from lsl_emg.reports.result_sentences import describe_findings
+from lsl_emg.reports.result_sentences import count_of, describe_findings
 
 
 def describe_summary(title: str, summary: dict[str, Any], folder: Path | None) -> str:
     n_bursts = sum(channel["n_bursts"] for channel in summary["channels"])
     where = f" Results are in {folder}" if folder else ""
-    headline = f"{title}: {n_bursts} burst{'s' * (n_bursts != 1)}.{where}"
+    headline = f"{title}: {count_of(n_bursts, 'burst')}.{where}"
     return "\n  ".join([headline, *describe_findings(summary)])
 
 

@@ -8,7 +8,7 @@ import argparse
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg_apps.console import say, show_result, warn
@@ -18,6 +18,9 @@ from lsl_emg_apps.outlets.ergometer_setup import (
     add_endurance_flag,
     choose_settings,
 )
+
+if TYPE_CHECKING:
+    from lsl_emg.devices.ergometer.settings import PressureSettings
 
 EXAMPLE = """
 lsl-emg calibrate power --config rig.toml --drive-pressure --out P01-power.json
@@ -112,7 +115,7 @@ def _test(args: argparse.Namespace) -> tuple[Path, int]:
     with tempfile.TemporaryDirectory(prefix="lsl_emg_") as scratch:
         if args.drive_pressure or args.simulate:
             table = Path(scratch, "ramp.csv")
-            load = _write_ramp(args, table)
+            load = _write_ramp(args, settings.required_pressure(), table)
             device |= {"drive_pressure": True, "pressure_table": str(table)}
         elif args.start_kpa or args.ramp:
             raise InputError("--start-kpa and --ramp need --drive-pressure.")
@@ -130,9 +133,8 @@ def _test(args: argparse.Namespace) -> tuple[Path, int]:
     return folder.recording, exit_code
 
 
-def _write_ramp(args: argparse.Namespace, path: Path) -> str:
+def _write_ramp(args: argparse.Namespace, pressure: "PressureSettings", path: Path) -> str:
     """Return the ramp in words."""
-    pressure = choose_settings(args).required_pressure()
     safe_kpa, max_kpa = pressure.safe_kpa, pressure.max_kpa
     start_kpa = args.start_kpa or safe_kpa + _START_SHARE * (max_kpa - safe_kpa)
     ramp_kpa_per_min = args.ramp or (max_kpa - start_kpa) / _RAMP_MIN

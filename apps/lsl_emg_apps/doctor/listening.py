@@ -8,6 +8,7 @@ import numpy as np
 
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.model.signals import Chunk, Clock, Floats, Gap, Item, Marker, SignalInfo, Source
+from lsl_emg.reports.result_sentences import count_of
 from lsl_emg_apps.failures import explain
 
 _WINDOW_S = 0.2  # whole cycles of both mains frequencies
@@ -74,7 +75,7 @@ def describe(hearing: Hearing) -> Iterator[tuple[str, str]]:
     gaps = [item.n_lost for i, item in hearing.items if i == 0 and isinstance(item, Gap)]
     n_lost = sum(filter(None, gaps))
     lost = f"{n_lost} lost ({n_lost / (n_lost + n_samples):.2%})"
-    yield "samples", f"{n_samples} came, {lost} in {len(gaps)} gap{'s' * (len(gaps) != 1)}"
+    yield "samples", f"{n_samples} came, {lost} in {count_of(len(gaps), 'gap')}"
     if not main.is_text:
         samples = np.concatenate([chunk.samples for chunk in chunks]).astype(np.float64)
         yield "levels", "\n".join(_level_table(main, samples, rate_hz))

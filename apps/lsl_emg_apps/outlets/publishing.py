@@ -5,6 +5,7 @@ import time
 
 from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.model.signals import Source
+from lsl_emg.reports.result_sentences import count_of
 from lsl_emg.streams.outlets.publisher import Publisher
 from lsl_emg_apps.console import StatusLine, say
 from lsl_emg_apps.process.awake import keep_awake
@@ -57,4 +58,4 @@ def _status(publisher: Publisher, source: Source) -> str:
 def _losses(publisher: Publisher) -> str:
     if not publisher.n_gaps:
         return "0 lost"
-    return f"{publisher.n_lost} lost in {publisher.n_gaps} gap{'s' * (publisher.n_gaps > 1)}"
+    return f"{publisher.n_lost} lost in {count_of(publisher.n_gaps, 'gap')}"

@@ -5,6 +5,7 @@ import json
 import time
 from dataclasses import dataclass
 
+from lsl_emg.reports.result_sentences import count_of
 from lsl_emg_apps.console import StatusLine, say, show_result
 
 _JSON_INTERVAL_S = 0.5
@@ -75,7 +76,7 @@ class StatusDisplay:
 
     def show_end(self, status: Status) -> None:
         for stream in status.streams:
-            gaps = f", {stream.n_gaps} gap{'s' * (stream.n_gaps > 1)}" if stream.n_gaps else ""
+            gaps = f", {count_of(stream.n_gaps, 'gap')}" if stream.n_gaps else ""
             say(f"{stream.name}: {stream.n_samples} samples{gaps}")
         say(f"Recorded {format_duration(status.seconds)}, {format_bytes(status.bytes)}.")
         show_result(json.dumps(dataclasses.asdict(status)) if self._as_json else status.path)

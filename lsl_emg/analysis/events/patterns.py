@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
+from lsl_emg.model.markers import list_counts
+
 _MOST_SHOWN = 30
 
 
@@ -26,6 +28,6 @@ def unmatched(flag: str, patterns: Sequence[str], counts: Mapping[str, int]) -> 
     if not counts:
         return f"{cause} There are none at all. Give a table of them, or a stream, with --markers."
     shown = sorted(Counter(counts).most_common(_MOST_SHOWN))
-    listed = ", ".join(f"{text[:60]!r} ({count})" for text, count in shown)
+    listed = list_counts(dict(shown), _MOST_SHOWN)
     more = f" and {len(counts) - len(shown)} other texts" * (len(counts) > len(shown))
     return f"{cause} There are: {listed}{more}. In a pattern, * stands for any text."

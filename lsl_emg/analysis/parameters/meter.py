@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.fft import next_fast_len
 
+from lsl_emg.analysis.mechanics.force import FORCE_COLUMNS
 from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.parameters.amplitude import Tallies, amplitude_parameters
 from lsl_emg.analysis.parameters.long_burst import LongBurst
@@ -43,8 +44,6 @@ PARAMETER_NAMES = (
 SPECTRAL_NAMES = tuple(name for name in PARAMETER_NAMES[4:] if name not in ("work_j", "power_w"))
 # With an MVC calibration, these follow. Each is a parameter over the same measure of the MVC.
 PERCENT_MVC_OF = {"rms_pct_mvc": "rms_uv", "arv_pct_mvc": "arv_uv", "peak_pct_mvc": "peak_uv"}
-# These come last, and stay NaN unless mechanics are joined to the burst.
-FORCE_NAMES = ("force_peak", "force_mean", "force_cv_percent", "force_rise_per_s", "force_delay_s")
 
 _LONGEST_WHOLE_BURST_S = 150.0
 _MAX_KEPT_SAMPLES = 1 << 23  # of all channels together
@@ -59,7 +58,10 @@ class BurstMeter:
     ) -> None:
         self._rate_hz, self._bands = rate_hz, settings.bands
         self._maxima = None if mvc is None else mvc.channels_for(labels)
-        self.names = PARAMETER_NAMES + (() if mvc is None else tuple(PERCENT_MVC_OF)) + FORCE_NAMES
+        # The force's come last, and stay NaN unless mechanics are joined to the burst.
+        self.names = (
+            PARAMETER_NAMES + (() if mvc is None else tuple(PERCENT_MVC_OF)) + FORCE_COLUMNS
+        )
         wanted = min(round(_LONGEST_WHOLE_BURST_S * rate_hz), _MAX_KEPT_SAMPLES // len(labels))
         self.max_samples: int = next_fast_len(wanted, real=True)
 

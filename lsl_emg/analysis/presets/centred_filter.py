@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsl_emg.model.signals import Floats
+from lsl_emg.model.signals import Floats, true_spans
 
 
 class CentredFilter:
@@ -48,8 +48,7 @@ class CentredFilter:
 
     def _by_runs(self, row: Floats, n_ready: int) -> Floats:
         filtered = np.full(len(row), np.nan)
-        edges = np.flatnonzero(np.diff(np.isfinite(row), prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2):
+        for start, stop in true_spans(np.isfinite(row)):
             if stop > self._n_before and start < self._n_before + n_ready:
                 extended = self._extend(row[start:stop], self._n_before, self._n_after)
                 filtered[start:stop] = self._apply(extended)

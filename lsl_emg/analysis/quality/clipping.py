@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from lsl_emg.model.signals import Floats
+from lsl_emg.model.signals import Floats, true_spans
 
 _LEAST_SAMPLES = 4
 _LEAST_APPROACHES = 3
@@ -54,7 +54,7 @@ class _Extreme:
         self.n_near += int(np.count_nonzero(depths < near)) - n_on
         self.n_by_chance = int(_CHANCE_STEPS * step / signal_range)
         if n_on > 1:
-            runs = np.diff(np.flatnonzero(np.diff(is_on, prepend=False, append=False)))[::2]
+            runs = np.diff(true_spans(is_on))
             self.longest_run = max(self.longest_run, int(runs.max()))
         if len(self.approaches) < _LEAST_APPROACHES:
             before = depths[:-1][is_on[1:] & ~is_on[:-1]]

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import ClassVar, Literal, TypeAlias
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.settings_file import build_settings, load_toml
+from lsl_emg.model.settings_file import build_settings, check_calibration_version, load_toml
 
 FORMAT_VERSION = 1
 RANGES_V = (0.2, 1.0, 5.0, 10.0)
@@ -229,12 +229,7 @@ def default_settings() -> ErgometerSettings:
 
 def load_ergometer_settings(path: Path) -> ErgometerSettings:
     table = load_toml(path)
-    version = table.pop("format_version", FORMAT_VERSION)
-    if str(version) != str(FORMAT_VERSION):
-        raise InputError(
-            f"{path} has format_version {version!r}, but this release reads {FORMAT_VERSION}. "
-            "Update lsl_emg, or calibrate again."
-        )
+    check_calibration_version(path, table.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     if isinstance(table.get("emg"), dict):  # [emg] for [[emg]]
         table["emg"] = [table["emg"]]
     return build_settings(ErgometerSettings, table, str(path))

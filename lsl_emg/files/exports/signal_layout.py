@@ -8,7 +8,7 @@ import numpy as np
 
 from lsl_emg.errors import InputError
 from lsl_emg.model.senders.electrodes import Electrodes
-from lsl_emg.model.signals import Channel, Chunk, Floats, Gap, Marker
+from lsl_emg.model.signals import Channel, Chunk, Floats, Gap, Marker, true_spans
 
 MAX_FILLER_VALUES = 500_000_000
 MAX_EVENTS = 1_000_000
@@ -128,8 +128,7 @@ class Grid:
         self.highest = np.maximum(self.highest, np.where(is_missing, -np.inf, samples).max(axis=0))
         self.is_whole &= ((samples == np.round(samples)) | is_missing).all(axis=0)
         for index in np.flatnonzero(is_missing.any(axis=0)).tolist():
-            edges = np.flatnonzero(np.diff(is_missing[:, index], prepend=False, append=False))
-            for start, stop in (edges.reshape(-1, 2) + self.n_rows).tolist():
+            for start, stop in (true_spans(is_missing[:, index]) + self.n_rows).tolist():
                 self._add_hole(start, stop, self.content.channels[index].label)
         self.n_rows += len(chunk)
 

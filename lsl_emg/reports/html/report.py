@@ -78,7 +78,7 @@ class _Page:
         source = self._summary["source"]
         facts = [
             source["file"] or "Stream",
-            f"{sentences.count(len(self._channels), 'channel')} at {source['rate_hz']:g} Hz",
+            f"{sentences.count_of(len(self._channels), 'channel')} at {source['rate_hz']:g} Hz",
             f"{number(source['duration_s'], 1)} s",
         ]
         if abs(source["start_s"] or 0.0) >= 0.05:
@@ -130,7 +130,9 @@ class _Page:
             event_plots.cycle_profile(profile, channel, f"{label} ({self._unit})", size)
             for channel, label in self._labels.items()
         ]
-        explanation = note(f"The envelope's mean ± SD over {sentences.count(profile.n, 'cycle')}.")
+        explanation = note(
+            f"The envelope's mean ± SD over {sentences.count_of(profile.n, 'cycle')}."
+        )
         return _section("Cycles", grid(*profiles), explanation, self._cocontraction("cycle"))
 
     def _cocontraction(self, kind: str) -> Html:
@@ -152,7 +154,7 @@ class _Page:
     def _channel_section(self, channel: int) -> Html:
         own, label = self._channels[channel], self._labels[channel]
         muscle = self._summary["settings"]["electrodes"]["muscles"].get(label, label)
-        text = [f"{sentences.count(own['n_bursts'], 'burst')}."]
+        text = [f"{sentences.count_of(own['n_bursts'], 'burst')}."]
         if len(self._channels) > 1 and any(map(sentences.has_trend, self._channels)):
             text.append(sentences.describe_channel(own, self._summary["sets"]))
         text.append(self._describe_force(channel))

@@ -12,7 +12,7 @@ from lsl_emg.analysis.timeline.gaps import in_runs
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.findings import Findings
-from lsl_emg.model.signals import Channel, Chunk, Floats, Gap, join_chunks
+from lsl_emg.model.signals import Channel, Chunk, Floats, Gap, join_chunks, true_spans
 from lsl_emg.workflows.file_analysis import FileAnalysis
 
 Items: TypeAlias = Iterator[Chunk | Gap]
@@ -151,7 +151,6 @@ def _smooth(rectified: Floats, sections: Floats, margin: int) -> Floats:
         return both_ways(rectified)
     envelope = np.full(rectified.shape, np.nan)
     for channel in range(rectified.shape[1]):
-        edges = np.flatnonzero(np.diff(is_known[:, channel], prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2).tolist():
+        for start, stop in true_spans(is_known[:, channel]).tolist():
             envelope[start:stop, channel] = both_ways(rectified[start:stop, channel])
     return envelope

@@ -46,9 +46,9 @@ class PowerMeter:
         self._votes_cm += self._reach_cm
         self._reach_cm = 0.0
 
-    def so_far(self, until_s: float = math.inf) -> Repetition:
+    def so_far(self) -> Repetition:
         rows = np.array(self._rows.copy()).reshape(-1, 3)
-        times_s, force_kg, place_cm = rows[(rows[:, 0] >= self._from_s) & (rows[:, 0] < until_s)].T
+        times_s, force_kg, place_cm = rows[rows[:, 0] >= self._from_s].T
         if len(times_s) < 2:
             return Repetition(0.0, 0.0)
         # The bars are open at most cues, so they close the way that they mostly go from there.

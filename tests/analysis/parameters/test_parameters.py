@@ -9,8 +9,9 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 from scipy import optimize, signal, stats
 
+from lsl_emg.analysis.mechanics.force import FORCE_COLUMNS
 from lsl_emg.analysis.parameters.long_burst import LongBurst
-from lsl_emg.analysis.parameters.meter import FORCE_NAMES, PARAMETER_NAMES, BurstMeter
+from lsl_emg.analysis.parameters.meter import PARAMETER_NAMES, BurstMeter
 from lsl_emg.analysis.settings import Bands, Settings
 
 AMPLITUDES = ("rms_uv", "arv_uv", "iemg_uvs", "peak_uv", "zcr_hz")
@@ -162,7 +163,7 @@ def test_every_parameter_of_emg_equals_its_definition(rate_hz):
     bursts = [emg(round(s * rate_hz) + n, rate_hz, n) for n, s in enumerate((0.4, 1, 1, 2.3, 9))]
     for burst, values in zip(bursts, measure_all(bursts, rate_hz), strict=True):
         expected = by_definition(burst, rate_hz)
-        assert set(values) - set(expected) == {"work_j", "power_w", *FORCE_NAMES}
+        assert set(values) - set(expected) == {"work_j", "power_w", *FORCE_COLUMNS}
         for name, value in expected.items():
             assert values[name] == approx(value, rel=1e-4 if "gauss" in name else 1e-9, abs=0), name
 

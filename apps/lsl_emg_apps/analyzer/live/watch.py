@@ -10,6 +10,7 @@ from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.files.results.writer import BURSTS_FILE
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.signals import MECHANICS_SUFFIX
+from lsl_emg.reports.result_sentences import count_of
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.inlets.inlet import Inlet
 from lsl_emg.streams.inlets.raw_inlet import still_answers
@@ -98,8 +99,7 @@ class _Watch:
 
     def status(self) -> str:
         parts = [
-            f"{session.n_bursts} burst{'s' * (session.n_bursts != 1)} in {session.name}"
-            for session in self._sessions
+            f"{count_of(session.n_bursts, 'burst')} in {session.name}" for session in self._sessions
         ]
         if awaited := self._awaited():
             others = ", ".join(dict.fromkeys(found.name for found in self._streams[:8]))

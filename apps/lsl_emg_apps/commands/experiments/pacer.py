@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.cues import PACER_NAME, SQUEEZE
 from lsl_emg_apps.console import say, show_result, warn
-from lsl_emg_apps.flags.common import add_live_flags, comma_list, positive_number
+from lsl_emg_apps.flags.common import add_live_flags, comma_list, number_or_nan, positive_number
 from lsl_emg_apps.flags.load import add_load_flags
 from lsl_emg_apps.flags.window import add_place_flag, add_screenshot_flag
 from lsl_emg_apps.gui.qt import require_windows
@@ -238,10 +238,7 @@ def _show_cues(
 
 
 def _numbers(text: str, separator: str) -> tuple[float, ...]:
-    try:
-        numbers = tuple(float(part) for part in text.split(separator))
-    except ValueError:
-        return ()
+    numbers = tuple(map(number_or_nan, text.split(separator)))
     return numbers if all(map(math.isfinite, numbers)) else ()
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lsl_emg.model.signals import MECHANICS_SUFFIX
+from lsl_emg.reports.result_sentences import count_of
 from lsl_emg_apps.viewer.state.results import Analysis, ChannelResults
 from lsl_emg_apps.viewer.state.settings.choices import Choices
 from lsl_emg_apps.viewer.state.signals.stream import Stream
@@ -128,7 +129,3 @@ def summarise_faults(faults: Sequence[str], labels: Sequence[str]) -> list[str]:
         name = labels[index] if len(labels[index]) <= 16 else f"channel {index + 1}"
         parts.append(f"{fault}: {name if count == 1 else f'{count} channels'}")
     return parts
-
-
-def count_of(count: int, thing: str) -> str:
-    return f"{count} {thing}{'s' * (count != 1)}"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lsl_emg.devices.ergometer.settings import Pair, along_line
 from lsl_emg.errors import InputError
-from lsl_emg.model.settings_file import build_settings, read_small_text
+from lsl_emg.model.settings_file import build_settings, check_calibration_version, read_small_text
 
 FORMAT, FORMAT_VERSION = "lsl_emg-power", 1
 MIN_PERCENT, MAX_PERCENT = 5.0, 150.0
@@ -65,9 +65,5 @@ def load_peak(path: Path) -> Peak:
         content = None
     if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
         raise InputError(f"{path} is not a whole file from `lsl-emg calibrate power`. Name one.")
-    if str(version := content.pop("format_version", None)) != str(FORMAT_VERSION):
-        raise InputError(
-            f"{path} has format_version {version!r}, but this release reads {FORMAT_VERSION}. "
-            "Update lsl_emg, or calibrate again."
-        )
+    check_calibration_version(path, content.pop("format_version", None), FORMAT_VERSION)
     return build_settings(Peak, content, str(path))

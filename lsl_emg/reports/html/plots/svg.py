@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lsl_emg.model.signals import Bools, Floats
+from lsl_emg.model.signals import Floats, true_spans
 from lsl_emg.reports.html.markup import Html, tag
 
 BLUE, ORANGE, GREEN, RED, PURPLE = "#0b62a4", "#d9730d", "#1b7f4b", "#c4161c", "#8a4fb0"
@@ -92,7 +92,7 @@ class Plot:
         """Fill from `low` to `high`. Each value reaches half-way to its neighbours."""
         borders = np.r_[x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]
         path = ""
-        for start, stop in _runs(np.isfinite(low + high)):
+        for start, stop in true_spans(np.isfinite(low + high)).tolist():
             edges = self._x(np.r_[borders[start], x[start:stop], borders[stop]])
             rows = np.r_[start, start:stop, stop - 1]
             outline = zip(
@@ -241,7 +241,3 @@ def _widened(low: float, high: float) -> Range:
         return low, high
     margin = 0.1 * abs(high) or 1.0
     return low - margin, high + margin
-
-
-def _runs(flags: Bools) -> list[list[int]]:
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()

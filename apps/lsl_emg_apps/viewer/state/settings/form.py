@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
+from lsl_emg_apps.flags.common import number_or_nan
 from lsl_emg_apps.viewer.state.view import View
 
 Kind = Literal["switch", "choice", "number", "band", "names", "pairs", "text", "file", "folder"]
@@ -81,10 +82,7 @@ class Field:
         return Path(text) if self.kind in ("file", "folder") and self.key != "mechanics" else text
 
     def _number(self, text: str) -> float:
-        try:
-            number = float(text.replace(",", ".").replace("−", "-"))
-        except ValueError:
-            number = math.nan
+        number = number_or_nan(text.replace(",", ".").replace("−", "-"))
         if not math.isfinite(number) or (self.key == "rate" and number <= 0):
             raise InputError(f"{self.title}: {text!r} is not a number, such as 2.5.")
         return int(number) if number.is_integer() else number

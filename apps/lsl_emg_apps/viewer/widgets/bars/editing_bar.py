@@ -4,9 +4,9 @@ from functools import partial
 
 from pyqtgraph.Qt import QtWidgets
 
+from lsl_emg.reports.result_sentences import count_of
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.file.editing import Editing
-from lsl_emg_apps.viewer.state.session import count_of
 from lsl_emg_apps.viewer.widgets.bars.button_row import ButtonRow
 from lsl_emg_apps.viewer.widgets.common.inputs import add_entry
 from lsl_emg_apps.viewer.widgets.common.labels import Label

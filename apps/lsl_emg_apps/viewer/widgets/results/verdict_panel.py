@@ -7,10 +7,10 @@ from typing import Any
 from pyqtgraph.Qt import QtWidgets
 
 from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
+from lsl_emg.reports.result_sentences import count_of
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.live.alarms import reason_of
 from lsl_emg_apps.viewer.state.results import Analysis
-from lsl_emg_apps.viewer.state.session import count_of
 from lsl_emg_apps.viewer.state.view import View
 from lsl_emg_apps.viewer.widgets.common.labels import Label, Paragraph, font, tip
 from lsl_emg_apps.viewer.widgets.common.number_formats import NOTHING, clock_text
