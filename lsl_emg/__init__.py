@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from lsl_emg.files.reading import read_file
     from lsl_emg.model.findings import Burst
     from lsl_emg.model.signals import Channel, Chunk, Gap, Marker, SignalInfo, Source
+    from lsl_emg.streams.by_name import open_stream
     from lsl_emg.streams.clock import now_s
-    from lsl_emg.streams.inlets.by_name import open_stream
-    from lsl_emg.streams.outlets.outlet import Outlet
+    from lsl_emg.streams.outlet import Outlet
+    from lsl_emg.workflows.in_python import analyze_file
     from lsl_emg.workflows.mvc_loading import load_mvc
     from lsl_emg.workflows.reference_loading import load_reference
-    from lsl_emg.workflows.results.in_python import analyze_file
 
 __all__ = [
     "Analyzer",
@@ -57,11 +57,11 @@ _MODULES = {
     "files.reading": ("read_file",),
     "model.findings": ("Burst",),
     "model.signals": ("Channel", "Chunk", "Gap", "Marker", "SignalInfo", "Source"),
-    "workflows.results.in_python": ("analyze_file",),
+    "workflows.in_python": ("analyze_file",),
     "workflows.reference_loading": ("load_reference",),
     "streams.clock": ("now_s",),
-    "streams.inlets.by_name": ("open_stream",),
-    "streams.outlets.outlet": ("Outlet",),
+    "streams.by_name": ("open_stream",),
+    "streams.outlet": ("Outlet",),
 }
 
 

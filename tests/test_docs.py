@@ -5,7 +5,6 @@ import shlex
 import subprocess
 import sys
 import tomllib
-from collections import Counter
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -66,13 +65,6 @@ def test_the_files_that_the_architecture_names_exist():
     paths = re.findall(r"`((?:lsl_emg|apps|tests)/[\w/.]*)`", page("architecture"))
     assert len(paths) > 20
     assert [path for path in paths if not (ROOT / path).exists()] == []
-
-
-@pytest.mark.parametrize("package", ["lsl_emg", "apps", "tests"])
-def test_no_folder_has_more_than_six_modules(package):
-    modules = [path for path in (ROOT / package).rglob("*.py") if path.name != "__init__.py"]
-    counts = Counter(path.parent for path in modules)
-    assert [folder for folder, count in counts.items() if count > 6] == []
 
 
 def test_ci_runs_the_readmes_test_command():

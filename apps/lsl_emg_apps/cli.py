@@ -37,18 +37,12 @@ COMMANDS = {
     "repair": "make a whole copy of a damaged recording",
     "doctor": "check this computer",
 }
-_FOLDERS = {
-    "devices": ("gforce", "emg8x", "ergometer", "device", "simulate", "replay"),
-    "experiments": ("demo", "run", "record", "view", "pacer", "calibrate"),
-    "files": ("info", "export", "movie", "repair"),
-}
 # These wait for the reader of their results, as `analyze` does on files. No other command may.
-_NEVER_LIVE = (*_FOLDERS["files"], "streams", "doctor")
+_NEVER_LIVE = ("info", "export", "movie", "repair", "streams", "doctor")
 
 
 def load_command(name: str) -> ModuleType:
-    folder = [folder for folder, names in _FOLDERS.items() if name in names]
-    return importlib.import_module(".".join(["lsl_emg_apps.commands", *folder, name]))
+    return importlib.import_module(f"lsl_emg_apps.commands.{name}")
 
 
 def build_parser(command: str | None) -> argparse.ArgumentParser:

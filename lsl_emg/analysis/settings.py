@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
 from lsl_emg.errors import InputError
-from lsl_emg.model.senders.electrodes import Electrodes
+from lsl_emg.model.electrodes import Electrodes
 from lsl_emg.model.settings_file import build_settings, load_toml, suggest
 
 Preset: TypeAlias = Literal["default", "kuehl", "uhd", "emg8x"]

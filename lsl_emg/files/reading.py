@@ -33,16 +33,16 @@ _HEADERS = (".vhdr", ".hea")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # Each reader is named as `module:function` below lsl_emg.files, and loaded only when needed.
 _READERS = (
-    (rb"\x93NUMPY", "binary.arrays:read_npy"),
-    (rb"(RIFF|RIFX|RF64)....WAVE", "binary.arrays:read_wav"),
-    (rb"(0 {7}|\xffBIOSEMI)[^\n]{160}[ \d]\d.[ \d]\d.\d\d", "binary.edf:read_edf"),
-    (rb"TDSm", "binary.tdms:read_tdms"),
-    (rb"(.{512})?" + re.escape(_HDF5), "binary.variables.hdf5:read_hdf5"),
-    (rb".{124}(\x00\x01IM|\x01\x00MI)", "binary.variables.matlab:read_matlab"),
-    (rb"..\(C\) CED 87", "binary.physiology.spike2:read_spike2"),
+    (rb"\x93NUMPY", "formats.arrays:read_npy"),
+    (rb"(RIFF|RIFX|RF64)....WAVE", "formats.arrays:read_wav"),
+    (rb"(0 {7}|\xffBIOSEMI)[^\n]{160}[ \d]\d.[ \d]\d.\d\d", "formats.edf:read_edf"),
+    (rb"TDSm", "formats.tdms:read_tdms"),
+    (rb"(.{512})?" + re.escape(_HDF5), "formats.hdf5:read_hdf5"),
+    (rb".{124}(\x00\x01IM|\x01\x00MI)", "formats.matlab:read_matlab"),
+    (rb"..\(C\) CED 87", "formats.spike2:read_spike2"),
     (
         rb"(\xef\xbb\xbf)?Brain ?Vision[ \w-]* Header File",
-        "binary.physiology.brainvision:read_brainvision",
+        "formats.brainvision:read_brainvision",
     ),
 )
 
@@ -81,7 +81,7 @@ def read_file(
         read = getattr(importlib.import_module(f"lsl_emg.files.{module}"), function)
         contents: Contents = read(header or path)
         if not rate_hz and contents.format.startswith("MATLAB"):
-            from lsl_emg.files.binary.variables.matlab import assume_uhd_rate
+            from lsl_emg.files.formats.matlab import assume_uhd_rate
 
             assume_uhd_rate(path, contents)
         faults = " ".join(contents.warnings[:3])  # these may be why no signal can be made
@@ -111,7 +111,7 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
 
     A header stands for the files that it names.
     """
-    from lsl_emg.files.results.writer import SUMMARY_FILE, TABLE_FILES
+    from lsl_emg.files.results_writer import SUMMARY_FILE, TABLE_FILES
 
     found = []
     for parent, folders, names in os.walk(folder):
@@ -186,29 +186,29 @@ def _reader_of(path: Path, start: bytes) -> str:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
         if "xl/workbook.xml" in names:
-            return "binary.workbook:read_workbook"
+            return "formats.workbook:read_workbook"
         if all(name.endswith(".npy") for name in names):
-            return "binary.variables.matlab:read_npz"
+            return "formats.matlab:read_npz"
     # A capture has no signature, and its bytes lie around 128, where text has none.
     if suffix == ".hex" and not (start.isascii() and b"\n" in start):
-        return "binary.arrays:read_gforce_capture"
+        return "formats.arrays:read_gforce_capture"
     if suffix == ".hea":
-        return "binary.physiology.wfdb:read_wfdb"
+        return "formats.wfdb:read_wfdb"
     if suffix == ".vmrk":
         raise InputError("it holds a BrainVision recording's markers. Open the .vhdr beside it.")
     if looks_like_text(start):
         return "text.reader:read_text_file"
     if suffix == ".acq":
-        return "binary.physiology.biopac:read_biopac"
+        return "formats.biopac:read_biopac"
     if suffix in (".eeg", ".dat") and not start.startswith(b"\x02P"):
         raise InputError(
             "it is in no known format. If it holds BrainVision or WFDB samples, copy its .vhdr or "
             ".hea beside it."
         )
     if start[1:2] == b"P" and start[0]:
-        return "binary.c3d:read_c3d"
+        return "formats.c3d:read_c3d"
     if suffix == ".mat":  # version 4 has no signature
-        return "binary.variables.matlab:read_matlab"
+        return "formats.matlab:read_matlab"
     if suffix == ".smrx":
         raise InputError("it is in Spike2's 64-bit format. Export it as a 32-bit .smr file.")
     if start.startswith(b"\xd0\xcf\x11\xe0"):

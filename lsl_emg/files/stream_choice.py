@@ -9,8 +9,8 @@ import numpy as np
 from lsl_emg.errors import InputError
 from lsl_emg.files.tables.signals import MECHANICS, Flags, named_streams
 from lsl_emg.model.channels.kinds import kind_of, kind_of_type, names_a_muscle
-from lsl_emg.model.channels.looks import LOWEST_EMG_RATE_HZ, rate_of_times
 from lsl_emg.model.channels.rule import type_by_words
+from lsl_emg.model.channels.sample_patterns import LOWEST_EMG_RATE_HZ, rate_of_times
 from lsl_emg.model.channels.selection import (
     Choice,
     Pick,
@@ -69,12 +69,11 @@ def choose_streams(recording: Recording, flags: Flags) -> Recording:
     warnings += [str(error) for error in refused.values()]
     # With nothing else to analyse, whoever tries is told again what is missing.
     chosen = chosen or [s for s in refused if not (s.info.rate_hz or flags.rate_hz)]
-    unwanted = {s.info.name for s in sampled if _is_typed_emg(s.info) and s not in chosen}
+    unwanted = {s.info.name for s in sampled if s.info.is_emg and s not in chosen}
     unwanted |= {name + MECHANICS_SUFFIX for name in unwanted - {s.info.name for s in chosen}}
     others = [
         replace(signal, info=replace(signal.info, type="Misc"))
-        if signal.info.name in unwanted
-        and (signal.info.type in MECHANICS or _is_typed_emg(signal.info))
+        if signal.info.name in unwanted and (signal.info.type in MECHANICS or signal.info.is_emg)
         else signal
         for signal in recording.signals
         if signal not in chosen and (signal not in emg or signal in refused)
@@ -100,7 +99,7 @@ def _wanted(
     names: Sequence[str | int] | None,
     warnings: list[str],
 ) -> list[Signal]:
-    emg = [signal for signal in sampled if _is_typed_emg(signal.info)]
+    emg = [signal for signal in sampled if signal.info.is_emg]
     if streams:
         wanted = named_streams([s.info.name for s in recording.signals], streams, recording.path)
         sampled = [signal for signal in sampled if signal.info.name in wanted]
@@ -198,10 +197,6 @@ def _taken(signal: Signal, choice: Choice) -> Signal:
             yield Chunk(choice.take(chunk.samples), chunk.times_s)
 
     return Signal(choice.info, signal.n_samples, chunks)
-
-
-def _is_typed_emg(info: SignalInfo) -> bool:
-    return info.type.strip().casefold() == "emg"
 
 
 def _is_called_emg(info: SignalInfo) -> bool:

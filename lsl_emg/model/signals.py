@@ -22,6 +22,11 @@ MECHANICS_SUFFIX = "-Mechanics"
 EVENTS_SUFFIX = "-Events"
 
 
+def is_emg_type(stream_type: str) -> bool:
+    """Whether a stream's type says EMG, however its sender spells that."""
+    return stream_type.strip().casefold() == "emg"
+
+
 @dataclass(frozen=True)
 class Channel:
     """One column of a signal. `unit` is spelt as its source spells it; None is unknown."""
@@ -50,6 +55,10 @@ class SignalInfo:
     @property
     def labels(self) -> tuple[str, ...]:
         return tuple(channel.label for channel in self.channels)
+
+    @property
+    def is_emg(self) -> bool:
+        return is_emg_type(self.type)
 
     @property
     def is_text(self) -> bool:

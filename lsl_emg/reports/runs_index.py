@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from lsl_emg.files.results.summaries import read_summary
 from lsl_emg.files.safe_text import spreadsheet_text
+from lsl_emg.files.summaries import read_summary
+from lsl_emg.reports.html import run_plots
 from lsl_emg.reports.html.markup import Html, join, note, number, table, tag, write_page
-from lsl_emg.reports.html.plots import runs as run_plots
-from lsl_emg.reports.html.plots.svg import grid
+from lsl_emg.reports.html.svg import grid
 from lsl_emg.reports.html.tables import index_cell, slope_cell
 from lsl_emg.reports.result_sentences import count_of
 

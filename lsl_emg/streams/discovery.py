@@ -5,7 +5,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
-from lsl_emg.model.senders.stream_xml import SAMPLE_FORMATS
+from lsl_emg.model.signals import is_emg_type
+from lsl_emg.model.stream_xml import SAMPLE_FORMATS
 from lsl_emg.streams.config import load_pylsl
 
 FORGET_AFTER_S = 5.0
@@ -24,6 +25,10 @@ class FoundStream:
     hostname: str
     uid: str  # new each time the sender starts
     handle: Any = field(compare=False, repr=False)
+
+    @property
+    def is_emg(self) -> bool:
+        return is_emg_type(self.type)
 
     @property
     def key(self) -> Hashable:

@@ -23,17 +23,17 @@ from lsl_emg.files.markers import read_marker_table, recording_markers
 from lsl_emg.model.findings import Burst, Findings, Span
 from lsl_emg.model.markers import in_order, is_markers
 from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal, join_chunks
-from lsl_emg.workflows.inputs.cores import n_cores
-from lsl_emg.workflows.inputs.given_bursts import (
+from lsl_emg.workflows.cores import n_cores
+from lsl_emg.workflows.given_bursts import (
     by_channel,
     count_edits,
     load_bursts,
     spans_of,
     within,
 )
-from lsl_emg.workflows.inputs.mechanics import named_mechanics, own_mechanics
-from lsl_emg.workflows.inputs.options import Options
-from lsl_emg.workflows.inputs.time_span import cut
+from lsl_emg.workflows.mechanics import named_mechanics, own_mechanics
+from lsl_emg.workflows.options import Options
+from lsl_emg.workflows.time_span import cut
 
 # The analyzer keeps only the recent mechanics, so they must not run far ahead of the EMG.
 _STEP_WITH_MECHANICS_S = 2.0
@@ -201,7 +201,7 @@ def plan_analyses(recording: Recording, options: Options | None = None) -> list[
 
 
 def _emg_signals(recording: Recording) -> list[Signal]:
-    emg = [signal for signal in recording.signals if signal.info.type.upper() == "EMG"]
+    emg = [signal for signal in recording.signals if signal.info.is_emg]
     if filled := [signal for signal in emg if signal.n_samples]:
         return filled
     if emg:

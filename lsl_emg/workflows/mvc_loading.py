@@ -33,7 +33,7 @@ def load_mvc(
     if _is_json(path):
         return Mvc.from_json(read_small_text(path), str(path))
     recording = read_file(path, rate_hz=rate_hz, unit=unit, channels=channels)
-    signals = [each for each in recording.signals if each.info.type.upper() == "EMG"]
+    signals = [each for each in recording.signals if each.info.is_emg]
     labels = [label for signal in signals for label in signal.info.labels]
     if not signals:
         raise InputError(f"{path} holds no EMG. Give --mvc a recording of a maximal contraction.")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from lsl_emg.analysis.fatigue.forecast import Reference
 from lsl_emg.errors import InputError
-from lsl_emg.files.results.summaries import read_summary
-from lsl_emg.files.results.writer import SUMMARY_FILE
+from lsl_emg.files.results_writer import SUMMARY_FILE
+from lsl_emg.files.summaries import read_summary
 
 _SHORTEST_RUN_S = 5.0
 _LONGEST_RUN_S = 1e6

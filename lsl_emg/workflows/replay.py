@@ -11,7 +11,6 @@ import numpy as np
 from lsl_emg.analysis.timeline.gaps import Timeline, is_leap
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units
-from lsl_emg.model.senders.stamps import REPLAY_OF
 from lsl_emg.model.signals import (
     DERIVED_FROM,
     MECHANICS_SUFFIX,
@@ -25,7 +24,8 @@ from lsl_emg.model.signals import (
     SignalInfo,
     Source,
 )
-from lsl_emg.streams.outlets.outlet import stable_source_id
+from lsl_emg.model.stamps import REPLAY_OF
+from lsl_emg.streams.outlet import stable_source_id
 
 _TICK_S = 0.005
 _RESET_S = 2.0  # no chunks overlap by this much
@@ -159,7 +159,7 @@ class Replay(Source):
 
 
 def _conversion(info: SignalInfo) -> np.ndarray | None:
-    is_convertible = info.type == "EMG" and not info.is_text and not has_arbitrary_units(info)
+    is_convertible = info.is_emg and not info.is_text and not has_arbitrary_units(info)
     return factors_to_uv(info) if is_convertible else None
 
 

@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.xdf.reader import read_xdf
-from lsl_emg.model.senders.stream_xml import SAMPLE_FORMATS
 from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
+from lsl_emg.model.stream_xml import SAMPLE_FORMATS
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from lsl_emg.streams.outlet import Outlet, marker_info
 from tests.support.files.xdf import extreme_samples, load_with_pyxdf, whole
 from tests.support.lsl import unique_name, wait_until
 from tests.support.platforms import not_under_wine

@@ -12,7 +12,7 @@ import pytest
 
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlets.outlet import Outlet
+from lsl_emg.streams.outlet import Outlet
 from tests.support.lsl import TIMEOUT_S, unique_name, wait_until
 from tests.support.programs.commands import Running
 from tests.support.stand_ins.far_sender import bursts_uv

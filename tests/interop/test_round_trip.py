@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
 from tests.support.files.xdf import whole
 from tests.support.lsl import unique_name, wait_until

@@ -8,11 +8,11 @@ from contextlib import closing
 
 import lsl_emg
 from lsl_emg.model.findings import TREND_COLUMNS, Findings, TrendPoint
-from lsl_emg.model.senders.stream_xml import parse_stream_xml
 from lsl_emg.model.signals import Recording, Signal
-from lsl_emg.streams.inlets.inlet import Inlet
-from lsl_emg.streams.outlets.derived import DerivedOutlets
-from lsl_emg.workflows.results.in_python import Results
+from lsl_emg.model.stream_xml import parse_stream_xml
+from lsl_emg.streams.derived import DerivedOutlets
+from lsl_emg.streams.inlet import Inlet
+from lsl_emg.workflows.in_python import Results
 from lsl_emg_apps.cli import COMMANDS, build_parser
 from lsl_emg_apps.experiment.plan import RunSettings
 from tests.support.lsl import TIMEOUT_S, confine, plain_inlet, unique_name
@@ -33,7 +33,7 @@ PRIVATE = {
     "Findings": ("conditioned", "extend", "force"),
     "Burst": ("__init__",),
     "SampleClock": ("lateness_s",),
-    "SignalInfo": ("is_text",),
+    "SignalInfo": ("is_text", "is_emg"),
 }
 SUFFIXES = (
     "",

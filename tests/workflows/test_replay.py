@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg import Chunk, Gap, read_file
-from lsl_emg.streams.outlets.outlet import marker_info
+from lsl_emg.streams.outlet import marker_info
 from lsl_emg.workflows.replay import Replay
 from tests.support.files.xdf import write_xdf
 from tests.support.signals.squeezes import describe

@@ -19,7 +19,7 @@ from lsl_emg_apps.console import say, show_result, warn
 from lsl_emg_apps.outlets.ergometer_setup import add_board_flags, choose_settings, make_board
 
 if TYPE_CHECKING:
-    from lsl_emg.devices.ergometer.links.interface import Board
+    from lsl_emg.devices.ergometer.link import Board
     from lsl_emg.devices.ergometer.settings import EmgInput, ErgometerSettings, Input
 
 EXAMPLE = """
@@ -108,7 +108,7 @@ def _ask_input(name: str, usual: _Sensor) -> _Sensor:
 
 def _calibrate(board: Board, sensor: _Sensor, column: int) -> _Sensor:
     from lsl_emg.devices.ergometer.calibration import calibration_volts, take_reading
-    from lsl_emg.devices.ergometer.links.simulator import SimulatedBoard
+    from lsl_emg.devices.ergometer.simulator import SimulatedBoard
 
     answers, values, readings = [], [], []
     for step in _STEPS[sensor.unit]:

@@ -16,7 +16,7 @@ from lsl_emg.model.channels.selection import choose_channels, excerpt_s
 from lsl_emg.model.channels.units import has_arbitrary_units
 from lsl_emg.model.signals import Chunk, Floats, Gap, join_chunks
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg.streams.inlets.inlet import Inlet
+from lsl_emg.streams.inlet import Inlet
 from lsl_emg.workflows.mvc_loading import runs_in_microvolts
 from lsl_emg_apps.console import StatusLine, say, show_result, warn
 from lsl_emg_apps.process.stopping import Stop
@@ -173,7 +173,7 @@ def _find_stream(name: str | None, stop: Stop) -> FoundStream:
         streams = {
             found.key: found
             for found in discovery.streams()
-            if (found.name == name if name else found.type.upper() == "EMG")
+            if (found.name == name if name else found.is_emg)
         }
         if len(streams) > 1:
             listed = ", ".join(f"{each.name} on {each.hostname}" for each in streams.values())

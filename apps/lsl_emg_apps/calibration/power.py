@@ -68,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lsl_emg.workflows.load.incremental_test import peak_of_recording
+    from lsl_emg.workflows.incremental_test import peak_of_recording
 
     if args.out.exists():
         raise InputError(f"{args.out} exists, and is not overwritten. Name a new file with --out.")
@@ -91,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _test(args: argparse.Namespace) -> tuple[Path, int]:
     from lsl_emg_apps.experiment.plan import plan_experiment
-    from lsl_emg_apps.experiment.running.whole_run import run_experiment
+    from lsl_emg_apps.experiment.whole_run import run_experiment
 
     settings = choose_settings(args)
     if not (settings.force.volts and settings.displacement.volts):

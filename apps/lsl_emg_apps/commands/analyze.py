@@ -49,14 +49,14 @@ def check(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> int:
     _check_flags(args)
     if args.paths:
-        from lsl_emg_apps.analyzer.files.batch import analyze_paths
+        from lsl_emg_apps.analyzer.batch import analyze_paths
 
         return analyze_paths(args)
     from lsl_emg_apps.process.awake import keep_awake
     from lsl_emg_apps.process.stopping import stop_on_signals
 
     with stop_on_signals(args.seconds) as stop, keep_awake():
-        from lsl_emg_apps.analyzer.live.watch import analyze_live
+        from lsl_emg_apps.analyzer.stream_watch import analyze_live
 
         return analyze_live(args, read_options(args), stop)
 

@@ -9,7 +9,7 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from lsl_emg_apps.commands.devices import device, emg8x, gforce
+from lsl_emg_apps.commands import device, emg8x, gforce
 from lsl_emg_apps.console import show_result
 from lsl_emg_apps.doctor.checks import CHECKS, describe_computer
 from lsl_emg_apps.flags.common import add_local_flag

@@ -90,8 +90,8 @@ def _round_trip() -> str:
     from lsl_emg.model.signals import Channel, Chunk, SignalInfo
     from lsl_emg.streams.clock import now_s
     from lsl_emg.streams.discovery import Discovery
-    from lsl_emg.streams.inlets.raw_inlet import RawInlet
-    from lsl_emg.streams.outlets.outlet import Outlet
+    from lsl_emg.streams.outlet import Outlet
+    from lsl_emg.streams.raw_inlet import RawInlet
 
     name = f"lsl-emg-doctor-{uuid.uuid4().hex[:8]}"
     channels = (Channel("test", type="Test"),)
@@ -118,13 +118,13 @@ def _round_trip() -> str:
 
 
 def _bluetooth() -> str:
-    from lsl_emg.devices.gforce.links.bluetooth import scan
+    from lsl_emg.devices.gforce.bluetooth import scan
 
     return f"the adapter scans; gForce armbands in reach: {len(scan(1.0))}"
 
 
 def _ni_driver() -> str:
-    from lsl_emg.devices.ergometer.links.nidaq import list_devices
+    from lsl_emg.devices.ergometer.nidaq import list_devices
 
     return f"the driver answers; boards: {', '.join(list_devices()) or 'none'}"
 

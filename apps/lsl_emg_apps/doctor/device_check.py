@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import TextIO
 
 from lsl_emg.devices.capture import NOTE, Capture, Playback
-from lsl_emg.devices.emg8x.links import captured as emg8x_links
+from lsl_emg.devices.emg8x import captured_link as emg8x_links
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
 from lsl_emg.devices.emg8x.source import Emg8x
-from lsl_emg.devices.gforce.links import captured as gforce_links
+from lsl_emg.devices.gforce import captured_link as gforce_links
 from lsl_emg.devices.gforce.settings import GForceSettings
 from lsl_emg.devices.gforce.source import GForce
 from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Source
-from lsl_emg_apps.commands.devices import device, emg8x, gforce
+from lsl_emg_apps.commands import device, emg8x, gforce
 from lsl_emg_apps.console import say
 from lsl_emg_apps.doctor import listening, traffic
 from lsl_emg_apps.outlets.ergometer_setup import choose_settings, make_board

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lsl_emg.devices.capture import DATA, NOTE, Capture
-from lsl_emg.devices.gforce.links.captured import exchanges
+from lsl_emg.devices.gforce.captured_link import exchanges
 from lsl_emg.devices.gforce.protocol import Command, ReplyDecoder, Result
 
 _N_SHOWN = 40

@@ -9,7 +9,7 @@ from lsl_emg.analysis.settings import PRESETS, Settings, load_settings
 from lsl_emg_apps.flags.common import number_or_nan, positive_number
 
 if TYPE_CHECKING:
-    from lsl_emg.workflows.inputs.options import Options
+    from lsl_emg.workflows.options import Options
 
 
 def add_settings_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
@@ -117,8 +117,8 @@ def analysis_settings(args: argparse.Namespace) -> Settings:
 
 def read_options(args: argparse.Namespace) -> "Options":
     """All that the flags say of an analysis. `args` also holds the signal flags."""
-    from lsl_emg.workflows.inputs.options import Options
     from lsl_emg.workflows.mvc_loading import load_mvc
+    from lsl_emg.workflows.options import Options
     from lsl_emg.workflows.reference_loading import load_reference
 
     settings = analysis_settings(args)

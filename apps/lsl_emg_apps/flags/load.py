@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from lsl_emg.devices.ergometer.load.peak import MAX_PERCENT, MIN_PERCENT
+from lsl_emg.devices.ergometer.peak import MAX_PERCENT, MIN_PERCENT
 from lsl_emg_apps.flags.common import positive_number
 
 

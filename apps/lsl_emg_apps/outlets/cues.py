@@ -8,7 +8,7 @@ from lsl_emg.devices.simulation.subject import Subject
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.cues import COUNT, END, PACER_NAME, PAUSE, RELEASE
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg.streams.inlets.inlet import Inlet
+from lsl_emg.streams.inlet import Inlet
 from lsl_emg_apps.console import say, warn
 from lsl_emg_apps.pacer.schedule import EFFORTS, MAX_PHASE_S
 

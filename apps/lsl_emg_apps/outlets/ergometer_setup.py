@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from lsl_emg_apps.flags.common import positive_number
 
 if TYPE_CHECKING:
-    from lsl_emg.devices.ergometer.links.interface import Board
+    from lsl_emg.devices.ergometer.link import Board
     from lsl_emg.devices.ergometer.settings import ErgometerSettings
 
 
@@ -33,8 +33,8 @@ def add_endurance_flag(parser: argparse.ArgumentParser) -> None:
 
 
 def choose_settings(args: argparse.Namespace) -> ErgometerSettings:
-    from lsl_emg.devices.ergometer.links.simulator import DEVICE_NAME, simulated_settings
     from lsl_emg.devices.ergometer.settings import default_settings, load_ergometer_settings
+    from lsl_emg.devices.ergometer.simulator import DEVICE_NAME, simulated_settings
 
     if args.config:
         settings = load_ergometer_settings(args.config)
@@ -48,10 +48,10 @@ def make_board(
     settings: ErgometerSettings, *, simulate: bool, endurance_s: float | None = None
 ) -> Board:
     if simulate:
-        from lsl_emg.devices.ergometer.links.simulator import ENDURANCE_S, SimulatedBoard
+        from lsl_emg.devices.ergometer.simulator import ENDURANCE_S, SimulatedBoard
         from lsl_emg.devices.simulation.faults import Faults
 
         return SimulatedBoard(settings, Faults.from_environment(), endurance_s or ENDURANCE_S)
-    from lsl_emg.devices.ergometer.links.nidaq import NiBoard
+    from lsl_emg.devices.ergometer.nidaq import NiBoard
 
     return NiBoard(settings)

@@ -14,7 +14,7 @@ from lsl_emg.model.cues import END, FAILURE_NEAR, TASK_FAILURE, TASK_SUFFIX
 from lsl_emg.model.signals import Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg.streams.inlets.follower import Follower
+from lsl_emg.streams.follower import Follower
 
 FAILURE = "failure"
 

@@ -7,7 +7,7 @@ from typing import Self
 from lsl_emg.model.cues import END, SET
 from lsl_emg.model.signals import Clock, Marker
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.console import warn
 from lsl_emg_apps.pacer.schedule import EFFORTS, Cue, PacerSettings, cue_at
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from lsl_emg.analysis.mechanics.channels import MechanicsChannels
 from lsl_emg.analysis.mechanics.settings import MechanicsSettings
-from lsl_emg.devices.ergometer.load.peak import SQUEEZE_KEY, TARGET_KEY
+from lsl_emg.devices.ergometer.peak import SQUEEZE_KEY, TARGET_KEY
 from lsl_emg.model.signals import DERIVED_FROM, MECHANICS_SUFFIX, Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery, FoundStream
-from lsl_emg.streams.inlets.follower import Follower
-from lsl_emg.workflows.load.power_meter import PowerMeter
+from lsl_emg.streams.follower import Follower
+from lsl_emg.workflows.power_meter import PowerMeter
 
 # In the order of preference. Against a gas cylinder the force is given, and the travel tells.
 _TITLES = {"displacement": "Displacement", "force": "Force", "mvc": "Effort", "power": "Power"}

@@ -12,9 +12,9 @@ from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg_apps.console import complain, say, warn
 from lsl_emg_apps.process.stopping import Stop
-from lsl_emg_apps.recorder.remote.file_names import FileNames
-from lsl_emg_apps.recorder.remote.server import RemoteControl
-from lsl_emg_apps.recorder.session import Session
+from lsl_emg_apps.recorder.recording import Session
+from lsl_emg_apps.recorder.remote_file_names import FileNames
+from lsl_emg_apps.recorder.remote_server import RemoteControl
 from lsl_emg_apps.recorder.status import StatusDisplay
 
 _POLL_S = 0.1

@@ -9,18 +9,18 @@ from collections import deque
 import numpy as np
 
 from lsl_emg.analysis.timeline.gaps import is_leap
-from lsl_emg.files.xdf.writing.writer import XdfWriter
-from lsl_emg.model.senders.stamps import spell_duration
+from lsl_emg.files.xdf.writer import XdfWriter
 from lsl_emg.model.signals import Chunk, join_chunks
+from lsl_emg.model.stamps import spell_duration
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.inlets.raw_inlet import (
+from lsl_emg.streams.raw_inlet import (
     OFFSET_PATIENCE_S,
     RawInlet,
     StreamLostError,
     no_offset_warning,
     silence_warning,
 )
-from lsl_emg.streams.inlets.stamp_check import unix_offset_s
+from lsl_emg.streams.stamp_check import unix_offset_s
 from lsl_emg_apps.console import say, warn
 
 # This bounds what a killed recorder loses.

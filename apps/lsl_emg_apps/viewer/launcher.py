@@ -47,7 +47,7 @@ def main() -> int:
 def _show_error(text: str) -> None:
     if why_no_windows() is None:
         from lsl_emg_apps.gui.windows import application
-        from lsl_emg_apps.viewer.widgets.dialogs.messages import tell
+        from lsl_emg_apps.viewer.widgets.messages import tell
 
         application()
         tell(None, "The viewer has ended", text)

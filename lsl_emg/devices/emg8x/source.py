@@ -7,7 +7,7 @@ import numpy as np
 from lsl_emg.devices.channels import emg_channels
 from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.emg8x.inputs import InputWatch
-from lsl_emg.devices.emg8x.links.interface import Link
+from lsl_emg.devices.emg8x.link import Link
 from lsl_emg.devices.emg8x.pace import Arrival, measure_rate_hz
 from lsl_emg.devices.emg8x.protocol import QUEUE_BLOCKS, RATES_HZ, BlockDecoder, blocks_between
 from lsl_emg.devices.emg8x.settings import Emg8xSettings

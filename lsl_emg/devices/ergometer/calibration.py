@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.devices.ergometer.links.interface import Board
+from lsl_emg.devices.ergometer.link import Board
 from lsl_emg.devices.ergometer.settings import Input, Pair
 from lsl_emg.errors import InputError
 

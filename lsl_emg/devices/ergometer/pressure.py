@@ -13,8 +13,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsl_emg.devices.ergometer.links.interface import Board, BoardError
-from lsl_emg.devices.ergometer.load.course import TICK_S, Course
+from lsl_emg.devices.ergometer.link import Board, BoardError
+from lsl_emg.devices.ergometer.pressure_course import TICK_S, Course
 from lsl_emg.devices.ergometer.settings import PressureSettings
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Clock, Floats, Marker

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
 from lsl_emg.devices.clock.sample_clock import SampleClock
-from lsl_emg.devices.ergometer.links.interface import Board, BoardError, OverrunError
+from lsl_emg.devices.ergometer.link import Board, BoardError, OverrunError
 from lsl_emg.devices.ergometer.pressure import PressureOutput
 from lsl_emg.devices.ergometer.protocol import Converter
 from lsl_emg.devices.ergometer.settings import ErgometerSettings

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from lsl_emg.devices.gforce import protocol
-from lsl_emg.devices.gforce.links.interface import Link, Notification
+from lsl_emg.devices.gforce.link import Link, Notification
 from lsl_emg.devices.gforce.protocol import Command, EmgFormat, Reply, Result
 from lsl_emg.devices.gforce.settings import GForceSettings
 from lsl_emg.errors import InputError, LslEmgError

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsl_emg.devices.gforce.links.interface import Notification
+from lsl_emg.devices.gforce.link import Notification
 from lsl_emg.devices.gforce.protocol import N_NUMBERS, DataDecoder, Emg, EmgFormat
 
 

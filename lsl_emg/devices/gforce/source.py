@@ -10,7 +10,7 @@ from lsl_emg.devices.clock.numbered_clock import NumberedClock
 from lsl_emg.devices.clock.unnumbered_clock import UnnumberedClock
 from lsl_emg.devices.gforce import protocol
 from lsl_emg.devices.gforce.dialogue import Dialogue
-from lsl_emg.devices.gforce.links.interface import Link, Notification
+from lsl_emg.devices.gforce.link import Link, Notification
 from lsl_emg.devices.gforce.numbering import Numbering, can_count_by_numbers
 from lsl_emg.devices.gforce.protocol import Command, EmgFormat
 from lsl_emg.devices.gforce.settings import GForceSettings

@@ -8,7 +8,7 @@ from typing import Any
 from lsl_emg.files.exports.edf import write_edf
 from lsl_emg.files.exports.signal_layout import Grid
 from lsl_emg.files.exports.tables import event_rows, write_table
-from lsl_emg.model.senders.electrodes import Electrodes
+from lsl_emg.model.electrodes import Electrodes
 from lsl_emg.version import __version__
 
 # Files that belong to the whole data set, and stay as they are when a recording is added.

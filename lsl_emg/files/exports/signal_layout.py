@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.senders.electrodes import Electrodes
+from lsl_emg.model.electrodes import Electrodes
 from lsl_emg.model.signals import Channel, Chunk, Floats, Gap, Marker, true_spans
 
 MAX_FILLER_VALUES = 500_000_000

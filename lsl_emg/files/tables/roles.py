@@ -6,8 +6,8 @@ import numpy as np
 
 from lsl_emg.files.tables.table import Column, Table
 from lsl_emg.model.channels.kinds import kind_of
-from lsl_emg.model.channels.looks import Looks
 from lsl_emg.model.channels.rule import Evidence
+from lsl_emg.model.channels.sample_patterns import Looks
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.signals import Floats
 

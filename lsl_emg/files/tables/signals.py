@@ -11,8 +11,8 @@ from lsl_emg.files.tables.roles import Role, find_roles
 from lsl_emg.files.tables.table import Table
 from lsl_emg.files.tables.time_axis import TimeAxis, settle_axis
 from lsl_emg.model.channels.kinds import seconds_per
-from lsl_emg.model.channels.looks import LOWEST_EMG_RATE_HZ
 from lsl_emg.model.channels.rule import ask_for_channels, choose_emg, describe_choice
+from lsl_emg.model.channels.sample_patterns import LOWEST_EMG_RATE_HZ
 from lsl_emg.model.channels.selection import (
     MissingFlagError,
     Pick,

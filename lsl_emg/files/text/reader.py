@@ -11,18 +11,18 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.tables.roles import find_roles
 from lsl_emg.files.tables.table import Column, Contents, Spool, Table, array_table, check_width
 from lsl_emg.files.text.decoding import decode_lines, read_blocks
-from lsl_emg.files.text.layout.dialect import SPACES, find_dialect
-from lsl_emg.files.text.layout.header import read_header, words_of_numbered_header
-from lsl_emg.files.text.layout.preamble import read_preamble
-from lsl_emg.files.text.layout.table_start import (
+from lsl_emg.files.text.decorations import names_in
+from lsl_emg.files.text.dialect import SPACES, find_dialect
+from lsl_emg.files.text.header import read_header, words_of_numbered_header
+from lsl_emg.files.text.preamble import read_preamble
+from lsl_emg.files.text.row_parser import VICON_SECTION, RowParser, is_cut_short
+from lsl_emg.files.text.table_start import (
     MAX_HEADER_LINES,
     Layout,
     NoTableError,
     find_layout,
     no_table,
 )
-from lsl_emg.files.text.rows.decorations import names_in
-from lsl_emg.files.text.rows.parser import VICON_SECTION, RowParser, is_cut_short
 from lsl_emg.model.channels.kinds import kind_of
 
 _MAX_ROW_WISE_BYTES = 64 << 20

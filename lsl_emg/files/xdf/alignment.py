@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lsl_emg.model.senders.stamps import (
+from lsl_emg.model.signals import Floats, SignalInfo
+from lsl_emg.model.stamps import (
     CLOCK_REMEDY,
     CLOCK_TOLERANCE_S,
     is_live,
     is_unix_time,
     spell_duration,
 )
-from lsl_emg.model.signals import Floats, SignalInfo
 
 _BREAK_S = 60.0  # a longer step starts a new stretch, which may be on another clock
 _MARGIN_S = 10.0  # a recording starts before its first offset, and ends after its last

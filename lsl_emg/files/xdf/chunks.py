@@ -5,7 +5,7 @@ from array import array
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from lsl_emg.model.senders.stream_xml import well_formed
+from lsl_emg.model.stream_xml import well_formed
 
 MAGIC = b"XDF:"
 BOUNDARY_MARK = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lsl_emg.model.senders.stamps import UNIX_TIME_FROM_S, is_unix_time
 from lsl_emg.model.signals import Bools, Floats
+from lsl_emg.model.stamps import UNIX_TIME_FROM_S, is_unix_time
 
 _RESET_S = 0.5  # no network delay is this lopsided
 _OUTLIER_S = 1e-4  # as in pyxdf, so that both find the same line

@@ -21,9 +21,9 @@ from lsl_emg.files.xdf.scanner import (
     open_xdf,
     promised_samples,
 )
-from lsl_emg.model.senders.stamps import CLOCK_REMEDY, judge_delay
-from lsl_emg.model.senders.stream_xml import declared_delay_s, label_warnings
 from lsl_emg.model.signals import Chunk, Recording, Signal, SignalInfo
+from lsl_emg.model.stamps import CLOCK_REMEDY, judge_delay
+from lsl_emg.model.stream_xml import declared_delay_s, label_warnings
 
 _BATCH_BYTES = 1 << 20
 
@@ -61,9 +61,7 @@ def read_xdf(path: Path) -> Recording:
         warnings += stream.warnings(others_have_offsets=has_offsets)
     with np.errstate(invalid="ignore", over="ignore"):  # stamps may be absurd
         shifts, clock_warnings = align([stream.timing() for stream in streams.values()])
-    signals = sorted(
-        map(_Stream.signal, streams.values(), shifts), key=lambda s: s.info.type != "EMG"
-    )
+    signals = sorted(map(_Stream.signal, streams.values(), shifts), key=lambda s: not s.info.is_emg)
     return Recording(path, "XDF", tuple(signals), (*warnings, *clock_warnings))
 
 
@@ -88,7 +86,7 @@ class _Stream:
         self._offset_times_s = array("d")
         self._offset_positions = array("q")
         self._path = path
-        self._info = dataclasses.replace(info, type="EMG") if info.type.upper() == "EMG" else info
+        self._info = dataclasses.replace(info, type="EMG") if info.is_emg else info
         self._positions, self._sizes, self._counts = array("q"), array("I"), array("I")
         self._first_s, self._ends_s = 0.0, array("d")
         self._codec = SampleCodec(info)

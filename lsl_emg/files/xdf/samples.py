@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lsl_emg.files.xdf.chunks import DamageError, decode_length, encode_length
-from lsl_emg.model.senders.stream_xml import decode_text
 from lsl_emg.model.signals import Chunk, SignalInfo, deduce_times
+from lsl_emg.model.stream_xml import decode_text
 
 _VALUE_TYPES = {
     "float32": "<f4",

@@ -20,8 +20,8 @@ from lsl_emg.files.xdf.chunks import (
     decode_length,
 )
 from lsl_emg.files.xdf.samples import SampleCodec
-from lsl_emg.model.senders.stream_xml import decode_text, parse_stream_xml
 from lsl_emg.model.signals import SignalInfo
+from lsl_emg.model.stream_xml import decode_text, parse_stream_xml
 
 MAX_CHUNK_BYTES = 1 << 28
 MAX_STREAMS = 4096

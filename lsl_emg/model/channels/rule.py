@@ -15,7 +15,7 @@ from lsl_emg.model.channels.kinds import (
     names_a_muscle,
     scalp_sites,
 )
-from lsl_emg.model.channels.looks import Looks
+from lsl_emg.model.channels.sample_patterns import Looks
 from lsl_emg.model.channels.units import microvolts_per
 
 _NUMBERED_INPUT = re.compile(r"(ch|chan|channel|kanal|canal|electrode)[ _]?\d+", re.IGNORECASE)

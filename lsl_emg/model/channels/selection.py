@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.kinds import kind_of_type, names_a_muscle, split_unit
-from lsl_emg.model.channels.looks import LOWEST_EMG_RATE_HZ, Looks, rate_of_times
 from lsl_emg.model.channels.rule import (
     Evidence,
     ask_for_channels,
@@ -18,6 +17,7 @@ from lsl_emg.model.channels.rule import (
     describe_choice,
     type_by_words,
 )
+from lsl_emg.model.channels.sample_patterns import LOWEST_EMG_RATE_HZ, Looks, rate_of_times
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.settings_file import suggest
 from lsl_emg.model.signals import BIPOLAR, Channel, Chunk, SignalInfo

@@ -10,12 +10,11 @@ from lsl_emg.model.events import Events
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import SignalInfo
 from lsl_emg.reports import result_sentences as sentences
-from lsl_emg.reports.html import tables
+from lsl_emg.reports.html import event_plots, tables
+from lsl_emg.reports.html.channel_plots import ChannelPlots
 from lsl_emg.reports.html.markup import Html, join, note, number, tag, write_page
 from lsl_emg.reports.html.plot_data import PlotData
-from lsl_emg.reports.html.plots import events as event_plots
-from lsl_emg.reports.html.plots.channel import ChannelPlots
-from lsl_emg.reports.html.plots.svg import Size, grid
+from lsl_emg.reports.html.svg import Size, grid
 from lsl_emg.reports.methods_paragraph import describe_methods
 
 MOST_PLOTTED_CHANNELS = 16

@@ -8,7 +8,7 @@ import numpy as np
 from lsl_emg.model.events import Table
 from lsl_emg.reports.html.markup import Html, join, note, number, over_interval, signed, table
 from lsl_emg.reports.html.plot_data import PlotData
-from lsl_emg.reports.html.plots.svg import padded_range, sparkline
+from lsl_emg.reports.html.svg import padded_range, sparkline
 from lsl_emg.reports.result_sentences import amplitude_unit
 
 _MOST_ROWS = 200

@@ -11,7 +11,7 @@ from lsl_emg.analysis.parameters.spectrum import burst_spectrum
 from lsl_emg.errors import import_optional
 from lsl_emg.model.findings import Burst
 from lsl_emg.model.signals import Floats
-from lsl_emg.reports.html.plots.svg import BLUE, GREY, ORANGE, RED
+from lsl_emg.reports.html.svg import BLUE, GREY, ORANGE, RED
 
 FRAME_SIZE = (1280, 960)
 

@@ -19,7 +19,7 @@ from lsl_emg.workflows.exports.gathering import ExportNotes, aligned_mechanics, 
 from lsl_emg.workflows.exports.kuehl import write_kuehl
 from lsl_emg.workflows.exports.processed import ProcessedSignal, Processing
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
-from lsl_emg.workflows.inputs.options import Options
+from lsl_emg.workflows.options import Options
 
 _EVENT_HEADER = ("onset_s", "duration_s", "event", "channel", "complete", "artifact")
 
@@ -111,7 +111,7 @@ def _left_out(recording: Recording, plans: list[FileAnalysis]) -> list[str]:
     return [
         signal.info.name
         for signal in recording.signals
-        if signal.info.type.upper() != "EMG"
+        if not signal.info.is_emg
         and signal not in mechanics
         and (DERIVED_FROM in signal.info.metadata or not is_markers(signal.info))
     ]

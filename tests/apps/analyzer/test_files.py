@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfilt
 
 from lsl_emg import Chunk, InputError, analyze_file
-from lsl_emg_apps.analyzer.files.folders import plan_folders
+from lsl_emg_apps.analyzer.folders import plan_folders
 from lsl_emg_apps.cli import main
 from tests.support.files.xdf import write_xdf
 from tests.support.signals.squeezes import ONSETS_S, RATE_HZ, describe, read_rows, squeezes

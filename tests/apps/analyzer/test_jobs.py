@@ -8,7 +8,7 @@ import pytest
 
 from lsl_emg import analyze_file
 from lsl_emg.workflows import file_analysis
-from lsl_emg_apps.analyzer.files import batch, one_file, workers
+from lsl_emg_apps.analyzer import batch, one_file, workers
 from lsl_emg_apps.cli import build_parser, main
 from tests.support.lsl import wait_until
 from tests.support.programs.experiments import save_emg

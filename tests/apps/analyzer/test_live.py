@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg import Channel, Chunk, Marker, Outlet, SignalInfo, now_s
-from lsl_emg.model.senders.stream_xml import parse_stream_xml
-from lsl_emg.streams.outlets.outlet import marker_info
-from lsl_emg_apps.analyzer.live.watch import _Watch
+from lsl_emg.model.stream_xml import parse_stream_xml
+from lsl_emg.streams.outlet import marker_info
+from lsl_emg_apps.analyzer.stream_watch import _Watch
 from lsl_emg_apps.cli import build_parser, main
 from lsl_emg_apps.flags.analysis import read_options
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until

@@ -9,7 +9,7 @@ from pytest import approx
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlets.outlet import Outlet
+from lsl_emg.streams.outlet import Outlet
 from lsl_emg.workflows.mvc_loading import load_mvc
 from lsl_emg_apps.calibration import mvc_guide
 from lsl_emg_apps.cli import main

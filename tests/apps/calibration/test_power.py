@@ -4,13 +4,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from lsl_emg.devices.ergometer.links.simulator import simulated_settings
-from lsl_emg.devices.ergometer.load.peak import load_peak
+from lsl_emg.devices.ergometer.peak import load_peak
 from lsl_emg.devices.ergometer.protocol import Converter
+from lsl_emg.devices.ergometer.simulator import simulated_settings
 from lsl_emg.model.signals import Chunk
-from lsl_emg.streams.outlets.outlet import marker_info
+from lsl_emg.streams.outlet import marker_info
 from lsl_emg_apps.cli import main
-from lsl_emg_apps.experiment.running import whole_run
+from lsl_emg_apps.experiment import whole_run
 from tests.support.files.xdf import write_xdf
 
 # One every 3 s. The fourth is a slip, and the one full stroke among the misses a last heave.

@@ -6,8 +6,8 @@ import pytest
 
 from lsl_emg.devices import capture as capture_module
 from lsl_emg.devices.capture import DATA, Capture
-from lsl_emg.devices.gforce.links.simulator import SimulatedArmband
 from lsl_emg.devices.gforce.protocol import DataDecoder, Emg, EmgFormat
+from lsl_emg.devices.gforce.simulator import SimulatedArmband
 from lsl_emg_apps.cli import main
 from tests.support.paths import ROOT
 

@@ -7,11 +7,11 @@ import psutil
 import pytest
 import pyxdf
 
-from lsl_emg.devices.ergometer.links.simulator import simulated_peak
+from lsl_emg.devices.ergometer.simulator import simulated_peak
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.experiment.folder import RunFolder
 from lsl_emg_apps.experiment.plan import example_text, plan_experiment
-from lsl_emg_apps.experiment.running.supervisor import Supervisor
+from lsl_emg_apps.experiment.supervisor import Supervisor
 from tests.support.lsl import wait_until
 from tests.support.platforms import not_on_windows
 from tests.support.programs.commands import PROGRAM, Running

@@ -7,14 +7,14 @@ from contextlib import ExitStack, closing
 import pytest
 
 from lsl_emg.devices.ergometer import source
-from lsl_emg.devices.ergometer.links.simulator import (
+from lsl_emg.devices.ergometer.settings import to_toml
+from lsl_emg.devices.ergometer.simulator import (
     SimulatedBoard,
     simulated_peak,
     simulated_settings,
 )
-from lsl_emg.devices.ergometer.settings import to_toml
 from lsl_emg.model.signals import Marker
-from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.outlets import publishing, task_watch
 from lsl_emg_apps.outlets.pressure_keys import KeyFilter

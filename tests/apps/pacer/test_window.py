@@ -11,7 +11,7 @@ from pyqtgraph.Qt import QtCore
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import DERIVED_FROM, Channel, Marker
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.pacer import sound

@@ -10,17 +10,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.files.xdf.reader import read_xdf
-from lsl_emg.files.xdf.writing.writer import XdfWriter
+from lsl_emg.files.xdf.writer import XdfWriter
 from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
+from lsl_emg.streams import raw_inlet
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.config import load_pylsl
 from lsl_emg.streams.discovery import Discovery
-from lsl_emg.streams.inlets import raw_inlet
-from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
-from lsl_emg_apps.recorder import session as session_module
+from lsl_emg_apps.recorder import recording as session_module
 from lsl_emg_apps.recorder import track
-from lsl_emg_apps.recorder.session import Session
+from lsl_emg_apps.recorder.recording import Session
 from lsl_emg_apps.recorder.status import Status, StatusDisplay, StreamStatus
 from tests.support.files.xdf import load_with_pyxdf, whole
 from tests.support.lsl import unique_name, wait_until

@@ -6,10 +6,10 @@ import pytest
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Marker
-from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import build_parser
-from lsl_emg_apps.recorder.remote.file_names import FileNames
-from lsl_emg_apps.recorder.remote.server import MAX_LINE_BYTES, RemoteControl
+from lsl_emg_apps.recorder.remote_file_names import FileNames
+from lsl_emg_apps.recorder.remote_server import MAX_LINE_BYTES, RemoteControl
 from tests.support.files.xdf import load_with_pyxdf
 from tests.support.lsl import TIMEOUT_S, unique_name, wait_until
 from tests.support.programs.recording import Record

@@ -22,8 +22,8 @@ from scipy.signal import butter, sosfilt
 from lsl_emg import Channel, Chunk, Outlet, SignalInfo, now_s, open_stream
 from lsl_emg.analysis.bursts.finder import BurstFinder
 from lsl_emg.analysis.fatigue.trend import Trend
-from lsl_emg_apps.analyzer.live.excerpt import Excerpt
-from lsl_emg_apps.analyzer.live.session import Session
+from lsl_emg_apps.analyzer.excerpt import Excerpt
+from lsl_emg_apps.analyzer.stream_analysis import Session
 from lsl_emg_apps.cli import build_parser, main
 from lsl_emg_apps.flags.analysis import read_options
 from tests.support.lsl import confine

@@ -14,9 +14,9 @@ import numpy as np
 import psutil
 
 from lsl_emg.analysis.analyzer import Analyzer
-from lsl_emg.devices.ergometer.links.simulator import simulated_settings
 from lsl_emg.devices.ergometer.protocol import Converter
 from lsl_emg.devices.ergometer.settings import to_toml
+from lsl_emg.devices.ergometer.simulator import simulated_settings
 from lsl_emg.devices.simulation.subject import LOAD_KG, Subject
 from tests.support.lsl import confine, plain_inlet, wait_until
 from tests.support.programs import commands

@@ -8,9 +8,9 @@ import time
 
 import psutil
 
-from lsl_emg.devices.emg8x.links.simulator import SimulatedBoard
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
-from lsl_emg.devices.gforce.links.simulator import SimulatedArmband
+from lsl_emg.devices.emg8x.simulator import SimulatedBoard
+from lsl_emg.devices.gforce.simulator import SimulatedArmband
 from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.devices.simulation.subject import Subject
 from tests.support.lsl import confine, plain_inlet, unique_name

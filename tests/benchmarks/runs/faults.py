@@ -29,7 +29,7 @@ CUTS = "70,3"
 
 WITNESS = f"""
 import numpy as np
-from lsl_emg.streams.outlets.outlet import Outlet
+from lsl_emg.streams.outlet import Outlet
 
 push = Outlet.push
 

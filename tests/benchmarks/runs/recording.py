@@ -15,7 +15,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.xdf.reader import read_xdf
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlets.outlet import Outlet
+from lsl_emg.streams.outlet import Outlet
 from tests.support.lsl import confine, unique_name
 from tests.support.programs.recording import Record, find_labrecorder, labrecorder
 

@@ -11,7 +11,7 @@ from scipy.signal import butter, sosfilt
 from lsl_emg.analysis.timeline.gaps import Timeline
 from lsl_emg.model.signals import Chunk
 from lsl_emg.streams.config import load_pylsl
-from lsl_emg.streams.inlets.inlet import Inlet
+from lsl_emg.streams.inlet import Inlet
 from tests.support.lsl import TIMEOUT_S, confine, find
 
 SENDER = """

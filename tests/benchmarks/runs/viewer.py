@@ -33,8 +33,8 @@ def open_window(minutes=None):
     from lsl_emg.devices.simulation.subject import Subject
     from lsl_emg.files.reading import read_file
     from lsl_emg_apps.gui.windows import application, dispose
+    from lsl_emg_apps.viewer.state.choices import Choices
     from lsl_emg_apps.viewer.state.saved_layout import Layout
-    from lsl_emg_apps.viewer.state.settings.choices import Choices
     from lsl_emg_apps.viewer.widgets.window import ViewerWindow
 
     application()

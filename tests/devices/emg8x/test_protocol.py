@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsl_emg.devices.emg8x.links.simulator import encode_block
 from lsl_emg.devices.emg8x.protocol import BlockDecoder
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
+from lsl_emg.devices.emg8x.simulator import encode_block
 from lsl_emg.errors import InputError
 
 WRITTEN_OUT = bytes.fromhex(

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from lsl_emg.devices.emg8x.inputs import InputWatch
-from lsl_emg.devices.emg8x.links.simulator import SimulatedBoard, encode_block
-from lsl_emg.devices.emg8x.links.tcp import TcpLink, parse_address
 from lsl_emg.devices.emg8x.pace import Arrival
 from lsl_emg.devices.emg8x.protocol import RATES_HZ, BlockDecoder
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
+from lsl_emg.devices.emg8x.simulator import SimulatedBoard, encode_block
 from lsl_emg.devices.emg8x.source import Emg8x
 from lsl_emg.devices.emg8x.stalls import SpoiltBlockFilter
+from lsl_emg.devices.emg8x.tcp import TcpLink, parse_address
 from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.errors import InputError, LslEmgError

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lsl_emg.devices.ergometer import source
-from lsl_emg.devices.ergometer.links.nidaq import NiBoard
+from lsl_emg.devices.ergometer.nidaq import NiBoard
 from lsl_emg.devices.ergometer.settings import load_ergometer_settings
 from lsl_emg.model.signals import Chunk, Gap, Marker
 from tests.support.lsl import TIMEOUT_S

@@ -4,7 +4,7 @@ import nidaqmx.errors
 import numpy as np
 import pytest
 
-from lsl_emg.devices.ergometer.links.nidaq import NiBoard, list_devices
+from lsl_emg.devices.ergometer.nidaq import NiBoard, list_devices
 from lsl_emg.devices.ergometer.settings import EmgInput, ForceInput
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.channels.units import microvolts_per

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from lsl_emg.devices.ergometer import source
-from lsl_emg.devices.ergometer.links.nidaq import NiBoard
-from lsl_emg.devices.ergometer.load.course import TICK_S
+from lsl_emg.devices.ergometer.nidaq import NiBoard
+from lsl_emg.devices.ergometer.pressure_course import TICK_S
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.streams.outlets.publisher import Publisher
+from lsl_emg.streams.publisher import Publisher
 from tests.support.lsl import unique_name, wait_until
 from tests.support.platforms import not_under_wine
 from tests.support.programs import commands

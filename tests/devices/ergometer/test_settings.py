@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from lsl_emg.devices.ergometer.links.simulator import simulated_settings
 from lsl_emg.devices.ergometer.settings import EmgInput, load_ergometer_settings, to_toml
+from lsl_emg.devices.ergometer.simulator import simulated_settings
 from lsl_emg.errors import InputError
 from tests.support.stand_ins.ni_server import RIG_TOML
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lsl_emg.devices.ergometer.links.interface import OverrunError
-from lsl_emg.devices.ergometer.links.simulator import SimulatedBoard
+from lsl_emg.devices.ergometer.link import OverrunError
+from lsl_emg.devices.ergometer.simulator import SimulatedBoard
 from lsl_emg.devices.simulation.faults import Faults
 
 

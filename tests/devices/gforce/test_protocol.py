@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsl_emg.devices.gforce.links.simulator import SimulatedArmband
 from lsl_emg.devices.gforce.numbering import Numbering
 from lsl_emg.devices.gforce.protocol import (
     MOTION_KINDS,
@@ -21,6 +20,7 @@ from lsl_emg.devices.gforce.protocol import (
     Reply,
     ReplyDecoder,
 )
+from lsl_emg.devices.gforce.simulator import SimulatedArmband
 from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.model.channels.gforce_scale import codes_to_uv
 

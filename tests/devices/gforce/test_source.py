@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from lsl_emg.devices.gforce.links.simulator import Model, SimulatedArmband, SimulatedLink
 from lsl_emg.devices.gforce.settings import GForceSettings
+from lsl_emg.devices.gforce.simulator import Model, SimulatedArmband, SimulatedLink
 from lsl_emg.devices.gforce.source import GForce
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.devices.simulation.faults import Faults

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.text import decoding
-from lsl_emg.files.text.rows import regular as fast_rows
+from lsl_emg.files.text import regular_rows as fast_rows
 from tests.support.files.recordings import EMG, assert_emg, read_text, rows
 from tests.support.files.xdf import whole
 

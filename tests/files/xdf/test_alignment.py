@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg.files.xdf.reader import read_xdf
-from lsl_emg.files.xdf.writing.writer import XdfWriter
+from lsl_emg.files.xdf.writer import XdfWriter
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
-from lsl_emg.streams.outlets.outlet import marker_info
+from lsl_emg.streams.outlet import marker_info
 from tests.support.files.xdf import stream_xml, whole, write_xdf
 
 UNIX_S = 1.79e9

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg.files.xdf.reader import read_xdf
-from lsl_emg.files.xdf.writing.writer import XdfWriter
+from lsl_emg.files.xdf.writer import XdfWriter
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from tests.support.files.xdf import stream_xml, whole
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.channels.looks import rate_of_times
+from lsl_emg.model.channels.sample_patterns import rate_of_times
 from lsl_emg.model.channels.selection import MissingFlagError, choose_channels, excerpt_s
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from tests.support.files.recordings import SENDERS, sent

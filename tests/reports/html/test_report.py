@@ -94,7 +94,7 @@ def test_the_report_needs_no_plotting_library():
         "import sys, lsl_emg.reports.html.report, lsl_emg.reports.runs_index; print(*sys.modules)"
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    assert b"lsl_emg.reports.html.plots.svg" in loaded
+    assert b"lsl_emg.reports.html.svg" in loaded
     assert b"matplotlib" not in loaded
 
 

@@ -5,7 +5,7 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from lsl_emg.files.xdf.writing.writer import XdfWriter
+from lsl_emg.files.xdf.writer import XdfWriter
 from lsl_emg.model.signals import Chunk
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from lsl_emg.devices.clock.numbered_clock import NumberedClock
 from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.clock.unnumbered_clock import UnnumberedClock
-from lsl_emg.devices.emg8x.links.simulator import encode_block
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
+from lsl_emg.devices.emg8x.simulator import encode_block
 from lsl_emg.devices.emg8x.source import Emg8x
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.model.signals import Chunk, Gap

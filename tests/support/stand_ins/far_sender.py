@@ -11,7 +11,7 @@ import numpy as np
 
 from lsl_emg.model.signals import Channel, Chunk, Marker, SignalInfo
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from lsl_emg.streams.outlet import Outlet, marker_info
 
 RATE_HZ = 1000.0
 

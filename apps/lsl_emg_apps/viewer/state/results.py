@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lsl_emg.model.findings import TREND_COLUMNS, Findings
 from lsl_emg.model.signals import Floats, Marker
-from lsl_emg_apps.viewer.state.signals.bounded_logs import MAX_FILE_ROWS, MarkerLog, Table
+from lsl_emg_apps.viewer.state.bounded_logs import MAX_FILE_ROWS, MarkerLog, Table
 
 # Shared by the channels of a live analysis, which so stays under 50 MB.
 LIVE_BURSTS = 80_000

@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lsl_emg.model.signals import Floats
+from lsl_emg_apps.viewer.state.content import Session
 from lsl_emg_apps.viewer.state.results import ChannelResults
 from lsl_emg_apps.viewer.state.scale import Scale, extent
-from lsl_emg_apps.viewer.state.session import Session
-from lsl_emg_apps.viewer.state.signals.stream import Stream
-from lsl_emg_apps.viewer.state.signals.track import Track
+from lsl_emg_apps.viewer.state.stream import Stream
+from lsl_emg_apps.viewer.state.track import Track
 
 DEFAULT_WIDTH_S = 10.0
 MIN_WIDTH_S, MAX_LIVE_WIDTH_S = 0.02, 120.0

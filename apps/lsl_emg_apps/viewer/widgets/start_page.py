@@ -7,8 +7,8 @@ from pathlib import Path
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.widgets.common.inputs import button, caption
-from lsl_emg_apps.viewer.widgets.common.labels import Paragraph, font, shorten
+from lsl_emg_apps.viewer.widgets.inputs import button, caption
+from lsl_emg_apps.viewer.widgets.labels import Paragraph, font, shorten
 
 _CARDS = {
     "Open": (

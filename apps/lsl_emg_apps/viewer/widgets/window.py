@@ -14,24 +14,24 @@ from lsl_emg_apps.console import say
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.process.awake import keep_awake
-from lsl_emg_apps.viewer.state.file.opening import Asking, Opening, Questions
-from lsl_emg_apps.viewer.state.file.saving import Saving
-from lsl_emg_apps.viewer.state.file.session import FileSession
-from lsl_emg_apps.viewer.state.live.session import LiveSession
-from lsl_emg_apps.viewer.state.programs.equipment import PACER, Equipment, devices
-from lsl_emg_apps.viewer.state.programs.jobs import Jobs
-from lsl_emg_apps.viewer.state.programs.program import Command
+from lsl_emg_apps.viewer.state.choices import Choices
+from lsl_emg_apps.viewer.state.content import Session
+from lsl_emg_apps.viewer.state.equipment import PACER, Equipment, devices
+from lsl_emg_apps.viewer.state.jobs import Jobs
+from lsl_emg_apps.viewer.state.live_streams import LiveSession
+from lsl_emg_apps.viewer.state.open_file import FileSession
+from lsl_emg_apps.viewer.state.opening import Asking, Opening, Questions
+from lsl_emg_apps.viewer.state.program import Command
 from lsl_emg_apps.viewer.state.saved_layout import Layout
-from lsl_emg_apps.viewer.state.session import Session
-from lsl_emg_apps.viewer.state.settings.choices import Choices
-from lsl_emg_apps.viewer.widgets.bars.button_row import ButtonRow
-from lsl_emg_apps.viewer.widgets.common.inputs import add_entry, caption
-from lsl_emg_apps.viewer.widgets.common.labels import Label, font, shorten
-from lsl_emg_apps.viewer.widgets.common.style import STYLE
-from lsl_emg_apps.viewer.widgets.dialogs.equipment import EquipmentDialog
-from lsl_emg_apps.viewer.widgets.dialogs.file_questions import FileQuestions
-from lsl_emg_apps.viewer.widgets.dialogs.messages import Answer, ask, tell
+from lsl_emg_apps.viewer.state.saving import Saving
+from lsl_emg_apps.viewer.widgets.button_row import ButtonRow
+from lsl_emg_apps.viewer.widgets.equipment_dialog import EquipmentDialog
+from lsl_emg_apps.viewer.widgets.file_questions import FileQuestions
+from lsl_emg_apps.viewer.widgets.inputs import add_entry, caption
+from lsl_emg_apps.viewer.widgets.labels import Label, font, shorten
+from lsl_emg_apps.viewer.widgets.messages import Answer, ask, tell
 from lsl_emg_apps.viewer.widgets.start_page import StartPage
+from lsl_emg_apps.viewer.widgets.style import STYLE
 from lsl_emg_apps.viewer.widgets.workspace import FileWorkspace, LiveWorkspace, Workspace
 
 _POLL_MS = 250

@@ -8,30 +8,30 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg_apps.console import say
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.state.file.editing import Editing
-from lsl_emg_apps.viewer.state.file.saving import Saving
-from lsl_emg_apps.viewer.state.file.session import FileSession
-from lsl_emg_apps.viewer.state.live.session import LiveSession
-from lsl_emg_apps.viewer.state.programs.jobs import MARKER_STREAM, Jobs
+from lsl_emg_apps.viewer.state.content import Session
+from lsl_emg_apps.viewer.state.editing import Editing
+from lsl_emg_apps.viewer.state.jobs import MARKER_STREAM, Jobs
+from lsl_emg_apps.viewer.state.live_streams import LiveSession
+from lsl_emg_apps.viewer.state.open_file import FileSession
 from lsl_emg_apps.viewer.state.saved_layout import Layout
-from lsl_emg_apps.viewer.state.session import Session
+from lsl_emg_apps.viewer.state.saving import Saving
 from lsl_emg_apps.viewer.state.view import MAX_LIVE_WIDTH_S, View
-from lsl_emg_apps.viewer.widgets.bars.button_row import ButtonRow
-from lsl_emg_apps.viewer.widgets.bars.editing_bar import EditingBar
-from lsl_emg_apps.viewer.widgets.bars.marking_bar import MarkingBar
-from lsl_emg_apps.viewer.widgets.bars.recording_bar import RecordingBar
-from lsl_emg_apps.viewer.widgets.bars.saving_bar import SavingBar
-from lsl_emg_apps.viewer.widgets.bars.viewing_bar import ViewingBar
-from lsl_emg_apps.viewer.widgets.common.labels import Label, font, tip
-from lsl_emg_apps.viewer.widgets.dialogs.keys import show_keys
-from lsl_emg_apps.viewer.widgets.results.burst_panel import BurstPanel
-from lsl_emg_apps.viewer.widgets.results.run_plots import RunPlots
-from lsl_emg_apps.viewer.widgets.results.verdict_panel import VerdictPanel
-from lsl_emg_apps.viewer.widgets.sidebar.program_list import ProgramList
-from lsl_emg_apps.viewer.widgets.sidebar.settings_panel import SettingsPanel
-from lsl_emg_apps.viewer.widgets.sidebar.stream_list import StreamList
-from lsl_emg_apps.viewer.widgets.traces.overview import Overview
-from lsl_emg_apps.viewer.widgets.traces.trace_area import Traces
+from lsl_emg_apps.viewer.widgets.burst_panel import BurstPanel
+from lsl_emg_apps.viewer.widgets.button_row import ButtonRow
+from lsl_emg_apps.viewer.widgets.editing_bar import EditingBar
+from lsl_emg_apps.viewer.widgets.keys_dialog import show_keys
+from lsl_emg_apps.viewer.widgets.labels import Label, font, tip
+from lsl_emg_apps.viewer.widgets.marking_bar import MarkingBar
+from lsl_emg_apps.viewer.widgets.overview import Overview
+from lsl_emg_apps.viewer.widgets.program_list import ProgramList
+from lsl_emg_apps.viewer.widgets.recording_bar import RecordingBar
+from lsl_emg_apps.viewer.widgets.run_plots import RunPlots
+from lsl_emg_apps.viewer.widgets.saving_bar import SavingBar
+from lsl_emg_apps.viewer.widgets.settings_panel import SettingsPanel
+from lsl_emg_apps.viewer.widgets.stream_list import StreamList
+from lsl_emg_apps.viewer.widgets.trace_area import Traces
+from lsl_emg_apps.viewer.widgets.verdict_panel import VerdictPanel
+from lsl_emg_apps.viewer.widgets.viewing_bar import ViewingBar
 
 _FRAME_MS = 33
 _BUSY_MS = 50

@@ -17,17 +17,16 @@ from lsl_emg.model.findings import BURST_COLUMNS
 from lsl_emg.model.markers import MarkerDecoder
 from lsl_emg.model.signals import DERIVED_FROM, Chunk
 from lsl_emg_apps.cli import build_parser
-from lsl_emg_apps.viewer.state.file import corrections
-from lsl_emg_apps.viewer.state.live.analyzer_streams import join_analysis
-from lsl_emg_apps.viewer.state.live.conditioning import Conditioning
-from lsl_emg_apps.viewer.state.programs import equipment
-from lsl_emg_apps.viewer.state.programs.recording_watch import RecordingWatch
+from lsl_emg_apps.viewer.state import corrections, equipment
+from lsl_emg_apps.viewer.state import settings_form as form
+from lsl_emg_apps.viewer.state.analyzer_streams import join_analysis
+from lsl_emg_apps.viewer.state.choices import Choices
+from lsl_emg_apps.viewer.state.live_conditioning import Conditioning
+from lsl_emg_apps.viewer.state.recording_watch import RecordingWatch
 from lsl_emg_apps.viewer.state.saved_layout import Layout, load_layout, save_layout
 from lsl_emg_apps.viewer.state.scale import Scale, extent
-from lsl_emg_apps.viewer.state.settings import form
-from lsl_emg_apps.viewer.state.settings.choices import Choices
-from lsl_emg_apps.viewer.state.signals.stream import Stream
-from lsl_emg_apps.viewer.widgets.traces.lane_names import telling_part
+from lsl_emg_apps.viewer.state.stream import Stream
+from lsl_emg_apps.viewer.widgets.lane_names import telling_part
 from tests.support.paths import STORED_V1
 from tests.support.programs.windows import signal_info
 

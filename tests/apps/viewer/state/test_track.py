@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg_apps.viewer.state.signals import track as track_module
-from lsl_emg_apps.viewer.state.signals.bounded_logs import MarkerLog, Table
-from lsl_emg_apps.viewer.state.signals.track import Track
+from lsl_emg_apps.viewer.state import track as track_module
+from lsl_emg_apps.viewer.state.bounded_logs import MarkerLog, Table
+from lsl_emg_apps.viewer.state.track import Track
 
 N = 50_000
 TIMES_S = np.arange(N) / 1000

@@ -8,18 +8,18 @@ import numpy as np
 import pyqtgraph as pg
 import pytest
 
-from lsl_emg.devices.gforce.links.simulator import SimulatedArmband
+from lsl_emg.devices.gforce.simulator import SimulatedArmband
 from lsl_emg.model.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
 from lsl_emg.model.signals import Chunk, Marker
 from lsl_emg.streams import discovery
 from lsl_emg.streams.clock import now_s
-from lsl_emg.streams.outlets.derived import DerivedOutlets
-from lsl_emg.streams.outlets.outlet import Outlet, marker_info
+from lsl_emg.streams.derived import DerivedOutlets
+from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.state.programs.equipment import devices
-from lsl_emg_apps.viewer.state.programs.jobs import MARKER_STREAM
-from lsl_emg_apps.viewer.state.settings.form import source_facts
-from lsl_emg_apps.viewer.widgets.dialogs.equipment import EquipmentDialog
+from lsl_emg_apps.viewer.state.equipment import devices
+from lsl_emg_apps.viewer.state.jobs import MARKER_STREAM
+from lsl_emg_apps.viewer.state.settings_form import source_facts
+from lsl_emg_apps.viewer.widgets.equipment_dialog import EquipmentDialog
 from tests.support.files.xdf import load_with_pyxdf
 from tests.support.lsl import TIMEOUT_S, unique_name
 from tests.support.programs.windows import Driver, record_texts, signal_info

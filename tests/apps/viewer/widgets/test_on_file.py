@@ -13,18 +13,18 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.analysis.settings import Settings, load_settings
 from lsl_emg.errors import InputError
+from lsl_emg.files.burst_table import read_burst_table
 from lsl_emg.files.markers import recording_markers
 from lsl_emg.files.reading import read_file
-from lsl_emg.files.results.burst_table import read_burst_table
 from lsl_emg.model.findings import Span
 from lsl_emg.model.signals import Chunk
-from lsl_emg.streams.outlets.outlet import marker_info
+from lsl_emg.streams.outlet import marker_info
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.viewer import launcher
-from lsl_emg_apps.viewer.state.settings.choices import Choices
-from lsl_emg_apps.viewer.widgets.dialogs import messages
-from lsl_emg_apps.viewer.widgets.dialogs.file_questions import FileQuestions
+from lsl_emg_apps.viewer.state.choices import Choices
+from lsl_emg_apps.viewer.widgets import messages
+from lsl_emg_apps.viewer.widgets.file_questions import FileQuestions
 from tests.support.files.xdf import write_xdf
 from tests.support.platforms import not_under_wine
 from tests.support.programs.windows import Driver, signal_info

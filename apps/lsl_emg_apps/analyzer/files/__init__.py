@@ -1,1 +1,0 @@
-"""`analyze` on files and folders."""

@@ -1,0 +1,89 @@
+"""Analyses one file, in this process or a worker. One bad signal does not stop the others."""
+
+import argparse
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from lsl_emg.analysis.analyzer import Analyzer
+from lsl_emg.files.reading import read_file
+from lsl_emg.files.safe_text import safe_file_name
+from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
+from lsl_emg.workflows.options import Options
+from lsl_emg.workflows.results_folder import ResultsFolder
+from lsl_emg_apps.analyzer.folders import unused
+from lsl_emg_apps.analyzer.terminal_lines import describe_summary
+from lsl_emg_apps.analyzer.workers import Job, News, Tell
+from lsl_emg_apps.failures import explain
+
+
+def analyze_job(job: Job, args: argparse.Namespace, options: Options, tell: Tell) -> None:
+    with _going_on(job.file, tell):
+        recording = read_file(
+            job.file, rate_hz=args.rate, unit=args.unit, channels=args.channels, streams=args.stream
+        )
+        for warning in recording.warnings:
+            tell(News(warning=_about(job.file, warning)))
+        for note in recording.notes:
+            tell(News(note=_about(job.file, note)))
+        plans = plan_analyses(recording, options)
+        sizes = [plan.signal.n_samples * len(plan.signal.info.channels) for plan in plans]
+
+        def show_progress(number: int, share: float) -> None:
+            tell(News(share=(sum(sizes[:number]) + share * sizes[number]) / sum(sizes)))
+
+        for number, (plan, folder, title) in enumerate(_places(plans, job)):
+            with _going_on(job.file, tell):
+                analyzer = plan.analyzer()
+                with closing(
+                    ResultsFolder(folder, analyzer, with_report=not args.no_report)
+                ) as output:
+                    on_progress = functools.partial(show_progress, number)
+                    summary = _run(plan, analyzer, output, on_progress, tell)
+                    output.finish(summary)
+                tell(News(result=describe_summary(title, summary, folder), folder=folder))
+
+
+def _about(file: Path, text: str) -> str:
+    return text if file.name in text else f"{file.name}: {text}"
+
+
+@contextmanager
+def _going_on(file: Path, tell: Tell) -> Iterator[None]:
+    """Whatever is wrong with this file or signal, the next may be fine."""
+    try:
+        yield
+    except Exception as error:
+        message, exit_code = explain(error)
+        message = message if file.name in message else f"{file}: {message}"
+        tell(News(error=message, exit_code=exit_code))
+
+
+def _places(plans: list[FileAnalysis], job: Job) -> Iterator[tuple[FileAnalysis, Path, str]]:
+    """Each analysis of a file, with its results folder and its title."""
+    taken: set[str] = set()
+    for plan in plans:
+        name = plan.signal.info.name
+        if len(plans) == 1:
+            yield plan, job.folder, job.title
+        else:
+            yield plan, unused(job.folder / safe_file_name(name), taken), f"{job.title}, {name}"
+
+
+def _run(
+    plan: FileAnalysis,
+    analyzer: Analyzer,
+    output: ResultsFolder,
+    on_progress: Callable[[float], None],
+    tell: Tell,
+) -> dict[str, Any]:
+    """Return the summary. Given bursts take a second pass, in which their edits are counted."""
+    n_in_all = plan.signal.n_samples * (1 if plan.given is None else 2)
+    for n_samples, findings in plan.run_counting(analyzer):
+        output.add(findings)
+        for warning in findings.warnings:
+            tell(News(warning=_about(plan.path, warning)))
+        on_progress(min(n_samples / n_in_all, 1.0))
+    return plan.summary(analyzer, lambda n: on_progress(min(0.5 + n / n_in_all, 1.0)))

@@ -1,0 +1,223 @@
+"""The live analysis of one stream, in a thread of its own."""
+
+import argparse
+import dataclasses
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from lsl_emg.analysis.analyzer import Analyzer
+from lsl_emg.errors import InputError
+from lsl_emg.model.findings import Findings
+from lsl_emg.model.markers import MarkerDecoder, has_markers
+from lsl_emg.model.signals import Chunk, Marker, SignalInfo
+from lsl_emg.streams.derived import DerivedOutlets
+from lsl_emg.streams.inlet import Inlet
+from lsl_emg.workflows.options import Options
+from lsl_emg.workflows.results_folder import ResultsFolder
+from lsl_emg_apps.analyzer.excerpt import Excerpt
+from lsl_emg_apps.analyzer.terminal_lines import describe_burst, describe_summary
+from lsl_emg_apps.console import complain, say, show_result, warn
+from lsl_emg_apps.failures import explain
+
+_DRAIN_S = 2.0
+_MATCH_EXPECTED_S = 30.0
+_MOST_UNFED_MARKERS = 200_000
+_MOST_WARNINGS = 100
+
+
+class Session(threading.Thread):
+    """Pulls from `inlet`, and publishes the findings under `name` until `request_stop`.
+
+    `exit_code` tells of a failure, of which the user has then been told.
+    """
+
+    def __init__(
+        self,
+        inlet: Inlet,
+        excerpt: Excerpt,
+        name: str,
+        folder: Path | None,
+        args: argparse.Namespace,
+        options: Options,
+    ) -> None:
+        super().__init__(name=name, daemon=True)
+        self.exit_code = 0
+        self.n_bursts = 0
+        self.source_name = inlet.info.name
+        self.mechanics: Inlet | None = None  # set by whoever finds them
+        self.inlet = inlet
+        self._joined: Inlet | None = None
+        self._must_stop = self._is_holding = False
+        self._excerpt: Excerpt | None = excerpt
+        self._choice = excerpt.choose()
+        info = self._choice.info
+        self._analyzer = Analyzer(
+            info, options.settings, mvc=options.mvc, reference=options.reference
+        )
+        self._triggers = MarkerDecoder(inlet.info) if has_markers(inlet.info) else None
+        self._markers: deque[Marker] = deque(maxlen=_MOST_UNFED_MARKERS)
+        self._warnings = list[str]()  # for the summary
+        self._n_samples = 0
+        self._output: ResultsFolder | None = None
+        with ExitStack() as stack:
+            self._outlets = stack.enter_context(closing(self._open_outlets(info)))
+            if folder is not None:
+                self._output = ResultsFolder(folder, self._analyzer, with_report=not args.no_report)
+            stack.pop_all()
+
+    def request_stop(self) -> None:
+        self._must_stop = True
+
+    def add_markers(self, markers: Sequence[Marker]) -> None:
+        """From any thread."""
+        self._markers.extend(markers)
+
+    def run(self) -> None:
+        # Each step is tried whatever became of the one before, so that no result is lost.
+        for step in (self._follow, self._flush, self._outlets.close, self._conclude):
+            try:
+                step()
+            except Exception as error:  # it must reach the user, and the other streams go on
+                self._fail(error, "")
+
+    def _open_outlets(self, info: SignalInfo) -> DerivedOutlets:
+        return DerivedOutlets(
+            self.name,
+            info,
+            settings=dataclasses.asdict(self._analyzer.settings),
+            parameter_names=self._analyzer.parameter_names,
+            envelope_rate_hz=self._analyzer.envelope_rate_hz,
+            envelope_unit=self._analyzer.envelope_unit,
+        )
+
+    def _follow(self) -> None:
+        if self._choice.note:
+            (say if self._choice.is_sure else self._warn)(self._choice.note)
+        if (excerpt := self._excerpt) is not None:
+            self._pull_mechanics()
+            for chunk in excerpt.chunks:
+                self._analyse(chunk)
+            self._excerpt = None if excerpt.is_full else excerpt
+        while not self._must_stop:
+            self._step(timeout_s=0.1)
+        until_s = time.monotonic() + _DRAIN_S
+        while self._step(timeout_s=0.0) and time.monotonic() < until_s:
+            pass
+
+    def _step(self, timeout_s: float) -> bool:
+        """Return whether any EMG came."""
+        chunk = self.inlet.pull(timeout_s)
+        self._pull_mechanics()
+        self._feed_markers()
+        if len(chunk):
+            self._analyse(chunk)
+            self._check_choice(chunk)
+        elif self._is_holding and self.inlet.has_sender_ended():
+            # Its last second would otherwise wait for a sample that may never come.
+            self._pass_on(self._analyzer.interrupt())
+            self._is_holding = False
+        for warning in self.inlet.take_warnings():
+            self._warn(warning)
+        return len(chunk) > 0
+
+    def _analyse(self, chunk: Chunk) -> None:
+        if self._triggers is not None and (markers := self._triggers.feed(chunk)):
+            self._analyzer.feed_markers(markers)
+        self._pass_on(self._analyzer.feed(self._choice.take(chunk.samples), chunk.times_s))
+        self._is_holding = True
+        due = _MATCH_EXPECTED_S * self._analyzer.info.rate_hz
+        if self._n_samples < due <= self._n_samples + len(chunk):
+            for sentence in self._analyzer.unmatched_patterns():
+                warn(f"{self.name}: so far, {sentence}")
+        self._n_samples += len(chunk)
+
+    def _check_choice(self, chunk: Chunk) -> None:
+        """For channels that had to be chosen before there were samples to go by."""
+        if (excerpt := self._excerpt) is None:
+            return
+        excerpt.add(chunk)
+        if excerpt.is_full:
+            self._excerpt = None
+            try:
+                kept = excerpt.choose().info.labels
+            except InputError as error:
+                self._warn(f"{self.name}: its analysis had begun before its samples came. {error}")
+                return
+            if odd := [label for label in self._choice.info.labels if label not in kept]:
+                self._warn(
+                    f"{self.name}: the samples of {', '.join(odd[:8])} are not like EMG, but came "
+                    "after its analysis had begun. Name the EMG with --channels."
+                )
+
+    def _feed_markers(self) -> None:
+        if self._markers:
+            self._analyzer.feed_markers(
+                [self._markers.popleft() for _ in range(len(self._markers))]
+            )
+
+    def _warn(self, warning: str) -> None:
+        warn(warning)
+        if len(self._warnings) < _MOST_WARNINGS:
+            self._warnings.append(warning)
+
+    def _pull_mechanics(self) -> None:
+        if (mechanics := self.mechanics) is None:
+            return
+        if mechanics is not self._joined:
+            self._analyzer.add_mechanics(mechanics.info)
+            self._joined = mechanics
+            say(f"{self.name}: work and power come from {mechanics.info.name}.")
+        if len(chunk := mechanics.pull(0.0)):
+            self._analyzer.feed_mechanics(chunk.samples, chunk.times_s)
+        for warning in mechanics.take_warnings():
+            self._warn(warning)
+
+    def _flush(self) -> None:
+        self.inlet.close()
+        if self.mechanics is not None:
+            self.mechanics.close()
+        self._feed_markers()
+        findings = self._analyzer.finish()
+        unmatched = self._analyzer.unmatched_patterns() if self._n_samples else []
+        findings.warnings = [text for text in findings.warnings if text not in unmatched]
+        self._pass_on(findings)
+        for sentence in unmatched:
+            self._fail(InputError(sentence), "")
+
+    def _pass_on(self, findings: Findings) -> None:
+        self._outlets.push(findings)
+        self.n_bursts += len(findings.bursts)
+        if self._output is not None:
+            try:
+                self._output.add(findings)
+            except OSError as error:
+                self._fail(error, " The streams go on, but no more results are written.")
+                with suppress(OSError):
+                    self._output.close()
+                self._output = None
+        for warning in findings.warnings:
+            warn(f"{self.name}: {warning}")
+        lines = [f"{self.name} {describe_burst(burst)}" for burst in findings.bursts]
+        for each in (*findings.alerts, *findings.failures):
+            lines.append(f"{self.name} {each.text} at {each.time_s:.3f} s")
+        if lines:
+            show_result("\n".join(lines))
+
+    def _conclude(self) -> None:
+        summary = self._analyzer.summary()
+        summary["warnings"][:0] = self._warnings
+        if self._choice.note and self._choice.is_sure:
+            summary["source"]["notes"].append(self._choice.note)
+        if self._output is not None:
+            with closing(self._output):
+                self._output.finish(summary)
+        folder = self._output.folder if self._output else None
+        show_result(describe_summary(self.name, summary, folder))
+
+    def _fail(self, error: Exception, consequence: str) -> None:
+        message, self.exit_code = explain(error)
+        complain(f"{self.name}: {message}{consequence}")

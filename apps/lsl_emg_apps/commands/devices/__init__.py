@@ -1,1 +1,0 @@
-"""The commands that publish a device, real or not."""

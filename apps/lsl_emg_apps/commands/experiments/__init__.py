@@ -1,1 +1,0 @@
-"""The commands used with a subject in the chair."""

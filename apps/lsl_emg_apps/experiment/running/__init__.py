@@ -1,1 +1,0 @@
-"""The processes of an experiment, from their start to what follows their end."""

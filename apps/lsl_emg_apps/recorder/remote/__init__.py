@@ -1,1 +1,0 @@
-"""LabRecorder's remote control."""

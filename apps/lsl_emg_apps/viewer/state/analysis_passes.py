@@ -1,0 +1,83 @@
+"""Runs the library's analysis over a file, into the results and tracks that the window shows."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+
+from lsl_emg.model.signals import Chunk, Floats
+from lsl_emg.workflows.file_analysis import FileAnalysis
+from lsl_emg_apps.viewer.state.results import Analysis, ChannelResults
+from lsl_emg_apps.viewer.state.stream import Stream
+from lsl_emg_apps.viewer.state.track import Track
+
+Progress = Callable[[float], None]  # takes the share that is done; raises to end the pass
+
+
+def new_analysis(plan: FileAnalysis) -> Analysis:
+    analysis = Analysis(plan.signal.info.name, dataclasses.asdict(plan.options.settings))
+    for label in plan.signal.info.labels:
+        analysis.channel(label)
+    return analysis
+
+
+def analyse(
+    plan: FileAnalysis, analysis: Analysis, progress: Progress, traces_of: Stream | None = None
+) -> list[str]:
+    """Fill `analysis`, and give `traces_of` its conditioned EMG. Return the warnings."""
+    analyzer, signal = plan.analyzer(), plan.signal
+    labels, period_s = signal.info.labels, 1 / signal.info.rate_hz
+    if traces_of:
+        envelope_period_s = 1 / analyzer.envelope_rate_hz
+        n_envelope = math.ceil(1.1 * signal.n_samples * period_s / envelope_period_s)
+        conditioned = Track(len(labels), signal.n_samples)
+        envelope = Track(len(labels), n_envelope + traces_of.n_gaps + 1)
+        if traces_of.conditioned is None:  # the first ones are shown as they grow
+            traces_of.conditioned, traces_of.envelope = conditioned, envelope
+        mvc = plan.options.mvc
+        scale = 1.0 if mvc is None else mvc.rms_for(labels) / 100  # from % MVC to the trace's unit
+    for n_done, findings in plan.run_counting(analyzer):
+        progress(n_done / signal.n_samples)
+        analysis.add_findings(findings, labels)
+        if traces_of:
+            for part in findings.conditioned:
+                _continue(conditioned, Chunk(part.samples_uv, part.times_s), period_s)
+            for chunk in findings.envelope:
+                _continue(envelope, Chunk(chunk.samples * scale, chunk.times_s), envelope_period_s)
+    if traces_of:
+        traces_of.conditioned, traces_of.envelope = conditioned, envelope
+    analysis.trials = analyzer.events().tables.get("trials", {})
+    analysis.summary = plan.summary(analyzer)
+    return list(analysis.summary["warnings"])
+
+
+def analyse_channel(
+    plan: FileAnalysis, index: int, spans_s: Floats, progress: Progress
+) -> ChannelResults:
+    """One channel with these bursts, which takes a fraction of the time of all."""
+    whole = plan.signal
+
+    def chunks() -> Iterator[Chunk]:
+        for chunk in whole.chunks():
+            yield Chunk(chunk.samples[:, index : index + 1], chunk.times_s)
+
+    info = dataclasses.replace(whole.info, channels=whole.info.channels[index : index + 1])
+    settings = dataclasses.replace(plan.options.settings, cocontraction=())
+    narrow = dataclasses.replace(
+        plan,
+        signal=dataclasses.replace(whole, info=info, chunks=chunks),
+        given=[spans_s],
+        options=dataclasses.replace(plan.options, settings=settings),
+    )
+    analysis = new_analysis(narrow)
+    for n_done, findings in narrow.run_counting(narrow.analyzer()):
+        progress(n_done / whole.n_samples)
+        analysis.add_findings(findings, info.labels)
+    return analysis.channel(info.labels[0])
+
+
+def _continue(track: Track, chunk: Chunk, period_s: float) -> None:
+    if len(chunk) > 1:
+        period_s = max(period_s, float(chunk.times_s[1] - chunk.times_s[0]))
+    if len(chunk) and chunk.times_s[0] - track.last_s > 1.5 * period_s:
+        track.interrupt()
+    track.append(chunk.samples, chunk.times_s)

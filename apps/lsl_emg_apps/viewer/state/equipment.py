@@ -1,0 +1,132 @@
+"""The devices and the pacer that the window can start, and what it asks for each.
+
+Only the flags named here can be given, so nothing in the window can drive the pressure.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from lsl_emg.devices.plugins import find_plugins
+from lsl_emg_apps.viewer.state.program import Command, Role
+
+DEMO_STREAM = "Demo"
+
+
+@dataclass(frozen=True)
+class Question:
+    """With no `flag`, the answer is the command's argument. An empty one is left out."""
+
+    title: str
+    flag: str
+    hint: str = ""
+    kind: Literal["text", "file", "switch", "armband", "words"] = "text"
+    options: tuple[str, ...] = ()
+    is_for_hardware: bool = False  # a simulated device has no use for it
+
+
+@dataclass(frozen=True)
+class Equipment:
+    title: str
+    arguments: tuple[str, ...]
+    questions: tuple[Question, ...]
+    note: str = ""
+    role: Role = "device"
+
+    def command(self, answers: Mapping[str, str]) -> Command:
+        """`answers` are by flag. A switch is on if its answer is not empty."""
+        is_simulated = bool(answers.get(SIMULATE.flag)) or self.arguments[0] == "simulate"
+        flags, last = [], []
+        for question in self.questions:
+            answer = answers.get(question.flag, "").strip()
+            if not answer or (is_simulated and question.is_for_hardware):
+                continue
+            if question.kind == "switch":
+                flags.append(question.flag)
+            elif question.flag:
+                parts = answer.split() if question.kind == "words" else [answer]
+                flags += [f"{question.flag}={part}" for part in parts]
+            else:
+                last = ["--", answer]
+        title = answers.get(_NAME.flag, "").strip() or self.title
+        arguments = [*self.arguments, *flags, *last]
+        return Command(title, self.role, arguments, outlives_us=not is_simulated)
+
+
+SIMULATE = Question("Simulate it", "--simulate", "try it with no hardware", "switch")
+_NAME = Question("Stream's name", "--name", "the device's")
+_CHANNELS = Question("Channels", "--channels", "all; or such as 1,2,5")
+
+_OUR_DEVICES = (
+    Equipment(
+        "gForce armband",
+        ("gforce",),
+        (
+            Question("Armband", "--address", "the only one in reach", "armband", (), True),
+            Question("Bits", "--bits", options=("8", "12")),
+            _CHANNELS,
+            _NAME,
+            SIMULATE,
+        ),
+        "Switch the armband on, and Bluetooth on this computer.",
+    ),
+    Equipment(
+        "EMG8x board",
+        ("emg8x",),
+        (
+            Question("Address", "", "as your router lists it", is_for_hardware=True),
+            Question("Gain", "--gain", "the firmware's"),
+            _CHANNELS,
+            _NAME,
+            SIMULATE,
+        ),
+        "The board and this computer must be on one network.",
+    ),
+    Equipment(
+        "Hand ergometer",
+        ("ergometer",),
+        (
+            Question("Rig's settings", "--config", "the default wiring", "file"),
+            Question("NI board", "--device", "the file's, or Dev1", is_for_hardware=True),
+            _NAME,
+            SIMULATE,
+        ),
+        "This only measures. The pressure is never driven from this window.",
+    ),
+    Equipment(
+        "Simulated subject",
+        ("simulate",),
+        (Question("Channels", "--channels", "4"), Question("Rate, Hz", "--rate", "1000"), _NAME),
+        "A subject who tires, and follows the pacer if it runs.",
+    ),
+)
+PACER = Equipment(
+    "Pacer",
+    ("pacer", "--place=right"),
+    (
+        Question("Contractions a minute", "--pace", "20"),
+        Question("Squeeze : release : rest", "--phases", "2:1:1"),
+        Question("Repetitions", "--repetitions", "until it is stopped"),
+        Question("Hold, s", "--hold", "one long hold in place of repetitions"),
+        Question("Sets", "--sets", "1"),
+        Question("Rest between sets, s", "--pause", "60"),
+        Question("Gestures", "--gestures", "named trials, such as fist,pinch"),
+        Question("Trials of each", "--trials", "1"),
+        Question("No tones", "--mute", kind="switch"),
+    ),
+    "The subject's window. It opens on the second screen, if there is one.",
+    "pacer",
+)
+DEMO = (
+    Command("Simulated ergometer", "device", ("ergometer", "--simulate", f"--name={DEMO_STREAM}")),
+    Command(PACER.title, "pacer", PACER.arguments),
+)
+
+
+def devices() -> list[Equipment]:
+    """Ours, and those that other packages add."""
+    settings = Question("Settings", "--set", "KEY=VALUE KEY=VALUE", "words")
+    added = (
+        Equipment(name, ("device", name), (settings, _NAME, SIMULATE)) for name in find_plugins()
+    )
+    return [*_OUR_DEVICES, *added]

@@ -1,1 +1,0 @@
-"""An opened recording, and the corrections to its bursts."""

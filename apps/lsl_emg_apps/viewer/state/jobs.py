@@ -1,0 +1,179 @@
+"""What the live window does besides showing: it starts programs, records and drops markers."""
+
+import dataclasses
+from collections import deque
+from pathlib import Path
+
+from lsl_emg.model.settings_file import to_toml
+from lsl_emg.model.signals import Marker
+from lsl_emg.streams.clock import now_s
+from lsl_emg.streams.outlet import Outlet, marker_info
+from lsl_emg_apps.viewer.state.choices import SETTINGS_FILE, Choices
+from lsl_emg_apps.viewer.state.equipment import DEMO, DEMO_STREAM
+from lsl_emg_apps.viewer.state.output_names import dated_path
+from lsl_emg_apps.viewer.state.program import Command, Program, Role
+from lsl_emg_apps.viewer.state.recording_watch import RecordingWatch
+
+MARKER_STREAM = "Viewer-Markers"
+
+# So the last bursts are recorded, and the recording does not end in a lost device.
+_STOPPING_ORDER: tuple[Role, ...] = ("pacer", "analyzer", "recorder", "device")
+
+
+class Jobs:
+    """Files go to `folder`. `others_recording` is a file that another process records to.
+
+    `programs` are those that run, and those that have failed until they are dismissed.
+    """
+
+    def __init__(
+        self, folder: Path, notices: deque[str], *, others_recording: Path | None = None
+    ) -> None:
+        self.parent = folder
+        self.watch = RecordingWatch(others_recording) if others_recording else None
+        self.may_record = others_recording is None
+        self.has_failed = False
+        self.programs: list[Program] = []
+        self.recorder: Program | None = None
+        self._notices = notices
+        self._analyzers: dict[str, tuple[Program, Choices]] = {}
+        self._to_restart: dict[str, Choices] = {}
+        self._to_stop: list[Program] = []
+        self._markers = Outlet(marker_info(MARKER_STREAM))
+
+    @property
+    def is_recording(self) -> bool:
+        """Whether a recorder of ours is running."""
+        return self.recorder is not None
+
+    @property
+    def is_finishing(self) -> bool:
+        return bool(self.recorder and (self.recorder.is_stopping or self.recorder in self._to_stop))
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._running())
+
+    def has(self, role: Role) -> bool:
+        return any(program.role == role for program in self._running())
+
+    def is_analysing(self, stream_name: str) -> bool:
+        return stream_name in self._analyzers
+
+    def analyses_otherwise(self, choices: Choices) -> bool:
+        """Whether one of our analyzers was started with other choices."""
+        return any(used != choices for _, used in self._analyzers.values())
+
+    def move_to(self, parent: Path) -> None:
+        self.parent = parent
+
+    def mark(self, text: str) -> None:
+        self._markers.push_markers([Marker(now_s(), text)])
+
+    def start(self, command: Command) -> Program:
+        self.programs = [p for p in self.programs if p.is_running or p.title != command.title]
+        self.programs.append(program := Program(command, self._notices))
+        return program
+
+    def dismiss(self, program: Program) -> None:
+        """Stop it, or forget it if it has ended."""
+        if program.is_running:
+            program.request_stop()
+        elif program in self.programs:
+            self.programs.remove(program)
+
+    def start_demo(self, choices: Choices) -> None:
+        for command in DEMO:
+            self.start(command)
+        self.start_analyzer(DEMO_STREAM, choices.for_another_source())
+
+    def start_recording(self) -> None:
+        if self.may_record and not self.is_recording and (path := self._new_path("emg", ".xdf")):
+            command = Command("Recorder", "recorder", ["record", str(path)], outlives_us=True)
+            self.recorder = Program(command, self._notices)
+            self.watch, self.has_failed = RecordingWatch(path), False
+
+    def stop_recording(self) -> None:
+        if self.recorder:
+            self.recorder.request_stop()
+
+    def start_analyzer(self, stream_name: str, choices: Choices) -> None:
+        if stream_name in self._analyzers:
+            return
+        if folder := self._new_path("results", "", settings=to_toml(choices.settings)):
+            flags = dataclasses.replace(
+                choices, stream=(stream_name,), bursts=None, start_s=None, stop_s=None
+            ).flags()
+            arguments = ["analyze", f"--out={folder}", f"--config={folder / SETTINGS_FILE}", *flags]
+            arguments += ["--no-report"] * choices.no_report
+            program = self.start(Command(f"Analyzer of {stream_name}", "analyzer", arguments))
+            self._analyzers[stream_name] = program, choices
+
+    def restart_analyzers(self, choices: Choices) -> None:
+        for name, (program, _) in self._analyzers.items():
+            program.request_stop()
+            self._to_restart[name] = choices
+
+    def stop_all(self) -> None:
+        """One kind after the other. `poll` does the rest."""
+        self._to_restart.clear()
+        self._to_stop = self._running()
+        self.poll()
+
+    def poll(self) -> None:
+        if self.watch:
+            self.watch.poll()
+        for program in self._running():
+            program.poll()
+        self._clear_ended()
+        for program in self._to_stop:
+            if program.role == self._to_stop[0].role and not program.is_stopping:
+                program.request_stop()
+
+    def close(self) -> None:
+        self._to_restart.clear()
+        for role in _STOPPING_ORDER:
+            programs = [program for program in self._running() if program.role == role]
+            for program in programs:
+                program.request_stop()
+            for program in programs:
+                # These two may still be writing what cannot be had again.
+                program.stop(150.0 if role in ("analyzer", "recorder") else 15.0)
+        self._clear_ended()
+        self._markers.close()
+
+    def _running(self) -> list[Program]:
+        programs = (p for p in (*self.programs, self.recorder) if p and p.is_running)
+        return sorted(programs, key=lambda program: _STOPPING_ORDER.index(program.role))
+
+    def _clear_ended(self) -> None:
+        self.programs = [each for each in self.programs if each.is_running or each.has_failed]
+        self._to_stop = [each for each in self._to_stop if each.is_running]
+        for name, (program, _) in list(self._analyzers.items()):
+            if not program.is_running:
+                del self._analyzers[name]
+                self._notices.extend(line for line in program.results if "Results are in" in line)
+                if choices := self._to_restart.pop(name, None):
+                    self.start_analyzer(name, choices)
+        if (recorder := self.recorder) and not recorder.is_running and self.watch:
+            self.has_failed = recorder.has_failed or not recorder.is_stopping
+            self.recorder = None
+            self.watch.poll()
+            outcome = f"has ended early. {recorder.error}" if self.has_failed else "is saved."
+            self._notices.append(f"The recording {self.watch.path} {outcome}".strip())
+
+    def _new_path(self, stem: str, suffix: str, *, settings: str | None = None) -> Path | None:
+        """With `settings`, a folder that holds them."""
+        try:
+            self.parent.mkdir(parents=True, exist_ok=True)
+            path = dated_path(self.parent, stem, suffix)
+            if settings is not None:
+                path.mkdir()
+                (path / SETTINGS_FILE).write_text(settings, encoding="utf-8")
+        except OSError as error:
+            self._notices.append(
+                f"Cannot write to {self.parent}: {error.strerror}. Choose another output folder "
+                "under Settings."
+            )
+            return None
+        return path

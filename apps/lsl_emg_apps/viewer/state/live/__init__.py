@@ -1,1 +1,0 @@
-"""The streams on the network."""

@@ -1,1 +1,0 @@
-"""What the researcher can set, and how the panel words it."""

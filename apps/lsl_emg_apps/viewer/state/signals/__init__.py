@@ -1,1 +1,0 @@
-"""Samples and markers, kept for drawing."""

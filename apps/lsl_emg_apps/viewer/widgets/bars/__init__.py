@@ -1,1 +1,0 @@
-"""The rows of buttons, and the keys."""

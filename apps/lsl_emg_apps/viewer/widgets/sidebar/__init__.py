@@ -1,1 +1,0 @@
-"""The tabs at the left."""

@@ -1,1 +1,0 @@
-"""The signals over time."""

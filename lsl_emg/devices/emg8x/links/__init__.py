@@ -1,1 +1,0 @@
-"""The ways to a board: TCP, and a simulator that serves its bytes."""

@@ -1,1 +1,0 @@
-"""The acquisition board: NI's, or a simulated one."""

@@ -1,1 +1,0 @@
-"""The ways to an armband: Bluetooth, or a simulator that speaks its bytes."""

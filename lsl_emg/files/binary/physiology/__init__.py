@@ -1,1 +1,0 @@
-"""The formats of physiology's own programs, each read by its library."""

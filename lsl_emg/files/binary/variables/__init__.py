@@ -1,1 +1,0 @@
-"""Formats that hold named variables: MATLAB, HDF5 and .npz."""

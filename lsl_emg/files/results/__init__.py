@@ -1,1 +1,0 @@
-"""A results folder: writing it, and reading it back."""

@@ -1,1 +1,0 @@
-"""What a text file's first lines say of its table."""

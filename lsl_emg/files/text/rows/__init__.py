@@ -1,1 +1,0 @@
-"""Turns a text file's lines into numbers."""

@@ -1,1 +1,0 @@
-"""Writes XDF: a new recording, or a whole copy of a damaged one."""

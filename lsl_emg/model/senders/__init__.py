@@ -1,1 +1,0 @@
-"""What a sender says of its stream, and what its timestamps show."""

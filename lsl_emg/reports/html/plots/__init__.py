@@ -1,1 +1,0 @@
-"""The plots of the pages, and the SVG they are drawn with."""

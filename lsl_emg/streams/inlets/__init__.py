@@ -1,1 +1,0 @@
-"""Reads streams from LSL."""

@@ -1,1 +1,0 @@
-"""Puts signals and findings on LSL."""

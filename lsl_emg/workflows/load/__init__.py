@@ -1,1 +1,0 @@
-"""Finding and setting the ergometer's load."""

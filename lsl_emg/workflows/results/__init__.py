@@ -1,1 +1,0 @@
-"""Where the findings go: into a folder, or to a Python program."""
