@@ -1,4 +1,7 @@
-"""Results on standard output; progress, status and warnings on standard error."""
+"""Results on standard output; progress, status and warnings on standard error.
+
+Under a parent process of ours, all of them are events instead.
+"""
 
 import contextlib
 import errno
@@ -12,13 +15,10 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from lsl_emg_apps.process.backlog import Backlog, QueuedStream, write_unbuffered
-
-# A parent that sets this gets status lines more often, and can tell them by their tag.
-STATUS_VARIABLE = "LSL_EMG_TAGGED_STATUS"
-STATUS_TAG = "status: "
+from lsl_emg_apps.process.events import Event, briefing
 
 _LOG_INTERVAL_S = 5.0
 # How long a command that has ended waits for a blocked output. A person may be copying text.
@@ -26,29 +26,47 @@ _PIPE_PATIENCE_S, _TERMINAL_PATIENCE_S = 3.0, 60.0
 _READER_IS_GONE = (errno.EPIPE, errno.EINVAL, errno.EIO)  # a pipe, one on Windows, a terminal
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
-_tag = STATUS_TAG if os.environ.pop(STATUS_VARIABLE, None) else ""
-
 
 def printable(text: str) -> str:
     """Other people's text, unable to steer the terminal."""
     return _CONTROL_CHARACTERS.sub("\ufffd", text)
 
 
+def report(event: Event) -> bool:
+    """Send it to the parent process. Return whether there is one."""
+    if briefing:
+        _console.write_message(event.encode(), is_status=event.kind == "pulse")
+    return briefing is not None
+
+
 def say(text: str) -> None:
-    _console.write_message(f"{printable(text)}\n")
+    _tell(Event("note", printable(text)))
 
 
 def warn(text: str) -> None:
-    say(f"warning: {text}")
+    _tell(Event("warning", printable(text)))
 
 
 def complain(text: str) -> None:
-    say(f"error: {text}")
+    _tell(Event("error", printable(text)))
 
 
-def show_result(text: str) -> None:
-    """Print to standard output, clear of the status line. If its reader has gone, work goes on."""
-    _console.write_result(f"{printable(text)}\n")
+def as_line(event: Event) -> str:
+    return f"{event.kind}: {event.text}" if event.kind in ("warning", "error") else event.text
+
+
+def _tell(event: Event) -> None:
+    if not report(event):
+        _console.write_message(f"{as_line(event)}\n")
+
+
+def show_result(text: str, **facts: Any) -> None:
+    """Print to standard output, clear of the status line. If its reader has gone, work goes on.
+
+    `facts` are for a parent process.
+    """
+    if not report(Event("result", printable(text), facts)):
+        _console.write_result(f"{printable(text)}\n")
 
 
 def discard_results() -> None:
@@ -92,7 +110,7 @@ class StatusLine:
     @property
     def is_due(self) -> bool:
         """Whether `show` would write, for callers whose text is costly to make."""
-        interval_s = 0.25 if self._is_terminal else 1.0 if _tag else _LOG_INTERVAL_S
+        interval_s = 0.25 if self._is_terminal else 1.0 if briefing else _LOG_INTERVAL_S
         return time.monotonic() - self._shown_s >= interval_s
 
     def show(self, text: str) -> None:
@@ -101,8 +119,8 @@ class StatusLine:
         self._shown_s = time.monotonic()
         if self._is_terminal:
             _console.draw_status(printable(text), self._is_table)
-        else:
-            _console.write_message(f"{_tag}{printable(text)}\n", is_status=True)
+        elif not report(Event("status", printable(text))):
+            _console.write_message(f"{printable(text)}\n", is_status=True)
 
 
 class StatusTable(StatusLine):

@@ -1,5 +1,6 @@
 """Keeps a device going through lost links, so that its outlets and their recording go on."""
 
+import math
 import queue
 import threading
 import time
@@ -13,6 +14,7 @@ _READ_S = 0.1
 _RETRY_S = 0.5
 _OPEN_PATIENCE_S = 120.0
 _CLOSE_PATIENCE_S = 10.0
+_STUCK_S = 10.0
 _MAX_QUEUED_READS = 20_000
 
 _Items = Sequence[tuple[int, Item]]
@@ -51,6 +53,12 @@ class Reconnecting(Source):
         self._thread: threading.Thread | None = None
         self._failure: BaseException | None = None
         self._lost_since_s: float | None = None
+        self._reading_since_s = math.inf
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether the device's `read` hangs, which only the end of this process can mend."""
+        return self._lost_since_s is None and time.monotonic() - self._reading_since_s > _STUCK_S
 
     def open(self, clock: Clock) -> Sequence[SignalInfo]:
         self._thread = threading.Thread(target=self._run, args=(clock,), name="device", daemon=True)
@@ -112,6 +120,7 @@ class Reconnecting(Source):
 
     def _pass_on(self, clock: Clock) -> None:
         while not self._closing.is_set():
+            self._reading_since_s = time.monotonic()
             try:
                 items = self._device.read(_READ_S)
             except LinkLostError as loss:
@@ -138,7 +147,7 @@ class Reconnecting(Source):
                     told.add(str(error))
                     self._notify(str(error))
             else:
-                self._lost_since_s = None
+                self._reading_since_s, self._lost_since_s = math.inf, None
                 self._put([(0, Marker(clock(), "connected"))])
                 self._notify("Connected again.")
                 return

@@ -8,9 +8,12 @@ HOLD = "hold"  # hold/<n>, until `pause` or `end`
 GESTURE = "gesture"  # gesture/<name>, until `rest`; with no number, so that trials share a text
 SET, PAUSE = "set", "pause"  # set/<k> starts a set, and pause/<k> the rest after it
 END = "end"
+INTERRUPTED = "interrupted"  # from a restarted pacer, stamped with when the cues broke off
 
 TASK_SUFFIX = "-Task"  # after a source's name, the stream of these two
 FAILURE_NEAR, TASK_FAILURE = "failure_near", "task_failure"  # task_failure/<reason>
+WATCH_SUFFIX = "-Watch"  # the stream that says whether a task failure would be found
+HAS_WATCH = "has_watch_stream"  # in the description of a -Task stream that has one beside it
 SET_ENDING_REST_S = 20.0  # where no cue says so, a rest this long ends a set
 
 GESTURE_PATTERN = f"{GESTURE}/*"
@@ -25,7 +28,7 @@ def asks_for_work(text: str) -> bool | None:
     [True, None, False, False, None]
     """
     kind, _, detail = text.partition("/")
-    if text == END or (kind == GESTURE and detail):
+    if text in (END, INTERRUPTED) or (kind == GESTURE and detail):
         return False
     if detail.isdecimal() and kind in (SQUEEZE, HOLD, COUNT, PAUSE):
         return kind in (SQUEEZE, HOLD)

@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lsl_emg.streams.config import keep_local
+    from lsl_emg_apps.experiment.live_run import LiveRun
     from lsl_emg_apps.experiment.plan import plan_experiment
-    from lsl_emg_apps.experiment.supervisor import Supervisor
     from lsl_emg_apps.gui.qt import why_no_windows
     from lsl_emg_apps.process.stopping import stop_on_signals
 
@@ -57,14 +57,14 @@ def run(args: argparse.Namespace) -> int:
             f"demo-{number}.xdf" if number > 1 else "demo.xdf" for number in itertools.count(1)
         )
         recording = next(args.out / name for name in names if not (args.out / name).exists())
-        supervisor = Supervisor(
+        demo = LiveRun(
             plan_experiment(content, Path("demo")),
             recording=recording,
             results=args.out,
             log=lambda _line: None,
             is_demo=True,
         )
-        exit_code = supervisor.run(stop, args.seconds)
+        exit_code = demo.run(stop, args.seconds)
     if recording.exists():
         show_result(f"The recording is {recording}")
     return exit_code

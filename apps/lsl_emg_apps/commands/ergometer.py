@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,9 +27,12 @@ from lsl_emg_apps.outlets.ergometer_setup import (
     make_board,
 )
 from lsl_emg_apps.outlets.pressure_keys import KEYS_HELP, RELEASE, UP, pressure_keys
+from lsl_emg_apps.process.events import briefing
+from lsl_emg_apps.process.stopping import parent_says_go
 
 if TYPE_CHECKING:
     from lsl_emg.devices.ergometer.source import Ergometer
+    from lsl_emg.streams.publisher import Publisher
 
 EXAMPLE = """
 lsl-emg ergometer --simulate
@@ -59,6 +63,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--stop-on-failure",
         action="store_true",
         help="go to the safe level at task failure, or when the cues end",
+    )
+    driven.add_argument(
+        "--wait", action="store_true", help="hold the load until all its streams have a consumer"
     )
     driven.add_argument(
         "--analyzer",
@@ -101,6 +108,7 @@ def run(args: argparse.Namespace) -> None:
         name=args.name,
         latency_s=args.latency_ms / 1000,
         pressure=args.pressure,
+        holds_load=args.wait,
         notify=warn,
         notes=notes,
     )
@@ -114,9 +122,21 @@ def run(args: argparse.Namespace) -> None:
             stack.enter_context(before_any_end(ergometer.make_safe))
         if args.pressure == "drive":
             _take_orders(ergometer, args, stack)
-        publish_until_stopped(ergometer, args)
+        if args.wait:
+            load = partial(_load_once_recorded, ergometer)
+            publish_until_stopped(ergometer, args, after_step=load)
+        else:
+            publish_until_stopped(ergometer, args)
     if args.pressure:
         say("The pressure is at its safe level.")
+
+
+def _load_once_recorded(ergometer: Ergometer, publisher: Publisher) -> None:
+    """Any consumer may be a viewer, so where there is a parent, its word counts."""
+    if ergometer.holds_load and (
+        parent_says_go.is_set() if briefing else all(x.has_consumers for x in publisher.outlets)
+    ):
+        ergometer.holds_load = False
 
 
 def _take_orders(ergometer: Ergometer, args: argparse.Namespace, stack: ExitStack) -> None:
@@ -151,7 +171,7 @@ def _plan(args: argparse.Namespace) -> tuple[ErgometerSettings, Peak | None]:
     if args.endurance and not args.simulate:
         raise InputError("--endurance is the simulated subject's. Add --simulate, or drop it.")
     if not args.pressure:
-        for flag in ("load", "peak", "pressure_table", "stop_on_failure"):
+        for flag in ("load", "peak", "pressure_table", "stop_on_failure", "wait"):
             if getattr(args, flag):
                 raise InputError(
                     f"--{flag.replace('_', '-')} does nothing unless this command sets the "
@@ -161,6 +181,7 @@ def _plan(args: argparse.Namespace) -> tuple[ErgometerSettings, Peak | None]:
     pressure = settings.required_pressure()
     if args.pressure == "release":  # no missing file may stand in its way
         return settings, None
+    pressure.check_unplugged_level()
     peak = _peak(args)
     if args.load or args.pressure_table:
         from lsl_emg.workflows.pressure_plans import along_table, at_percent

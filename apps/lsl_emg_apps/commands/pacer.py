@@ -5,7 +5,7 @@ import math
 import random
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.cues import PACER_NAME, SQUEEZE
@@ -16,6 +16,7 @@ from lsl_emg_apps.flags.window import add_place_flag, add_screenshot_flag
 from lsl_emg_apps.gui.qt import require_windows
 from lsl_emg_apps.pacer.schedule import PacerSettings
 from lsl_emg_apps.process.awake import keep_awake
+from lsl_emg_apps.process.pulse import predecessors_facts, working_loop
 from lsl_emg_apps.process.stopping import Stop, stop_on_signals
 
 if TYPE_CHECKING:
@@ -124,7 +125,10 @@ def run(args: argparse.Namespace) -> None:
 
         settings = _settings(args)
         stack.enter_context(keep_awake(screen=not args.headless))
-        conductor = stack.enter_context(Conductor(settings, args.name, wait=args.wait))
+        lost_s = predecessors_facts().get("cued_until_s")
+        conductor = stack.enter_context(
+            Conductor(settings, args.name, wait=args.wait, interrupted_s=lost_s)
+        )
         count_warnings = _heed_analyzer(conductor, args, stack)
         say(f"Publishing {args.name}. Ctrl+C stops.")
         if settings.seed is not None:
@@ -203,9 +207,15 @@ def _heed_analyzer(
 
 def _print_cues(conductor: "Conductor", stop: Stop) -> None:
     stop.restart_clock()
-    while not conductor.has_ended and not stop.requested:
-        conductor.step(lambda cue: show_result(cue.text))
-        stop.wait(min(conductor.until_next_s, 0.05))
+    with working_loop() as pulse:
+        while not conductor.has_ended and not stop.requested:
+            conductor.step(lambda cue: show_result(cue.text))
+            pulse.beat(**_facts(conductor))
+            stop.wait(min(conductor.until_next_s, 0.05))
+
+
+def _facts(conductor: "Conductor") -> dict[str, Any]:
+    return {"cued_until_s": conductor.cued_until_s}
 
 
 def _show_cues(
@@ -234,7 +244,7 @@ def _show_cues(
             warn(f"The cues will be silent. {error}")
         window = PacerWindow(conductor, feedback, tones, count_warnings)
         stack.callback(dispose, window)
-        run_window(window, stop, args.screenshot, place=args.place)
+        run_window(window, stop, args.screenshot, place=args.place, facts=lambda: _facts(conductor))
 
 
 def _numbers(text: str, separator: str) -> tuple[float, ...]:

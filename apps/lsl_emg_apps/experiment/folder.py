@@ -1,11 +1,11 @@
 """The one folder that a run leaves."""
 
 import contextlib
+import functools
 import itertools
 import json
 import platform
 import shutil
-import threading
 from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
@@ -16,12 +16,14 @@ from lsl_emg.version import __version__
 from lsl_emg_apps.console import printable, warn
 from lsl_emg_apps.experiment.command_lines import CommandLine
 from lsl_emg_apps.experiment.plan import Experiment
+from lsl_emg_apps.process.backlog import Backlog
 
 RECORD_FORMAT_VERSION = 1
 
 _SETTINGS_FLAGS = ("config", "mvc", "markers", "reference", "peak", "pressure_table")
 _SUMMARIES = ("summary.json", "*/summary.json", "results/*/summary.json")
 _MAX_COPIED_BYTES = 50 * 10**6
+_DISK_PATIENCE_S = 30.0
 
 
 class RunFolder:
@@ -39,7 +41,6 @@ class RunFolder:
             warn(f"Run {settings.run} of {settings.participant} exists, so this is run {run}.")
         self.recording = self.path / f"{self.path.name}.xdf"
         self.results = self.path / "results"
-        self._lock = threading.Lock()
         if experiment_file:
             shutil.copyfile(experiment_file, self.path / "experiment.toml")
         self._record: dict[str, Any] = {
@@ -53,21 +54,30 @@ class RunFolder:
             "copies": self._copy_settings_files(experiment),
         }
         self._write_record()
+        self._backlog = Backlog(lambda count: self._append(f"{count} lines are left out here.\n"))
 
     def log(self, text: str) -> None:
+        """It never waits for the disk."""
         lines = "".join(f"{_now()} {line}\n" for line in printable(text).splitlines())
+        self._backlog.add(functools.partial(self._append, lines), len(lines))
+
+    def finish(self, exit_code: int, outcome: dict[str, Any]) -> None:
+        self._record |= {"ended": _now(), "exit_status": exit_code, **outcome}
+        try:
+            self._write_record()
+        except OSError as error:
+            warn(f"The run's end is not noted in {self.path / 'run.json'}: {error.strerror}.")
+
+    def close(self) -> None:
+        self._backlog.close(_DISK_PATIENCE_S)
+
+    def _append(self, lines: str) -> None:
         # The recorder tells of a full disk; the log must not end the run over it.
         with (
-            self._lock,
             contextlib.suppress(OSError),
             (self.path / "run.log").open("a", encoding="utf-8", errors="replace") as file,
         ):
             file.write(lines)
-
-    def finish(self, exit_code: int, restarts: dict[str, int], stopped_by: str | None) -> None:
-        self._record |= {"ended": _now(), "exit_status": exit_code, "restarts": restarts}
-        self._record["stopped_by"] = stopped_by
-        self._write_record()
 
     def _copy_settings_files(self, experiment: Experiment) -> dict[str, str]:
         """Where each file that the commands read was copied to."""
@@ -84,7 +94,12 @@ class RunFolder:
 
     def _write_record(self) -> None:
         text = json.dumps(self._record, indent=2)
-        (self.path / "run.json").write_text(f"{text}\n", encoding="utf-8")
+        new = self.path / "run.json.new"  # a full disk must not cost the one that is there
+        try:
+            new.write_text(f"{text}\n", encoding="utf-8")
+            new.replace(self.path / "run.json")
+        finally:
+            new.unlink(missing_ok=True)
 
 
 def _files_read(line: CommandLine) -> Iterator[Path]:

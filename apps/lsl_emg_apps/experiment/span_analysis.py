@@ -1,12 +1,15 @@
 """Analyses a part of the recording once it is whole, since a live analyzer takes all there is."""
 
 import shlex
+import time
 from collections.abc import Callable
 from pathlib import Path
 
 from lsl_emg.files.reading import read_file
+from lsl_emg_apps.console import as_line
 from lsl_emg_apps.experiment.plan import RecordingPart
-from lsl_emg_apps.process.children import Child
+from lsl_emg_apps.process.events import Event
+from lsl_emg_apps.process.part import Command, Part
 from lsl_emg_apps.process.stopping import Stop
 
 _PATIENCE_S = 1800.0
@@ -34,11 +37,17 @@ def analyse_part(
     arguments = [*kept, *flags, f"--out={out}", "--", str(recording)]
     tell(f"Analysing a part: lsl-emg {shlex.join(arguments)}")
     stop.was_asked = False  # the Ctrl+C that ended the run; another one ends this
-    child = Child(arguments, on_line=tell)
-    for _ in range(round(10 * _PATIENCE_S)):
-        if child.exit_code is not None or stop.wait(0.1):
-            break
-    return int(child.stop(timeout_s=1.0) != 0)
+
+    def hear(_: Part, event: Event) -> None:
+        tell(as_line(event))
+
+    analysis = Part(Command("analysis", "errand", arguments), hear, retries_start=False)
+    analysis.start()
+    deadline_s = time.monotonic() + _PATIENCE_S
+    while analysis.is_running and time.monotonic() < deadline_s and not stop.wait(0.1):
+        analysis.poll()
+    analysis.stop(timeout_s=1.0)
+    return int(analysis.has_failed)
 
 
 def _is_file(text: str) -> bool:

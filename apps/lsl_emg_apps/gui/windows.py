@@ -5,11 +5,13 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import TracebackType
+from typing import Any
 
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.errors import LslEmgError
+from lsl_emg_apps.process.pulse import Pulse, working_loop
 from lsl_emg_apps.process.stopping import Stop
 
 BACKGROUND, PANEL, RAISED, LINE = "#11151c", "#191f29", "#262f3d", "#3a4556"
@@ -82,10 +84,12 @@ def run_window(
     is_loading: Callable[[], bool] = lambda: False,
     *,
     place: str | None = None,
+    facts: Callable[[], dict[str, Any]] = dict,
 ) -> None:
     """Show `window` until it is closed or `stop` is requested. A failure in a slot is raised.
 
-    `--seconds` count from the end of loading. `place` is that of `--place`.
+    `--seconds` count from the end of loading. `place` is that of `--place`. `facts` go with each
+    pulse.
     """
     app = application()
     failures: list[BaseException] = []
@@ -94,14 +98,14 @@ def run_window(
         failures.append(error)  # PyQt would abort, and leave a recording without its end
         stop.request()
 
-    def leave_if_asked() -> None:
+    def turn(pulse: Pulse) -> None:
+        pulse.beat(**facts())
         if is_loading():
             stop.restart_clock()
         if stop.requested:
             app.exit()  # not `quit`, which Qt 6 lets a window refuse
 
     timer = QtCore.QTimer()
-    timer.timeout.connect(leave_if_asked)  # also lets Python run its signal handlers
     timer.start(_STOP_POLL_MS)
     previous_hook, sys.excepthook = sys.excepthook, on_failure
     try:
@@ -109,7 +113,9 @@ def run_window(
             put(window, place)
         window.show()
         stop.restart_clock()
-        app.exec()
+        with working_loop() as pulse:
+            timer.timeout.connect(lambda: turn(pulse))  # also lets Python run its signal handlers
+            app.exec()
     finally:
         sys.excepthook = previous_hook
         timer.stop()

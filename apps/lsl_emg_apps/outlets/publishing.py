@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from collections.abc import Callable
 
 from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.model.signals import Source
@@ -9,24 +10,39 @@ from lsl_emg.reports.result_sentences import count_of
 from lsl_emg.streams.publisher import Publisher
 from lsl_emg_apps.console import StatusLine, say
 from lsl_emg_apps.process.awake import keep_awake
+from lsl_emg_apps.process.pulse import Pulse, working_loop
 from lsl_emg_apps.process.stopping import Stop, stop_on_signals
 
 # After the first consumer, others need about this long to find the streams that it derives.
 _GATHERING_S = 2.0
 
 
-def publish_until_stopped(source: Source, args: argparse.Namespace, *, wait: bool = False) -> None:
+def publish_until_stopped(
+    source: Source,
+    args: argparse.Namespace,
+    *,
+    wait: bool = False,
+    after_step: Callable[[Publisher], None] = lambda _: None,
+) -> None:
     """Publish `source` until it ends or we are stopped. `wait` holds it for a consumer."""
-    with stop_on_signals(args.seconds) as stop, keep_awake(), _open(source, stop) as publisher:
+    with (
+        stop_on_signals(args.seconds) as stop,
+        keep_awake(),
+        _open(source, stop) as publisher,
+        working_loop() as pulse,
+    ):
         main = publisher.outlets[0].info
         names = ", ".join(outlet.info.name for outlet in publisher.outlets)
         say(f"Publishing {names}. Ctrl+C stops.")
         stop.restart_clock()
         if wait:
-            _wait_for_consumer(publisher, stop)
+            _wait_for_consumer(publisher, stop, pulse)
         status = StatusLine()
         first_status_s = time.monotonic() + 2.0
         while not stop.requested and publisher.step():
+            after_step(publisher)
+            if not getattr(source, "is_stuck", False):  # a device is read in a thread of its own
+                pulse.beat()
             if status.is_due and time.monotonic() > first_status_s:
                 status.show(_status(publisher, source))
     say(f"{main.name}: {publisher.n_samples} samples sent, {_losses(publisher)}.")
@@ -38,13 +54,16 @@ def _open(source: Source, stop: Stop) -> Publisher:
     return Publisher(source)
 
 
-def _wait_for_consumer(publisher: Publisher, stop: Stop) -> None:
+def _wait_for_consumer(publisher: Publisher, stop: Stop, pulse: Pulse) -> None:
     say("Waiting for a consumer...")
     while not any(outlet.has_consumers for outlet in publisher.outlets):
+        pulse.beat()
         if stop.wait(0.05):
             return
-    stop.restart_clock()
-    time.sleep(_GATHERING_S)
+    until_s = time.monotonic() + _GATHERING_S
+    while time.monotonic() < until_s:
+        pulse.beat()
+        time.sleep(0.05)
     stop.restart_clock()
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Self
 
-from lsl_emg.model.cues import END, SET
+from lsl_emg.model.cues import END, INTERRUPTED, SET
 from lsl_emg.model.signals import Clock, Marker
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet, marker_info
@@ -17,11 +17,21 @@ _LATE_S = 0.25
 
 
 class Conductor:
-    """Call `step` often. With `wait`, the start is held until the stream has a consumer."""
+    """Call `step` often. With `wait`, the start is held until the stream has a consumer.
+
+    `interrupted_s` is when the pacer that this one replaces was last at work.
+    """
 
     def __init__(
-        self, settings: PacerSettings, name: str, *, wait: bool = False, clock: Clock = now_s
+        self,
+        settings: PacerSettings,
+        name: str,
+        *,
+        wait: bool = False,
+        interrupted_s: float | None = None,
+        clock: Clock = now_s,
     ) -> None:
+        self._interrupted_s = interrupted_s
         self.settings = settings
         self.cue: Cue | None = None
         self._clock = clock
@@ -45,6 +55,11 @@ class Conductor:
         return self.cue is not None and self.cue.phase == END
 
     @property
+    def cued_until_s(self) -> float | None:
+        """The `interrupted_s` of a successor."""
+        return self._clock() if self.cue else self._interrupted_s
+
+    @property
     def until_next_s(self) -> float:
         return max(0.0, self.cue.stop_s - self.elapsed_s) if self.cue else math.inf
 
@@ -65,6 +80,8 @@ class Conductor:
         elapsed_s = self.elapsed_s
         if elapsed_s < 0 or (cue := cue_at(self.settings, elapsed_s)) == self.cue:
             return
+        if self.cue is None and self._interrupted_s is not None:
+            self._outlet.push_markers([Marker(self._interrupted_s, INTERRUPTED)])
         due_s = self.cue.stop_s if self.cue else 0.0
         self.cue = cue
         show(cue)

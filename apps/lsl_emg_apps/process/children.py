@@ -1,69 +1,47 @@
 """Another `lsl-emg` command, run as a process that can be ended cleanly on every system."""
 
 import contextlib
-import functools
+import dataclasses
+import json
 import os
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import IO
 
-from lsl_emg_apps.console import STATUS_TAG, STATUS_VARIABLE, complain
+from lsl_emg_apps.console import complain
 from lsl_emg_apps.failures import explain
-from lsl_emg_apps.process.stopping import FREE, SUPERVISED_VARIABLE, TIED
+from lsl_emg_apps.process.events import BRIEFING_VARIABLE, Briefing, Event, decode
 
-_MAX_LINE_CHARACTERS = 1 << 16
+_MAX_LINE_CHARACTERS = 1 << 22
+_LAST_WORDS_S = 2.0
 
 
 class Child:
-    """Starts `lsl-emg ARGUMENTS`.
-
-    A `tied` child ends cleanly when we end, however that happens. `on_line` is given each line
-    of its standard error, in a thread; `on_result` each line of its standard output, which
-    otherwise goes to `on_line` too. With neither, the child writes where we do. `on_status`
-    takes its status lines off `on_line`.
-    """
+    """Starts `lsl-emg ARGUMENTS`. `on_event` is given all that it says, in a thread."""
 
     def __init__(
-        self,
-        arguments: Sequence[str | Path],
-        *,
-        tied: bool = True,
-        on_line: Callable[[str], None] | None = None,
-        on_result: Callable[[str], None] | None = None,
-        on_status: Callable[[str], None] | None = None,
+        self, arguments: Sequence[str], briefing: Briefing, on_event: Callable[[Event], None]
     ) -> None:
-        on_result = on_result or on_line
         environment = {
-            SUPERVISED_VARIABLE: TIED if tied else FREE,
+            BRIEFING_VARIABLE: json.dumps(dataclasses.asdict(briefing)),
             "PYTHONIOENCODING": "utf-8",
             "PYTHONUNBUFFERED": "1",
         }
-        if on_line and on_status:
-            environment[STATUS_VARIABLE] = "1"
-            on_line = functools.partial(_sort_line, on_line, on_status)
         # Ctrl+C must reach the parent alone, which then stops its children in a safe order.
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "lsl_emg_apps", *map(str, arguments)],
+            [sys.executable, "-P", "-m", "lsl_emg_apps", *arguments],
             stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE if on_result else None,
-            stderr=subprocess.PIPE if on_line else None,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
             env=os.environ | environment,
             encoding="utf-8",
             errors="replace",
             start_new_session=True,
             creationflags=_creation_flags(),
         )
-        pipes = ((self._process.stdout, on_result), (self._process.stderr, on_line))
-        self._readers = [
-            threading.Thread(target=_forward, args=(pipe, listener), daemon=True)
-            for pipe, listener in pipes
-            if pipe is not None
-        ]
-        for reader in self._readers:
-            reader.start()
+        self._reader = threading.Thread(target=self._read, args=(on_event,), daemon=True)
+        self._reader.start()
 
     @property
     def pid(self) -> int:
@@ -75,7 +53,7 @@ class Child:
         return self._process.poll()
 
     def send_key(self, key: str) -> None:
-        """Put one ASCII character, not a line's end, into the child's `parent_keys`."""
+        """Send one ASCII character, which `process.stopping` reads."""
         if (pipe := self._process.stdin) is not None:
             with contextlib.suppress(OSError, ValueError):
                 pipe.write(key)
@@ -87,17 +65,24 @@ class Child:
             with contextlib.suppress(OSError, ValueError), pipe:
                 pipe.write("\n")
 
-    def stop(self, timeout_s: float = 15.0) -> int:
-        """Ask it to end, kill it if it has not after `timeout_s`, and return its exit code."""
-        self.request_stop()
-        try:
-            self._process.wait(timeout_s)
-        except subprocess.TimeoutExpired:
+    def kill(self) -> None:
+        with contextlib.suppress(OSError):
             self._process.kill()
-        exit_code = self._process.wait(timeout=10.0)
-        for reader in self._readers:
-            reader.join(timeout=2.0)
-        return exit_code
+
+    def close(self) -> None:
+        """Once it has ended, wait for its last words."""
+        self.request_stop()
+        self._reader.join(_LAST_WORDS_S)
+
+    def _read(self, on_event: Callable[[Event], None]) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as pipe:
+            while line := pipe.readline(_MAX_LINE_CHARACTERS):
+                try:
+                    for event in decode(line):
+                        on_event(event)
+                except Exception as error:  # the child's next lines must still be read
+                    complain(explain(error)[0])
 
 
 def _creation_flags() -> int:
@@ -107,16 +92,3 @@ def _creation_flags() -> int:
             subprocess.CREATE_NO_WINDOW if sys.stdout is None else 0
         )
     return 0
-
-
-def _forward(pipe: IO[str], listener: Callable[[str], None]) -> None:
-    with pipe:
-        while line := pipe.readline(_MAX_LINE_CHARACTERS):
-            try:
-                listener(line.rstrip("\n"))
-            except Exception as error:  # the child's next lines must still be read
-                complain(explain(error)[0])
-
-
-def _sort_line(on_line: Callable[[str], None], on_status: Callable[[str], None], line: str) -> None:
-    (on_status if line.startswith(STATUS_TAG) else on_line)(line.removeprefix(STATUS_TAG))

@@ -8,17 +8,23 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from types import FrameType
 
-# Windows cannot send a child SIGTERM, so a parent asks through the child's standard input.
-SUPERVISED_VARIABLE = "LSL_EMG_SUPERVISED"
-TIED, FREE = "tied", "free"
-# A line's end means stop. Any other character is a key that was pressed in the parent's terminal.
+from lsl_emg_apps.process.events import briefing
+from lsl_emg_apps.process.pulse import has_left_loop
+
+# Windows cannot send a child SIGTERM, so a parent speaks through the child's standard input. A
+# line's end means stop, and GO that all is being recorded. Any other character is a key that was
+# pressed in the parent's terminal.
+GO = "\x02"
+parent_says_go = threading.Event()
 parent_keys: deque[str] = deque(maxlen=16)
 
 _SIGNAL_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _POLL_S = 0.05
+_ORPHAN_LOOP_S, _ORPHAN_CLOSE_S = 20.0, 150.0
+_PR_SET_PDEATHSIG = 1
 
 
 class Stop:
@@ -62,8 +68,9 @@ def stop_on_signals(seconds: float | None = None) -> Iterator[Stop]:
             is_nohup = name == "SIGHUP" and number and signal.getsignal(number) is signal.SIG_IGN
             if number is not None and not is_nohup:
                 previous[number] = signal.signal(number, on_signal)
-    if mode := os.environ.pop(SUPERVISED_VARIABLE, None):
-        threading.Thread(target=_obey_parent, args=(stop, mode == TIED), daemon=True).start()
+    if briefing:
+        _thaw_when_orphaned()
+        threading.Thread(target=_obey_parent, args=(stop, briefing.is_tied), daemon=True).start()
     try:
         yield stop
     finally:
@@ -81,11 +88,27 @@ def interrupt_on_sigterm() -> Iterator[None]:
         yield
 
 
+def _thaw_when_orphaned() -> None:
+    """A process that was stopped by a signal would otherwise never see its parent go."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with suppress(AttributeError, OSError):
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGCONT))
+
+
 def _obey_parent(stop: Stop, ends_with_parent: bool) -> None:
     while (key := _read_parent()) not in ("", "\n", "\r"):
-        parent_keys.append(key)
+        if key == GO:
+            parent_says_go.set()
+        else:
+            parent_keys.append(key)
     if key or ends_with_parent:
         stop.request()
+    if not key and ends_with_parent:  # nobody is left to end us if we hang
+        if has_left_loop.wait(_ORPHAN_LOOP_S):
+            time.sleep(_ORPHAN_CLOSE_S)
+        os._exit(1)
 
 
 def _read_parent() -> str:

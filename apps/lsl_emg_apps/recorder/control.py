@@ -11,6 +11,7 @@ from pathlib import Path
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg_apps.console import complain, say, warn
+from lsl_emg_apps.process.pulse import Pulse, working_loop
 from lsl_emg_apps.process.stopping import Stop
 from lsl_emg_apps.recorder.recording import Session
 from lsl_emg_apps.recorder.remote_file_names import FileNames
@@ -64,11 +65,13 @@ class Recorder:
                 break
             time.sleep(0.02)
 
-    def poll(self) -> None:
+    def poll(self, pulse: Pulse | None = None) -> None:
         if len(self._discoveries) < 2:
             self._discoveries.append(Discovery())
         if self._session:
             self._session.poll()
+            if pulse:
+                pulse.beat(turned_s=self._session.turned_s, streams=self._session.connected)
             if self._display.is_due:
                 self._display.show(self._session.status())
 
@@ -95,8 +98,9 @@ class Recorder:
 def record(recorder: Recorder, path: Path, stop: Stop) -> None:
     recorder.start(path)
     stop.restart_clock()
-    while not stop.wait(_POLL_S):
-        recorder.poll()
+    with working_loop() as pulse:
+        while not stop.wait(_POLL_S):
+            recorder.poll(pulse)
     if lacking := recorder.stop():
         raise LslEmgError(_lack_message(lacking))
 

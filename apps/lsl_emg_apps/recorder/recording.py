@@ -1,7 +1,6 @@
 """One recording: finds its streams, now and later, and gives each connection a thread."""
 
 import math
-import shutil
 import threading
 import time
 from collections import deque
@@ -24,6 +23,7 @@ _THREAD_END_S = 15.0
 _LOW_DISK_BYTES = 100e6
 _LOW_DISK_S = 600.0
 _SLOW_DISK_BYTES = 32e6
+_STALLED_DISK_S = 5.0
 
 
 class Session:
@@ -56,6 +56,17 @@ class Session:
     def never_seen(self) -> list[str]:
         seen = {track.found.name for track in self._tracks}
         return [name for name in self._names if name not in seen]
+
+    @property
+    def connected(self) -> list[str]:
+        return [track.info.name for track in self._tracks if self._is_connected(track)]
+
+    @property
+    def turned_s(self) -> float:
+        """When the slowest stream's thread last went round. Waiting for the disk is no hang."""
+        if self._writer.file.backlog_bytes > _SLOW_DISK_BYTES:
+            return math.inf
+        return min((track.turned_s for track in self._tracks), default=math.inf)
 
     def poll(self) -> None:
         """Let new streams join, warn of what is amiss, and raise if the recording has failed."""
@@ -90,7 +101,7 @@ class Session:
             recording=not self._stopping.is_set(),
             seconds=round(time.monotonic() - self._started_s, 2),
             bytes=self._writer.file.n_bytes,
-            free_bytes=self._measure_free_bytes(),
+            free_bytes=self._writer.file.free_bytes,
             ready=bool(connected) and not missing,
             missing=missing,
             streams=streams,
@@ -181,7 +192,7 @@ class Session:
             self._warn_rarely("none", "No stream is found yet. Start one, or try `lsl-emg doctor`.")
 
     def _watch_disk(self) -> None:
-        file, free_bytes = self._writer.file, self._measure_free_bytes()
+        file, free_bytes = self._writer.file, self._writer.file.free_bytes
         bytes_per_s = file.n_bytes / (time.monotonic() - self._started_s)
         if free_bytes is not None and free_bytes < max(_LOW_DISK_BYTES, bytes_per_s * _LOW_DISK_S):
             self._warn_rarely(
@@ -189,18 +200,12 @@ class Session:
                 f"Only {format_bytes(free_bytes)} are free for {self.path}, enough for about "
                 f"{free_bytes / max(bytes_per_s, 1) / 60:.0f} min. Free some space now.",
             )
-        if file.backlog_bytes > _SLOW_DISK_BYTES:
+        if file.backlog_bytes > _SLOW_DISK_BYTES or file.stalled_s > _STALLED_DISK_S:
             self._warn_rarely(
                 "slow disk",
                 f"The disk is {format_bytes(file.backlog_bytes)} behind; that much waits in "
                 "memory. Stop other programs that use the disk.",
             )
-
-    def _measure_free_bytes(self) -> int | None:
-        try:
-            return shutil.disk_usage(self.path.parent).free
-        except OSError:
-            return None
 
     def _warn_rarely(self, topic: str, text: str) -> None:
         if time.monotonic() - self._warned_s.get(topic, -math.inf) > _REMIND_S:

@@ -44,6 +44,7 @@ class Track:
         self.n_gaps = 0
         self.has_offsets = False
         self.is_silent = False
+        self.turned_s = math.inf  # when `follow` last went round, while it does
         self.is_free = threading.Event()  # no connection is writing to it
         self._writer = writer
         self._stream_id = writer.add_stream(inlet.xml)
@@ -86,6 +87,7 @@ class Track:
         self._offsets: deque[tuple[float, float]] = deque(maxlen=_MAX_WAITING_OFFSETS)
         try:
             while not (stopping.is_set() or self._must_end.is_set()):
+                self.turned_s = time.monotonic()
                 measure_s = inlet.clock_offset()
                 self._record_a_while(inlet)
                 self._note_offset(measure_s)
@@ -100,6 +102,7 @@ class Track:
             if not (stopping.is_set() or self._must_end.is_set()):
                 warn(f"{self.info.name!r} is gone. It is recorded again if it comes back.")
         finally:
+            self.turned_s = math.inf
             self._judge_clock(inlet, is_end=True)
             inlet.close()
             self.is_free.set()

@@ -6,6 +6,8 @@ from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Floats
 
 BUFFER_S = 10.0
+# The board takes its power from the cable, and its output can jump as it starts.
+LET_GO_FIRST = "Tell the subject to let go before the cable goes back in."
 
 
 class BoardError(LslEmgError):

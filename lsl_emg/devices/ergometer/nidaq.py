@@ -14,7 +14,7 @@ from nidaqmx.errors import DaqError, DaqNotFoundError, DaqNotSupportedError, Err
 from nidaqmx.stream_readers import AnalogMultiChannelReader
 from nidaqmx.stream_writers import AnalogSingleChannelWriter
 
-from lsl_emg.devices.ergometer.link import BUFFER_S, BoardError, OverrunError
+from lsl_emg.devices.ergometer.link import BUFFER_S, LET_GO_FIRST, BoardError, OverrunError
 from lsl_emg.devices.ergometer.settings import OUTPUT_RANGE_V, ErgometerSettings
 from lsl_emg.model.signals import Floats
 
@@ -30,10 +30,10 @@ _OVERRUNS = (-200279, -200361)  # of the computer's buffer, and of the board's o
 _ON_LINUX = (sys.platform == "linux") * (
     " NI's Linux driver leaves out some USB boards: look yours up in NI's compatibility table."
 )
-_UNPLUGGED = "{} is unplugged. Plug its USB cable in again."
+_UNPLUGGED = "{} is unplugged from USB. " + LET_GO_FIRST
 _MESSAGES = {
     -50103: "Another program holds {}. Close it; a test panel in NI MAX counts too.",
-    -200284: "{} has stopped sending. Check its USB cable.",
+    -200284: "{} has stopped sending. Check its USB cable. " + LET_GO_FIRST,
     -200045: _UNPLUGGED,
     -201003: _UNPLUGGED,
 }
@@ -150,7 +150,11 @@ def _message(error: Exception, code: int, device: str, grpc_options: Any) -> str
         names = []
         with contextlib.suppress(Error):
             names = _device_names(grpc_options)
-        remedy = f"Choose with --device from: {', '.join(names)}." if names else "Plug it in."
+        remedy = (
+            f"Choose with --device from: {', '.join(names)}."
+            if names
+            else "Plug it in, with nobody on the bars."
+        )
         remedy += "" if names else _ON_LINUX
         return f"There is no NI device named {device}. {remedy}"
     if code in _MESSAGES:

@@ -4,7 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lsl_emg.devices.ergometer.settings import ErgometerSettings, Input, along_line, to_toml
+from lsl_emg.devices.ergometer.settings import (
+    MAX_SETTLED_SAMPLES_PER_S,
+    ErgometerSettings,
+    Input,
+    along_line,
+    to_toml,
+)
 from lsl_emg.model.signals import MECHANICS_SUFFIX, Bools, Channel, Chunk, Floats, SignalInfo
 
 # Plain volts would be taken for the skin's, and give amplitudes too large by the gain.
@@ -52,13 +58,20 @@ class Converter:
 
     def warnings(self) -> list[str]:
         pairs = zip(self.labels, self._settings.inputs, strict=True)
-        return [
+        warnings = [
             f"{label} on {sensor.input} is not calibrated and goes out in volts, so "
             f"{'its amplitudes are arbitrary' if column > 1 else 'work and power stay empty'}. "
             "Run `lsl-emg calibrate ergometer`, and pass its file with --config."
             for column, (label, sensor) in enumerate(pairs)
             if not sensor.volts
         ]
+        if self._settings.rate_hz > (most_hz := MAX_SETTLED_SAMPLES_PER_S / len(self.labels)):
+            warnings.append(
+                f"At {self._settings.rate_hz:g} Hz, the board has less than its usual time to "
+                "settle between inputs, so each may show a trace of the one before (ghosting). "
+                f"Keep rate_hz under {most_hz:.0f}."
+            )
+        return warnings
 
     def emg(self, volts: Chunk) -> Chunk:
         return Chunk(volts.samples[:, 2:] * self._scales[2:] + self._offsets[2:], volts.times_s)

@@ -15,6 +15,8 @@ FORMAT_VERSION = 1
 RANGES_V = (0.2, 1.0, 5.0, 10.0)
 OUTPUT_RANGE_V = 10.0
 MAX_SAMPLES_PER_S = 250_000
+# The driver gives each input 4 µs to convert and 10 µs to settle, while the rate leaves time.
+MAX_SETTLED_SAMPLES_PER_S = 1 / 14e-6
 MIN_RATE_HZ = 10
 MAX_COURSE_ROWS = 10_000
 
@@ -152,6 +154,15 @@ class PressureSettings:
                     f"the course rises from {from_kpa:g} to {to_kpa:g} kPa in {to_s - from_s:g} s "
                     f"at {from_s:g} s, faster than max_slope_kpa_per_s. Allow {least_s:.3g} s."
                 )
+
+    def check_unplugged_level(self) -> None:
+        """Refuse to drive a rig that a pulled cable would put under load."""
+        if (level_kpa := along_line(0.0, self.volts, self.kpa)) > self.safe_kpa + 1e-6:
+            raise InputError(
+                f"By the calibration under [pressure], 0 V gives {level_kpa:.4g} kPa, which is "
+                f"above safe_kpa ({self.safe_kpa:g}). An unplugged board gives 0 V. Correct the "
+                "calibration, or set the regulator so that 0 V releases the pressure."
+            )
 
     def to_volts(self, pressure_kpa: float) -> float:
         return along_line(pressure_kpa, self.kpa, self.volts)

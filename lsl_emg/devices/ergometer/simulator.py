@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from lsl_emg.devices.ergometer.link import BUFFER_S, BoardError, OverrunError
+from lsl_emg.devices.ergometer.link import BUFFER_S, LET_GO_FIRST, BoardError, OverrunError
 from lsl_emg.devices.ergometer.peak import Peak
 from lsl_emg.devices.ergometer.protocol import scale_and_offset
 from lsl_emg.devices.ergometer.settings import (
@@ -136,7 +136,7 @@ class SimulatedBoard:
 
     def _check_link(self) -> None:
         if self._faults.is_cut(self._elapsed_s()):
-            raise BoardError("The simulated board is unplugged.")
+            raise BoardError(f"The simulated board is unplugged. {LET_GO_FIRST}")
 
     def _take(self, n_samples: int) -> Floats:
         if (n_missing := n_samples - len(self._ready_v)) > 0:

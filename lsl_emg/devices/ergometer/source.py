@@ -23,8 +23,8 @@ _MECHANICS_BLOCK_S = 0.06
 class Ergometer(Source):
     """The output is not touched unless `pressure` is "drive", or "release" for its safe level.
 
-    `notify` is given warnings for the user, from any thread. `notes` go into the description of
-    the mechanics.
+    The pressure does not rise until `holds_load` is false. `notify` is given warnings for the user,
+    from any thread. `notes` go into the description of the mechanics.
     """
 
     def __init__(
@@ -35,9 +35,11 @@ class Ergometer(Source):
         name: str = "Ergometer",
         latency_s: float = 0.0,
         pressure: Literal["drive", "release"] | None = None,
+        holds_load: bool = False,
         notify: Callable[[str], None] = lambda _: None,
         notes: Mapping[str, str] | None = None,
     ) -> None:
+        self.holds_load = holds_load
         self._notify = notify
         self._clock: Clock = time.monotonic
         self._is_armed: bool | None = None
@@ -48,6 +50,8 @@ class Ergometer(Source):
         self._blocks: list[Chunk] = []
         self._n_mechanics_block = _MECHANICS_BLOCK_S * settings.rate_hz
         self._pressure: PressureOutput | None = None
+        if pressure == "drive":
+            settings.required_pressure().check_unplugged_level()
         if pressure is not None:
             stall_s = STALL_S + settings.n_block / settings.rate_hz
             self._pressure = PressureOutput(
@@ -81,7 +85,7 @@ class Ergometer(Source):
             if isinstance(item, Chunk):
                 items.append((0, self._converter.emg(item)))
                 self._blocks.append(item)
-                if self._pressure:
+                if self._pressure and not self.holds_load:
                     # Here, and not where samples are acquired, so that a hung publisher counts.
                     self._pressure.keep_alive()
             else:
@@ -101,6 +105,7 @@ class Ergometer(Source):
             stop if self.is_driving else "",
             self._acquisition.status(),
             self._pressure.status() if self._pressure else "",
+            "the load waits to be recorded" * (self.is_driving and self.holds_load),
             railed and f"railed: {railed}",
         )
         return " | ".join(filter(None, parts))
@@ -108,6 +113,10 @@ class Ergometer(Source):
     @property
     def is_driving(self) -> bool:
         return self._pressure is not None and not self._pressure.is_released
+
+    @property
+    def is_stuck(self) -> bool:
+        return self._acquisition.is_stuck
 
     def nudge(self, *, up: bool) -> None:
         """For the person at the rig alone: never call it for what comes over the network."""

@@ -2,9 +2,12 @@
 
 import contextlib
 import errno
+import math
 import os
+import shutil
 import sys
 import threading
+import time
 from collections import deque
 from io import FileIO
 from pathlib import Path
@@ -55,6 +58,8 @@ class BackgroundFile:
         self.n_bytes = 0
         self.backlog_bytes = 0
         self._file = create_file(path)
+        self.free_bytes = self._measure_free_bytes()  # and again after each sync
+        self._writing_since_s = math.inf
         self._backlog: deque[bytes] = deque()
         self._changed = threading.Condition()
         self._closing = threading.Event()
@@ -64,6 +69,11 @@ class BackgroundFile:
         ]
         for thread in self._threads:
             thread.start()
+
+    @property
+    def stalled_s(self) -> float:
+        """How long the disk has been taking the present chunk."""
+        return max(0.0, time.monotonic() - self._writing_since_s)
 
     def append(self, chunk: bytes) -> None:
         """Waits only once the disk is MAX_BACKLOG_BYTES behind."""
@@ -105,9 +115,10 @@ class BackgroundFile:
     def _write_all(self) -> None:
         try:
             while chunk := self._next_chunk():
-                left = memoryview(chunk)
+                left, self._writing_since_s = memoryview(chunk), time.monotonic()
                 while left:
                     left = left[self._file.write(left) :]
+                self._writing_since_s = math.inf
                 with self._changed:
                     self.n_bytes += len(chunk)
                     self.backlog_bytes -= len(chunk)
@@ -133,6 +144,13 @@ class BackgroundFile:
                 os.close(folder)
         while not self._closing.wait(SYNC_INTERVAL_S):
             self._sync()
+            self.free_bytes = self._measure_free_bytes()
+
+    def _measure_free_bytes(self) -> int | None:
+        try:
+            return shutil.disk_usage(self.path.parent).free
+        except OSError:
+            return None
 
     def _sync(self) -> None:
         try:

@@ -10,8 +10,8 @@ import pyxdf
 from lsl_emg.devices.ergometer.simulator import simulated_peak
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.experiment.folder import RunFolder
+from lsl_emg_apps.experiment.live_run import LiveRun
 from lsl_emg_apps.experiment.plan import example_text, plan_experiment
-from lsl_emg_apps.experiment.supervisor import Supervisor
 from tests.support.lsl import wait_until
 from tests.support.platforms import not_on_windows
 from tests.support.programs.commands import PROGRAM, Running
@@ -80,6 +80,7 @@ def test_the_second_example_goes_to_failure_the_safe_level_and_the_report(tmp_pa
         texts = [text for (text,) in streams[name]["time_series"]]
         return dict(zip(texts, streams[name]["time_stamps"], strict=True))
 
+    assert times_s("Ergometer-Events")["pressure/on"] > streams["Ergometer"]["time_stamps"][0]
     safe_s, cues_s = times_s("Ergometer-Events")["pressure/safe/failure"], times_s("Pacer")
     assert list(cues_s)[-1] == "end" and cues_s["end"] == pytest.approx(safe_s, abs=1.5)
     assert any(text.startswith("task_failure/") for text in times_s("Ergometer-Task"))
@@ -195,13 +196,13 @@ def test_the_stop_listens_to_the_analyzer_that_sees_the_ergometer(tmp_path):
         'name = "Arm"\nmechanics = "Ergometer-Mechanics"\n[pacer]\nheadless = true\nname = "Cues"'
     )
     experiment = plan_experiment(tomllib.loads(text), tmp_path / "e.toml")
-    supervisor = Supervisor(experiment, recording=tmp_path / "r.xdf", results=tmp_path, log=print)
-    flags = {part.name: set(part.arguments(0)) for part in supervisor.parts}
+    run = LiveRun(experiment, recording=tmp_path / "r.xdf", results=tmp_path, log=print)
+    flags = {part.title: set(part.arguments) for part in run.parts}
     assert flags["Ergometer"] >= {"--stop-on-failure", "--analyzer=Arm", "--pacer=Cues"}
     assert flags["pacer"] >= {"--stop-on-failure", "--analyzer=Arm"}
     assert "--markers=Cues" in flags["analyzer Arm"]
-    supervisor._pass_key(" ")  # before it has started
-    assert not any("--drive-pressure" in part.arguments(0) for part in supervisor.parts)
+    run._pass_key(" ")  # before it has started
+    assert not any("--drive-pressure" in part.arguments for part in run.parts)
 
 
 def test_the_examples_commented_keys_exist(tmp_path):

@@ -8,16 +8,15 @@ from lsl_emg.model.settings_file import to_toml
 from lsl_emg.model.signals import Marker
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet, marker_info
+from lsl_emg_apps.process.part import Role
+from lsl_emg_apps.process.supervisor import Supervisor
 from lsl_emg_apps.viewer.state.choices import SETTINGS_FILE, Choices
 from lsl_emg_apps.viewer.state.equipment import DEMO, DEMO_STREAM
 from lsl_emg_apps.viewer.state.output_names import dated_path
-from lsl_emg_apps.viewer.state.program import Command, Program, Role
+from lsl_emg_apps.viewer.state.program import Command, Program
 from lsl_emg_apps.viewer.state.recording_watch import RecordingWatch
 
 MARKER_STREAM = "Viewer-Markers"
-
-# So the last bursts are recorded, and the recording does not end in a lost device.
-_STOPPING_ORDER: tuple[Role, ...] = ("pacer", "analyzer", "recorder", "device")
 
 
 class Jobs:
@@ -38,7 +37,7 @@ class Jobs:
         self._notices = notices
         self._analyzers: dict[str, tuple[Program, Choices]] = {}
         self._to_restart: dict[str, Choices] = {}
-        self._to_stop: list[Program] = []
+        self._supervisor = Supervisor()
         self._markers = Outlet(marker_info(MARKER_STREAM))
 
     @property
@@ -48,14 +47,15 @@ class Jobs:
 
     @property
     def is_finishing(self) -> bool:
-        return bool(self.recorder and (self.recorder.is_stopping or self.recorder in self._to_stop))
+        recorder = self.recorder
+        return bool(recorder and (recorder.is_stopping or recorder in self._supervisor.leaving))
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._running())
+        return bool(self._supervisor.running())
 
     def has(self, role: Role) -> bool:
-        return any(program.role == role for program in self._running())
+        return bool(self._supervisor.running(role))
 
     def is_analysing(self, stream_name: str) -> bool:
         return stream_name in self._analyzers
@@ -72,7 +72,7 @@ class Jobs:
 
     def start(self, command: Command) -> Program:
         self.programs = [p for p in self.programs if p.is_running or p.title != command.title]
-        self.programs.append(program := Program(command, self._notices))
+        self.programs.append(program := self._supervised(command))
         return program
 
     def dismiss(self, program: Program) -> None:
@@ -90,7 +90,7 @@ class Jobs:
     def start_recording(self) -> None:
         if self.may_record and not self.is_recording and (path := self._new_path("emg", ".xdf")):
             command = Command("Recorder", "recorder", ["record", str(path)], outlives_us=True)
-            self.recorder = Program(command, self._notices)
+            self.recorder = self._supervised(command)
             self.watch, self.has_failed = RecordingWatch(path), False
 
     def stop_recording(self) -> None:
@@ -117,42 +117,33 @@ class Jobs:
     def stop_all(self) -> None:
         """One kind after the other. `poll` does the rest."""
         self._to_restart.clear()
-        self._to_stop = self._running()
-        self.poll()
+        for program in (*self.programs, self.recorder):
+            if program and program.role in ("analyzer", "recorder"):
+                program.passes_warnings = False  # they would be of the devices that stop first
+        self._supervisor.stop_all()
 
     def poll(self) -> None:
         if self.watch:
             self.watch.poll()
-        for program in self._running():
-            program.poll()
+        self._supervisor.poll()
         self._clear_ended()
-        for program in self._to_stop:
-            if program.role == self._to_stop[0].role and not program.is_stopping:
-                program.request_stop()
 
     def close(self) -> None:
         self._to_restart.clear()
-        for role in _STOPPING_ORDER:
-            programs = [program for program in self._running() if program.role == role]
-            for program in programs:
-                program.request_stop()
-            for program in programs:
-                # These two may still be writing what cannot be had again.
-                program.stop(150.0 if role in ("analyzer", "recorder") else 15.0)
+        self._supervisor.close()
         self._clear_ended()
         self._markers.close()
 
-    def _running(self) -> list[Program]:
-        programs = (p for p in (*self.programs, self.recorder) if p and p.is_running)
-        return sorted(programs, key=lambda program: _STOPPING_ORDER.index(program.role))
+    def _supervised(self, command: Command) -> Program:
+        self._supervisor.parts.append(program := Program(command, self._notices))
+        return program
 
     def _clear_ended(self) -> None:
         self.programs = [each for each in self.programs if each.is_running or each.has_failed]
-        self._to_stop = [each for each in self._to_stop if each.is_running]
+        self._supervisor.parts = self._supervisor.running()
         for name, (program, _) in list(self._analyzers.items()):
             if not program.is_running:
                 del self._analyzers[name]
-                self._notices.extend(line for line in program.results if "Results are in" in line)
                 if choices := self._to_restart.pop(name, None):
                     self.start_analyzer(name, choices)
         if (recorder := self.recorder) and not recorder.is_running and self.watch:

@@ -1,93 +1,42 @@
-"""One `lsl-emg` command that the window has started, and what it has said."""
+"""A part that the window has started, as the window shows it."""
 
-import time
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
 
-from lsl_emg_apps.process.children import Child
+from lsl_emg_apps.process.events import Event
+from lsl_emg_apps.process.part import Command, Part, Role
 
-Role = Literal["device", "pacer", "analyzer", "recorder", "errand"]
+__all__ = ["Command", "Program", "Role"]
 
 
-@dataclass(frozen=True)
-class Command:
-    """One that `outlives_us` goes on if the window crashes, so that the run is not lost."""
-
-    title: str
-    role: Role
-    arguments: Sequence[str]
-    outlives_us: bool = False
-
-
-class Program:
-    """Its warnings and errors go to `notices`. `results` are the last lines of its output."""
+class Program(Part):
+    """Starts at once. Its warnings and errors go to `notices`, and its output to `results`."""
 
     def __init__(
         self, command: Command, notices: deque[str], *, passes_warnings: bool = True
     ) -> None:
-        self.command, self.title, self.role = command, command.title, command.role
-        self.status = "Starting…"
-        self.error = ""
+        super().__init__(command, self._take_event, self._take_change, retries_start=False)
         self.results: deque[str] = deque(maxlen=100)
-        self.is_stopping = False
-        self.exit_code: int | None = None
-        self._notices, self._passes_warnings = notices, passes_warnings
-        self._child = Child(
-            command.arguments,
-            tied=not command.outlives_us,
-            on_line=self._hear,
-            on_result=self.results.append,
-            on_status=self._hear_status,
-        )
+        self.passes_warnings = passes_warnings
+        self._notices = notices
+        self.start()
 
-    @property
-    def pid(self) -> int:
-        return self._child.pid
+    def _take_event(self, _: Part, event: Event) -> None:
+        passes_warnings = self.passes_warnings or (self.is_closing and self.role != "errand")
+        if event.kind == "error" or (event.kind == "warning" and passes_warnings):
+            self._notices.append(f"{self.title}: {event.text}")
+        elif event.kind == "note":
+            self.status = event.text.removesuffix(" Ctrl+C stops.")
+        elif event.kind == "result":
+            self.results.extend(event.text.splitlines())
+            if self.role == "analyzer" and (folder := event.facts.get("folder")):
+                self._notices.append(f"Results are in {folder}")
 
-    @property
-    def is_running(self) -> bool:
-        return self.exit_code is None
-
-    @property
-    def has_failed(self) -> bool:
-        return bool(self.exit_code)
-
-    def request_stop(self) -> None:
-        self.is_stopping = True
-        self._child.request_stop()
-
-    def poll(self) -> None:
-        if self.is_running and self._child.exit_code is not None:
-            self._note_end()
-
-    def stop(self, timeout_s: float = 15.0) -> None:
-        if self.is_running:
-            self.is_stopping = True
-            self._note_end(timeout_s)
-
-    def finish(self, timeout_s: float) -> None:
-        """Wait for it to end by itself, and only then stop it."""
-        deadline_s = time.monotonic() + timeout_s
-        while self._child.exit_code is None and time.monotonic() < deadline_s:
-            time.sleep(0.05)
-        self.stop()
-
-    def _note_end(self, timeout_s: float = 15.0) -> None:
-        self.exit_code = self._child.stop(timeout_s)  # also waits for its last words
-        if self.has_failed and not self.error:
-            self.error = f"It has ended with status {self.exit_code}. {self.status}"
-
-    def _hear(self, line: str) -> None:
-        kind, _, text = line.removeprefix(f"lsl-emg {self.command.arguments[0]}: ").partition(": ")
-        if kind == "error":
-            self.error = text
-        if kind in ("warning", "error"):
-            if self._passes_warnings or kind == "error":
-                self._notices.append(f"{self.title}: {text}")
-        elif line.endswith("."):  # one of our sentences, and no library's noise
-            self.status = line.removesuffix(" Ctrl+C stops.")
-
-    def _hear_status(self, line: str) -> None:
-        self.status = line
+    def _take_change(self, _: Part) -> None:
+        if self.state == "starting":
+            self.status = self.status or "Starting…"
+        elif self.state == "restarting":
+            self.status = "Restarting…"
+            lost = " The recording has a gap, and goes on in a new file." * (
+                self.role == "recorder"
+            )
+            self._notices.append(f"{self.title} {self.failure}. It is started again.{lost}")

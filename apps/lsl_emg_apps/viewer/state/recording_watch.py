@@ -4,6 +4,8 @@ import math
 import time
 from pathlib import Path
 
+from lsl_emg.files.xdf.parts import part_path
+
 _STALLED_S = 6.0
 
 
@@ -15,6 +17,7 @@ class RecordingWatch:
         self.n_bytes = 0
         self._first_s = self._grown_s = math.nan
         self._paths = [path]
+        self._n_parts = 1
 
     @property
     def duration_s(self) -> float:
@@ -27,10 +30,11 @@ class RecordingWatch:
     def poll(self) -> None:
         first = self._paths[0]
         try:
-            # `run` goes on in a new file when it has had to restart its recorder.
-            if (later := first.with_stem(f"{first.stem}_part-{len(self._paths) + 1}")).exists():
-                self._paths.append(later)
-                self.path = later
+            # A recorder that replaces another goes on in a new file, and may skip a number.
+            for number in range(self._n_parts + 1, self._n_parts + 4):
+                if (later := part_path(first, number)).exists():
+                    self._paths.append(later)
+                    self.path, self._n_parts = later, number
             n_bytes = sum(path.stat().st_size for path in self._paths)
         except OSError:
             return
