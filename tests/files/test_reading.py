@@ -106,7 +106,7 @@ def test_a_format_loads_no_other_formats_reader(tmp_path):
     )
     command = [sys.executable, "-c", script, tmp_path / "a.npy"]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
-    assert "binary.arrays" in loaded
+    assert "formats.arrays" in loaded
     assert not re.findall(r"scipy|files\.xdf|text\.reader|binary\.(?:edf|variables)", loaded)
 
 
