@@ -18,8 +18,8 @@ from lsl_emg.model.markers import marker_signal
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, Recording, Signal
 
 _SUFFIXES = re.compile(
-    r".*\.(acq|asc|bdf|c3d|csv|dat|edf|emt|h5|hdf5?|hea|hex|lvm|mat|np[yz]|smr|tdms|tsv|txt|vhdr"
-    r"|wav|xls[xm]|xdf(z|\.gz)?)",
+    r".*\.(acq|anc|asc|bdf|c3d|csv|dat|edf|emt|h5|hdf5?|hea|hex|lvm|mat|np[yz]|otb\+|smr|tdms|tsv"
+    r"|txt|vhdr|wav|xls[xm]|xdf(z|\.gz)?)",
     re.IGNORECASE | re.DOTALL,
 )
 _NOT_RECORDINGS = re.compile(
@@ -39,6 +39,7 @@ _READERS = (
     (rb"TDSm", "formats.tdms:read_tdms"),
     (rb"(.{512})?" + re.escape(_HDF5), "formats.hdf5:read_hdf5"),
     (rb".{124}(\x00\x01IM|\x01\x00MI)", "formats.matlab:read_matlab"),
+    (rb"[^\0].{98}\0[ 0-7]{6}[ 0-7\0]{50}", "formats.otb:read_otb"),  # a tar archive
     (rb"..\(C\) CED 87", "formats.spike2:read_spike2"),
     (
         rb"(\xef\xbb\xbf)?Brain ?Vision[ \w-]* Header File",
@@ -211,13 +212,15 @@ def _reader_of(path: Path, start: bytes) -> str:
         return "formats.matlab:read_matlab"
     if suffix == ".smrx":
         raise InputError("it is in Spike2's 64-bit format. Export it as a 32-bit .smr file.")
+    if suffix == ".otb":
+        raise InputError("it is in OT BioLab's older format. Export it as .mat or CSV.")
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is in Excel's old format, or encrypted. Save it as .xlsx or CSV.")
     if start.startswith((b"PK", b"\x1f\x8b", b"7z", b"Rar!")):
         raise InputError("it is an archive. Unpack it first.")
     raise InputError(
         "it is in no known format. Export it as text, EDF, BDF, C3D, MATLAB, HDF5, TDMS, "
-        ".xlsx, WAV, .npy, XDF, BrainVision, WFDB, .acq or .smr."
+        ".xlsx, WAV, .npy, XDF, BrainVision, WFDB, .acq, .smr or .otb+."
     )
 
 

@@ -10,6 +10,7 @@ class Electrodes:
     """What a paper says of the recording. It changes no result.
 
     `muscles` maps a channel's label to its muscle. `spacing_mm` is from centre to centre.
+    `reference` is "Bipolar", or the site of the electrode against which all are measured.
     """
 
     muscles: dict[str, str] = field(default_factory=dict, hash=False)
@@ -18,6 +19,8 @@ class Electrodes:
     spacing_mm: float | None = None
     placement: str | None = None
     skin: str | None = None
+    reference: str | None = None
+    ground: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("size_mm", "spacing_mm"):

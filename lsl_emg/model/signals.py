@@ -1,5 +1,7 @@
 """Signals, their pieces and their sources: the words that all packages share."""
 
+import json
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,6 +19,10 @@ Clock: TypeAlias = Callable[[], float]
 DERIVED_FROM = "derived_from"
 # Its key for the labels of the channels that are differences of two, one a line.
 BIPOLAR = "bipolar"
+# Its keys for the amplifier. They are also the names in the `acquisition` element of LSL and XDF.
+MANUFACTURER, MODEL, SERIAL_NUMBER = "manufacturer", "model", "serial_number"
+# Its keys for an `ElectrodeArray`: the layout as a JSON list of rows, and the spacing as a number.
+ARRAY_LAYOUT, ARRAY_SPACING_MM = "array_layout", "array_spacing_mm"
 # After a source's name, the names of the streams that go with it.
 MECHANICS_SUFFIX = "-Mechanics"
 EVENTS_SUFFIX = "-Events"
@@ -63,6 +69,42 @@ class SignalInfo:
     @property
     def is_text(self) -> bool:
         return self.sample_format == "string"
+
+
+@dataclass(frozen=True)
+class ElectrodeArray:
+    """Rows of channel labels as the electrodes lie, with the fibres running down the columns.
+
+    "" is a place with no channel. `spacing_mm` is from centre to centre.
+    """
+
+    layout: tuple[tuple[str, ...], ...]
+    spacing_mm: float
+
+    def metadata(self) -> dict[str, str]:
+        return {ARRAY_LAYOUT: json.dumps(self.layout), ARRAY_SPACING_MM: f"{self.spacing_mm:g}"}
+
+
+def stated_array(info: SignalInfo) -> ElectrodeArray | None:
+    """The array in a signal's metadata, with "" for each channel that the signal no longer has.
+
+    None if it states no sound one, or has fewer than two of its channels.
+
+    >>> metadata = ElectrodeArray((("a",), ("b",), ("c",)), 5.0).metadata()
+    >>> channels = (Channel("a"), Channel("c"))
+    >>> stated_array(SignalInfo(name="", rate_hz=2048, channels=channels, metadata=metadata))
+    ElectrodeArray(layout=(('a',), ('',), ('c',)), spacing_mm=5.0)
+    """
+    labels = set(info.labels)
+    try:
+        rows = json.loads(info.metadata[ARRAY_LAYOUT])
+        layout = tuple(tuple(label if label in labels else "" for label in row) for row in rows)
+        spacing_mm = float(info.metadata[ARRAY_SPACING_MM])
+    except (KeyError, ValueError, TypeError, RecursionError):
+        return None
+    placed = [label for row in layout for label in row if label]
+    is_sound = len(set(map(len, layout))) == 1 and len(set(placed)) == len(placed) > 1
+    return ElectrodeArray(layout, spacing_mm) if is_sound and 0 < spacing_mm < math.inf else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.kinds import kind_of
 from lsl_emg.model.channels.selection import distinct_labels
-from lsl_emg.model.signals import Channel, SignalInfo
+from lsl_emg.model.signals import MANUFACTURER, MODEL, SERIAL_NUMBER, Channel, SignalInfo
 
 METADATA_ELEMENT = "lsl_emg"
 MAX_CHANNELS = 65536
@@ -57,7 +57,8 @@ def parse_stream_xml(xml: str) -> SignalInfo:
             _channel(each, label, stream_type)
             for label, each in zip(labels, described, strict=True)
         ),
-        metadata={
+        metadata=_amplifier(root)
+        | {
             entry.findtext("key") or "": entry.findtext("value") or ""
             for entry in root.findall(f"desc/{METADATA_ELEMENT}/entry")
         },
@@ -106,6 +107,15 @@ def well_formed(xml: str) -> str:
     if "xmlns:" not in xml:  # a colon in a name would need a declared namespace
         xml = _TAG_START.sub(lambda match: match[0].replace(":", "_"), xml)
     return _FORBIDDEN_IN_XML.sub("\ufffd", xml)
+
+
+def _amplifier(root: ElementTree.Element) -> dict[str, str]:
+    """XDF's convention puts these under `acquisition`, and LSL's own examples right in `desc`."""
+    return {
+        key: text
+        for key in (MANUFACTURER, MODEL, SERIAL_NUMBER)
+        if (text := _text(root, f"desc/acquisition/{key}") or _text(root, f"desc/{key}"))
+    }
 
 
 def _one_for_each(

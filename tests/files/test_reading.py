@@ -107,7 +107,7 @@ def test_a_format_loads_no_other_formats_reader(tmp_path):
     command = [sys.executable, "-c", script, tmp_path / "a.npy"]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True, timeout=60).stdout
     assert "formats.arrays" in loaded
-    assert not re.findall(r"scipy|files\.xdf|text\.reader|binary\.(?:edf|variables)", loaded)
+    assert not re.findall(r"scipy|files\.xdf|text\.reader|formats\.(?:edf|variable_search)", loaded)
 
 
 def test_a_folder_gives_its_recordings_and_not_its_notes_or_results(tmp_path):
@@ -154,3 +154,17 @@ def test_the_real_files(shared, capsys):
         assert expected["label"] in (None, channel["label"]), name
         assert channel["unit"] == expected["unit"], name
         assert np.allclose(channel["first_values"], expected["first_values"], 1e-6, 5e-9), name
+
+
+def test_the_emg_of_the_real_files(shared):
+    folder = shared / "data" / "files"
+    for name, expected in json.loads((folder / "expected_emg.json").read_text()).items():
+        recording = read_file(folder / name)
+        found = [signal for signal in recording.signals if signal.info.is_emg]
+        assert len(found) == len(expected["emg"]), name
+        assert bool(recording.warnings) == (not found), name
+        for signal, stated in zip(found, expected["emg"], strict=True):
+            labels = list(signal.info.labels)
+            assert signal.info.rate_hz == pytest.approx(stated["rate_hz"], rel=1e-6), name
+            assert signal.n_samples == stated["n_samples"], name
+            assert labels == stated.get("labels") or len(labels) == stated["n_channels"], name

@@ -70,3 +70,10 @@ def test_a_label_too_many_names_no_wrong_channel(described, labels):
     assert info.labels == labels
     assert [channel.unit for channel in info.channels] == ["mV", "mV"]
     assert "describes 3 channels but has 2" in label_warnings(xml, info)[0]
+
+
+@pytest.mark.parametrize("around", ["<acquisition>{}</acquisition>", "{}"])
+def test_another_senders_amplifier_is_kept(around):
+    stated = "<manufacturer>Delsys</manufacturer><model/><serial_number> 7 </serial_number>"
+    xml = description().replace("</desc>", f"{around.format(stated)}</desc>")
+    assert parse_stream_xml(xml).metadata == {"manufacturer": "Delsys", "serial_number": "7"}

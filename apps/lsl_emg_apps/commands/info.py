@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +52,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _describe(signal: "Signal") -> dict[str, Any]:
     from lsl_emg.model.markers import count_texts, is_markers, markers_of
+    from lsl_emg.model.signals import stated_array
 
     rows: list[list[Any]] = []
     for chunk in signal.chunks():
@@ -72,6 +74,7 @@ def _describe(signal: "Signal") -> dict[str, Any]:
             for index, channel in enumerate(signal.info.channels)
         ],
         "markers": count_texts(markers_of(signal)) if is_markers(signal.info) else None,
+        "array": asdict(array) if (array := stated_array(signal.info)) else None,
     }
 
 
@@ -90,6 +93,9 @@ def _show(signal: dict[str, Any]) -> None:
     rate_hz, n_samples = signal["rate_hz"], signal["n_samples"]
     timing = f"at {rate_hz:.7g} Hz ({n_samples / rate_hz:.1f} s)" if rate_hz else "at no fixed rate"
     show_result(f"{title}, {n_samples} samples {timing}")
+    if array := signal["array"]:
+        shape = f"{len(array['layout'])} by {len(array['layout'][0])}"
+        show_result(f"  An array of {shape} electrodes, {array['spacing_mm']:g} mm apart")
     rows = [["Channel", "Type", "Unit", "First values"]]
     for channel in signal["channels"]:
         values = ("missing" if x is None else f"{x:.7g}" for x in channel["first_values"])

@@ -9,6 +9,14 @@ from lsl_emg.files.exports.edf import write_edf
 from lsl_emg.files.exports.signal_layout import Grid
 from lsl_emg.files.exports.tables import event_rows, write_table
 from lsl_emg.model.electrodes import Electrodes
+from lsl_emg.model.signals import (
+    BIPOLAR,
+    MANUFACTURER,
+    MODEL,
+    SERIAL_NUMBER,
+    SignalInfo,
+    stated_array,
+)
 from lsl_emg.version import __version__
 
 # Files that belong to the whole data set, and stay as they are when a recording is added.
@@ -22,6 +30,8 @@ Samples within a gap are filler. Before sharing, check the electrodes' placement
 each _emg.json file, and the authors and licence in dataset_description.json.
 """
 _NOT_STATED = "Not stated in the original recording"
+# Streams of these devices name the device, and not its maker.
+_MAKERS = {"gForce": "OYMotion", "EMG8x": "RF-Lab"}
 _EVENT_COLUMNS = {
     "trial_type": "burst, gap (lost in all channels), missing (lost in one), or a marker's text",
     "channel": "The channel of a burst or of missing samples",
@@ -35,7 +45,9 @@ def bids_label(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "", text)[:60]
 
 
-def write_bids(root: Path, grid: Grid, *, subject: str, task: str, acquisition: str) -> list[str]:
+def write_bids(
+    root: Path, grid: Grid, info: SignalInfo, *, subject: str, task: str, acquisition: str
+) -> list[str]:
     """Write into an empty folder, or one that this has written to. Return what was lost."""
     folder = root / f"sub-{subject}" / "emg"
     folder.mkdir(parents=True, exist_ok=True)
@@ -44,6 +56,7 @@ def write_bids(root: Path, grid: Grid, *, subject: str, task: str, acquisition: 
     written = write_edf(folder / f"{stem}_emg.bdf", grid, bits=24)
     pairs = list(zip(content.channels, written.scales, strict=True))
     electrodes = content.electrodes
+    is_bipolar = set(info.labels) <= set(info.metadata.get(BIPOLAR, "").splitlines())
     muscles = ["target_muscle"] if electrodes.muscles else []
     write_table(
         folder / f"{stem}_channels.tsv",
@@ -71,13 +84,13 @@ def write_bids(root: Path, grid: Grid, *, subject: str, task: str, acquisition: 
             "SamplingFrequency": written.rate_hz,
             "PowerLineFrequency": content.mains_hz or "n/a",
             "SoftwareFilters": content.filters or "n/a",
-            "EMGReference": "n/a",
+            "EMGReference": electrodes.reference or ("Bipolar" if is_bipolar else "n/a"),
             "EMGPlacementScheme": "Other",
             "EMGPlacementSchemeDescription": electrodes.placement or _NOT_STATED,
             "EMGChannelCount": sum(channel.type == "EMG" for channel in content.channels),
             "RecordingDuration": written.n_rows / written.rate_hz,
             "RecordingType": "continuous",
-            **_electrode_fields(electrodes),
+            **_stated_fields(electrodes, info),
         },
     )
     _write_json(
@@ -96,11 +109,18 @@ def write_bids(root: Path, grid: Grid, *, subject: str, task: str, acquisition: 
     return written.notes
 
 
-def _electrode_fields(electrodes: Electrodes) -> dict[str, Any]:
+def _stated_fields(electrodes: Electrodes, info: SignalInfo) -> dict[str, Any]:
+    """What the signal says of its amplifier, and the settings of the electrodes."""
+    metadata, array = info.metadata, stated_array(info)
+    maker = _MAKERS.get(device := metadata.get("device", ""))
     size = f"{electrodes.size_mm:g} mm" if electrodes.size_mm else None
     fields = {
+        "Manufacturer": metadata.get(MANUFACTURER) or maker,
+        "ManufacturersModelName": metadata.get(MODEL) or (maker and device),
+        "DeviceSerialNumber": metadata.get(SERIAL_NUMBER),
+        "EMGGround": electrodes.ground,
         "ElectrodeType": ", ".join(filter(None, [electrodes.kind, size])),
-        "InterelectrodeDistance": electrodes.spacing_mm,
+        "InterelectrodeDistance": electrodes.spacing_mm or (array and array.spacing_mm),
         "SkinPreparation": electrodes.skin,
     }
     return {name: value for name, value in fields.items() if value}

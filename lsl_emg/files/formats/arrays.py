@@ -1,9 +1,10 @@
 """Files that hold one bare array: NumPy's .npy, WAV, and the gForce's rawdata.hex."""
 
+import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -50,11 +51,23 @@ def read_wav(path: Path) -> Contents:
             if samples.dtype.kind == "i" and samples.itemsize == 4 and not (samples & 255).any():
                 samples >>= 8  # SciPy moves 24-bit values to the top of 32 bits
     columns = [Column(type="EMG", rate_hz=rate_hz)] * (samples.shape[1] if samples.ndim > 1 else 1)
-    is_cut = any("EOF" in str(warning.message) for warning in caught)
+    is_cut = any("EOF" in str(warning.message) for warning in caught) and _lacks_samples(path)
     notes = ["The file is cut short; the samples that it has are read."] if is_cut else []
     if isinstance(samples, np.memmap) and len(samples) > len(columns):
         return Contents("WAV", [_mapped_table(path, samples, columns)], notes)
     return Contents("WAV", [array_table(samples, columns)], notes)
+
+
+def _lacks_samples(path: Path) -> bool:
+    """Whether a WAV file ends within its samples. Some programs only miscount the whole file."""
+    with path.open("rb") as file:
+        order: Literal["big", "little"] = "big" if file.read(12).startswith(b"RIFX") else "little"
+        while len(chunk := file.read(8)) == 8:
+            size = int.from_bytes(chunk[4:], order)
+            if chunk.startswith(b"data"):
+                return file.tell() + size > path.stat().st_size
+            file.seek(size + size % 2, os.SEEK_CUR)
+    return True
 
 
 def read_gforce_capture(path: Path) -> Contents:

@@ -1,8 +1,10 @@
 """The analogue channels and the events of a C3D file."""
 
+import io
+import struct
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,11 +16,14 @@ from lsl_emg.model.signals import Marker
 _BLOCK_BYTES = 512
 _MAX_HEADER_FRAME = 65_535
 _READ_BYTES = 4 << 20
+_MIPS = 86  # the processor whose numbers are big-endian
 
 
 def read_c3d(path: Path) -> Contents:
     c3d = import_optional("c3d", extra="formats", purpose="Reading C3D")
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+    notes: list[str] = []
+    with warnings.catch_warnings(action="ignore"):
+        file = io.BytesIO(_without_repeats(path, notes))
         # The library asserts that rates such as 59.94 Hz divide exactly.
         reader = type("Reader", (c3d.Reader,), {"_check_metadata": lambda _: None})(file)
     width, rate_hz = int(reader.analog_used), float(f"{reader.analog_rate:.7g}")
@@ -34,9 +39,35 @@ def read_c3d(path: Path) -> Contents:
         for number, (label, unit, group) in enumerate(zip(*texts, strict=True), 1)
     ]
     frames = _Frames(path, reader)
-    notes = ["The file is cut short; the frames that it has are read."] * frames.is_cut_short
+    notes += ["The file is cut short; the frames that it has are read."] * frames.is_cut_short
     table = Table(columns, frames.count * frames.n_samples, frames.fetch)
     return Contents("C3D", [table], notes, _events(reader, table.n_rows / rate_hz))
+
+
+def _without_repeats(path: Path, notes: list[str]) -> bytes:
+    """The header and the first parameter of each name. Vicon repeats some; the library refuses."""
+    with path.open("rb") as file:
+        start = file.read(2 * 256 * _BLOCK_BYTES)  # a byte counts the blocks before, and within
+    at = first = (start[0] - 1) * _BLOCK_BYTES + 4
+    end = min(first - 4 + start[first - 2] * _BLOCK_BYTES, len(start))
+    order: Literal["big", "little"] = "big" if start[first - 1] == _MIPS else "little"
+    records: dict[tuple[int, bytes], bytes] = {}
+    differing = []
+    while at + 1 < end and start[at] and start[at + 1]:
+        n_letters, group = struct.unpack_from("bb", start, at)
+        link = at + 2 + abs(n_letters)
+        step = int.from_bytes(start[link : link + 2], order)
+        key = (group, start[at + 2 : link].upper())
+        record = start[at : link + step if step else end]
+        if records.setdefault(key, record) != record:
+            differing.append(key)
+        at += len(record)
+    notes += [
+        f"ANALOG:{decode(name)} is stated twice and differs. The first is used; check the values."
+        for group, name in differing
+        if (-group, b"ANALOG") in records
+    ]
+    return (start[:first] + b"".join(records.values())).ljust(end + 2, b"\0")
 
 
 class _Frames:

@@ -34,7 +34,7 @@ class Role(Evidence):
 
 def find_roles(table: Table, part: int = 0) -> list[Role]:
     """A role for each column that is not empty."""
-    lengths = _lengths(table)
+    lengths = column_lengths(table)
     n_rows = int(lengths.max(initial=0))
     size = min(_EXCERPT_ROWS, (1 << 18) // len(table.columns))
     starts = np.linspace(0, max(n_rows - size, 0), max(1, min(_N_EXCERPTS, n_rows // size)))
@@ -66,7 +66,7 @@ def find_roles(table: Table, part: int = 0) -> list[Role]:
                 looks=looks,
             )
         )
-    n_candidates = sum(role.type in (None, "EMG", "Aux") for role in roles)
+    n_candidates = sum(role.type not in ("Time", "Counter") for role in roles)
     for role in roles:
         is_named_voltage = role.is_named and microvolts_per(role.unit)
         if role.type is None and n_candidates > 1 and not is_named_voltage:
@@ -78,10 +78,11 @@ def find_roles(table: Table, part: int = 0) -> list[Role]:
     return roles
 
 
-def _lengths(table: Table) -> np.typing.NDArray[np.int64]:
+def column_lengths(table: Table, filler: float = np.nan) -> np.typing.NDArray[np.int64]:
+    """Each column's rows up to its last value that is neither missing nor `filler`."""
     lengths = np.zeros(len(table.columns), dtype=np.int64)
     for start, stop in reversed(list(table.spans(table.n_rows))):
-        is_present = ~np.isnan(table.read(start, stop))
+        is_present = ~np.isnan(rows := table.read(start, stop)) & (rows != filler)
         if is_present[-1:].all() and len(is_present):
             return np.where(lengths, lengths, stop)
         ends_here = (lengths == 0) & is_present.any(axis=0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lsl_emg.errors import InputError
-from lsl_emg.files.tables.roles import Role, find_roles
+from lsl_emg.files.tables.roles import Role, column_lengths, find_roles
 from lsl_emg.files.tables.table import Table
 from lsl_emg.files.tables.time_axis import TimeAxis, settle_axis
 from lsl_emg.model.channels.kinds import seconds_per
@@ -30,6 +30,7 @@ MECHANICS = ("Force", "Torque", "Position", "Pressure")
 _AXES = ("Time", "Counter")
 _THESIS_UNITS = {"Force": "kg", "Position": "cm", "EMG": "uV"}
 _THESIS_RATE_HZ = 1000.0
+_Clock = tuple[Role | None, float | None]  # a channel's column of times, and its stated rate
 
 
 @dataclass(frozen=True)
@@ -168,14 +169,14 @@ def _add_pair(roles_by_table: list[list[Role]], first: str, second: str) -> str:
 
 def _group(roles: list[Role], flags: Flags, warnings: list[str]) -> list[_Group]:
     times = sorted((r for r in roles if r.type == "Time" and _can_time(r)), key=lambda r: r.index)
-    for padded in times:
-        _trim_padding(padded, roles, times)
     counter = next((r for r in roles if r.type == "Counter" and r.looks.counts_samples()), None)
     channels = [role for role in roles if role.type not in _AXES]
     assumed_hz = _assume_thesis_file(channels, bool(times), flags, warnings)
     sources = {r: (_time_of(r, times, roles), r.column.rate_hz or assumed_hz) for r in channels}
+    if len(set(sources.values())) > 1:
+        _trim_padding(sources, times)
     emg_sources = [sources[role] for role in channels if role.type == "EMG"]
-    axes: dict[tuple[Role | None, float | None], TimeAxis | None] = {}
+    axes: dict[_Clock, TimeAxis | None] = {}
     groups: list[_Group] = []
     for role, source in sources.items():
         if source not in axes:
@@ -183,11 +184,11 @@ def _group(roles: list[Role], flags: Flags, warnings: list[str]) -> list[_Group]
             # --rate speaks of the EMG, and not of a slower sensor with a clock of its own.
             follows_flag = source in emg_sources or not (time or stated_hz)
             axes[source] = settle_axis(
+                role.table,
                 time,
                 counter,
                 stated_hz=stated_hz if stated_hz and 0 < stated_hz < _MAX_RATE_HZ else None,
                 flag_hz=flags.rate_hz if follows_flag else None,
-                start_s=role.table.start_s,
                 warnings=warnings,
             )
         if (axis := axes[source]) is None:
@@ -229,17 +230,18 @@ def _time_of(role: Role, times: list[Role], roles: list[Role]) -> Role | None:
     )
 
 
-def _trim_padding(time: Role, roles: list[Role], times: list[Role]) -> None:
-    """Where sensors differ in rate, some exports fill the shorter columns up with zeros."""
-    if len(times) < 2 or time.read(time.n_rows - 1, time.n_rows)[0] != 0:
-        return
-    for start, stop in reversed(list(time.table.spans(time.n_rows))):
-        if len(filled := np.flatnonzero(np.nan_to_num(time.read(start, stop)))):
-            time.n_rows = start + int(filled[-1]) + 1
-            break
-    for role in roles:
-        if role.type not in _AXES and _time_of(role, times, roles) is time:
-            role.n_rows = min(role.n_rows, time.n_rows)
+def _trim_padding(clocks: dict[Role, _Clock], times: list[Role]) -> None:
+    """Where each sensor has its own clock, exports fill the shorter columns up with zeros."""
+    lengths = column_lengths(next(iter(clocks)).table, filler=0.0)
+    padded = [time for time in times if 0 < lengths[time.index] < time.n_rows]
+    for time in padded:
+        time.n_rows = int(lengths[time.index])
+    for role, (own_time, _) in clocks.items():
+        # One last 0 may be a sample, and a trigger or a converter's code may well rest at 0.
+        if 0 < lengths[role.index] < role.n_rows - 1 and not role.looks.is_whole():
+            role.n_rows = int(lengths[role.index])
+        if own_time and own_time in padded:
+            role.n_rows = min(role.n_rows, own_time.n_rows)
 
 
 def _assume_thesis_file(
@@ -273,10 +275,8 @@ def _assume_thesis_file(
 
 
 def _name(file_name: str, group: _Group, n_emg: int) -> str:
-    if group.type == "EMG":
-        part = group.roles[0].table.name if n_emg > 1 else ""
-    else:
-        part = "Mechanics" if group.type == "Force" else "Other"
+    own = group.roles[0].table.name if n_emg > 1 else ""
+    part = {"EMG": own, "Force": "Mechanics"}.get(group.type, "Other")
     return f"{file_name}-{part}" if part else file_name
 
 
@@ -304,9 +304,9 @@ def _signal(group: _Group, name: str, flags: Flags, warnings: list[str]) -> Sign
             yield Chunk(samples, axis.times_s(start, stop))
 
     info = SignalInfo(name=name, type=group.type, rate_hz=axis.rate_hz, channels=channels)
-    if pairs := [role.label for role in group.roles if role.minus]:
-        info = replace(info, metadata={BIPOLAR: "\n".join(pairs)})
-    return Signal(info, n_samples, chunks)
+    pairs = "\n".join(role.label for role in group.roles if role.minus)
+    metadata = {**table.metadata, **({BIPOLAR: pairs} if pairs else {})}
+    return Signal(replace(info, metadata=metadata), n_samples, chunks)
 
 
 def _channel(role: Role, unit: str | None) -> Channel:

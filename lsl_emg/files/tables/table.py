@@ -3,7 +3,7 @@
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,6 +41,8 @@ class Table:
     fetch: Callable[[int, int], Any]
     name: str = ""
     start_s: float = 0.0
+    pauses: Mapping[int, float] = field(default_factory=dict)  # sample periods before a row
+    metadata: Mapping[str, str] = field(default_factory=dict)  # for its signals
 
     def __post_init__(self) -> None:
         check_width(len(self.columns))

@@ -1,11 +1,13 @@
 """Settles a rate and each row's time from a flag, a header, a time column or a counter."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.tables.roles import Role
+from lsl_emg.files.tables.table import Table
 from lsl_emg.files.tables.time_fit import TimeFit, fit_times
 from lsl_emg.model.channels.kinds import seconds_per
 from lsl_emg.model.signals import Floats
@@ -46,23 +48,28 @@ class TimeAxis:
         return bool((np.abs(apart_s) < 0.5 / self.rate_hz).all())
 
 
-def even_axis(rate_hz: float, start_s: float = 0.0) -> TimeAxis:
-    return TimeAxis(rate_hz, np.zeros(1), np.array([start_s]))
+def _even_axis(rate_hz: float, start_s: float, pauses: Mapping[int, float]) -> TimeAxis:
+    """Even but for pauses, each of so many sample periods before its row."""
+    after = np.array(sorted(pauses), dtype=np.int64)
+    skipped = np.cumsum([0.0, *(pauses[row] for row in after.tolist())])
+    rows = np.unique(np.r_[0.0, after - 1, after])
+    times_s = start_s + (rows + skipped[np.searchsorted(after, rows, "right")]) / rate_hz
+    return TimeAxis(rate_hz, rows, times_s)
 
 
 def settle_axis(
+    table: Table,
     time: Role | None,
     counter: Role | None,
     *,
     stated_hz: float | None,
     flag_hz: float | None,
-    start_s: float,
     warnings: list[str],
 ) -> TimeAxis | None:
     """None if nothing tells the rate."""
     if flag_hz and stated_hz and not _agree(flag_hz, stated_hz):
         warnings.append(f"The file states {stated_hz:g} Hz; --rate {flag_hz:g} is used instead.")
-    known_hz = flag_hz or stated_hz
+    known_hz, start_s = flag_hz or stated_hz, table.start_s
     fit = fit_times(time.read, time.n_rows) if time else None
     if time and fit:
         unit_s = _time_unit_s(time, fit, known_hz, warnings)
@@ -87,7 +94,7 @@ def settle_axis(
             )
     if not known_hz:
         return None
-    return _counted_axis(counter, known_hz, start_s) if counter else even_axis(known_hz, start_s)
+    return _even_axis(known_hz, start_s, {**table.pauses, **(_skips(counter) if counter else {})})
 
 
 def _fitted_axis(
@@ -99,7 +106,7 @@ def _fitted_axis(
             f"The times in {_name(time)} start anew with each short block. The blocks are read "
             f"end to end, at {rate_hz:g} Hz. If that is wrong, use --rate."
         )
-        return even_axis(rate_hz)
+        return _even_axis(rate_hz, 0.0, {})
     if fit.n_restarts:
         warnings.append(
             f"The times in {_name(time)} jump back {fit.n_restarts} time(s). Each later part is "
@@ -138,20 +145,16 @@ def _time_unit_s(time: Role, fit: TimeFit, known_hz: float | None, warnings: lis
     return 1.0
 
 
-def _counted_axis(counter: Role, rate_hz: float, start_s: float) -> TimeAxis:
-    """Times that jump wherever a sample counter skips."""
+def _skips(counter: Role) -> dict[int, float]:
+    """The rows before which a sample counter skips, and by how much."""
     highest = max(excerpt.max() for excerpt in counter.looks.excerpts)
     wraps = (counter.looks.steps < 0).any() and int(highest + 1).bit_count() == 1
-    rows, losses = [np.zeros(0)], [np.zeros(0)]
+    skips: dict[int, float] = {}
     for start, stop in counter.table.spans(counter.n_rows):
         steps = np.diff(counter.read(start, stop + 1))
         n_lost = np.where((steps < 0) & wraps, steps + highest + 1, steps) - 1
-        rows.append((start + np.flatnonzero(n_lost > 0)).astype(np.float64))
-        losses.append(n_lost[n_lost > 0])
-    before, lost = np.concatenate(rows), np.cumsum(np.concatenate(losses))
-    knot_rows, order = np.unique(np.r_[0, before, before + 1], return_index=True)
-    lost_so_far = np.r_[0, np.r_[0, lost][:-1], lost][order]
-    return TimeAxis(rate_hz, knot_rows, start_s + (knot_rows + lost_so_far) / rate_hz)
+        skips |= {start + 1 + int(at): n_lost[at] for at in np.flatnonzero(n_lost > 0)}
+    return skips
 
 
 def _tidy(rate_hz: float, n_rows: int) -> float:

@@ -19,7 +19,7 @@ _QUANTITY = re.compile(r"([-+\d.,eE]+) ?(Hz|s|sec|samples)", re.IGNORECASE)
 _NOT_A_HEADING = re.compile(r"```|\*\*\*|[-=_*~\s]+$|EndOfHeader|\w[^,;\t]*(:=|=|:\s*[\t,;]|:$)")
 _ROW_NAME = re.compile(r'"\d+"[^"]+$')
 _HEADING_WITH_UNIT = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
-_HEADING_WITH_RATE = re.compile(r"(.+?) ?\(([\d.,]+ ?Hz)\)")
+_HEADING_WITH_RATE = re.compile(r"(.+?) ?\(([\d.,]+(?= ?Hz)|\d\d+[.,]\d+)(?: ?Hz)?\)")
 _CLOCK_FORMAT = re.compile(r"(hh?|mm?):[hms:.,f]+( [dmy/.-]+)?", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^"]*$')
 _WORD = re.compile(r"[^\W\d][\w :()\[\]]*")
@@ -200,7 +200,7 @@ def _is_title(line: str, cells: list[str], first_row: str, layout: Layout) -> bo
 
 
 def _split_rates(labels: list[str], units: list[str]) -> tuple[list[str], list[str]]:
-    """The labels and rates of headings such as `EMG 1 (1259Hz)`, or PhysioNet's interval."""
+    """Labels and rates of `EMG 1 (1259Hz)` or `EMG 1 (1925.926)`, or PhysioNet's interval."""
     if (step := _QUANTITY.fullmatch(units[0])) and seconds_per(step[2]):
         step_s = any_number(step[1])
         return labels, [f"{1 / step_s:.9g} Hz" if step_s else ""] * len(units)
@@ -211,7 +211,7 @@ def _split_rates(labels: list[str], units: list[str]) -> tuple[list[str], list[s
             return labels, []
     return (
         [match[1] if match else label for label, match in zip(labels, matches, strict=True)],
-        [match[2] if match else "" for match in matches],
+        [f"{match[2]} Hz" if match else "" for match in matches],
     )
 
 
@@ -260,7 +260,6 @@ def _is_label_row(cells: list[str], layout: Layout) -> bool:
         return len(cells[0]) <= 60 and not re.search(r":\s*\d|\d ?Hz", cells[0])
     if layout.dialect.separator == SPACES and len(cells) > width:
         return len(cells) == width + 1 and kind_of(*split_unit(cells[0])) == "Time"
-
     n_names = sum(map(bool, cells))
     return len(cells) >= n_filled and (n_names > 1 or not cells[0] or n_filled == 1)
 

@@ -13,7 +13,7 @@ from lsl_emg.files.text.cells import any_number
 from lsl_emg.files.text.dialect import Dialect
 from lsl_emg.model.channels.kinds import is_unit, kind_of, seconds_per, split_unit
 
-_NUMBER = r"(\d\d?[ '’]\d{3}(?= ?hz)|\d[\d.,]*(?:[eE][-+]?\d+)?)"
+_NUMBER = r"(\d\d?[ '’]\d{3}(?= ?hz|$)|\d[\d.,]*(?:[eE][-+]?\d+)?)"
 _BETWEEN = r"""[\s"':=,;\uff1a]*"""
 _RATE_WORDS = (
     r"sampl\w*[ _-]?(?:rate|freq\w*)|abtast(?:rate|frequenz)|fr[ée]quence d.[ée]chantillonnage"
@@ -40,15 +40,7 @@ _DELSYS = re.compile(
 _BIOMETRICS = re.compile(r"\W*(Channel \d+|Digitals)[^:]*:(?: '(.*)',)?(?:.*units: ([^,]*))?")
 _KEYED = re.compile(r"\W*(\w[\w ]*?)\s*(?::=|[:=\t,;])(.*)")
 _LABEL_KEYS = ("labels", "channel names", "channel_names", "columns")
-_UNIT_KEYS = (
-    "unit",
-    "units",
-    "measure unit",
-    "y_unit_label",
-    "einheit",
-    "unité",
-    "unidad",
-)
+_UNIT_KEYS = ("unit", "units", "measure unit", "y_unit_label", "einheit", "unité", "unidad")
 
 
 def read_preamble(
@@ -64,7 +56,10 @@ def read_preamble(
     if described := _opensignals(lines, len(columns)):
         return described
     lines = [line[:2000].replace("\xa0", " ") for line in lines]
-    lines += _names_over_values(lines, dialect)
+    stated = _noraxon(lines, dialect)
+    lines += [f"{key}: {value}" for key, value in stated.items()]
+    if stated.get("type") == "signal" and (name := stated.get("name")):
+        columns = [replace(c, label=name) if c.label == "value" else c for c in columns]
     for describe in (_delsys, _biometrics, _acqknowledge, _openbci, _bts):
         columns = describe(lines, columns)
     columns = _listed_units(lines, _listed_labels(lines, columns[:n_filled])) + columns[n_filled:]
@@ -80,12 +75,12 @@ def _unpadded(line: str) -> str:
     return inner.replace('""', '"') if is_one_cell else line
 
 
-def _names_over_values(lines: list[str], dialect: Dialect) -> list[str]:
-    """Noraxon writes a row of names over a row of values; these become `name: value` lines."""
+def _noraxon(lines: list[str], dialect: Dialect) -> dict[str, str]:
+    """Noraxon writes a row of names over a row of values."""
     for names, values in itertools.pairwise(lines):
-        if "frequency" in (keys := dialect.split(names))[1:]:
-            return [f"{k}: {v}" for k, v in zip(keys, dialect.split(values), strict=False)]
-    return []
+        if "frequency" in (keys := dialect.split(names.casefold()))[1:]:
+            return dict(zip(keys, dialect.split(values), strict=False))
+    return {}
 
 
 def stated_rate_hz(lines: list[str]) -> float | None:

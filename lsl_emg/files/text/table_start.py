@@ -128,7 +128,6 @@ def _unproven_mark(
     if not marked:
         return of_file if in_file or dialect.separator != ";" else ","
     mark: CellKind = "," if "," in marked[0] else "."
-
     other: CellKind = "." if mark == "," else ","
     # Beside 998 and 999, 1,000 is a thousand.
     if any(len(cell.lstrip("-+")) == 3 and cell.lstrip("-+").isdecimal() for cell in numbers):

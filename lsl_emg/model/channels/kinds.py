@@ -38,6 +38,7 @@ _KIND_OF_UNIT = {
     for name in names.split()
 }
 _UNITS_OF_ANYTHING = {"a.u.", "a.u", "au", "adc", "counts", "bits", "lsb"}
+_MICROSIEMENS = ("uS", "\u00b5S", "\u03bcS")
 _PERCENT = re.compile(r"(%|percent) ?\(?(mvi?c|mvf|mvt|max)?\)?", re.IGNORECASE)
 
 # Tried in this order, each against the label's words.
@@ -58,7 +59,8 @@ _WORDS_OF_KIND = {
     "Accelerometer": r"acc[xyz]?|accel\w*|acel\w*|beschleunigung|^a[xyz]( \d+)?$",
     "Gyroscope": r"gyr[xyz]?|gyro\w*|^g[xyz]( \d+)?$",
     "Angle": r"angles?|\w*winkel|angulo|angolo|gonio\w*|roll|pitch|yaw|quat\w*|orientation|euler",
-    "ForcePlate": r"[fm][xyz]|c ?o ?p ?[xyz]?|force ?plate|moment",
+    "ForcePlate": r"(fp)?[fm]( \d+ )?[xyz]|fp \d+ [xyz]|grf ?[xyz]?|c ?o ?p ?[xyz]?|force ?plate"
+    r"|moment|amti|bertec",
     "Torque": r"torque|drehmoment|biodex|cybex|isomed|humac|con ?trex",
     "Force": r"force|\w*kraft|fuerza|forza|forca|load|loadcell|dynamomet\w+|dyno",
     "Position": r"displacement|position|distance|weg|deplacement|desplazamiento",
@@ -67,7 +69,8 @@ _WORDS_OF_KIND = {
     "ECG": r"e[ck]g|^(ml)?iii?$|^av[rlf]$",
     "Misc": r"eog|eda|gsr|ppg|bvp|resp|respiration|temp|temperature?|mag[xyz]?|magnet\w*|imu|glove"
     r"|velocity|speed|impedance|other|not used|analog channel|spo|heart ?rate|audio|fsr|[hv]eog\w*"
-    r"|^(c ?ref|ref|reference|gnd|ground|cms|drl|saw)$|requested path",
+    r"|^(c ?ref|ref|reference|gnd|ground|cms|drl|saw)$|requested path"
+    r"|(air)?flow|volume|spirom\w+",
     "Aux": r"aux|auxiliary|^(bip|bipolar|ex|erg)( \d+)*$",
 }
 _PATTERN_OF_KIND = {kind: re.compile(rf"\b(?:{words})\b") for kind, words in _WORDS_OF_KIND.items()}
@@ -83,10 +86,16 @@ _MUSCLE = re.compile(
     r"|sternocl|diaphragm|multifid|psoas|gracil|sartor|tensor|fibularis|abdomin|rhomboid|supinator"
     r"|\b[lr]?(scm|adm|teres|calf)\b|\br \d\d? c \d\d?$"
     r"|\b[lr]?(ta|vl|vm|rf|bf|gm|gl|mg|lg|sol|fcr|fcu|ecr|ecu|fds|fdi|edc|apb|bb|tb)\b"
+    r"|^[lr]?so$|^(l|r|left|right) so$|^so (l|r|left|right)$"
+    # As the models of OpenSim and CEINMS abbreviate them.
+    r"|\b(add ?(mag|long|brev)|bi?c?fem ?[ls]h|bf[ls]h|gas ?(lat|med)|(lat|med) ?gas"
+    r"|gl?(max|med|min)|per ?(long|brev)|rec ?fem|tib ?(ant|post)|vas ?(lat|med|int)|tfl"
+    r"|(gra|grac|sar|sart) [lr])\b"
 )
 _PROCESSED = re.compile(
     r"\b(activat\w+|rectified|normali[sz]ed|smooth(ed)?|integrated|decomposition|onsets?)\b"
 )
+_SETTING = re.compile(r"\b(s?rate|s?freq\w*|fs|hz|gain|range|resolution|bits|scale|offset)\b")
 _SCALP_SITE = re.compile(
     r"(?:EEG )?(Fp|AF|FC|FT|CP|TP|PO|[FCTPOIN])(z|10|[1-9])(-\w{1,4})?", re.IGNORECASE
 )
@@ -109,6 +118,11 @@ def is_unit(text: str) -> bool:
     return bool(
         microvolts_per(key) or seconds_per(key) or key in _KIND_OF_UNIT or key in _UNITS_OF_ANYTHING
     ) or is_percent(key)
+
+
+def may_be_emg_unit(unit: str | None) -> bool:
+    key = (unit or "").strip().casefold()
+    return bool(not key or microvolts_per(key) or key in _UNITS_OF_ANYTHING or is_percent(key))
 
 
 def is_percent(unit: str | None, *, of_mvc: bool = False) -> bool:
@@ -158,6 +172,8 @@ def kind_of(label: str, unit: str | None = None) -> str | None:
     words = words_of(label)
     by_words = next((k for k, pattern in _PATTERN_OF_KIND.items() if pattern.search(words)), None)
     by_unit = "Time" if seconds_per(unit) else _KIND_OF_UNIT.get((unit or "").strip().casefold())
+    if unit in _MICROSIEMENS and by_words != "Time":  # skin conductance, and no microseconds
+        return "Misc"
     if by_unit:
         is_plate = by_words == "ForcePlate" and by_unit in ("Force", "Torque", "Position")
         return by_words if is_plate else by_unit
@@ -186,6 +202,11 @@ def names_a_muscle(label: str) -> bool:
 def is_processed(label: str) -> bool:
     """Whether a label speaks of something that a program made of the EMG."""
     return bool(_PROCESSED.search(words_of(label)))
+
+
+def names_a_setting(label: str) -> bool:
+    """Whether a label speaks of how the recording was made, as `EMG_Sample_Rate` does."""
+    return bool(_SETTING.search(words_of(label)))
 
 
 def scalp_sites(labels: Sequence[str]) -> set[str]:

@@ -12,7 +12,9 @@ from lsl_emg.model.channels.kinds import (
     is_percent,
     is_processed,
     kind_of,
+    may_be_emg_unit,
     names_a_muscle,
+    names_a_setting,
     scalp_sites,
 )
 from lsl_emg.model.channels.sample_patterns import Looks
@@ -96,6 +98,7 @@ def choose_emg(channels: Sequence[Evidence]) -> Verdict:
     """Give each channel a type."""
     has_cap = _rule_out_scalp(channels)
     _rule_out_processed(channels)
+    _rule_out_constants(channels)
     open_ = [channel for channel in channels if channel.type in _UNDECIDED]
     counters = {c for c in open_ if c.type != "EMG" and _counts(c)}
     counters = counters if len(counters) < len(open_) else set()
@@ -194,6 +197,24 @@ def _rule_out_processed(channels: Sequence[Evidence]) -> None:
         _give_type(processed, "Derived")
 
 
+def _rule_out_constants(channels: Sequence[Evidence]) -> None:
+    """Tables repeat a rate or a weight in every row. A flat input stays: it has a fault."""
+    for channel in channels:
+        if channel.type not in (None, "EMG") or not channel.looks.is_flat():
+            continue
+        is_input = (
+            channel.type
+            or channel.declared
+            or microvolts_per(channel.unit)
+            or not (channel.is_named and channel.looks.excerpts[0].any())
+            or names_a_muscle(channel.label)
+            or _SPARE_INPUT.fullmatch(channel.label)
+            or re.search(r"\d", channel.label)
+        )
+        if names_a_setting(channel.label) or not is_input:
+            channel.type = "Constant"
+
+
 def _called_emg(channels: Sequence[Evidence], *, is_eeg_amplifier: bool) -> list[Evidence]:
     """Those that a word calls EMG, and those that go with them."""
     said = [c for c in channels if c.type == "EMG"]
@@ -252,15 +273,23 @@ def _by_values(channels: list[Evidence]) -> list[Evidence]:
     """Leave out what is plainly too slow for EMG, provided that something else is not."""
     if any(microvolts_per(channel.unit) for channel in channels):
         channels = [c for c in channels if microvolts_per(c.unit) or names_a_muscle(c.label)]
+    channels = [
+        c
+        for c in channels
+        if may_be_emg_unit(c.unit) or names_a_muscle(c.label) or not c.looks.is_slow()
+    ]
     # Some programs pack a slower channel's values at the top of its column.
     longest = max((channel.n_rows for channel in channels), default=0)
-    units = {channel.unit for channel in channels if names_a_muscle(channel.label)}
+    muscles = [channel for channel in channels if names_a_muscle(channel.label)]
+    units = {channel.unit for channel in muscles}
+    # Where the muscles that we know by name are envelopes, so are those that we do not.
+    has_envelopes = 2 * sum(channel.looks.is_slow() for channel in muscles) > len(muscles)
 
     def is_fast(channel: Evidence) -> bool:
         if units and channel.unit not in units:
             return _is_like_emg(channel)
         is_short = not channel.is_named and 4.5 * channel.n_rows < longest
-        return not (channel.looks.is_slow() or is_short)
+        return (has_envelopes or not channel.looks.is_slow()) and not is_short
 
     fast = [c for c in channels if names_a_muscle(c.label) or is_fast(c)]
     return fast if any(not channel.looks.is_flat() for channel in fast) else channels

@@ -44,7 +44,7 @@ class Looks:
     def counts_samples(self) -> bool:
         """Whether it rises by one from row to row, but for wrapping around and a few skips."""
         steps = self.steps
-        if len(steps) < 2 or self.is_restless() or not self._is_whole():
+        if len(steps) < 2 or self.is_restless() or not self.is_whole():
             return False
         return bool(np.mean(steps == 1) > 0.7 and np.mean((steps == 1) | (steps < -2)) > 0.9)
 
@@ -54,7 +54,7 @@ class Looks:
             return False
         usual, falls = np.median(rises), self.steps[self.steps < 0]
         wraps = 3 * len(falls) < len(rises) and (falls < -2 * usual).all()
-        return bool(wraps and np.mean(rises == usual) > 0.8 and self._is_whole())
+        return bool(wraps and np.mean(rises == usual) > 0.8 and self.is_whole())
 
     def rises_steadily(self) -> bool:
         steps = self.steps
@@ -102,7 +102,7 @@ class Looks:
                 fast += _power_about_lines(blocks.reshape(-1, size))
         return fast > 0.6 * whole and not self.is_slow() and not self.is_flat()
 
-    def _is_whole(self) -> bool:
+    def is_whole(self) -> bool:
         return all((excerpt % 1 == 0).all() for excerpt in self.excerpts)
 
 

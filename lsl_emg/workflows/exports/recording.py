@@ -14,7 +14,7 @@ from lsl_emg.files.exports.tables import event_rows, write_csv, write_table
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.channels.selection import distinct_labels
 from lsl_emg.model.markers import is_markers
-from lsl_emg.model.signals import DERIVED_FROM, Recording
+from lsl_emg.model.signals import DERIVED_FROM, Recording, SignalInfo
 from lsl_emg.workflows.exports.gathering import ExportNotes, aligned_mechanics, gather
 from lsl_emg.workflows.exports.kuehl import write_kuehl
 from lsl_emg.workflows.exports.processed import ProcessedSignal, Processing
@@ -63,12 +63,13 @@ def export_recording(
     with tempfile.TemporaryDirectory(dir=folder, prefix=".export") as scratch_name:
         scratch = Path(scratch_name)
 
-        def write(grid: Grid, name: str) -> list[str]:
+        def write(grid: Grid, info: SignalInfo, name: str) -> list[str]:
             if format_name == "bids":
                 kind = "" if processing.signal == "raw" else processing.signal
                 return write_bids(
                     scratch,
                     grid,
+                    info,
                     subject=subject,
                     task=task or bids_label(recording.path.stem) or "emg",
                     acquisition=(bids_label(name) if len(plans) > 1 else "") + kind,
@@ -87,7 +88,7 @@ def export_recording(
                 processed = None if is_raw else ProcessedSignal(plan, processing, spool)
                 is_from_edf = recording.format.startswith(("EDF", "BDF"))
                 grid = Grid(gather(plan, processed, telling, is_from_edf=is_from_edf))
-                telling.notes += write(grid, name)
+                telling.notes += write(grid, plan.signal.info, name)
         paths = _move(scratch, folder)
     if others := _left_out(recording, plans):
         telling.note(f"Not exported, since they are not the chosen EMG: {', '.join(others)}.")

@@ -134,7 +134,8 @@ def test_the_bids_validator_finds_no_error(source, tmp_path):
     study = tmp_path / "study"
     (config := tmp_path / "settings.toml").write_text(
         '[electrodes]\nmuscles = {"=1+1" = "biceps brachii"}\nkind = "Ag/AgCl disc"\n'
-        'size_mm = 10\nspacing_mm = 20\nplacement = "SENIAM"\nskin = "abraded"\n',
+        'size_mm = 10\nspacing_mm = 20\nplacement = "SENIAM"\nskin = "abraded"\n'
+        'reference = "patella"\nground = "ankle"\n',
         encoding="utf-8",
     )
     (early := tmp_path / "early.csv").write_text("time_s,text\n98.5,ready\n", encoding="utf-8")
@@ -144,6 +145,7 @@ def test_the_bids_validator_finds_no_error(source, tmp_path):
     stem = f"{study}/sub-01/emg/sub-01_task-run"
     sidecar = json.loads(Path(f"{stem}_acq-envelope_emg.json").read_bytes())
     assert sidecar["InterelectrodeDistance"] == 20
+    assert (sidecar["EMGReference"], sidecar["EMGGround"]) == ("patella", "ankle")
     assert sidecar["ElectrodeType"] == "Ag/AgCl disc, 10 mm"
     assert sidecar["EMGPlacementSchemeDescription"] == "SENIAM"
     assert sidecar["SoftwareFilters"]["LinearEnvelope"]["LowPass (Hz)"] == 6
@@ -166,6 +168,24 @@ def test_the_bids_validator_finds_no_error(source, tmp_path):
     report = json.loads(result.stdout)
     assert report["summary"]["dataTypes"] == ["emg"]
     assert [issue for issue in report["issues"]["issues"] if issue["severity"] == "error"] == []
+
+
+@pytest.mark.parametrize(
+    ("metadata", "expected"),
+    [
+        ({"manufacturer": "Acme", "model": "A1", "serial_number": "7"}, ["Acme", "A1", "7"]),
+        ({"device": "gForce", "model": "Pro", "serial_number": "7"}, ["OYMotion", "Pro", "7"]),
+        ({"device": "EMG8x"}, ["RF-Lab", "EMG8x", None]),
+        ({"device": "Dev1"}, [None, None, None]),
+    ],
+)
+def test_bids_names_the_amplifier(tmp_path, metadata, expected):
+    info = dataclasses.replace(stream("arm", ("a", "b")), metadata=metadata)
+    source = write_xdf(tmp_path / "run.xdf", [(info, Chunk(*emg_uv()))])
+    assert export(source, "bids", tmp_path / "study", "--channels", "a-b") == 0
+    sidecar = json.loads(next(tmp_path.rglob("*_emg.json")).read_bytes())
+    keys = ("Manufacturer", "ManufacturersModelName", "DeviceSerialNumber", "EMGReference")
+    assert [sidecar.get(key) for key in keys] == [*expected, "Bipolar"]
 
 
 @pytest.mark.parametrize("name", ["csv", "edf", "bids"])

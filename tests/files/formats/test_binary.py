@@ -417,6 +417,39 @@ def test_wav(path):
     assert_emg(read_file(path), emg=CODES)
 
 
+@pytest.mark.parametrize(("n_over", "n_cut"), [(4, 0), (8, 0), (0, 400)])
+def test_a_wav_is_cut_short_only_if_samples_are_missing(path, n_over, n_cut):
+    wavfile.write(path, 1000, CODES)
+    data = bytearray(path.read_bytes())
+    struct.pack_into("<I", data, 4, len(data) - 8 + n_over)
+    path.write_bytes(data[: len(data) - n_cut])
+    assert_emg(recording := read_file(path), emg=CODES[: 600 - n_cut // 4])
+    assert bool(recording.warnings) == bool(n_cut)
+
+
+@pytest.mark.parametrize("has_times", [True, False])
+def test_zeros_that_pad_a_delsys_matrix_are_no_samples(path, has_times):
+    rates_hz, data = [2000, 1000], EMG.T.copy()
+    data[0, 590:] = data[1, 295:] = 0
+    times = {"Time": [np.arange(600) / rate_hz for rate_hz in rates_hz]} if has_times else {}
+    savemat(path, {"Data": data, "Fs": rates_hz, "Channels": ["EMG 1", "EMG 2"], **times})
+    fast, slow = read_file(path).signals
+    assert_allclose(whole(fast).samples, EMG[:590, :1])
+    assert_allclose(whole(slow).samples, EMG[:295, 1:])
+
+
+@pytest.mark.parametrize(("group", "n_warnings"), [("SUBJECT", 0), ("ANALOG", 1)])
+def test_a_c3d_parameter_may_occur_twice(path, group, n_warnings):
+    def twice(parameters):
+        parameters.add("TWICE1", "", 2, "<H", 1)
+        parameters.add("TWICE2", "", 2, "<H", 2)
+
+    c3d_of(path, EMG, **{group: twice})
+    path.write_bytes(path.read_bytes().replace(b"TWICE2", b"TWICE1"))
+    assert_emg(recording := read_file(path), NAMES, atol=1e-6)
+    assert len(recording.warnings) == n_warnings
+
+
 def test_gforce_capture(tmp_path):
     path = tmp_path / "rawdata.hex"
     path.write_bytes(bytes([128, 129, 127, 0, 255, 128, 128, 128]) * 50 + b"\x80")

@@ -93,6 +93,30 @@ PROGRAMS = {
         ["Left (81): EMG 1", "Right (82): EMG 1"],
         None,
     ),
+    "delsys api": (
+        "(1)Avanti Sensor,(2)Avanti Sensor,\nEMG 1 (1000.0),EMG 1 (1000.0),ACC X (74.074)\n"
+        + rows("{a},{b},{a}"),
+        ["(1)Avanti Sensor: EMG 1", "(2)Avanti Sensor: EMG 1"],
+        None,
+    ),
+    "delsys api, with times": (
+        "(1)Duo Sensor,,,\nEMG 1 Time Series,EMG 1 (1000.0),EMG 2 Time Series,EMG 2 (1000.0)\n"
+        + rows("{t},{a},{t},{b}"),
+        ["EMG 1", "EMG 2"],
+        None,
+    ),
+    "numbers that are no rates": ("t,EMG (81),EMG (82)\n" + rows(), ["EMG (81)", "EMG (82)"], None),
+    "motion analysis": (
+        "File_Type:\tAnalog R/C ASCII\tGeneration#:\t2\nBitDepth:\t16\tPreciseRate:\t1000.000000\n"
+        "\n\nName\tf1x\tM2Z\tFP1Y\tGAS\tMH\t\nRate"
+        + "\t1000" * 5
+        + "\t\nRange"
+        + "\t5000" * 5
+        + "\t\n"
+        + rows("{t}\t{b}\t{a}\t{b}\t{a}\t{b}\t"),
+        ["GAS", "MH"],
+        None,
+    ),
     "physionet": (
         "'Elapsed time','TA','SOL'\n'hh:mm:ss.mmm','mV','mV'\n" + rows("'0:{t:06.3f}',{a},{b}"),
         ["TA", "SOL"],
@@ -159,6 +183,11 @@ PROGRAMS = {
         ["RT TIB.ANT.", "RT SOLEUS"],
         "uV",
     ),
+    "a rate with its thousands set off": (
+        "Frequency: 1 000\nTA;SOL\n" + rows("{a};{b}"),
+        ["TA", "SOL"],
+        None,
+    ),
     "noraxon ascii": (
         "Name\tGait\nFrequency\t1000\nDate\t06.05.2024 10:00\n\nTime,s\tRT VMO,uV\tRT VLO,uV\n"
         + rows(TABS),
@@ -222,10 +251,13 @@ def test_labview_times_win_over_its_rounded_interval(tmp_path):
     assert_emg(recording, VOLTAGES, "Volts", rate_hz=2048)
 
 
-def test_noraxon_file_of_one_signal(tmp_path):
+@pytest.mark.parametrize("name", ["", "Ultium-RT BICEPS, long"])
+def test_noraxon_file_of_one_signal(tmp_path, name):
     header = '"type","name","time_units","begin_time","frequency","count","units"\n'
-    header += '"signal","","s",0.0,1000.0,600,"uV"\n\n"time","value"\n'
-    assert_emg(read_text(tmp_path, header + rows("{t},{a}")), ["value"], "uV", emg=EMG[:, :1])
+    header += f'"signal","{name}","s",0.0,1000.0,600,"uV"\n\n"time","value"\n'
+    assert_emg(
+        read_text(tmp_path, header + rows("{t},{a}")), [name or "value"], "uV", emg=EMG[:, :1]
+    )
 
 
 def test_trigno_rows_that_stop_where_a_slow_sensor_has_ended(tmp_path):
