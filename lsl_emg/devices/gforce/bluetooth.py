@@ -2,13 +2,14 @@
 
 import asyncio
 import contextlib
+import importlib
 import logging
 import sys
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bleak import BleakClient, BleakScanner
 from bleak.exc import BleakBluetoothNotAvailableError, BleakError
@@ -96,6 +97,7 @@ class BluetoothLink:
         self._writes: set[asyncio.Task[None]] = set()
         self._waiting: deque[Notification] = deque(maxlen=_MAX_WAITING)
         self._is_lost = self._is_cancelled = False
+        self._fast_request: object = None  # Windows grants it for as long as it is kept
 
     def connect(self, clock: Clock) -> None:
         self._runner, self._clock = asyncio.Runner(), clock
@@ -143,7 +145,7 @@ class BluetoothLink:
         if self._runner is not None:
             with self._runner, contextlib.suppress(*_LINK_ERRORS):
                 self._loop.run_until_complete(self._disconnect())
-        self._runner = self._client = None
+        self._runner = self._client = self._fast_request = None
 
     @property
     def _loop(self) -> asyncio.AbstractEventLoop:
@@ -164,6 +166,7 @@ class BluetoothLink:
             async with asyncio.timeout(_CONNECT_S + _CALL_S):
                 await self._client.connect()
                 self._is_lost = False
+                self._fast_request = _ask_for_fast_connection(self._client)
                 await self._client.start_notify(COMMAND_UUID, partial(self._on_notification, True))
         except _LINK_ERRORS as error:
             raise LslEmgError(
@@ -192,6 +195,20 @@ class BluetoothLink:
 
     def _lose(self) -> None:
         self._is_lost = True
+
+
+def _ask_for_fast_connection(client: Any) -> object:
+    """Ask Windows 11 for a short connection interval, as the maker's SDK does.
+
+    bleak has no call for it, so this uses its WinRT device. Other systems have none, and Windows 10
+    lacks the call; the link then stays as it is.
+    """
+    with contextlib.suppress(AttributeError, ImportError, OSError, RuntimeError):
+        device = client._backend._requester
+        winrt = importlib.import_module("winrt.windows.devices.bluetooth")
+        fast = winrt.BluetoothLEPreferredConnectionParameters.throughput_optimized
+        return device.request_preferred_connection_parameters(fast)
+    return None
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """The commands that set an armband up, and what its answers mean."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from lsl_emg.devices.gforce import protocol
@@ -11,6 +12,8 @@ from lsl_emg.model.signals import Clock
 
 _REPLY_S = 3.0
 _FIRST_EMG_S = 1.5
+# These have the armband's service, but other packets, another scale and a switch for their EMG.
+_NEWER_DEVICE = re.compile(r"OYWW|OB\d{4}", re.IGNORECASE)
 
 
 class Dialogue:
@@ -41,6 +44,12 @@ class Dialogue:
                 break
             if reply.result == Result.DONE:
                 identity[key] = to_text(reply.content)
+        for name in (identity.get("device_name", ""), identity.get("model", "")):
+            if _NEWER_DEVICE.match(name):
+                raise LslEmgError(
+                    f"{name} is one of OYMotion's newer devices, which are not supported. Use "
+                    "the maker's Synchroni SDK; docs/plugins.md shows how to publish from it."
+                )
         return identity
 
     def set_emg(self) -> EmgFormat:
@@ -89,7 +98,8 @@ class Dialogue:
         if has_agreed:
             raise LslEmgError(
                 "The armband agrees to send EMG, but none comes. Switch it off and on, or try "
-                "--rate 500. If it stays so, report what `lsl-emg doctor gforce` prints."
+                "--rate 500. OYMotion's newer devices, such as the OYWW, are not supported. For "
+                "a gForce, report what `lsl-emg doctor gforce` prints."
             )
         raise LslEmgError("The armband refuses to send the data. Switch it off and on.")
 

@@ -23,6 +23,8 @@ GESTURE_TYPE, EMG_TYPE, STATUS_TYPE = 0x07, 0x08, 0x0B
 _MAX_PAYLOAD_BYTES = 128
 _MAX_PACKET_BYTES = 512
 _LONGEST_OTHER_PACKET_BYTES = 37
+# Newer firmware sends longer gesture packets, and sends them all the time.
+_SHORT_GESTURE_BYTES = 4
 _EMG_FORMAT = struct.Struct("<HHBB")
 _GESTURES = ("relax", "fist", "spread", "wave_in", "wave_out", "pinch", "shoot")
 _STATUS_BITS = ("recentred", "usb_in", "usb_out", "motionless")
@@ -217,6 +219,7 @@ class DataDecoder:
         self._motion = {MOTION_KINDS[name].packet_type: name for name in motion}
         self._other_numbers: deque[int] = deque(maxlen=N_NUMBERS)
         self._joiner = _PartJoiner()
+        self._last_gesture: int | None = None
 
     def feed(self, notification: bytes) -> list[Emg | LostEmg | Motion | Event]:
         found: list[Emg | LostEmg | Motion | Event] = []
@@ -234,8 +237,14 @@ class DataDecoder:
                 self._other_numbers += [] if number is None else [number]
                 found += self._motion_in(packet)
                 # Events fit the smallest notification, so one in parts is the tail of something.
-                found += [] if was_split else _events_in(packet)
+                found += [] if was_split or self._repeats_gesture(packet) else _events_in(packet)
         return found
+
+    def _repeats_gesture(self, packet: bytes) -> bool:
+        if packet[0] != GESTURE_TYPE or len(packet) <= _SHORT_GESTURE_BYTES:
+            return False
+        last, self._last_gesture = self._last_gesture, packet[1]
+        return packet[1] == last
 
     def _codes(self, packet: bytes) -> NDArray[np.unsignedinteger] | None:
         if len(packet) != 1 + self._emg.payload_bytes or packet[0] != EMG_TYPE:
@@ -256,7 +265,7 @@ class DataDecoder:
 
 
 def _events_in(packet: bytes) -> list[Event]:
-    if packet[0] == GESTURE_TYPE and 2 <= len(packet) <= 4:
+    if packet[0] == GESTURE_TYPE and len(packet) >= 2:
         number = packet[1]
         names = dict(enumerate(_GESTURES)) | {255: "unknown"}
         return [Event(f"gesture/{names.get(number, number)}")]

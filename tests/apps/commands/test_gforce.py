@@ -2,6 +2,7 @@
 
 import io
 import re
+import sys
 import threading
 import time
 from contextlib import ExitStack
@@ -180,3 +181,19 @@ def test_the_simulated_armband_needs_no_bluetooth(capsys):
 def test_bad_flags_are_refused(arguments, message, capsys):
     assert main(["gforce", "--simulate", *arguments.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_windows_is_asked_for_the_fast_connection_and_the_request_is_kept(radio, monkeypatch):
+    fast = SimpleNamespace(throughput_optimized="fast")
+    winrt = SimpleNamespace(BluetoothLEPreferredConnectionParameters=fast)
+    monkeypatch.setitem(sys.modules, "winrt.windows.devices.bluetooth", winrt)
+    radio(armband(LEFT))
+    device = SimpleNamespace(request_preferred_connection_parameters=lambda asked: [asked])
+    backend = "bleak.backends.bluezdbus.client.BleakClientBlueZDBus._requester"
+    monkeypatch.setattr(backend, device, raising=False)
+    link = bluetooth.BluetoothLink(LEFT)
+    try:
+        link.connect(time.monotonic)
+        assert link._fast_request == ["fast"]
+    finally:
+        link.disconnect()

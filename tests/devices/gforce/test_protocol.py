@@ -82,6 +82,7 @@ def test_twelve_bit_emg():
         ("07 ff 1027", [Event("gesture/unknown")]),
         ("07 09", [Event("gesture/9")]),
         ("0b 0a", [Event("status/usb_in"), Event("status/motionless")]),
+        ("87 05 02 02 5a 40 00", [Event("gesture/spread")]),
         ("87 05 01", [Event("gesture/fist")]),
         ("81 fe 00000100 0080ffff 00000000", [Motion("acceleration", (1, -0.5, 0))]),
         ("0c 6869", []),
@@ -118,6 +119,11 @@ def test_a_lost_part_spoils_its_packet_alone(lost):
     parts = in_parts(PACKET)
     found = decode(parts[:lost] + parts[lost + 1 :] + parts)
     assert [type(each) for each in found] == [LostEmg, Emg]
+
+
+def test_long_gesture_packets_come_all_the_time_and_only_a_change_is_told():
+    packets = [bytes([7, number, number, 90, 40, 0, 0]) for number in (1, 1, 1, 0, 0, 1)]
+    assert decode(packets) == [Event(f"gesture/{name}") for name in ("fist", "relax", "fist")]
 
 
 def test_the_tail_of_a_packet_is_no_gesture():

@@ -229,3 +229,8 @@ def test_a_cut_is_one_gap_and_no_sample_is_invented():
     assert skipped(rig.signal.indices(heard.samples)) == []
     assert heard.gaps == [pytest.approx(2016, abs=17)]
     assert np.diff(heard.times_s).max() == pytest.approx((heard.gaps[0] + 1) / 1000, abs=1e-3)
+
+
+def test_a_newer_device_is_named_as_not_supported():
+    with pytest.raises(LslEmgError, match=r"OYWW1000 is .* not supported"):
+        Rig(model=Model(name="OYWW1000")).open()
