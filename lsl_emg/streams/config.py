@@ -4,10 +4,14 @@ liblsl reads its configuration once, so everything reaches pylsl through `load_p
 """
 
 import configparser
+import contextlib
+import ctypes
 import functools
 import ipaddress
 import os
 import re
+import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
@@ -51,6 +55,12 @@ _ALLOWED = {
         r"machine|link|site|organization|global",
         "machine, link, site, organization or global",
     ),
+}
+_GET_LIBLSL = {
+    "linux": "Run `conda create -n emg -c conda-forge python=3.12 liblsl`, and install lsl-emg in "
+    "that environment. Or build liblsl from its source, and set PYLSL_LIB to the library's file.",
+    "win32": "Use Python for x64, which also runs on ARM, and install Microsoft's Visual C++ "
+    "Redistributable. Or set PYLSL_LIB to an lsl.dll that was built for this Python.",
 }
 
 
@@ -128,16 +138,45 @@ def _unusable(config: configparser.ConfigParser, *, is_machine: bool) -> Iterato
             yield key, value, "a list of IP addresses, such as {10.0.0.2, 10.0.0.3}"
 
 
+def preload_named_library() -> None:
+    """Load the liblsl that PYLSL_LIB names. Call it before NumPy is imported.
+
+    conda-forge's build needs the C++ library that lies beside it. NumPy would load the system's,
+    which may be too old, and a process can have only one.
+    """
+    if (named := os.environ.get("PYLSL_LIB")) and Path(named).is_file():
+        with contextlib.suppress(OSError):  # `load_pylsl` explains it
+            ctypes.CDLL(named)
+
+
 @functools.cache
 def load_pylsl() -> ModuleType:
     content = config_in_force()
     try:
         import pylsl
-
+    except ImportError as error:
+        raise LslEmgError(f"pylsl did not load ({error}). Run `pip install pylsl`.") from error
+    except (AttributeError, OSError, RuntimeError) as error:
+        cause = f"does not load ({error.__context__ or error})"
+        if isinstance(error.__context__, StopIteration):
+            cause = "is missing, since pylsl brings none for this system"
+        remedy = _GET_LIBLSL.get(sys.platform, _GET_LIBLSL["linux"])
+        raise LslEmgError(f"The LSL library liblsl {cause}. {remedy}") from error
+    try:
         pylsl.set_config_content(content)
-    except (ImportError, OSError, RuntimeError) as error:
-        raise LslEmgError(
-            f"The LSL library did not load: {' '.join(str(error).split())} Run "
-            "`pip install --force-reinstall pylsl`, or set PYLSL_LIB to liblsl 1.17.7 or later."
-        ) from error
+    except NotImplementedError:
+        _configure_through_a_file(pylsl, content)
     return pylsl
+
+
+def _configure_through_a_file(pylsl: ModuleType, content: str) -> None:
+    """Before 1.17.7, liblsl takes its configuration only from the file that LSLAPICFG names."""
+    users = os.environ.get("LSLAPICFG")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        (path := Path(folder, "lsl_api.cfg")).write_text(content, encoding="utf-8")
+        os.environ["LSLAPICFG"] = str(path)
+        try:
+            pylsl.protocol_version()  # which makes it read the file now
+        finally:
+            del os.environ["LSLAPICFG"]
+            os.environ.update({} if users is None else {"LSLAPICFG": users})
