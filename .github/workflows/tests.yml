@@ -28,3 +28,24 @@ jobs:
         run: python -m pip install -e ".[dev]"
       - if: runner.os != 'Linux'
         run: python -m pytest -n 3
+
+  floors:
+    name: Oldest allowed releases (${{ matrix.extra }})
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - extra: all
+            tests: tests lsl_emg apps
+          - extra: interop
+            tests: tests/analysis tests/model tests/streams tests/workflows tests/apps/viewer tests/test_install.py
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: bash .ci/system-packages
+      - run: python -m pip install uv
+      - run: bash .ci/floors ${{ matrix.extra }} -n 3 ${{ matrix.tests }}

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from types import ModuleType
 
 from lsl_emg.errors import LslEmgError
+from lsl_emg.streams.config import keep_local, preload_named_library
 from lsl_emg.version import __version__
 from lsl_emg_apps.console import complain, discard_results, never_waiting
 from lsl_emg_apps.failures import explain
@@ -19,6 +20,9 @@ from lsl_emg_apps.process.stopping import interrupt_on_sigterm
 COMMANDS = {
     "demo": "watch a simulated subject tire; needs no hardware",
     "run": "start and watch a whole experiment from one file",
+    "trigno": "publish Delsys Trigno sensors",
+    "brainflow": "publish an OpenBCI board, or another that BrainFlow drives",
+    "serial": "publish the lines that an Arduino prints",
     "gforce": "publish a gForce armband",
     "emg8x": "publish an EMG8x board",
     "ergometer": "publish the NI hand ergometer",
@@ -82,8 +86,6 @@ def main(argv: Sequence[str] | None = None) -> int:
                 if args.command not in _NEVER_LIVE and not getattr(args, "paths", None):
                     until_the_end.enter_context(never_waiting())
                 if getattr(args, "local", False):
-                    from lsl_emg.streams.config import keep_local
-
                     keep_local()
                 exit_code = args.run_command(args) or 0
         except BrokenPipeError:
@@ -102,6 +104,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _prepare_process() -> None:
     # BLAS threads spin between our many small products, and take a core from the recorder.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    preload_named_library()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Windows pipe lacks most of Unicode

@@ -9,7 +9,7 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from lsl_emg_apps.commands import device, emg8x, gforce
+from lsl_emg_apps.commands import brainflow, device, emg8x, gforce, serial, trigno
 from lsl_emg_apps.console import show_result
 from lsl_emg_apps.doctor.checks import CHECKS, describe_computer
 from lsl_emg_apps.flags.common import add_local_flag
@@ -19,6 +19,7 @@ from lsl_emg_apps.process.isolation import run_apart
 
 EXAMPLE = """
     lsl-emg doctor
+    lsl-emg doctor trigno 192.0.2.17
     lsl-emg doctor gforce --save armband.jsonl
     lsl-emg doctor emg8x 192.0.2.17
     lsl-emg doctor replay armband.jsonl
@@ -35,11 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         return kinds.add_parser(name, help=job, description=job, allow_abbrev=False)
 
     for subparser, add_flags in (
+        (add("trigno", "listen to Trigno sensors for 10 s"), trigno.add_arguments),
+        (add("serial", "listen to an Arduino for 10 s"), serial.add_port_flags),
         (add("gforce", "listen to an armband for 10 s"), gforce.add_armband_flags),
         (add("emg8x", "listen to a board for 10 s"), emg8x.add_arguments),
     ):
         add_flags(subparser)
         subparser.add_argument("--save", type=Path, metavar="FILE.jsonl", help="keep the raw bytes")
+    brainflow.add_board_flags(add("brainflow", "listen to a BrainFlow board for 10 s"))
     ergometer = add("ergometer", "listen to the NI board for 10 s; the pressure is left alone")
     add_board_flags(ergometer)
     add_device_flags(ergometer, "Ergometer")

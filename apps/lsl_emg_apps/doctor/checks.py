@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lsl_emg.errors import LslEmgError
+from lsl_emg.streams.config import preload_named_library
 from lsl_emg.version import __version__
 
 _TIMEOUT_S = 10.0
@@ -25,6 +26,8 @@ _LIBRARIES = (
     "pylsl",
     "bleak",
     "nidaqmx",
+    "pyserial",
+    "brainflow",
     "pyqtgraph",
     "PyQt5",
     "PySide6_Essentials",
@@ -45,7 +48,7 @@ _BLUETOOTH_CRASH = (
     if sys.platform == "darwin"
     else "Update the adapter's driver."
 )
-_REINSTALL_LSL = "Run `pip install --force-reinstall pylsl`."
+_OTHER_LIBLSL = "Try another liblsl: docs/troubleshooting.md says how."
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,7 @@ def _library() -> str:
 
 
 def _round_trip() -> str:
+    preload_named_library()
     import numpy as np
 
     from lsl_emg.model.signals import Channel, Chunk, SignalInfo
@@ -121,6 +125,18 @@ def _bluetooth() -> str:
     from lsl_emg.devices.gforce.bluetooth import scan
 
     return f"the adapter scans; gForce armbands in reach: {len(scan(1.0))}"
+
+
+def _serial_ports() -> str:
+    from lsl_emg.devices.serial_port import describe_ports
+
+    return "\n".join(describe_ports()) or "they can be listed, and there is none"
+
+
+def _brainflow() -> str:
+    from lsl_emg.devices.brainflow.boards import list_boards
+
+    return f"its library loads, and knows {len(list_boards())} boards with EMG channels"
 
 
 def _ni_driver() -> str:
@@ -167,9 +183,11 @@ def _disk() -> str:
 
 CHECKS = (
     Check("LSL configuration", "", _configuration, "Check the file that LSLAPICFG names."),
-    Check("liblsl", "", _library, _REINSTALL_LSL),
-    Check("LSL round trip", "", _round_trip, _REINSTALL_LSL),
+    Check("liblsl", "", _library, _OTHER_LIBLSL),
+    Check("LSL round trip", "", _round_trip, _OTHER_LIBLSL),
     Check("Bluetooth", "gforce", _bluetooth, _BLUETOOTH_CRASH),
+    Check("Serial ports", "serial", _serial_ports, "Update the board's USB driver."),
+    Check("BrainFlow", "brainflow", _brainflow, "Run `pip install --force-reinstall brainflow`."),
     Check("NI driver", "ergometer", _ni_driver, "Repair NI-DAQmx, or install it anew."),
     Check("Qt", "view and pacer", _windows, "Update the graphics driver."),
     Check("Sound", "the pacer's tones", _sound, "Update the sound driver, or connect speakers."),

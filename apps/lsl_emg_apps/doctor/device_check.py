@@ -9,15 +9,18 @@ from pathlib import Path
 from typing import TextIO
 
 from lsl_emg.devices.capture import NOTE, Capture, Playback
-from lsl_emg.devices.emg8x import captured_link as emg8x_links
+from lsl_emg.devices.captured_link import CapturingLink, PlayedLink
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
 from lsl_emg.devices.emg8x.source import Emg8x
 from lsl_emg.devices.gforce import captured_link as gforce_links
 from lsl_emg.devices.gforce.settings import GForceSettings
 from lsl_emg.devices.gforce.source import GForce
+from lsl_emg.devices.serial_lines.source import SerialLines, SerialSettings
+from lsl_emg.devices.trigno.captured_link import CapturingCommandLink, PlayedCommandLink
+from lsl_emg.devices.trigno.source import Trigno, TrignoSettings
 from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Source
-from lsl_emg_apps.commands import device, emg8x, gforce
+from lsl_emg_apps.commands import brainflow, device, emg8x, gforce, serial, trigno
 from lsl_emg_apps.console import say
 from lsl_emg_apps.doctor import listening, traffic
 from lsl_emg_apps.outlets.ergometer_setup import choose_settings, make_board
@@ -75,7 +78,19 @@ def _live_source(
         board = emg8x.check(args)
         capture.settings = dataclasses.asdict(board)
         tcp = emg8x.make_link(args, board, stack)[0]
-        return Emg8x(emg8x_links.CapturingLink(tcp, capture, _now_s), board, note)
+        return Emg8x(CapturingLink(tcp, capture, _now_s), board, note)
+    if args.kind == "trigno":
+        sensors = trigno.check(args)
+        capture.settings = dataclasses.asdict(sensors)
+        utility = trigno.make_link(args, stack)[0]
+        return Trigno(CapturingCommandLink(utility, capture, _now_s), sensors, note)
+    if args.kind == "serial":
+        lines = serial.check(args)
+        capture.settings = dataclasses.asdict(lines)
+        port = serial.make_link(args, lines)[0]
+        return SerialLines(CapturingLink(port, capture, _now_s), lines, note)
+    if args.kind == "brainflow":
+        return brainflow.make_source(args, note)
     if args.kind == "device":
         return device.check(args)()
     from lsl_emg.devices.ergometer.source import Ergometer
@@ -91,8 +106,14 @@ def _played_source(capture: Capture, path: Path) -> tuple[Source, Playback]:
             link = gforce_links.PlayedLink(capture)
             return GForce(link, GForceSettings(**capture.settings)), link.playback
         if capture.device == "emg8x":
-            tcp = emg8x_links.PlayedLink(capture)
+            tcp = PlayedLink(capture)
             return Emg8x(tcp, Emg8xSettings(**capture.settings)), tcp.playback
+        if capture.device == "trigno":
+            utility = PlayedCommandLink(capture)
+            return Trigno(utility, TrignoSettings(**capture.settings)), utility.playback
+        if capture.device == "serial":
+            port = PlayedLink(capture)
+            return SerialLines(port, SerialSettings(**capture.settings)), port.playback
     except (TypeError, ValueError, IndexError):
         pass
     raise InputError(f"The device or the settings in {path} are not known. Update lsl-emg.")

@@ -8,13 +8,21 @@ import numpy as np
 from lsl_emg.devices.capture import DATA, NOTE, Capture
 from lsl_emg.devices.gforce.captured_link import exchanges
 from lsl_emg.devices.gforce.protocol import Command, ReplyDecoder, Result
+from lsl_emg.devices.trigno import captured_link as trigno_links
 
-_N_SHOWN = 40
+_N_SHOWN, _N_QUERIES = 40, 130
 
 
 def describe(capture: Capture) -> Iterator[tuple[str, str]]:
     """Rows of a title and a text."""
-    if dialogue := exchanges(capture):
+    if capture.device == "trigno":
+        said = [each for each in trigno_links.exchanges(capture) if not _is_empty_slot(*each)]
+        if said:
+            yield (
+                "replies",
+                "\n".join(f"{asked or 'greeting':30}{reply}" for asked, reply in said[:_N_QUERIES]),
+            )
+    elif dialogue := exchanges(capture):
         while dialogue[1:] and not dialogue[-1][1] and capture.of_kind(DATA):
             dialogue.pop()  # we wait for no reply as we leave
         yield "replies", "\n".join(_exchange(*each) for each in dialogue[:_N_SHOWN])
@@ -30,6 +38,10 @@ def describe(capture: Capture) -> Iterator[tuple[str, str]]:
         )
     for note in capture.of_kind(NOTE)[:_N_SHOWN]:
         yield "note", note.content.decode(errors="replace")
+
+
+def _is_empty_slot(command: str, reply: str) -> bool:
+    return command.endswith("PAIRED?") and reply == "NO"
 
 
 def _exchange(command: bytes, notifications: list[bytes]) -> str:

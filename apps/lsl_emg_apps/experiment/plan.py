@@ -15,7 +15,17 @@ from lsl_emg_apps.cli import load_command
 from lsl_emg_apps.experiment.command_lines import CommandLine, command_line
 
 FORMAT_VERSION = 1
-DEVICE_COMMANDS = ("gforce", "emg8x", "ergometer", "device", "simulate", "replay")
+DEVICE_COMMANDS = (
+    "trigno",
+    "brainflow",
+    "serial",
+    "gforce",
+    "emg8x",
+    "ergometer",
+    "device",
+    "simulate",
+    "replay",
+)
 
 _SET_BY_RUN = ("seconds", "local", "out", "paths", "recording", "list")
 _TABLES = ("device", "analyze", "view", "pacer")

@@ -2,7 +2,7 @@
 
 import argparse
 
-from lsl_emg_apps.flags.common import add_live_flags, comma_list, number_or_nan
+from lsl_emg_apps.flags.common import add_live_flags, comma_list, number_or_nan, positive_number
 
 MAX_LATENCY_MS = 1000
 
@@ -33,6 +33,33 @@ def add_channels_flag(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="the channels to publish, by label or by number from 1 (default: all)",
     )
+
+
+def add_scale_flags(parser: argparse.ArgumentParser) -> None:
+    """Add --unit and --scale, which both give `step_uv`."""
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument(
+        "--unit",
+        type=_step_uv,
+        dest="step_uv",
+        metavar="V|mV|uV",
+        help="the unit of the values, at the skin",
+    )
+    group.add_argument(
+        "--scale",
+        type=positive_number,
+        dest="step_uv",
+        metavar="UV",
+        help="the µV at the skin that a value of 1 stands for",
+    )
+
+
+def _step_uv(text: str) -> float:
+    from lsl_emg.model.channels.units import microvolts_per
+
+    if (step_uv := microvolts_per(text)) is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not V, mV or uV")
+    return step_uv
 
 
 def _latency_ms(text: str) -> float:

@@ -1,8 +1,5 @@
 """The sample clock for packets of one size, from a device whose stated rate may be far off."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from lsl_emg.devices.clock import silent_loss
 from lsl_emg.devices.clock.arrival_line import ArrivalLine
 from lsl_emg.devices.clock.sample_clock import SampleClock
@@ -41,11 +38,6 @@ class PacketClock(SampleClock):
     @property
     def _packet_s(self) -> float:
         return self._size * self._line.period_s
-
-    def _held_ends(self) -> tuple[NDArray[np.int64], Floats]:
-        """The index and the arrival of each held packet's last sample."""
-        counts = np.cumsum([packet.n_lost + len(packet.samples) for packet in self._held])
-        return self._n_counted + counts - 1, np.array([packet.arrival_s for packet in self._held])
 
     def _held_numbers(self) -> tuple[Floats, Floats]:
         """Each held packet's place among those sent since the first, and its arrival."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lsl_emg.devices.clock.arrival_line import ArrivalLine
 from lsl_emg.errors import InputError
-from lsl_emg.model.signals import Chunk, Gap
+from lsl_emg.model.signals import Chunk, Floats, Gap
 
 _SETTLE_S = 0.5
 _MAX_HELD_S = 20.0
@@ -98,6 +98,11 @@ class SampleClock:
         """How many of the held packets can be stamped now."""
         waited_s = self._held[-1].arrival_s - self._held[0].arrival_s
         return len(self._held) if self._has_line or is_forced or waited_s >= _SETTLE_S else 0
+
+    def _held_ends(self) -> tuple[NDArray[np.int64], Floats]:
+        """The index and the arrival of each held packet's last sample."""
+        counts = np.cumsum([packet.n_lost + len(packet.samples) for packet in self._held])
+        return self._n_counted + counts - 1, np.array([packet.arrival_s for packet in self._held])
 
     def _learn(self, index: int, packet: Packet) -> None:
         self._line.add(index, packet.arrival_s)

@@ -7,11 +7,11 @@ import numpy as np
 from lsl_emg.devices.channels import emg_channels
 from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.emg8x.inputs import InputWatch
-from lsl_emg.devices.emg8x.link import Link
 from lsl_emg.devices.emg8x.pace import Arrival, measure_rate_hz
 from lsl_emg.devices.emg8x.protocol import QUEUE_BLOCKS, RATES_HZ, BlockDecoder, blocks_between
 from lsl_emg.devices.emg8x.settings import Emg8xSettings
 from lsl_emg.devices.emg8x.stalls import SpoiltBlockFilter
+from lsl_emg.devices.link import Link
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Chunk, Clock, Gap, Item, Marker, SignalInfo, Source

@@ -25,13 +25,13 @@ def report(*arguments, **options):
     return {title.strip(): text for title, text in doctor(*arguments, **options)}
 
 
-@pytest.mark.parametrize("kind", ["gforce", "emg8x"])
-def test_saved_bytes_give_the_report_that_the_device_gave(kind, tmp_path, capsys):
+@pytest.mark.parametrize(("kind", "rate"), [("gforce", 1000), ("emg8x", 1000), ("trigno", 1925.93)])
+def test_saved_bytes_give_the_report_that_the_device_gave(kind, rate, tmp_path, capsys):
     path = tmp_path / "raw.jsonl"
     live = report(capsys, kind, "--simulate", "--seconds", 0.1, "--channels", "2,4", "--save", path)
     played = report(capsys, "replay", path)
     assert re.findall(r"EMG\d", live["levels"]) == ["EMG2", "EMG4"]
-    assert live["rate"].endswith("1000 Hz announced")
+    assert live["rate"].endswith(f"{rate} Hz announced")
     for title in ("levels", "samples", "pieces", "events", "ok"):
         assert played[title] == live[title]
     assert main(["doctor", kind, "--simulate", "--save", str(path)]) == 2
@@ -57,6 +57,22 @@ def test_a_stored_board_capture_opens(capsys):
     said = report(capsys, "replay", STORED / "emg8x_capture.jsonl")
     assert said["rate"] == "250.0 Hz measured, 250 Hz announced"
     assert said["samples"] == "464 came, 16 lost (3.33%) in 1 gap"
+
+
+def test_stored_captures_of_trigno_and_of_serial_lines_open(capsys):
+    said = report(capsys, "replay", STORED.with_name("v1.2") / "trigno_capture.jsonl")
+    assert said["rate"].endswith("148.148 Hz announced")
+    assert re.findall(r"EMG\d", said["levels"]) == ["EMG2", "EMG5"]
+    assert re.search(r"SENSOR 5 STARTINDEX\? +5", said["replies"])
+    said = report(capsys, "replay", STORED.with_name("v1.2") / "serial_capture.jsonl")
+    assert said["rate"].endswith("100 Hz announced")
+    assert "0 lost" in said["samples"]
+
+
+@pytest.mark.parametrize(("kind", "flags"), [("serial", ["--rate=1000"]), ("brainflow", [])])
+def test_other_devices_are_listened_to(kind, flags, capsys):
+    said = report(capsys, kind, "--simulate", "--seconds", 0.1, "--channels", 2, *flags)
+    assert re.findall(r"EMG\d \(uV\)", said["levels"]) == ["EMG2 (uV)"]
 
 
 def test_a_failure_keeps_the_replies_and_the_bytes(tmp_path, monkeypatch, capsys):

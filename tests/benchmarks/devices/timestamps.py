@@ -9,11 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from tests.support.stand_ins.arrivals import Scenario, Traffic, stamp, stamp_emg8x
+from tests.support.stand_ins.arrivals import Scenario, Traffic, stamp, stamp_emg8x, stamp_measuring
 
 _BLE = Scenario(rate_hz=1000, packet_size=16, interval_s=0.015, retry_share=0.05, loss_share=0.001)
 _WIFI = Scenario(rate_hz=1000, packet_size=128, jitter_s=0.008, loss_share=0.01, catch_up=20)
 _USB = Scenario(rate_hz=2000, packet_size=20, jitter_s=0.002, catch_up=100)
+_TRIGNO = Scenario(rate_hz=26 / 0.0135, packet_size=26, jitter_s=0.004, catch_up=20)
+_CYTON = Scenario(rate_hz=250, packet_size=1, interval_s=0.016, loss_share=0.001)
+_SERIAL = Scenario(rate_hz=943, packet_size=10, ppm=3000, catch_up=2)
+_cyton = partial(stamp_measuring, n_numbers=256)
+_serial = partial(stamp_measuring, stated_hz=1000)
 _gforce = partial(stamp, n_numbers=256)
 
 ORDINARY = {
@@ -26,6 +31,9 @@ ORDINARY = {
     "EMG8x 500 Hz, blocks of 64": (stamp_emg8x, replace(_WIFI, rate_hz=500, packet_size=64)),
     "EMG8x 250 Hz, blocks of 128": (stamp_emg8x, replace(_WIFI, rate_hz=250)),
     "Ergometer 2000 Hz": (stamp, _USB),
+    "Trigno 1926 Hz": (stamp_measuring, _TRIGNO),
+    "Cyton 250 Hz": (_cyton, _CYTON),
+    "Serial 943 Hz, stated as 1000": (_serial, _SERIAL),
 }
 HARSH = {
     "gForce, 2 % lost": (_gforce, replace(_BLE, loss_share=0.012)),
@@ -38,6 +46,9 @@ HARSH = {
     "EMG8x, 30 ms of jitter": (stamp_emg8x, replace(_WIFI, jitter_s=0.03)),
     "EMG8x, clock 1 % off": (stamp_emg8x, replace(_WIFI, ppm=10000)),
     "EMG8x, warming by 100 ppm": (stamp_emg8x, replace(_WIFI, warming_ppm=100)),
+    "Trigno, 30 ms of jitter": (stamp_measuring, replace(_TRIGNO, jitter_s=0.03)),
+    "Serial, slow catch-up": (_serial, replace(_SERIAL, catch_up=1.15)),
+    "Serial, warming by 1000 ppm": (_serial, replace(_SERIAL, warming_ppm=1000)),
 }
 
 

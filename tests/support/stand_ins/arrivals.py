@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lsl_emg.devices.clock.measuring_clock import MeasuringClock
 from lsl_emg.devices.clock.numbered_clock import NumberedClock
 from lsl_emg.devices.clock.sample_clock import SampleClock
 from lsl_emg.devices.clock.unnumbered_clock import UnnumberedClock
@@ -150,3 +151,15 @@ def stamp_emg8x(traffic):
     info, items = play_to_emg8x(script)
     assert info.rate_hz == traffic.scenario.rate_hz
     return Stamped(traffic, items, Emg8xSettings().steps_uv[0])
+
+
+def stamp_measuring(traffic, *, stated_hz=None, n_numbers=None):
+    """Like `stamp`, with the clock that measures the rate. With no `n_numbers`, nothing counts."""
+    size = traffic.scenario.packet_size
+    clock = MeasuringClock(stated_hz or traffic.scenario.rate_hz, loss_step=size * (n_numbers or 1))
+    items, expected = [], traffic.numbers[0]
+    for number, samples, arrival_s in traffic.packets():
+        n_lost = (number - expected) % (n_numbers or 1) * size
+        items += clock.feed(samples, arrival_s, n_lost=n_lost)
+        expected = number + 1
+    return Stamped(traffic, items + clock.flush())

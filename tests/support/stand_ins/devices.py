@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsl_emg.model.signals import Chunk, Gap, Marker
-from tests.support.lsl import wait_until
+from tests.support.lsl import TIMEOUT_S, plain_inlet, wait_until
 
 
 class Counting:
@@ -65,3 +65,33 @@ def skipped(indices):
     steps = np.diff(indices) - 1
     assert steps.min() >= 0
     return steps[steps > 0].tolist()
+
+
+class Subscriber:
+    """Takes a device's samples and events from LSL, as another program would."""
+
+    def __init__(self, name):
+        self._inlets = plain_inlet(name), plain_inlet(f"{name}-Events")
+        self.info = self._inlets[0].info(TIMEOUT_S)
+        self.samples, self.times_s, self.events = [], [], []
+
+    def pull_until(self, condition):
+        def has_enough():
+            samples, times_s = self._inlets[0].pull_chunk()
+            self.samples += samples
+            self.times_s += times_s
+            self.events += [text for (text,) in self._inlets[1].pull_chunk()[0]]
+            return condition()
+
+        wait_until(has_enough)
+
+    def pull_past_a_lost_link(self):
+        """Return the size that was given for its gap, and the longest step of the timestamps."""
+
+        def later_gaps():
+            later = self.events[self.events.index("disconnected") :]
+            return [int(text[4:]) for text in later if text.startswith("gap/")]
+
+        self.pull_until(lambda: "disconnected" in self.events and later_gaps())
+        self.pull_until(lambda: np.diff(self.times_s).max(initial=0) > 0.4)
+        return later_gaps()[0], np.diff(self.times_s).max()

@@ -18,9 +18,11 @@ import nidaqmx
 import numpy as np
 from nidaqmx._stubs import nidaqmx_pb2 as messages
 from nidaqmx._stubs import nidaqmx_pb2_grpc as service
-from session_pb2 import Session
 
 from lsl_emg.devices.ergometer import nidaq as link
+
+# Where its module lies differs between releases of nidaqmx.
+Session = type(messages.CreateTaskResponse().task)
 
 NO_SUCH_DEVICE, RESERVED, OVERRUN, TIMEOUT, REMOVED = -200220, -50103, -200279, -200284, -200045
 CONTINUOUS, BY_CHANNEL = 10123, 0

@@ -20,9 +20,10 @@ class Question:
     title: str
     flag: str
     hint: str = ""
-    kind: Literal["text", "file", "switch", "armband", "words"] = "text"
+    kind: Literal["text", "file", "switch", "words"] = "text"
     options: tuple[str, ...] = ()
     is_for_hardware: bool = False  # a simulated device has no use for it
+    lister: str = ""  # the command whose --list gives the answers, as each line's first word
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,13 @@ _OUR_DEVICES = (
         "gForce armband",
         ("gforce",),
         (
-            Question("Armband", "--address", "the only one in reach", "armband", (), True),
+            Question(
+                "Armband",
+                "--address",
+                "the only one in reach",
+                is_for_hardware=True,
+                lister="gforce",
+            ),
             Question("Bits", "--bits", options=("8", "12")),
             _CHANNELS,
             _NAME,
@@ -81,6 +88,51 @@ _OUR_DEVICES = (
             SIMULATE,
         ),
         "The board and this computer must be on one network.",
+    ),
+    Equipment(
+        "Delsys Trigno",
+        ("trigno",),
+        (
+            Question("Computer", "", "this one; or its address", is_for_hardware=True),
+            Question("Sensors", "--channels", "all that are on; or such as 1,2,5"),
+            _NAME,
+            SIMULATE,
+        ),
+        "Start the Trigno Control Utility, and switch the sensors on.",
+    ),
+    Equipment(
+        "OpenBCI or another BrainFlow board",
+        ("brainflow",),
+        (
+            Question("Board", "", "such as cyton", is_for_hardware=True, lister="brainflow"),
+            Question(
+                "Serial port",
+                "--serial-port",
+                "its dongle's",
+                is_for_hardware=True,
+                lister="serial",
+            ),
+            Question("Bluetooth address", "--mac-address", "if it has one", is_for_hardware=True),
+            Question("IP address", "--ip-address", "if it has one", is_for_hardware=True),
+            _CHANNELS,
+            _NAME,
+            SIMULATE,
+        ),
+        "Switch the board on, and close its maker's program.",
+    ),
+    Equipment(
+        "Arduino on a serial port",
+        ("serial",),
+        (
+            Question("Port", "", "such as COM3", is_for_hardware=True, lister="serial"),
+            Question("Baud", "--baud", "115200"),
+            Question("Rate, Hz", "--rate", "measured"),
+            Question("µV for a printed 1", "--scale", "unknown"),
+            _CHANNELS,
+            _NAME,
+            SIMULATE,
+        ),
+        "Its sketch prints a line for each sample. Close the serial monitor.",
     ),
     Equipment(
         "Hand ergometer",

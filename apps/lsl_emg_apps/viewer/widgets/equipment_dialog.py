@@ -20,7 +20,49 @@ from lsl_emg_apps.viewer.widgets.inputs import (
 from lsl_emg_apps.viewer.widgets.labels import Paragraph, font
 from lsl_emg_apps.viewer.widgets.messages import add_buttons
 
-_SEARCH = Command("Search", "errand", ("gforce", "--list"))
+
+class _Search(QtCore.QObject):
+    """A button that runs `lsl-emg LISTER --list`, and offers its lines as answers for `field`."""
+
+    def __init__(self, lister: str, field: QtWidgets.QLineEdit, note: Paragraph) -> None:
+        super().__init__(field)
+        self.button = button("Search", self._start, "List what there is to choose from")
+        self.menu = QtWidgets.QMenu(field)
+        self._command = Command("Search", "errand", (lister, "--list"))
+        self._field, self._note = field, note
+        self._program: Program | None = None
+        self._timer = QtCore.QTimer(self)
+        self._timer.timeout.connect(self._poll)
+
+    def end(self) -> None:
+        self._timer.stop()
+        self.button.setEnabled(True)
+        if self._program:
+            self._program.stop(0.1)
+
+    def _start(self) -> None:
+        self._program = Program(self._command, deque(maxlen=1))
+        self.button.setEnabled(False)
+        self._note.say("Searching…")
+        self._timer.start(100)
+
+    def _poll(self) -> None:
+        if (search := self._program) is None:
+            return
+        search.poll()
+        if search.is_running:
+            return
+        self._timer.stop()
+        self.button.setEnabled(True)
+        lines = list(search.results)
+        self._note.say(search.error or (lines[0] if len(lines) == 1 else f"{len(lines)} found."))
+        self.menu.clear()
+        for line in lines:
+            add_entry(self.menu, line, partial(self._field.setText, line.partition(" ")[0]))
+        if len(lines) == 1:
+            self.menu.actions()[0].trigger()
+        elif lines:  # the nearest armband may be on another subject's arm
+            self.menu.popup(self._field.mapToGlobal(self._field.rect().bottomLeft()))
 
 
 class _Page(QtWidgets.QWidget):
@@ -29,9 +71,7 @@ class _Page(QtWidgets.QWidget):
         self.equipment = equipment
         self.inputs: dict[str, Any] = {}
         self.note = Paragraph(windows.MUTED, 12, equipment.note)
-        self._search: Program | None = None
-        self._timer = QtCore.QTimer(self)
-        self._timer.timeout.connect(self._poll_search)
+        self.searches: dict[str, _Search] = {}
         rows = QtWidgets.QFormLayout(self)
         rows.setContentsMargins(0, 4, 0, 0)
         rows.setFieldGrowthPolicy(rows.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -48,9 +88,8 @@ class _Page(QtWidgets.QWidget):
         return self.equipment.command({flag: _text(each) for flag, each in self.inputs.items()})
 
     def end_search(self) -> None:
-        self._timer.stop()
-        if self._search:
-            self._search.stop(0.1)
+        for search in self.searches.values():
+            search.end()
 
     def _input(self, question: Question) -> QtWidgets.QWidget:
         if question.kind == "switch":
@@ -61,36 +100,12 @@ class _Page(QtWidgets.QWidget):
             widget = QtWidgets.QLineEdit()
             widget.setPlaceholderText(question.hint)
         self.inputs[question.flag] = widget
-        if question.kind == "armband":
-            self.found, self._address = QtWidgets.QMenu(self), widget
-            self.finder = button("Search", self._start_search, "List the armbands in reach")
-            return row_of(widget, self.finder)
+        if question.lister:
+            search = self.searches[question.flag] = _Search(question.lister, widget, self.note)
+            return row_of(widget, search.button)
         if question.kind == "file":
             return with_browsing(widget, question.title, is_folder=False)
         return widget
-
-    def _start_search(self) -> None:
-        self._search = Program(_SEARCH, deque(maxlen=1))
-        self.finder.setEnabled(False)
-        self.note.say("Looking for armbands…")
-        self._timer.start(100)
-
-    def _poll_search(self) -> None:
-        if (search := self._search) is None:
-            return
-        search.poll()
-        if search.is_running:
-            return
-        self._timer.stop()
-        self.finder.setEnabled(True)
-        self.note.say(search.error or "\n".join(search.results))
-        self.found.clear()
-        for line in search.results:
-            add_entry(self.found, line, partial(self._address.setText, line.partition(" ")[0]))
-        if len(search.results) == 1:
-            self.found.actions()[0].trigger()
-        elif search.results:  # the nearest may be on another subject's arm
-            self.found.popup(self._address.mapToGlobal(self._address.rect().bottomLeft()))
 
 
 class EquipmentDialog(QtWidgets.QDialog):

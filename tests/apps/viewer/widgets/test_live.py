@@ -165,14 +165,14 @@ def test_search_offers_the_armbands_and_never_guesses(qtbot, monkeypatch):
         bluez.Peripheral(each, SimulatedArmband(lambda n: np.zeros((n, 8)))) for each in addresses
     ]
     qtbot.addWidget(dialog := EquipmentDialog(None, "Connect", devices()))
-    page = dialog.pages[0]
+    search = dialog.pages[0].searches["--address"]
     with bluez.BlueZ(*bands) as radio:
         monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", radio.bus_address)
-        page.finder.click()
-        qtbot.waitUntil(page.finder.isEnabled, timeout=int(1000 * TIMEOUT_S))
+        search.button.click()
+        qtbot.waitUntil(search.button.isEnabled, timeout=int(1000 * TIMEOUT_S))
     assert not any("--address" in each for each in dialog.command().arguments)
-    next(each for each in page.found.actions() if addresses[1] in each.text()).trigger()
-    page.found.close()
+    next(each for each in search.menu.actions() if addresses[1] in each.text()).trigger()
+    search.menu.close()
     assert f"--address={addresses[1]}" in dialog.command().arguments
 
 

@@ -1,7 +1,7 @@
 """A link that keeps what comes over another, and one that plays that again."""
 
 from lsl_emg.devices.capture import DATA, Capture, Playback
-from lsl_emg.devices.emg8x.link import Link
+from lsl_emg.devices.link import Link
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.model.signals import Clock
 
@@ -24,7 +24,7 @@ class CapturingLink:
 
 
 class PlayedLink:
-    address = "The captured board"
+    address = "The captured device"
 
     def __init__(self, capture: Capture) -> None:
         self.playback = Playback(capture.of_kind(DATA))

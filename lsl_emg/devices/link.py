@@ -1,4 +1,4 @@
-"""What the source needs of a connection to a board."""
+"""What a source needs of a connection that carries a stream of bytes."""
 
 from typing import Protocol
 

@@ -1,0 +1,1 @@
+"""The boards that the BrainFlow library drives."""

@@ -1,0 +1,1 @@
+"""A microcontroller that prints a line for each sample to a serial port."""

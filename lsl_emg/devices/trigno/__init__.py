@@ -1,0 +1,1 @@
+"""Delsys Trigno sensors, through the TCP server of the Trigno Control Utility."""
