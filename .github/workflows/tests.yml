@@ -38,7 +38,10 @@ jobs:
           - extra: all
             tests: tests lsl_emg apps
           - extra: interop
-            tests: tests/analysis tests/model tests/streams tests/workflows tests/apps/viewer tests/test_install.py
+            # The pyxdf that keeps gaps needs a newer NumPy.
+            tests: >-
+              tests/analysis tests/model tests/streams tests/workflows tests/apps/viewer
+              tests/test_install.py -k "not pyxdf_keeps"
     runs-on: ubuntu-latest
     timeout-minutes: 30
     steps:

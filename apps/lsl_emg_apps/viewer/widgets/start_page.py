@@ -19,7 +19,7 @@ _CARDS = {
     ),
     "Connect": (
         "Measure live",
-        "Watch and record a gForce armband, an EMG8x board or the hand ergometer. A stream from "
+        "Watch and record Trigno sensors, an OpenBCI board, an Arduino and more. A stream from "
         "any other LSL program shows up by itself.",
         "Connect a device…",
     ),
