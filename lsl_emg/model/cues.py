@@ -1,5 +1,7 @@
 """The texts of the pacer's cues and of a task's end, and what they ask of the subject."""
 
+import re
+
 PACER_NAME = "Pacer"
 
 COUNT = "count"  # count/<seconds left>, before each set
@@ -8,7 +10,7 @@ HOLD = "hold"  # hold/<n>, until `pause` or `end`
 GESTURE = "gesture"  # gesture/<name>, until `rest`; with no number, so that trials share a text
 SET, PAUSE = "set", "pause"  # set/<k> starts a set, and pause/<k> the rest after it
 END = "end"
-INTERRUPTED = "interrupted"  # from a restarted pacer, stamped with when the cues broke off
+INTERRUPTED = "interrupted"  # interrupted/<seconds since the cues broke off>, after a restart
 
 TASK_SUFFIX = "-Task"  # after a source's name, the stream of these two
 FAILURE_NEAR, TASK_FAILURE = "failure_near", "task_failure"  # task_failure/<reason>
@@ -28,8 +30,17 @@ def asks_for_work(text: str) -> bool | None:
     [True, None, False, False, None]
     """
     kind, _, detail = text.partition("/")
-    if text in (END, INTERRUPTED) or (kind == GESTURE and detail):
+    if text == END or (kind == GESTURE and detail) or interrupted_for_s(text) is not None:
         return False
     if detail.isdecimal() and kind in (SQUEEZE, HOLD, COUNT, PAUSE):
         return kind in (SQUEEZE, HOLD)
     return None
+
+
+def interrupted_for_s(text: str) -> float | None:
+    """
+    >>> interrupted_for_s("interrupted/7.5"), interrupted_for_s("interrupted/twice")
+    (7.5, None)
+    """
+    match = re.fullmatch(rf"{INTERRUPTED}/([0-9]{{1,6}}\.[0-9])", text)
+    return float(match[1]) if match else None

@@ -12,6 +12,7 @@ from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Chunk, deduce_times, join_chunks
 from lsl_emg.model.stamps import judge_delay
 from lsl_emg.model.stream_xml import declared_delay_s, decode_text, label_warnings
+from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.raw_inlet import (
     OFFSET_PATIENCE_S,
@@ -25,6 +26,8 @@ from lsl_emg.streams.raw_inlet import (
 from lsl_emg.streams.stamp_check import unix_offset_s
 
 _SAME_CLOCK_S = 0.002
+_FIRST_MEASURE_S = 0.8  # when it works, it has come by then
+_LOOKS_OURS_S = 1.0
 _MAX_SLEW = 500e-6
 _OFFSET_STEP_S = 0.05
 _SEARCH_AFTER_S = 1.0
@@ -168,11 +171,20 @@ class Inlet:
                 self._search()
         if self._patient_until_s is not None and not self._offset.is_known:
             if time.monotonic() < self._patient_until_s and not self._is_lost:
-                return self._nothing()
+                is_overdue = self._patient_until_s - time.monotonic() < (
+                    OFFSET_PATIENCE_S - _FIRST_MEASURE_S
+                )
+                return self._release() if is_overdue and self._looks_local() else self._nothing()
             self._patient_until_s = None
             if self._held or not self._is_lost:
                 self._warnings.append(no_offset_warning(self._raw.found))
         return self._release()
+
+    def _looks_local(self) -> bool:
+        """Whether the samples that wait are from this computer, by its name and by their times."""
+        if not self._held or self.found.hostname != socket.gethostname():
+            return False
+        return abs(now_s() - self._held[-1].times_s[-1]) < _LOOKS_OURS_S
 
     def _may_have_restarted(self) -> bool:
         """A computer that loses its power closes no connection, so only silence tells."""

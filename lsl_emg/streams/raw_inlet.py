@@ -1,5 +1,6 @@
 """One connection to one run of one sender, with samples and times exactly as they were sent."""
 
+import ctypes
 import socket
 import time
 from collections import deque
@@ -23,6 +24,7 @@ _MAX_TEXTS_PER_PULL = 256
 # liblsl pauses for 0.5 s between finding a restarted sender and taking its samples.
 _SURELY_OLD_S = 0.4
 _RESTART_JUMP_S = 1.0
+_QUICK_ROUND_TRIP_S = 0.005
 
 
 class StreamLostError(LslEmgError):
@@ -81,6 +83,8 @@ class RawInlet:
         self.first_stamps: FirstStamps | None = None
         self._checked_s = time.monotonic()
         self._pylsl = load_pylsl()
+        self._offset_s: float | None = None
+        self._round_trip_s = 0.0
         # liblsl reconnects by a query that an apostrophe breaks. Where it cannot reconnect, it
         # drops the samples that were not pulled when the sender goes.
         self.recovers = bool(found.source_id) and "'" not in (
@@ -153,11 +157,28 @@ class RawInlet:
             self._disconnect(has_moved_on=self._inlet.was_clock_reset())
 
     def clock_offset(self) -> float | None:
-        """The latest measure of what to add to the sender's times, if there is one."""
-        try:
-            return self._inlet.time_correction(0.0) if self._inlet else None
-        except (self._pylsl.util.TimeoutError, self._pylsl.util.LostError):
+        """The latest good measure of what to add to the sender's times, if there is one.
+
+        A measure can be wrong by half its round trip, as when either side was busy. So a slow one
+        counts only if the one before was about as slow, as on a slow network.
+        """
+        if self._inlet is None or (measure := self._measure_offset()) is None:
             return None
+        offset_s, round_trip_s = measure
+        if round_trip_s != self._round_trip_s or not round_trip_s:
+            if round_trip_s <= max(_QUICK_ROUND_TRIP_S, 3 * self._round_trip_s):
+                self._offset_s = offset_s
+            self._round_trip_s = round_trip_s
+        return self._offset_s
+
+    def _measure_offset(self) -> tuple[float, float] | None:
+        """liblsl's latest offset and its round trip. pylsl hands on only the offset."""
+        call = self._pylsl.lib.lib.lsl_time_correction_ex
+        call.restype = ctypes.c_double
+        remote_s, round_trip_s, error = ctypes.c_double(), ctypes.c_double(), ctypes.c_int()
+        outputs = ctypes.byref(remote_s), ctypes.byref(round_trip_s)
+        offset_s = call(self._inlet.obj, *outputs, ctypes.c_double(0.0), ctypes.byref(error))
+        return None if error.value else (offset_s, round_trip_s.value)
 
     def close(self) -> None:
         self._inlet = None

@@ -109,6 +109,27 @@ def test_a_slow_reader_gets_all_of_the_old_run_and_none_of_the_next():
             inlet.pull(0.0)
 
 
+def test_an_offset_from_a_slow_round_trip_counts_only_on_a_slow_network(monkeypatch):
+    with Outlet(emg_info()) as outlet:
+        inlet = RawInlet(find(outlet.info.name), TIMEOUT_S)
+        offset_s, round_trip_s = wait_until(inlet._measure_offset)
+        assert abs(offset_s) <= round_trip_s / 2 + 1e-6 < 1  # both sides are on one clock
+        inlet._offset_s, inlet._round_trip_s = None, 0.0
+        measures = [(9, 0.04), (9, 0.04), (1, 0.001), (8, 0.03), (2, 0.002), (7, 0.02), (3, 0.025)]
+        monkeypatch.setattr(inlet, "_measure_offset", iter(measures).__next__)
+        assert [inlet.clock_offset() for _ in measures] == [None, None, 1, 1, 2, 2, 3]
+        inlet.close()
+
+
+def test_samples_from_this_computer_do_not_wait_for_an_offset_that_is_late(monkeypatch):
+    monkeypatch.setattr(inlet_module, "OFFSET_PATIENCE_S", 10 * TIMEOUT_S)
+    monkeypatch.setattr(RawInlet, "clock_offset", lambda _: None)
+    with Outlet(emg_info()) as outlet, Inlet(find(outlet.info.name), TIMEOUT_S) as inlet:
+        wait_until(
+            lambda: outlet.push(Chunk(ramp(0, 1).samples, np.array([now_s()]))) or inlet.pull(0.1)
+        )
+
+
 def test_silence_and_a_missing_offset_are_told_once_and_samples_still_come(monkeypatch):
     monkeypatch.setattr(raw_inlet, "SILENCE_S", 0.3)
     monkeypatch.setattr(inlet_module, "OFFSET_PATIENCE_S", 0.0)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 from lsl_emg.devices.ergometer.peak import SQUEEZE_KEY, TARGET_KEY, Peak, load_peak
 from lsl_emg.devices.ergometer.settings import ErgometerSettings
-from lsl_emg.errors import InputError
+from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.cues import PACER_NAME
 from lsl_emg_apps.console import say, warn
 from lsl_emg_apps.flags.device import add_device_flags
@@ -95,10 +95,11 @@ def run(args: argparse.Namespace) -> None:
     if peak and args.load and settings.pressure:
         power_w = args.load / 100 * peak.peak_power_w
         notes = {TARGET_KEY: f"{power_w:.6g}", SQUEEZE_KEY: f"{peak.squeeze_s:.6g}"}
-        say(
-            f"{args.load:g} % of the peak is {args.load / 100 * peak.peak_force_kg:.1f} kg and "
-            f"{power_w:.2f} W, at {settings.pressure.level_kpa:.0f} kPa."
-        )
+        if args.pressure == "drive":
+            say(
+                f"{args.load:g} % of the peak is {args.load / 100 * peak.peak_force_kg:.1f} kg and "
+                f"{power_w:.2f} W, at {settings.pressure.level_kpa:.0f} kPa."
+            )
     for warning in peak.warnings if peak else ():
         warn(f"{args.peak}: {warning}")
     board = make_board(settings, simulate=args.simulate, endurance_s=args.endurance)
@@ -179,9 +180,21 @@ def _plan(args: argparse.Namespace) -> tuple[ErgometerSettings, Peak | None]:
                 )
         return settings, None
     pressure = settings.required_pressure()
-    if args.pressure == "release":  # no missing file may stand in its way
+    if args.pressure == "drive":
+        pressure.check_unplugged_level()
+        return _with_load(settings, args)
+    # A restart describes its streams as before, so that a recording goes on in them. But no missing
+    # file may stand in the way of a release.
+    try:
+        return _with_load(settings, args)
+    except (LslEmgError, OSError):
         return settings, None
-    pressure.check_unplugged_level()
+
+
+def _with_load(
+    settings: ErgometerSettings, args: argparse.Namespace
+) -> tuple[ErgometerSettings, Peak | None]:
+    pressure = settings.required_pressure()
     peak = _peak(args)
     if args.load or args.pressure_table:
         from lsl_emg.workflows.pressure_plans import along_table, at_percent

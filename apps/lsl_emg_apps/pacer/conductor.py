@@ -81,7 +81,7 @@ class Conductor:
         if elapsed_s < 0 or (cue := cue_at(self.settings, elapsed_s)) == self.cue:
             return
         if self.cue is None and self._interrupted_s is not None:
-            self._outlet.push_markers([Marker(self._interrupted_s, INTERRUPTED)])
+            self.mark(f"{INTERRUPTED}/{self._clock() - self._interrupted_s:.1f}")
         due_s = self.cue.stop_s if self.cue else 0.0
         self.cue = cue
         show(cue)

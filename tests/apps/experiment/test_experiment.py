@@ -15,25 +15,12 @@ from lsl_emg_apps.experiment.plan import example_text, plan_experiment
 from tests.support.lsl import wait_until
 from tests.support.platforms import not_on_windows
 from tests.support.programs.commands import PROGRAM, Running
+from tests.support.programs.runs import is_running, started
 from tests.support.signals.squeezes import read_rows
 
 NO_DISPLAY = {"DISPLAY": "", "WAYLAND_DISPLAY": "", "QT_QPA_PLATFORM": ""}
 SIMULATED = 'participant = "P"\n[[device]]\ncommand = "simulate"\n'
 DRIVEN = '[[device]]\ncommand = "ergometer"\nsimulate = true\ndrive_pressure = true\n'
-
-
-def started(log):
-    """Each part's processes, as (id, command line)."""
-    processes = {}
-    for name, pid, line in re.findall(
-        r"Started (.+) as process (\d+): (.*)", log.read_text("utf-8")
-    ):
-        processes.setdefault(name, []).append((int(pid), line))
-    return processes
-
-
-def is_running(pid):
-    return psutil.pid_exists(pid) and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
 
 
 @not_on_windows("always has a display")

@@ -147,6 +147,8 @@ class Driver:
 
     def press(self, *keys):
         for key in keys:
+            if QtWidgets.QApplication.activeWindow() is None:  # another test's window has the keys
+                self.activate()
             held, _, name = key.rpartition("+")
             modifier = getattr(QtCore.Qt.KeyboardModifier, f"{held or 'No'}Modifier")
             self.qtbot.keyClick(self.space.traces, getattr(QtCore.Qt.Key, f"Key_{name}"), modifier)
