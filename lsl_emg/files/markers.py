@@ -8,9 +8,10 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.text.small_table import SmallTable, read_small_table
 from lsl_emg.model.channels.kinds import kind_of, seconds_per, split_unit, words_of
 from lsl_emg.model.markers import MarkerDecoder, in_order, is_markers, markers_of, trigger_indices
-from lsl_emg.model.signals import DERIVED_FROM, Marker, Recording, Signal
+from lsl_emg.model.signals import DERIVED_FROM, Floats, Marker, Recording, Signal
 
 _TIME_WORDS = ("onset", "time", "start", "latency")
+_COUNT_WORDS = {"sample", "samples", "smp", "points", "pts", "index", "idx", "frame", "frames"}
 _TEXT_HEADINGS = (
     *("text", "marker", "event", "trial_type", "description", "annotation", "label", "name"),
     *("type", "code", "trigger", "value"),
@@ -60,11 +61,12 @@ def trigger_markers(signal: Signal) -> list[Marker]:
     return markers_of(signal, {i: (off, on) if is_so else None for i, off, on, is_so in levels})
 
 
-def read_marker_table(path: str | os.PathLike[str]) -> list[Marker]:
+def read_marker_table(path: str | os.PathLike[str], counted: Signal | None = None) -> list[Marker]:
     """The markers of a table with a column of times and one of texts, by time.
 
-    Times are in seconds unless their heading names another unit. In a table of times alone,
-    each heading is the text of the times below it.
+    Times are in seconds unless their heading names another unit. Where that is samples, they are
+    those of `counted`, from 0. In a table of times alone, each heading is the text of the times
+    below it.
     """
     table = read_small_table(path)
     if not table.rows:
@@ -76,7 +78,9 @@ def read_marker_table(path: str | os.PathLike[str]) -> list[Marker]:
             marker
             for index, heading in enumerate(table.header)
             if heading
-            for marker in _markers(table, index, [split_unit(heading)[0]] * len(table.rows))
+            for marker in _markers(
+                table, index, [split_unit(heading)[0]] * len(table.rows), counted
+            )
         )
     if time is None and not numeric:
         raise InputError(f"{path} has no column of times. Give it the columns time_s and text.")
@@ -87,14 +91,17 @@ def read_marker_table(path: str | os.PathLike[str]) -> list[Marker]:
     text = next(named, next(worded, others[-1] if others else None))
     texts = ["marker"] * len(table.rows) if text is None else table.texts(text)
     table.numbers(time)  # a marker with no time would be lost in silence
-    return in_order(_markers(table, time, texts))
+    return in_order(_markers(table, time, texts, counted))
 
 
 def _time_column(table: SmallTable, numeric: list[int]) -> int | None:
-    for index, heading in enumerate(table.header):
-        words = words_of(heading).split()
-        if (words and words[0] in _TIME_WORDS) or kind_of(heading) == "Time":
-            return index
+    named = [
+        index
+        for index, heading in enumerate(table.header)
+        if words_of(heading).partition(" ")[0] in _TIME_WORDS or kind_of(heading) == "Time"
+    ]
+    if named:
+        return min(named, key=lambda index: _counts_samples(table.header[index]))
     if any(kind_of(heading) == "Counter" for heading in table.header) and len(numeric) < 3:
         raise InputError(
             f"{table.path} counts samples or frames, and has no column of times. Give it one "
@@ -103,8 +110,35 @@ def _time_column(table: SmallTable, numeric: list[int]) -> int | None:
     return None
 
 
-def _markers(table: SmallTable, index: int, texts: list[str]) -> list[Marker]:
-    words = words_of(table.header[index]).split() if table.header else []
-    unit_s = (seconds_per(words[-1]) if words else None) or 1.0
-    times_s = (table.numbers(index, may_be_empty=True) * unit_s).tolist()
-    return [Marker(t, text) for t, text in zip(times_s, texts, strict=True) if text and t == t]
+def _counts_samples(heading: str) -> bool:
+    return not _COUNT_WORDS.isdisjoint(words_of(heading).split()[1:])
+
+
+def _markers(
+    table: SmallTable, index: int, texts: list[str], counted: Signal | None
+) -> list[Marker]:
+    heading = table.header[index] if table.header else ""
+    words, values = words_of(heading).split(), table.numbers(index, may_be_empty=True)
+    if not _counts_samples(heading):
+        times_s = values * ((seconds_per(words[-1]) if words else None) or 1.0)
+    elif counted and counted.info.rate_hz and not {"frame", "frames"}.intersection(words):
+        times_s = _times_of_samples(values, counted)
+    else:
+        raise InputError(
+            f"{table.path} counts in {heading!r}, and their rate is not known here. Give it a "
+            "column named time_s, in seconds."
+        )
+    pairs = zip(times_s.tolist(), texts, strict=True)
+    return [Marker(t, text) for t, text in pairs if text and t == t]
+
+
+def _times_of_samples(numbers: Floats, signal: Signal) -> Floats:
+    """By the samples' own times, so that a gap shifts nothing. Beyond them, by the rate."""
+    times_s, n_before = np.full(len(numbers), np.nan), 0
+    for chunk in filter(len, signal.chunks()):
+        is_here = (numbers >= n_before) | ((numbers < 0) & (n_before == 0))
+        places = numbers[is_here] - n_before
+        rows = places.clip(0, len(chunk) - 1).astype(int)
+        times_s[is_here] = chunk.times_s[rows] + (places - rows) / signal.info.rate_hz
+        n_before += len(chunk)
+    return times_s

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.files.markers import trigger_markers
+from lsl_emg.files.recording_parts import read_parts, without_continuations
 from lsl_emg.files.tables.signals import Flags, make_signals
 from lsl_emg.files.tables.table import Contents
 from lsl_emg.files.text.decoding import decode, looks_like_text
@@ -71,7 +72,7 @@ def read_file(
         from lsl_emg.files.stream_choice import choose_streams
         from lsl_emg.files.xdf.reader import read_xdf
 
-        whole = read_xdf(path)
+        whole = read_parts(path, read_xdf)
         return _with_codes(choose_streams(whole, flags), whole.signals)
     name = recording_name(path)
     notes: list[str] = []
@@ -110,7 +111,7 @@ def recording_name(path: Path) -> str:
 def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
     """The files in and below `folder` that are named like recordings, in a stable order.
 
-    A header stands for the files that it names.
+    A header stands for the files that it names, and a recording's first part for the others.
     """
     from lsl_emg.files.results_writer import SUMMARY_FILE, TABLE_FILES
 
@@ -127,7 +128,7 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
             for name in set(names) - passed_over
             if _SUFFIXES.fullmatch(name) and not _NOT_RECORDINGS.fullmatch(name)
         ]
-    return sorted(found)
+    return without_continuations(sorted(found))
 
 
 def _with_codes(recording: Recording, sampled: Sequence[Signal]) -> Recording:

@@ -9,7 +9,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.files.markers import read_marker_table, recording_markers
 from lsl_emg.files.reading import read_file
 from lsl_emg.model.markers import count_texts
-from lsl_emg.model.signals import Marker
+from lsl_emg.model.signals import Channel, Chunk, Marker, Signal, SignalInfo
 from lsl_emg_apps.cli import main
 from tests.support.files.recordings import EMG, read_text, rows
 
@@ -46,6 +46,18 @@ def table(folder, content):
 @pytest.mark.parametrize("name", TABLES)
 def test_a_table_reads_like_the_clean_one(tmp_path, name):
     assert table(tmp_path, TABLES[name]) == MARKERS
+
+
+@pytest.mark.parametrize("heading", ["onset (samples)", "Latency [Samples]", "start_sample"])
+def test_a_table_may_count_the_samples_of_a_signal(tmp_path, heading):
+    pieces = [Chunk(np.zeros((100, 1)), first_s + np.arange(100) / 100) for first_s in (5, 8)]
+    info = SignalInfo(name="S", rate_hz=100.0, channels=(Channel("a"),))
+    (path := tmp_path / "cues.csv").write_text(f"{heading},text\n0,a\n50.5,b\n150,c\n300,d\n")
+    markers = read_marker_table(path, Signal(info, 200, lambda: iter(pieces)))
+    assert [marker.time_s for marker in markers] == pytest.approx([5, 5.505, 8.5, 10])
+    with pytest.raises(InputError, match="rate is not known"):
+        read_marker_table(path)
+    assert table(tmp_path, f"{heading},onset_s,text\n500,0.5,a\n") == [Marker(0.5, "a")]
 
 
 def test_codes_and_formulas_stay_text(tmp_path):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from lsl_emg.files.xdf.parts import later_parts
+from lsl_emg.files.recording_parts import later_parts
 from lsl_emg_apps.process.part import Part
 
 _LOST = {

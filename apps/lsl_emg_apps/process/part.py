@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from lsl_emg.files.xdf.parts import part_path
+from lsl_emg.files.recording_parts import part_path
 from lsl_emg_apps.process.children import Child
 from lsl_emg_apps.process.events import Briefing, Event
 

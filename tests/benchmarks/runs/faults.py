@@ -1,16 +1,17 @@
-"""Three simulated devices under `lsl-emg run`, while parts are killed and links are cut.
+"""Three simulated devices under `lsl-emg run`, while parts are killed or frozen and links are cut.
 
 Every outlet process writes down the timestamps that it sends. Each must be in the recording, or
-inside a gap that was told of at the time and that the analysis of the recording lists.
+inside a gap that was told of at the time and that the analysis of the recording lists. Each fault
+must be noticed, and nothing else may be taken for one.
 """
 
 import argparse
-import itertools
+import json
 import os
 import re
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import datetime
 from pathlib import Path
 
@@ -19,12 +20,14 @@ import psutil
 import pyxdf
 
 from lsl_emg import analyze_file, now_s
+from lsl_emg.files.recording_parts import later_parts
 from tests.support.lsl import confine
 from tests.support.programs.commands import Running
+from tests.support.programs.runs import process_of
 
 DEVICES = {"gForce": "gforce", "EMG8x": "emg8x", "Ergometer": "ergometer"}
-VICTIMS = ("analyzer", "EMG8x", "viewer", "gForce", "analyzer", "Ergometer", "viewer")
-KILL_EVERY_S = 45.0
+PARTS = ("analyzer", "EMG8x", "recorder", "viewer", "gForce", "pacer", "Ergometer")
+FAULTS = [(name, fault) for fault in ("froze", "crashed") for name in PARTS]
 CUTS = "70,3"
 
 WITNESS = f"""
@@ -51,10 +54,12 @@ def current_pids(log):
 
 
 def torment(run, log, seconds):
-    """Kills early and late, so that each part also lives long enough to show a leak."""
-    usage, kills = defaultdict(list), []
-    victims = itertools.cycle(VICTIMS)
-    start_s = last_kill_s = time.monotonic()
+    """Freezes early and kills late, so that each part also lives long enough to show a leak."""
+    usage, faults = defaultdict(list), []
+    step_s = max(25.0, seconds / 28)
+    due_s = [step_s * (n + 1) for n in range(len(PARTS))]
+    due_s += [seconds - each for each in reversed(due_s)]
+    start_s = time.monotonic()
     while (elapsed_s := time.monotonic() - start_s) < seconds:
         pids = current_pids(log) | {"run": run.process.pid}
         for name, pid in pids.items():
@@ -65,38 +70,58 @@ def torment(run, log, seconds):
             except psutil.Error:
                 continue
             usage[name, pid].append((elapsed_s, *figures))
-        is_season = elapsed_s < 0.35 * seconds or 0.85 * seconds < elapsed_s < seconds - 25
-        if is_season and time.monotonic() - last_kill_s > KILL_EVERY_S:
-            kills.append(next(victims))
-            psutil.Process(pids[kills[-1]]).kill()
-            last_kill_s = time.monotonic()
+        if len(faults) < len(FAULTS) and elapsed_s > due_s[len(faults)]:
+            name, fault = FAULTS[len(faults)]
+            faults.append((name, fault, now_s()))
+            process = process_of(pids[name])
+            (process.suspend if fault == "froze" else process.kill)()
         time.sleep(2)
-    return usage, kills
+    return usage, faults
 
 
-def account(name, folder, recording, log, wall_minus_lsl_s):
-    streams = pyxdf.load_xdf(
-        recording,
-        select_streams=[{"name": name}, {"name": f"{name}-Events"}],
-        synchronize_clocks=False,
-        dejitter_timestamps=False,
-    )[0]
-    by_name = {stream["info"]["name"][0]: stream for stream in streams}
-    assert len(by_name) == len(streams), "a restarted outlet must go on in its own stream"
-    recorded_s = by_name[name]["time_stamps"]
-    events = by_name[f"{name}-Events"]
+def check_alarms(faults, lines):
+    alarms = [
+        (match[1], match[2], time_s)
+        for time_s, line in lines
+        if (match := re.match(r"warning: (\S+) (froze|crashed|failed).* Restarting it", line))
+    ]
+    for name, fault, time_s in faults:
+        after_s = [s - time_s for *alarm, s in alarms if alarm == [name, fault] and s > time_s]
+        print(f"{name:10} {fault}: noticed after {min(after_s, default=np.nan):.1f} s")
+    told, done = (Counter(each[:2] for each in events) for events in (alarms, faults))
+    print(f"Not noticed: {list(done - told)}; false alarms: {list(told - done)}")
+    return told == done
+
+
+def load(recording, name):
+    """The timestamps and values of one stream, through all parts of the recording."""
+    times_s, values = [], []
+    for path in (recording, *later_parts(recording)):
+        streams, _ = pyxdf.load_xdf(
+            path, [{"name": name}], synchronize_clocks=False, dejitter_timestamps=False
+        )
+        assert len(streams) == 1, "a restarted outlet must go on in its own stream"
+        times_s.append(streams[0]["time_stamps"])
+        values += list(streams[0]["time_series"]) if name.endswith("-Events") else []
+    return np.concatenate(times_s), values
+
+
+def account(name, folder, recording, lines):
+    recorded_s, _ = load(recording, name)
     told_s = [
         time_s
-        for (text,), time_s in zip(events["time_series"], events["time_stamps"], strict=True)
+        for time_s, (text,) in zip(*load(recording, f"{name}-Events"), strict=True)
         if text.startswith("gap/")
-    ]
-    lines = [
-        (datetime.fromisoformat(line[:29]).timestamp() - wall_minus_lsl_s, line) for line in log
     ]
     warned_s = [
         time_s for time_s, line in lines if f"[recorder] warning: {name!r} has a gap" in line
     ]
-    begun_s = next(time_s for time_s, line in lines if line[30:].startswith("Recording "))
+    begun_s = next(time_s for time_s, line in lines if line.startswith("Recording "))
+    unrecorded_s = [
+        begun_s + outage["start_s"] + outage["duration_s"] / 2
+        for outage in json.loads(recording.with_name("run.json").read_bytes())["outages"]
+        if outage["part"] == "recorder"
+    ]
     summary = analyze_file(recording, signal=name).summary
     listed_s = [gap["time_s"] for gap in summary["gaps"]]
     steps_s = np.diff(recorded_s)
@@ -111,6 +136,7 @@ def account(name, folder, recording, log, wall_minus_lsl_s):
         and (
             any(abs(time_s - start_s) < 0.05 for time_s in told_s)
             or any(0 < time_s - end_s < 10 for time_s in warned_s)
+            or any(start_s < time_s < end_s for time_s in unrecorded_s)
         )
     ]
     sent_s = np.fromfile(folder / f"{name}.sent")
@@ -142,7 +168,7 @@ def show_usage(usage):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=21.0)
+    parser.add_argument("--minutes", type=float, default=21.0, help="6.5 or more")
     parser.add_argument("--keep", type=Path, help="a new folder to leave the run in")
     args = parser.parse_args()
     confine()
@@ -164,16 +190,20 @@ def main():
         log = folder / "runs" / "P_run-01" / "run.log"
         with Running("run", folder / "e.toml", env=env) as run:
             run.wait_for("Recording gForce", 120)
-            usage, kills = torment(run, log, 60 * args.minutes)
+            usage, faults = torment(run, log, 60 * args.minutes)
             exit_code = run.stop()
         n_left = sum(psutil.pid_exists(pid) for _, pid in usage)
-        print(f"{args.minutes:g} minutes; killed: {', '.join(kills)}")
-        print(f"Exit status {exit_code}; processes left behind: {n_left}")
-        lines, offset_s = log.read_text("utf-8").splitlines(), time.time() - now_s()
+        print(f"{args.minutes:g} minutes. Exit status {exit_code}; processes left behind: {n_left}")
+        offset_s = time.time() - now_s()
+        lines = [
+            (datetime.fromisoformat(line[:29]).timestamp() - offset_s, line[30:])
+            for line in log.read_text("utf-8").splitlines()
+        ]
         recording = log.with_name("P_run-01.xdf")
-        are_whole = [account(name, folder, recording, lines, offset_s) for name in DEVICES]
+        are_whole = [account(name, folder, recording, lines) for name in DEVICES]
+        are_alarms_right = check_alarms(faults, lines)
         show_usage(usage)
-    return 0 if all(are_whole) and exit_code == n_left == 0 else 1
+    return 0 if all(are_whole) and are_alarms_right and exit_code == n_left == 0 else 1
 
 
 if __name__ == "__main__":

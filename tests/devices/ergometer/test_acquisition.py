@@ -78,6 +78,12 @@ def test_an_overrun_is_a_gap_and_the_task_starts_again(start, server):
     assert len(server.tasks) == 1
 
 
+@pytest.mark.parametrize(("rate_hz", "is_warned"), [(2000.0, False), (30_000.0, True)])
+def test_a_scan_too_fast_for_the_inputs_to_settle_is_warned_of(start, rate_hz, is_warned):
+    warnings = start(changes={"rate_hz": rate_hz}).warnings
+    assert any("ghosting" in text for text in warnings) == is_warned
+
+
 def test_an_unplugged_board_is_waited_for(start, server):
     session = start()
     session.read_more()

@@ -1,5 +1,6 @@
 """Each safety rule of the pressure output, seen from the board's side."""
 
+import dataclasses
 import signal
 import sys
 import time
@@ -7,6 +8,7 @@ import time
 import numpy as np
 import pytest
 
+from lsl_emg.devices import reconnecting
 from lsl_emg.devices.ergometer import source
 from lsl_emg.devices.ergometer.nidaq import NiBoard
 from lsl_emg.devices.ergometer.pressure_course import TICK_S
@@ -75,6 +77,22 @@ def test_the_pressure_waits_for_the_first_samples(start, server):
     assert server.written_v == [SAFE_V]
 
 
+def test_a_load_that_is_held_rises_only_when_it_is_let(start, server):
+    session = start(pressure="drive", holds_load=True)
+    session.read_more(300)
+    assert server.written_v == [SAFE_V] and "pressure/on" not in session.events
+    session.source.holds_load = False
+    session.read_until(lambda: LEVEL_V in server.written_v)
+
+
+@pytest.mark.parametrize("line", [((10, 0), (0, 400)), ((-1, 9), (0, 400)), ((0, 10), (5, 400))])
+def test_a_rig_that_0_v_would_load_is_never_driven_but_can_be_released(start, settings, line):
+    changes = {"pressure": dataclasses.replace(settings.pressure, volts=line[0], kpa=line[1])}
+    with pytest.raises(InputError, match="An unplugged board gives 0 V"):
+        start(pressure="drive", changes=changes)
+    start(pressure="release", changes=changes).read_more()
+
+
 def test_nudges_move_the_pressure_but_not_before_the_start_or_after_a_release(start, server):
     server.flowing.clear()
     session = start(pressure="drive")
@@ -116,10 +134,20 @@ def test_a_driver_error_makes_it_safe(start, server, fault, code, reason):
     assert_safe_for_good(session, server, reason)
 
 
+def test_a_driver_that_hangs_is_known_to_be_stuck(start, server, monkeypatch):
+    session = start()
+    session.read_more()
+    assert not session.source.is_stuck
+    monkeypatch.setattr(reconnecting, "_STUCK_S", 0.2)
+    server.flowing.clear()
+    session.read_until(lambda: session.source.is_stuck)
+
+
 def test_an_unplugged_output_is_warned_of_and_made_safe_on_its_return(start, server):
     session = pressurised(start, server)
     server.is_plugged_in = False
     session.read_until(lambda: any("MAY STILL BE ON" in text for text in session.warnings))
+    session.read_until(lambda: any("let go before the cable" in text for text in session.warnings))
     assert "UNKNOWN" in session.source.status()
     n_written = len(server.written_v)
     server.is_plugged_in = True

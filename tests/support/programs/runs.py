@@ -28,6 +28,12 @@ def is_running(pid):
         return False
 
 
+def process_of(pid):
+    """On Windows, a virtual environment's launcher stands before the process that works."""
+    process = psutil.Process(pid)
+    return next((x for x in process.children() if x.name() == "python.exe"), process)
+
+
 class Run(Running):
     """Runs the experiment `text` of the participant P, in `folder`."""
 
@@ -54,9 +60,7 @@ class Run(Running):
         wait_until(lambda: self.log.count(text) >= count)
 
     def part(self, name):
-        """Its latest process. On Windows, a launcher may stand before it."""
-        process = psutil.Process(started(self.folder / "run.log")[name][-1][0])
-        return next((x for x in process.children() if x.name().startswith("python")), process)
+        return process_of(started(self.folder / "run.log")[name][-1][0])
 
     def freeze(self, name):
         self._frozen.append(self.part(name))

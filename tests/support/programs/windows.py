@@ -87,7 +87,8 @@ class Driver:
 
     def activate(self):
         self.window.activateWindow()
-        self.until(self.window.isActiveWindow)
+        # On Windows, `isActiveWindow` is true before Qt has heard of it and takes shortcuts.
+        self.until(lambda: QtWidgets.QApplication.activeWindow() is self.window)
 
     def settle(self):
         """Wait until the file is open, analysed and drawn."""

@@ -4,7 +4,7 @@ import math
 import time
 from pathlib import Path
 
-from lsl_emg.files.xdf.parts import part_path
+from lsl_emg.files.recording_parts import part_path
 
 _STALLED_S = 6.0
 
