@@ -12,7 +12,7 @@ from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.errors import LslEmgError
 
 _READ_S = 0.05
-_GATHER_S = 0.01  # a read for each line would take several times the CPU
+_GATHER_S = 0.025  # a read for each line would take several times the CPU
 _WINDOWS_BUFFER_BYTES = 1 << 20
 
 

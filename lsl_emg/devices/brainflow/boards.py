@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lsl_emg.errors import InputError, LslEmgError, import_optional
 from lsl_emg.model.settings_file import suggest
-from lsl_emg.model.signals import Floats
+from lsl_emg.model.signals import Bools, Floats
 
 SYNTHETIC = "synthetic"
 
@@ -26,6 +26,14 @@ class Numbering(NamedTuple):
     @property
     def round_size(self) -> int:
         return self.n_numbers // self.step * self.packet_size
+
+    def find_sound(self, numbers: Floats, last: float) -> Bools:
+        """A Daisy sends a sample in two halves. For a lost first half, BrainFlow repeats one.
+
+        >>> Numbering(step=2).find_sound(np.array([2.0, 2, 6]), 0).tolist()
+        [True, False, True]
+        """
+        return (np.diff(numbers, prepend=last) != 0) | (self.step == 1)
 
     def count_lost(self, numbers: Floats, last: float) -> NDArray[np.int64]:
         """The samples lost before each one. `last` is the number before the first.

@@ -20,7 +20,7 @@ from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.signals import Channel, Floats, SignalInfo
 
-_POLL_S = 0.01
+_POLL_S = 0.025  # it sets the CPU and the latency, but not the timestamps
 _BUFFER_S = 30
 _RATE_TOLERANCE = 0.02
 _NO_ANSWER = "Switch it on, check its port or address, and close any other program that uses it."
@@ -101,7 +101,7 @@ class BrainFlow(MeasuredSource):
         self._check_cut()
         earliest_s, self._polled_s = self._polled_s, self._now_s()
         try:
-            data = self._session.get_board_data()
+            data, n_lost = self._count_lost(self._session.get_board_data())
         except self._shim.BrainFlowError as error:
             raise LinkLostError(str(self._explain(error))) from error
         if not data.size:
@@ -110,18 +110,21 @@ class BrainFlow(MeasuredSource):
         now_s = self._now_s()
         times_s = np.clip(data[self._board.time_row] + (now_s - time.time()), earliest_s, now_s)
         samples = (data[self._rows].T * (self._settings.step_uv or 1.0)).astype(np.float32, "C")
-        n_lost = self._count_lost(data[self._board.number_row])
         starts = sorted({0, *np.flatnonzero(n_lost).tolist()})
         return [
             Arrival(samples[start:stop], float(times_s[:stop].max()), int(n_lost[start]))
             for start, stop in pairwise([*starts, len(samples)])
         ]
 
-    def _count_lost(self, numbers: Floats) -> NDArray[np.int64]:
-        last, self._last_number = self._last_number, float(numbers[-1])
-        if (numbering := self._board.numbering) is None:
-            return np.zeros(len(numbers), int)
-        return numbering.count_lost(numbers, numbers[0] if last is None else last)
+    def _count_lost(self, data: Floats) -> tuple[Floats, NDArray[np.int64]]:
+        """The sound samples, which are `data`'s columns, and the number lost before each."""
+        numbers = data[self._board.number_row]
+        if (numbering := self._board.numbering) is None or not len(numbers):
+            return data, np.zeros(len(numbers), np.int64)
+        last = numbers[0] - numbering.step if self._last_number is None else self._last_number
+        self._last_number = float(numbers[-1])
+        is_sound = numbering.find_sound(numbers, last)
+        return data[:, is_sound], numbering.count_lost(numbers[is_sound], last)
 
     def _check_cut(self) -> None:
         if self._faults.is_cut(time.monotonic() - self._start_s):

@@ -8,7 +8,7 @@ from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.devices.tcp import Peer, TcpConnection
 from lsl_emg.devices.trigno.protocol import PACKET_END, STOPPED
 
-_REPLY_S = 5.0
+_REPLY_S, _REST_OF_GREETING_S = 5.0, 0.2
 _MAX_REPLY_BYTES = 4096
 _IF_LOST = "Check the Control Utility, its base station and the network."
 _COMMANDS = Peer(
@@ -45,15 +45,23 @@ class ControlUtilityLink:
     def ask(self, command: str) -> str:
         if command:
             self._commands.send(command.encode("ascii") + PACKET_END)
+        reply = self._read_line()
+        if not command:  # a greeting may have more lines, which are no replies
+            if not self._unread.endswith(b"\n"):
+                self._commands.receive(_REST_OF_GREETING_S)
+            self._unread = b""
+        return reply
+
+    def _read_line(self) -> str:
         deadline_s = time.monotonic() + _REPLY_S
         while (left_s := deadline_s - time.monotonic()) > 0:
-            packet, end, rest = self._unread.lstrip().partition(PACKET_END)
+            line, end, rest = self._unread.lstrip().partition(b"\n")
             if end:
                 self._unread = rest
-                reply = " ".join(packet.decode("ascii", errors="replace").split())
+                reply = line.decode("ascii", errors="replace").strip()
                 if reply != STOPPED:  # which a stop trigger sends unasked
                     return reply
-            elif len(packet) > _MAX_REPLY_BYTES:
+            elif len(line) > _MAX_REPLY_BYTES:
                 break
             else:
                 self._unread += self._commands.receive(left_s)

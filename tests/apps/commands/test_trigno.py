@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from lsl_emg.devices.simulation.faults import Faults
+from lsl_emg.devices.trigno.link import ControlUtilityLink
 from lsl_emg.devices.trigno.simulator import RATE_HZ, SimulatedControlUtility
 from lsl_emg_apps.cli import main
 from tests.support.lsl import unique_name
@@ -34,6 +35,18 @@ def test_sensors_are_published_followed_through_a_lost_link_and_stopped():
     # In the first 100 samples, a channel of this signal is 0, as a lost sensor's is.
     counted = samples[~np.isnan(samples).any(axis=1)]
     assert skipped(signal.indices(counted)) == [pytest.approx(n_lost, abs=100)]
+
+
+def test_a_long_greeting_and_a_stop_trigger_do_not_shift_the_replies():
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        link = ControlUtilityLink("127.0.0.1", *[ours.getsockname()[1]] * 2)
+        link.connect()
+        with ours.accept()[0] as utility:
+            utility.sendall(b"Delsys Trigno\r\nVersion 3.6\r\n\r\n")
+            assert link.ask("") == "Delsys Trigno"
+            utility.sendall(b"STOPPED\r\n\r\nYES\r\n\r\n26\r\n")
+            assert [link.ask("A?"), link.ask("B?")] == ["YES", "26"]
+            link.disconnect()
 
 
 def test_a_wrong_address_is_one_message(capsys):

@@ -4,7 +4,10 @@ The devices are simulated in this process, so the outlet runs its real socket or
 """
 
 import argparse
+import sys
+import tempfile
 import time
+from pathlib import Path
 
 import psutil
 
@@ -13,9 +16,11 @@ from lsl_emg.devices.emg8x.simulator import SimulatedBoard
 from lsl_emg.devices.gforce.simulator import SimulatedArmband
 from lsl_emg.devices.simulation.faults import Faults
 from lsl_emg.devices.simulation.subject import Subject
+from lsl_emg.devices.trigno.simulator import RATE_HZ, SimulatedControlUtility
 from tests.support.lsl import confine, plain_inlet, unique_name
 from tests.support.programs.commands import Running
 from tests.support.stand_ins import bluez
+from tests.support.stand_ins.terminals import Board, Cyton
 
 _ADDRESS = "02:00:00:00:00:01"
 
@@ -28,6 +33,17 @@ def main():
     for rate_hz in (1000, 16000):
         with SimulatedBoard(_emg(rate_hz), Emg8xSettings(rate_hz=rate_hz)) as board:
             _measure(f"EMG8x, {rate_hz} Hz", duration_s, "emg8x", "{}:{}".format(*board.address))
+    with SimulatedControlUtility(_emg(RATE_HZ)) as utility:
+        commands, emg = utility.ports
+        _measure(
+            "Trigno, 8 sensors", duration_s, "trigno", f"127.0.0.1:{commands}", "--data-port", emg
+        )
+    if sys.platform != "win32":
+        with tempfile.TemporaryDirectory() as folder:
+            with Board(Path(folder, "port"), 1000, lambda n: b"%d,498\r\n" % (n % 97)) as arduino:
+                _measure("Serial, 2 values at 1000 Hz", duration_s, "serial", arduino.path)
+            with Cyton(Path(folder, "port")) as cyton:
+                _measure("Cyton", duration_s, "brainflow", "cyton", "--serial-port", cyton.path)
     if not bluez.IS_AVAILABLE:
         print("gForce is left out: its stand-in needs Linux and dbus-daemon.")
         return
