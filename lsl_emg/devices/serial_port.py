@@ -6,7 +6,6 @@ import sys
 import time
 
 import serial
-from serial.tools import list_ports
 
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.errors import LslEmgError
@@ -18,13 +17,20 @@ _WINDOWS_BUFFER_BYTES = 1 << 20
 
 def describe_ports() -> list[str]:
     """A line for each port of this computer, which begins with its name. None is opened."""
-    ports = sorted(list_ports.comports(), key=lambda port: (port.vid is None, port))
+    try:
+        from serial.tools.list_ports import comports
+    except (AttributeError, ImportError) as error:  # as under Wine
+        raise LslEmgError("This system cannot list its serial ports. Give the name.") from error
+    ports = sorted(comports(), key=lambda port: (port.vid is None, port))
     return [f"{port.device}  {port.description}".removesuffix("  n/a") for port in ports]
 
 
 def name_ports() -> str:
     """A sentence for a message."""
-    names = [line.split()[0] for line in describe_ports()]
+    try:
+        names = [line.split()[0] for line in describe_ports()]
+    except LslEmgError:
+        return ""
     return f"This computer has {', '.join(names[:12])}." if names else "This computer has no port."
 
 

@@ -1,12 +1,12 @@
 """`lsl-emg serial`, with the real pyserial on pseudo-terminals."""
 
+import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from serial.tools.list_ports_common import ListPortInfo
 
-from lsl_emg.devices import serial_port
 from lsl_emg_apps.cli import main
 from tests.support.lsl import unique_name
 from tests.support.platforms import not_on_windows
@@ -49,9 +49,8 @@ def test_the_ports_are_listed_and_named_when_none_or_a_wrong_one_is_given(
 ):
     built_in, usb = ListPortInfo("COM1", True), ListPortInfo("COM7", True)
     usb.vid, usb.description = 0x2341, "Arduino Uno"
-    monkeypatch.setattr(
-        serial_port, "list_ports", SimpleNamespace(comports=lambda: [built_in, usb])
-    )
+    lister = SimpleNamespace(comports=lambda: [built_in, usb])
+    monkeypatch.setitem(sys.modules, "serial.tools.list_ports", lister)
     assert main(["serial", "--list"]) == 0
     assert capsys.readouterr().out == "COM7  Arduino Uno\nCOM1\n"
     (tmp_path / "file").touch()

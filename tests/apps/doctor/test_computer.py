@@ -42,7 +42,7 @@ def test_a_missing_device_is_only_noted(tmp_path, monkeypatch, capsys):
     assert main(["doctor"]) == 0
     output = capsys.readouterr().out
     expected = {"LSL round trip": "ok", "Bluetooth": "missing", "Qt": "ok", "Staying awake": "ok"}
-    expected |= {"Serial ports": "ok", "BrainFlow": "ok"}
+    expected |= {"Serial ports": "missing" if IS_WINE else "ok", "BrainFlow": "ok"}
     assert expected.items() <= verdicts(output).items()
     assert "--simulate" in output
     assert ("BlueZ" in output) == (sys.platform == "linux")
