@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -12,11 +13,12 @@ import numpy as np
 import pytest
 
 import lsl_emg
-from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS
+from lsl_emg.analysis.measures.trend.columns import TREND_COLUMNS
 from lsl_emg_apps.cli import COMMANDS, build_parser, load_command
 from lsl_emg_apps.experiment.plan import RunSettings, plan_experiment
+from tests.support.analysis.tables import BURST_COLUMNS
 from tests.support.contract import stream_layouts
-from tests.support.signals.squeezes import analyse, squeezes
+from tests.support.signals.squeezes import analyse, read_rows, squeezes
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
@@ -108,3 +110,19 @@ def test_the_python_examples_run(tmp_path, number, printed):
         [sys.executable, "-c", program], cwd=tmp_path, text=True, timeout=100
     )
     assert re.fullmatch(printed, output)
+
+
+def test_the_architectures_measure_is_one_module_and_one_line(tmp_path):
+    for package in ("lsl_emg", "apps/lsl_emg_apps"):
+        shutil.copytree(ROOT / package, tmp_path / Path(package).name)
+    (module,) = blocks(page("architecture"), "python")
+    (tmp_path / "lsl_emg/analysis/measures/duty.py").write_text(module, "utf-8")
+    listing = tmp_path / "lsl_emg/analysis/settings.py"
+    listed = listing.read_text("utf-8").replace("\n):\n", "\n    DutySettings,\n):\n", 1)
+    listing.write_text(f"from .measures.duty import DutySettings\n{listed}", "utf-8")
+    np.save(tmp_path / "a.npy", squeezes())
+    command = [sys.executable, "-m", "lsl_emg_apps", "analyze", "a.npy", "--rate=1000", "--duty"]
+    subprocess.run(command, cwd=tmp_path, check=True, timeout=100)
+    rows = read_rows(tmp_path / "results/a/duty.csv")
+    assert [float(row["active_percent"]) for row in rows] == pytest.approx([300 / 11] * 2, abs=1)
+    assert "The duty cycle is" in (tmp_path / "results/a/report.html").read_text("utf-8")

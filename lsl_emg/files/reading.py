@@ -113,12 +113,12 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
 
     A header stands for the files that it names, and a recording's first part for the others.
     """
-    from lsl_emg.files.results_writer import SUMMARY_FILE, TABLE_FILES
+    from lsl_emg.files.results_writer import SUMMARY_FILE, table_files
 
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
-        passed_over = set(TABLE_FILES if SUMMARY_FILE in names else ())
+        passed_over = table_files(Path(parent)) if SUMMARY_FILE in names else set()
         passed_over.update(_SAVED_BY_VIEWER if "settings.toml" in names else ())
         for name in names:
             if name.lower().endswith(_HEADERS):

@@ -1,31 +1,42 @@
-"""A results folder: bursts.csv and trend.csv row by row, and the rest at the end."""
+"""A results folder: the live tables row by row, and the rest at the end."""
 
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from itertools import groupby
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.safe_text import spreadsheet_text
-from lsl_emg.model.events import Table
-from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS, Findings, burst_values
+from lsl_emg.model.findings import Findings
+from lsl_emg.model.layout import ResultLayout
 from lsl_emg.model.signals import Floats
+from lsl_emg.model.tables import Column, Table, TableSpec
 
 BURSTS_FILE = "bursts.csv"
 TREND_FILE = "trend.csv"
 SUMMARY_FILE = "summary.json"
 REPORT_FILE = "report.html"
+# The tables of the releases whose summaries do not list them.
 TABLE_FILES = (
     *(BURSTS_FILE, TREND_FILE, "sets.csv", "trials.csv"),
     *("conditions.csv", "cycles.csv", "cocontraction.csv"),
 )
 
-_SECONDS, _NUMBER, _WHOLE = "%.6f", "%.9g", "%d"
+_SECONDS, _NUMBER, _WHOLE = "%.6f", "%.9g", "%.0f"
+
+
+def table_files(folder: Path) -> set[str]:
+    """The names that the tables of an earlier analysis in `folder` may have."""
+    try:
+        listed = json.loads((folder / SUMMARY_FILE).read_bytes())["tables"]
+        return {*TABLE_FILES, *(f"{name}.csv" for name in listed if name.isidentifier())}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return set(TABLE_FILES)
 
 
 def check_not_replaced(files: Iterable[Path], folders: Iterable[Path]) -> None:
@@ -33,7 +44,8 @@ def check_not_replaced(files: Iterable[Path], folders: Iterable[Path]) -> None:
     written = {folder.resolve() for folder in folders}
     for file in files:
         # A recording of several signals has its tables one folder further down.
-        if file.name.casefold() in TABLE_FILES and written & set(file.resolve().parents[:2]):
+        is_among_results = written & set(file.resolve().parents[:2])
+        if is_among_results and file.name.casefold() in table_files(file.parent):
             raise would_replace(file)
 
 
@@ -44,42 +56,33 @@ def would_replace(file: Path) -> InputError:
 class ResultsWriter:
     """Replaces the results in `folder`. Each row reaches the system as soon as it is added."""
 
-    def __init__(self, folder: Path, labels: Sequence[str], parameter_names: Sequence[str]) -> None:
-        self.folder = folder
-        self._labels = [_cell(label) for label in labels]
-        self._parameter_names = parameter_names
-        self._burst_forms = [_SECONDS] * 3 + [_WHOLE] * 4 + [_NUMBER] * len(parameter_names)
+    def __init__(self, folder: Path, layout: ResultLayout) -> None:
+        self.folder, self._layout = folder, layout
         folder.mkdir(parents=True, exist_ok=True)
         is_ours = (folder / BURSTS_FILE).exists() and (folder / TREND_FILE).exists()
+        live = {f"{spec.name}.csv": spec for spec in layout.live_tables}
+        earlier = table_files(folder) - live.keys() if is_ours else ()
         with ExitStack() as stack:
-            self._bursts, self._trend = (
-                stack.enter_context(_open(folder / name)) for name in (BURSTS_FILE, TREND_FILE)
-            )
+            self._live = {
+                spec.name: stack.enter_context(_open(folder / name)) for name, spec in live.items()
+            }
             # An earlier analysis must not seem to describe the new tables.
-            for name in (SUMMARY_FILE, REPORT_FILE, *(TABLE_FILES[2:] if is_ours else ())):
+            for name in (SUMMARY_FILE, REPORT_FILE, *earlier):
                 (folder / name).unlink(missing_ok=True)
-            _append(self._bursts, [[*BURST_COLUMNS, *parameter_names]])
-            _append(self._trend, [["time_s", "channel", *TREND_COLUMNS]])
+            for name, file in self._live.items():
+                _append(file, [layout.tables[name].names])
             self._files = stack.pop_all()
 
     def add(self, findings: Findings) -> None:
-        if bursts := findings.bursts:
-            values = np.array([burst_values(burst, self._parameter_names)[1:] for burst in bursts])
-            labels = [self._labels[burst.channel] for burst in bursts]
-            _append(self._bursts, zip(labels, _lines(values, self._burst_forms), strict=True))
-        if points := findings.trend:
-            values = np.concatenate([point.values for point in points])
-            times = [
-                text for point in points for text in [_SECONDS % point.time_s] * len(self._labels)
-            ]
-            numbers = _lines(values, [_NUMBER] * len(TREND_COLUMNS))
-            _append(self._trend, zip(times, self._labels * len(points), numbers, strict=True))
+        for rows in self._layout.rows(findings):
+            spec = self._layout.tables[rows.name]
+            _append(self._live[rows.name], _cells(spec, self._layout.labelled(rows)))
 
     def write_tables(self, tables: Mapping[str, Table]) -> None:
         for name, table in tables.items():
             with _open(self.folder / f"{name}.csv") as file:
                 _append(file, [table])
-                _append(file, zip(*map(_cells, table, table.values()), strict=True))
+                _append(file, _cells(self._layout.tables[name], table))
 
     def write_summary(self, summary: Mapping[str, Any]) -> None:
         text = json.dumps(_without_nan(summary), indent=2, allow_nan=False)
@@ -107,14 +110,23 @@ def _lines(values: Floats, forms: Sequence[str]) -> list[str]:
     return (f"{','.join(forms)}\n" * len(values) % tuple(flat)).replace("nan", "").splitlines()
 
 
-def _cells(name: str, column: NDArray[Any]) -> list[str]:
-    if column.dtype == object:
-        cells = {text: _cell(text) for text in set(column)}
-        return list(map(cells.__getitem__, column))
-    # Most of a table of trials repeats for each channel.
-    values, places = np.unique(column.astype(np.float64), return_inverse=True)
-    texts = _lines(values, [_SECONDS if name.endswith("_s") else _NUMBER])
-    return np.array(texts, dtype=object)[places].tolist()
+def _cells(spec: TableSpec, table: Table) -> Iterable[tuple[str, ...]]:
+    """Each row's cells, with neighbouring numbers already joined."""
+    parts = []
+    for is_text, group in groupby(spec.columns, lambda each: each.kind in ("text", "channel")):
+        columns = list(group)
+        if is_text:
+            for texts in (table[each.name] for each in columns):
+                cells = {text: _cell(text) for text in set(texts)}
+                parts.append(list(map(cells.__getitem__, texts)))
+        else:
+            values = np.column_stack([table[each.name] for each in columns])
+            parts.append(_lines(values, list(map(_form, columns))))
+    return zip(*parts, strict=True)
+
+
+def _form(column: Column) -> str:
+    return _WHOLE if column.kind == "whole" else _SECONDS if column.unit == "s" else _NUMBER
 
 
 def _cell(text: str) -> str:

@@ -1,36 +1,10 @@
 """What an analysis finds. Channels are counted from 0, and times are on the input's axis."""
 
-import operator
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from lsl_emg.model.signals import Bools, Chunk, Floats, Gap, Marker
-
-SUMMARY_FORMAT_VERSION = 1
-# The first columns of bursts.csv and S-Fatigue; the parameters follow them.
-BURST_COLUMNS = (
-    "channel",
-    "onset_s",
-    "offset_s",
-    "duration_s",
-    "start_sample",
-    "stop_sample",
-    "complete",
-    "artifact",
-)
-TREND_RATE_HZ = 2.0
-# What trend.csv and S-Trend hold for each time and channel.
-TREND_COLUMNS = (
-    "active",
-    "rms_uv",
-    "mnf_hz",
-    "mdf_hz",
-    "fatigue_index",
-    "failure_in_s",
-    "failure_in_low_s",
-    "failure_in_high_s",
-)
+from lsl_emg.model.tables import Table
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,7 +24,7 @@ class Burst:
     stop_sample: int
     complete: bool
     artifact: bool
-    parameters: Mapping[str, float]
+    parameters: dict[str, float]
     samples_uv: Floats = field(repr=False)
 
     @property
@@ -70,40 +44,42 @@ class Span(NamedTuple):
     signal: str = ""
 
 
-_own_values = operator.attrgetter(*BURST_COLUMNS[1:])
-
-
-def burst_values(burst: Burst, parameter_names: Sequence[str]) -> list[float]:
-    """The numbers under BURST_COLUMNS and then `parameter_names`, with the channel from 1."""
-    return [
-        burst.channel + 1,
-        *_own_values(burst),
-        *map(burst.parameters.__getitem__, parameter_names),
-    ]
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Conditioned:
-    """A stretch of conditioned EMG, without a break, on which the detector's word is final.
+class Block:
+    """A stretch of EMG, without a break, that is conditioned and on which detection is final.
 
-    The arrays are (n_samples, n_channels). `active` is true inside bursts and `artifact` where
-    the signal is not to be trusted. Missing samples are NaN.
+    The arrays are (n_samples, n_channels). `samples_uv` is the conditioned signal. `active` is
+    true inside bursts and `artifact` where the signal is not to be trusted. Missing samples are
+    NaN. `times_s` are on the steady clock, which never jumps.
     """
 
     start_sample: int
     times_s: Floats
+    raw_uv: Floats
     samples_uv: Floats
     active: Bools
     artifact: Bools
     rectified: Bools | None = None  # where the signal is rectified or an envelope, if anywhere
+    # The (sample, channel) at which a burst shows that has been under way since the start.
+    late_onsets: frozenset[tuple[int, int]] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
 class TrendPoint:
-    """The trend at one time. `values` is (n_channels, len(TREND_COLUMNS)), NaN for no value."""
+    """The trend at one time. `values` is (n_channels, n_columns), NaN for no value.
+
+    Its columns are those of trend.csv, after the time and the channel.
+    """
 
     time_s: float
     values: Floats
+
+
+class Rows(NamedTuple):
+    """New rows of the table called `name`. A column of channels holds their numbers from 0."""
+
+    name: str
+    table: Table
 
 
 @dataclass(kw_only=True)
@@ -119,8 +95,9 @@ class Findings:
     trend: list[TrendPoint] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    # For our own trend and report; not part of the public API.
-    conditioned: list[Conditioned] = field(default_factory=list, repr=False)
+    # These are not part of the public API. Blocks and force stay on the steady clock.
+    rows: list[Rows] = field(default_factory=list, repr=False)
+    blocks: list[Block] = field(default_factory=list, repr=False)
     force: list[Chunk] = field(default_factory=list, repr=False)
 
     def extend(self, later: "Findings") -> None:

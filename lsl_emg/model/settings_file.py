@@ -95,12 +95,14 @@ def _toml_value(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
 
 
-def suggest(name: str, known: Iterable[str]) -> str:
+def suggest(name: str, known: Iterable[str], otherwise: str | None = None) -> str:
     """The remedy for a name that is not one of `known`."""
     known = list(known)
     by_lower_case = {candidate.lower(): candidate for candidate in known}
     if close := difflib.get_close_matches(name.lower(), by_lower_case, n=1):
         return f"Did you mean {by_lower_case[close[0]]!r}?"
+    if otherwise is not None:
+        return otherwise
     return f"Choose from: {', '.join(known[:40])}{', ...' if len(known) > 40 else ''}."
 
 

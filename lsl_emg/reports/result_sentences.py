@@ -1,12 +1,12 @@
 """A summary's results in words, for the terminal and the report."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
-from lsl_emg.analysis.fatigue.estimator.reading import TOO_LITTLE
+from lsl_emg.analysis.measures.trend.reading import TOO_LITTLE
 from lsl_emg.model.signals import Marker
-
-Entry: TypeAlias = Mapping[str, Any]  # a summary, or one of its channels or sets
+from lsl_emg.model.summary import ChannelSummary, SetSummary, Slope, Summary
+from lsl_emg.model.wording import count_of, force_name, listing
 
 _VERDICTS = {
     "fatigue": "is tiring",
@@ -24,10 +24,10 @@ _MOST_CHANNELS = 16
 _MOST_FAILURES = 10
 
 
-def describe_findings(summary: Entry) -> list[str]:
+def describe_findings(summary: Summary) -> list[str]:
     """The lines for a terminal. Times are on the tables' axis."""
     channels = summary["channels"]
-    lines = describe_events(summary)
+    lines = [" ".join(findings)] if (findings := summary.get("findings")) else []
     if any(map(has_trend, channels)):
         lines += [describe_channel(each, summary["sets"]) for each in channels[:_MOST_CHANNELS]]
         if len(channels) > _MOST_CHANNELS:
@@ -38,11 +38,11 @@ def describe_findings(summary: Entry) -> list[str]:
         lines.append(f"The run has {n_sets} sets; sets.csv has a reading for each.")
     if (mechanics := summary["mechanics"]) and mechanics["force_peak"] is not None:
         peak = f"{mechanics['force_peak']:.4g} {mechanics['force_unit']}"
-        lines.append(f"{force_name(mechanics)} reached {peak}.")
+        lines.append(f"{force_name(mechanics['force_unit'])} reached {peak}.")
     return lines + describe_failures(summary, lambda time_s: f"{time_s:.0f}")
 
 
-def describe_run(summary: Entry) -> str:
+def describe_run(summary: Summary) -> str:
     """On the fatigue of all channels."""
     channels, sets = summary["channels"], summary["sets"]
     if len(channels) == 1:
@@ -60,7 +60,7 @@ def describe_run(summary: Entry) -> str:
     )
 
 
-def describe_channel(channel: Entry, sets: Sequence[Entry] = ()) -> str:
+def describe_channel(channel: ChannelSummary, sets: Sequence[SetSummary] = ()) -> str:
     """On one entry of the summary's `channels`."""
     if has_trend(channel):
         verdict = _VERDICTS[_reading(channel, sets)]
@@ -70,31 +70,11 @@ def describe_channel(channel: Entry, sets: Sequence[Entry] = ()) -> str:
     return " ".join(filter(None, [*parts, _describe_slopes(channel["slopes"]), channel["note"]]))
 
 
-def describe_events(summary: Entry) -> list[str]:
-    events, sentences = summary.get("events") or {}, []
-    if (n_trials := events.get("n_trials")) is not None:
-        n_answered = events.get("n_answered")
-        answered = "" if n_answered is None else f", {n_answered} with a response"
-        sentences.append(f"{count_of(n_trials, 'trial')}{answered}.")
-    if (n_cycles := events.get("n_cycles")) is not None:
-        length = f" of {events['cycle_s']:.2f} s at the median" if n_cycles else ""
-        sentences.append(f"{count_of(n_cycles, 'cycle')}{length}.")
-    pair = events.get("cocontraction") or {}
-    for kind in ("trial", "cycle"):
-        if (mean := pair.get(f"{kind}_mean_percent")) is not None:
-            sd = pair[f"{kind}_sd_percent"]
-            sentences.append(
-                f"The co-contraction of {' and '.join(pair['channels'])} was {mean:.0f} % in a "
-                f"{kind}{'' if sd is None else f' (SD {sd:.0f})'}."
-            )
-    return [" ".join(sentences)] if sentences else []
-
-
 def describe_failures(
-    summary: Entry, time_text: Callable[[float], str], alerts: Iterable[Marker] = ()
+    summary: Summary, time_text: Callable[[float], str], alerts: Iterable[Marker] = ()
 ) -> list[str]:
     """`time_text` words a time of the input's axis, without its unit."""
-    failures = (summary["mechanics"] or {}).get("failures", [])
+    failures = mechanics["failures"] if (mechanics := summary["mechanics"]) else []
     sentences = [
         f"The task failed at {time_text(each['time_s'])} s: {_REASONS[each['reason']]}."
         for each in failures[:_MOST_FAILURES]
@@ -107,31 +87,15 @@ def describe_failures(
     return [" ".join(sentences)] if sentences else []
 
 
-def has_trend(channel: Entry) -> bool:
+def has_trend(channel: ChannelSummary) -> bool:
     return bool(channel["active_s"] and channel["reading"] != TOO_LITTLE)
 
 
-def amplitude_unit(summary: Entry) -> str:
+def amplitude_unit(summary: Summary) -> str:
     return "a.u." if summary["source"]["arbitrary_units"] else "µV"
 
 
-def force_name(mechanics: Entry) -> str:
-    return "Torque" if mechanics["force_unit"] == "N·m" else "Force"
-
-
-def count_of(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
-def listing(words: Sequence[str], joint: str = "and") -> str:
-    """
-    >>> listing(["a"]), listing(["a", "b", "c"], "or")
-    ('a', 'a, b or c')
-    """
-    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def _fall(channel: Entry, sets: Sequence[Entry]) -> tuple[Any, Any, Any]:
+def _fall(channel: ChannelSummary, sets: Sequence[SetSummary]) -> tuple[Any, Any, Any]:
     """The fall that the reading rests on, and its limits. Each may be None."""
     for row in sets:
         is_main = (row["set"], row["channel"]) == (channel["main_set"], channel["label"])
@@ -140,14 +104,14 @@ def _fall(channel: Entry, sets: Sequence[Entry]) -> tuple[Any, Any, Any]:
     return channel["fatigue_index"], channel["fatigue_index_low"], channel["fatigue_index_high"]
 
 
-def _reading(channel: Entry, sets: Sequence[Entry]) -> str:
+def _reading(channel: ChannelSummary, sets: Sequence[SetSummary]) -> str:
     """A spectrum that has not moved is never called tiring."""
     is_spectral = channel["reading"] in ("fatigue", "recovery")
     has_moved = round(_fall(channel, sets)[0] or 0.0) != 0
     return "no clear change" if is_spectral and not has_moved else str(channel["reading"])
 
 
-def _describe_spectrum(channel: Entry, sets: Sequence[Entry]) -> str:
+def _describe_spectrum(channel: ChannelSummary, sets: Sequence[SetSummary]) -> str:
     fall, low, high = _fall(channel, sets)
     if fall is None:
         return ""
@@ -164,7 +128,7 @@ def _describe_spectrum(channel: Entry, sets: Sequence[Entry]) -> str:
     return text
 
 
-def _describe_slopes(slopes: Entry) -> str:
+def _describe_slopes(slopes: Mapping[str, Slope | None]) -> str:
     """Of those that are clear. The minus is a hyphen, since a Windows pipe has no other."""
     changes = [
         (name, slope["percent_per_min"])

@@ -2,22 +2,23 @@
 
 import csv
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 from urllib.parse import quote
 
 from lsl_emg.files.safe_text import spreadsheet_text
 from lsl_emg.files.summaries import read_summary
+from lsl_emg.model.summary import ChannelSummary, Summary
+from lsl_emg.model.wording import count_of
 from lsl_emg.reports.html import run_plots
 from lsl_emg.reports.html.markup import Html, join, note, number, table, tag, write_page
 from lsl_emg.reports.html.svg import grid
 from lsl_emg.reports.html.tables import index_cell, slope_cell
-from lsl_emg.reports.result_sentences import count_of
 
 _MEASURES = ("mdf", "mnf", "rms")
-_SLOPE_PARTS = ("percent_per_min", "low", "high")
-_CHANNEL_COLUMNS = ("n_bursts", "n_artifact", "active_s", "fatigue_index", "reading")
+_SLOPE_PARTS: Final = ("percent_per_min", "low", "high")
+_CHANNEL_COLUMNS: Final = ("n_bursts", "n_artifact", "active_s", "fatigue_index", "reading")
 RUN_COLUMNS = (
     "run",
     "channel",
@@ -46,7 +47,7 @@ def is_table_of_runs(path: Path) -> bool:
 def write_index(out_dir: Path, result_folders: Iterable[Path]) -> None:
     """Write runs.csv, a row for each run and channel, and index.html, which links the reports."""
     page_rows: list[list[str]] = []
-    plotted: dict[str, list[run_plots.Channel]] = {}
+    plotted: dict[str, list[ChannelSummary]] = {}
     n_runs = 0
     with (out_dir / RUNS_FILE).open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
@@ -89,7 +90,7 @@ def _side_by_side(runs: run_plots.Runs) -> Html:
     return join(parts)
 
 
-def _table_row(run: str, summary: Mapping[str, Any], channel: Mapping[str, Any]) -> list[Any]:
+def _table_row(run: str, summary: Summary, channel: ChannelSummary) -> list[Any]:
     slopes, task = channel["slopes"], channel["task"]
     return [
         spreadsheet_text(run),
@@ -97,8 +98,8 @@ def _table_row(run: str, summary: Mapping[str, Any], channel: Mapping[str, Any])
         summary["source"]["duration_s"],
         *(channel[column] for column in _CHANNEL_COLUMNS),
         *(
-            slopes[name] and round(slopes[name][part], 4)
-            for name in _MEASURES
+            slope and round(slope[part], 4)
+            for slope in map(slopes.get, _MEASURES)
             for part in _SLOPE_PARTS
         ),
         task["end_s"] if task and task["failed"] else None,
@@ -110,7 +111,7 @@ def _table_row(run: str, summary: Mapping[str, Any], channel: Mapping[str, Any])
     ]
 
 
-def _page_rows(run: str, summary: Mapping[str, Any], *, has_report: bool) -> list[list[str]]:
+def _page_rows(run: str, summary: Summary, *, has_report: bool) -> list[list[str]]:
     channels = summary["channels"]
     rows = [
         [

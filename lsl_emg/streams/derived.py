@@ -1,5 +1,6 @@
 """The streams on which an analyzer publishes its findings."""
 
+import dataclasses
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -7,85 +8,64 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.model.channels.units import has_arbitrary_units
-from lsl_emg.model.findings import (
-    BURST_COLUMNS,
-    TREND_COLUMNS,
-    TREND_RATE_HZ,
-    Findings,
-    burst_values,
-)
-from lsl_emg.model.signals import DERIVED_FROM, Channel, Chunk, SignalInfo
+from lsl_emg.model.findings import Findings
+from lsl_emg.model.layout import ResultLayout
+from lsl_emg.model.signals import DERIVED_FROM, Channel, Chunk, Floats, SignalInfo
+from lsl_emg.model.tables import Column, Table, TableSpec
 from lsl_emg.streams.outlet import Outlet, marker_info
 
-# A column's name ends with its unit.
+# As XDF's conventions spell them.
 _UNITS = {
-    "_s": "seconds",
-    "_hz": "Hz",
-    "_uv": "microvolts",
-    "_uvs": "microvolt-seconds",
-    "_j": "joules",
-    "_w": "watts",
-    "_pct_mvc": "% MVC",
-    "fatigue_index": "%",
-    "_percent": "%",
-    "_per_s": None,  # of the force, whose own unit is known only once its stream has come
+    "s": "seconds",
+    "µV": "microvolts",
+    "µV·s": "microvolt-seconds",
+    "J": "joules",
+    "W": "watts",
 }
-_AMPLITUDES = ("_uv", "_uvs")
 
 
 class DerivedOutlets:
-    """`<name>-Bursts`, `-Triggers`, `-Fatigue`, `-Trend`, `-Envelope` and `-Task`."""
+    """`<name>-Bursts`, `-Triggers`, `-Envelope` and `-Task`, and a stream for each live table."""
 
     def __init__(
-        self,
-        name: str,
-        source: SignalInfo,
-        *,
-        settings: Mapping[str, Any],
-        parameter_names: Sequence[str],
-        envelope_rate_hz: float,
-        envelope_unit: str | None,
+        self, name: str, source: str, layout: ResultLayout, settings: Mapping[str, Any]
     ) -> None:
-        self._parameter_names = parameter_names
-        is_arbitrary = has_arbitrary_units(source)
+        self._layout = layout
         metadata = {
-            DERIVED_FROM: source.name,
+            DERIVED_FROM: source,
             "settings": json.dumps(settings),
-            "labels": json.dumps(source.labels),
+            "labels": json.dumps(layout.labels),
         }
 
-        def column(label: str, column_name: str) -> Channel:
-            endings = [ending for ending in _UNITS if column_name.endswith(ending)]
-            is_known = endings and not (is_arbitrary and column_name.endswith(_AMPLITUDES))
-            return Channel(label, _UNITS[endings[-1]] if is_known else None, "Fatigue")
-
-        def numbers(suffix: str, rate_hz: float, channels: Sequence[Channel]) -> Outlet:
-            is_envelope = suffix == "Envelope"
+        def numbers(
+            suffix: str, rate_hz: float, channels: Sequence[Channel], **more: str
+        ) -> Outlet:
             info = SignalInfo(
                 name=f"{name}-{suffix}",
                 type=channels[0].type,
                 rate_hz=rate_hz,
                 channels=tuple(channels),
-                sample_format="float32" if is_envelope else "double64",
-                metadata=metadata,
+                sample_format="float32" if suffix == "Envelope" else "double64",
+                metadata=metadata | more,
             )
             return stack.enter_context(Outlet(info))
 
         def markers(suffix: str) -> Outlet:
             return stack.enter_context(Outlet(marker_info(f"{name}-{suffix}", metadata=metadata)))
 
-        per_burst = [column(each, each) for each in (*BURST_COLUMNS, *parameter_names)]
-        per_time = [
-            column(f"{label}/{each}", each) for label in source.labels for each in TREND_COLUMNS
+        envelopes = [
+            Channel(each, _spelt(layout.envelope_unit), "Envelope") for each in layout.labels
         ]
-        envelopes = [Channel(label, envelope_unit, "Envelope") for label in source.labels]
         with ExitStack() as stack:
             self._edges = markers("Bursts")
             self._triggers = markers("Triggers")
-            self._fatigue = numbers("Fatigue", 0.0, per_burst)
-            self._trend = numbers("Trend", TREND_RATE_HZ, per_time)
-            self._envelope = numbers("Envelope", envelope_rate_hz, envelopes)
+            self._tables = {
+                spec.name: numbers(
+                    spec.stream, spec.rate_hz, self._channels(spec), columns=_json(spec)
+                )
+                for spec in layout.live_tables
+            }
+            self._envelope = numbers("Envelope", layout.envelope_rate_hz, envelopes)
             self._task = markers("Task")
             self._outlets = stack.pop_all()
 
@@ -93,15 +73,61 @@ class DerivedOutlets:
         self._triggers.push_markers(findings.triggers)  # first, for they are in a hurry
         self._edges.push_markers(findings.edges)
         self._task.push_markers([*findings.alerts, *findings.failures])
-        if bursts := findings.bursts:
-            rows = [burst_values(burst, self._parameter_names) for burst in bursts]
-            offsets_s = np.array([burst.offset_s for burst in bursts])
-            self._fatigue.push(Chunk(np.array(rows, dtype=np.float64), offsets_s))
-        if points := findings.trend:
-            values = np.array([point.values.ravel() for point in points])
-            self._trend.push(Chunk(values, np.array([point.time_s for point in points])))
+        for name, table in self._layout.rows(findings):
+            self._tables[name].push(self._chunk(self._layout.tables[name], table))
         for chunk in findings.envelope:
             self._envelope.push(chunk)
 
     def close(self) -> None:
         self._outlets.close()
+
+    def _channels(self, spec: TableSpec) -> list[Channel]:
+        if groups := _channel_groups(spec):
+            labels = self._layout.labels
+            named = [(f"{x}/{each.name}", each) for g in groups for x in labels for each in g]
+        else:
+            named = [(each.name, each) for each in spec.columns]
+        hides_amplitudes = self._layout.arbitrary_units
+        return [
+            Channel(
+                label,
+                None if hides_amplitudes and each.is_amplitude else _spelt(each.unit),
+                "Fatigue",
+            )
+            for label, each in named
+        ]
+
+    def _chunk(self, spec: TableSpec, table: Table) -> Chunk:
+        if not (groups := _channel_groups(spec)):
+            return Chunk(_numbers(table, spec.columns), table[spec.stamp])
+        times_s = table[spec.stamp][:: len(self._layout.labels)]
+        return Chunk(
+            np.hstack([_numbers(table, g).reshape(len(times_s), -1) for g in groups]), times_s
+        )
+
+
+def _channel_groups(spec: TableSpec) -> list[list[Column]]:
+    """The columns that each channel has in a sample, if the stream has all channels in one.
+
+    Each added column is a group of its own, so that it moves no other.
+    """
+    if not (spec.rate_hz and "channel" in spec.names):
+        return []
+    own = [each for each in spec.own if each.name not in ("channel", spec.stamp)]
+    return [own, *([each] for each in spec.added)]
+
+
+def _numbers(table: Table, columns: Sequence[Column]) -> Floats:
+    values = np.full((len(table[columns[0].name]), len(columns)), np.nan)
+    for place, each in enumerate(columns):
+        if each.kind != "text":
+            values[:, place] = table[each.name] + (each.kind == "channel")
+    return values
+
+
+def _spelt(unit: str | None) -> str | None:
+    return _UNITS.get(unit or "", unit)
+
+
+def _json(spec: TableSpec) -> str:
+    return json.dumps([dataclasses.asdict(each) for each in spec.columns])

@@ -5,51 +5,36 @@
     for plan in plan_analyses(recording, options):
         analyzer = plan.analyzer()
         for findings in plan.run(analyzer): ...
-        plan.summary(analyzer), analyzer.events()
+        plan.summary(analyzer), analyzer.results()
 """
 
 import math
-import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from lsl_emg.analysis.analyzer import Analyzer
-from lsl_emg.analysis.bursts.finder import PIECE_VALUES
+from lsl_emg.analysis.front_end import PIECE_VALUES
 from lsl_emg.errors import InputError
 from lsl_emg.files.markers import read_marker_table, recording_markers
-from lsl_emg.model.findings import Burst, Findings, Span
+from lsl_emg.model.findings import Findings, Span
 from lsl_emg.model.markers import in_order, is_markers
 from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal, join_chunks
-from lsl_emg.workflows.cores import n_cores
 from lsl_emg.workflows.given_bursts import (
     by_channel,
     count_edits,
+    describe_edits,
     load_bursts,
     spans_of,
     within,
 )
 from lsl_emg.workflows.mechanics import named_mechanics, own_mechanics
 from lsl_emg.workflows.options import Options
-from lsl_emg.workflows.time_span import cut
+from lsl_emg.workflows.time_span import cut, describe_part
 
 # The analyzer keeps only the recent mechanics, so they must not run far ahead of the EMG.
 _STEP_WITH_MECHANICS_S = 2.0
-_SWITCH_INTERVAL_S = 0.0002
-
-
-class _FileAnalyzer(Analyzer):
-    """With `n_threads` beside the caller's, the findings of a large piece come with the next."""
-
-    def __init__(self, *arguments: Any, n_threads: int, **keywords: Any) -> None:
-        self._executor = ThreadPoolExecutor(n_threads) if n_threads else None
-        super().__init__(*arguments, **keywords)
-
-    def end_threads(self) -> None:
-        if self._executor is not None:
-            self._executor.shutdown(cancel_futures=True)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -70,25 +55,26 @@ class FileAnalysis:
     given: Sequence[Floats] | None = None
     options: Options = field(default_factory=Options)
     warnings: tuple[str, ...] = ()
+    _found: list[Floats] = field(default_factory=list, init=False)  # once it is needed
 
     @property
     def path(self) -> Path:
         return self.recording.path
 
-    def analyzer(self) -> Analyzer:
-        """Raises `InputError` for a pattern that matches no marker."""
+    def analyzer(self, on_progress: Callable[[int], object] | None = None) -> Analyzer:
+        """Raises `InputError` for a pattern that matches no marker.
+
+        Given bursts may take a pass of detection first, whose samples `on_progress` is told of.
+        """
         options = self.options
-        # Two threads and the caller's keep two cores busiest, but would take a third if they could.
-        n_allowed = n_cores(options.jobs)
-        n_threads = 2 if n_allowed == n_cores() > 1 else min(n_allowed - 1, 2)
-        analyzer = _FileAnalyzer(
+        analyzer = Analyzer(
             self.signal.info,
             options.settings,
             mvc=options.mvc,
             reference=options.reference,
             mechanics=None if self.mechanics is None else self.mechanics.info,
-            given=self.given,
-            n_threads=0 if self.mechanics else n_threads,  # the join goes by when bursts come
+            given=None if self.given is None else self._edited_channels(on_progress),
+            measures=options.measures,
         )
         analyzer.feed_markers(self.markers)
         if unmatched := analyzer.unmatched_patterns():
@@ -102,17 +88,6 @@ class FileAnalysis:
 
     def run_counting(self, analyzer: Analyzer) -> Iterator[tuple[int, Findings]]:
         """`run`, with the number of samples read so far."""
-        # After each array operation a thread needs Python's lock, and would wait 5 ms for it.
-        usual_s = sys.getswitchinterval()
-        sys.setswitchinterval(min(usual_s, _SWITCH_INTERVAL_S))
-        try:
-            yield from self._feed(analyzer)
-        finally:
-            sys.setswitchinterval(max(usual_s, sys.getswitchinterval()))
-            if isinstance(analyzer, _FileAnalyzer):
-                analyzer.end_threads()
-
-    def _feed(self, analyzer: Analyzer) -> Iterator[tuple[int, Findings]]:
         n_samples = 0
         if self.warnings:
             yield 0, Findings(warnings=list(self.warnings))
@@ -130,19 +105,16 @@ class FileAnalysis:
             yield n_samples, self._in_file(analyzer.feed(chunk.samples, chunk.times_s))
         yield n_samples, self._in_file(analyzer.finish())
 
-    def summary(
-        self, analyzer: Analyzer, on_progress: Callable[[int], object] | None = None
-    ) -> dict[str, Any]:
-        """Counting edits may take a second pass, whose samples `on_progress` is told of."""
-        summary = analyzer.summary()
+    def summary(self, analyzer: Analyzer) -> dict[str, Any]:
+        summary, options = analyzer.summary(), self.options
         summary["source"] |= {"file": self.path.name, "notes": list(self.recording.notes)}
         summary["warnings"][:0] = [*self.recording.warnings, *self.warnings]
         if self.signal is not self.whole:
-            summary["part"] = {"start_s": self.options.start_s, "stop_s": self.options.stop_s}
+            summary["part"] = {"start_s": options.start_s, "stop_s": options.stop_s}
+            summary["methods"] += f" {describe_part(options.start_s, options.stop_s)}"
         if self.given is not None:
-            found = self.options.found
-            found = self._detect(on_progress) if found is None else found
-            summary["edited"] = self._count_edits(self.given, found, summary["source"])
+            summary["edited"] = count_edits(*self._given_and_found(), self._tolerance_s)
+            summary["methods"] += f" {describe_edits(summary['edited'])}"
         return summary
 
     def _in_file(self, findings: Findings) -> Findings:
@@ -154,20 +126,47 @@ class FileAnalysis:
             ]
         return findings
 
+    @property
+    def _tolerance_s(self) -> float:
+        return max(1.01 / self.signal.info.rate_hz, 1e-3)
+
+    def _edited_channels(self, on_progress: Callable[[int], object] | None) -> list[Floats | None]:
+        """The given bursts, and None for a channel whose bursts are those that detection finds.
+
+        A table cannot hold all that detection knows, such as when a hold showed. So only by
+        detecting anew does such a channel keep every result.
+        """
+        if self.options.found is not None and self.signal is not self.whole:
+            return list(self.given or ())  # those were found in more than this part
+        pairs = zip(self.given or (), *self._given_and_found(on_progress), strict=True)
+        half_sample_s = 0.5 / self.signal.info.rate_hz
+        return [
+            None
+            if ours.shape == found.shape and (abs(ours - found) < half_sample_s).all()
+            else given
+            for given, ours, found in pairs
+        ]
+
+    def _given_and_found(
+        self, on_progress: Callable[[int], object] | None = None
+    ) -> tuple[list[Floats], list[Floats]]:
+        """Each channel's edges of both, within the part that counts."""
+        if not self._found:
+            found = self.options.found
+            self._found.extend(
+                by_channel(self._detect(on_progress) if found is None else found, self.signal.info)
+            )
+        part_s = next(filter(len, self.signal.chunks())).times_s[0], self.options.stop_s
+        return within(self.given or (), *part_s), within(self._found, *part_s)
+
     def _detect(self, on_progress: Callable[[int], object] | None) -> list[Span]:
-        plain, found = replace(self, given=None, mechanics=None), []
+        options = replace(self.options, measures=())
+        plain, found = replace(self, given=None, mechanics=None, options=options), []
         for n_samples, findings in plain.run_counting(plain.analyzer()):
             found += spans_of(findings.bursts)
             if on_progress:
                 on_progress(n_samples)
         return found
-
-    def _count_edits(
-        self, given: Sequence[Floats], found: Sequence[Span | Burst], source: dict[str, Any]
-    ) -> dict[str, Any]:
-        info, part_s = self.signal.info, (source["start_s"], self.options.stop_s)
-        ours, theirs = within(given, *part_s), within(by_channel(found, info), *part_s)
-        return count_edits(ours, theirs, tolerance_s=max(1.01 / info.rate_hz, 1e-3))
 
 
 def plan_analyses(recording: Recording, options: Options | None = None) -> list[FileAnalysis]:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from lsl_emg.model.channels.selection import find_channel
 from lsl_emg.model.findings import Burst, Span
 from lsl_emg.model.settings_file import suggest
 from lsl_emg.model.signals import Floats, Signal, SignalInfo
+from lsl_emg.model.wording import count_of, listing
 from lsl_emg.workflows.time_span import time_range_s
 
 _ROUNDING_S = 2e-6  # bursts.csv has six decimals
@@ -98,6 +99,22 @@ def count_edits(
         "n_given": n_given,
         "n_found": n_found,
     }
+
+
+def describe_edits(edited: Mapping[str, int]) -> str:
+    if not edited["n_edited"]:
+        return "The bursts were read from a table, and none of them had been edited."
+    kinds = [
+        f"{edited[f'n_{kind}']} {kind}"
+        for kind in ("moved", "added", "removed")
+        if edited[f"n_{kind}"]
+    ]
+    verb = "was" if edited["n_edited"] == 1 else "were"
+    return (
+        f"After detection, {count_of(edited['n_edited'], 'burst')} {verb} edited "
+        f"({listing(kinds)}), which left {edited['n_given']} where {edited['n_found']} "
+        "had been found."
+    )
 
 
 def _range_s(signal: Signal) -> tuple[float, float]:

@@ -4,25 +4,24 @@ import functools
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
-
+from lsl_emg.analysis.measures.custom import Function
 from lsl_emg.analysis.settings import Settings, load_settings
 from lsl_emg.errors import InputError, import_optional
 from lsl_emg.files.reading import read_file
 from lsl_emg.files.results_writer import check_not_replaced
-from lsl_emg.model.events import Table
-from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS, Burst, Span, TrendPoint
+from lsl_emg.model.findings import Burst, Findings, Span, TrendPoint
 from lsl_emg.model.settings_file import suggest
 from lsl_emg.model.signals import Marker
+from lsl_emg.model.tables import Table
+from lsl_emg.workflows.choices import Choices, PathLike
+from lsl_emg.workflows.epochs import Epochs, burst_events, cut_epochs, trial_events
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
 from lsl_emg.workflows.mne_raw import to_raw
-from lsl_emg.workflows.mvc_loading import load_mvc
-from lsl_emg.workflows.options import Options, PathLike
-from lsl_emg.workflows.reference_loading import load_reference
+from lsl_emg.workflows.options import Options
 from lsl_emg.workflows.results_folder import ResultsFolder
 
 _NAMED_WITH_UNIT = {"rate": "rate_hz", "band": "band_hz", "start": "start_s", "stop": "stop_s"}
@@ -56,6 +55,25 @@ class Results:
         """
         return to_raw(self._reopen(), self.bursts)
 
+    def epochs(
+        self,
+        of: Literal["trials", "bursts"] = "trials",
+        *,
+        start_s: float = 0.0,
+        stop_s: float | None = None,
+    ) -> Epochs:
+        """The conditioned samples, (n_epochs, n_channels, n_samples), and each epoch's label.
+
+        `start_s` and `stop_s` count from a trial's cue or a burst's onset. By default an epoch is
+        as long as the shortest of them. The label is the trial's cue; for a burst in a run without
+        trials, its channel. An epoch that lacks a sample is left out. The file is read again.
+        """
+        if of not in ("trials", "bursts"):
+            raise InputError(f"There are no epochs of {of!r}. Ask for 'trials' or 'bursts'.")
+        trials = self.tables.get("trials")
+        events = trial_events(trials) if of == "trials" else burst_events(self.bursts, trials)
+        return cut_epochs(self._reopen(), events, start_s, stop_s)
+
 
 def analyze_file(
     path: PathLike,
@@ -70,6 +88,7 @@ def analyze_file(
     markers: PathLike | Sequence[PathLike | Marker | tuple[float, str]] = (),
     mechanics: PathLike | None = None,
     bursts: PathLike | Sequence[Burst | tuple[str, float, float]] | None = None,
+    measures: Function | str | Sequence[Function | str] = (),
     start_s: float | None = None,
     stop_s: float | None = None,
     jobs: int | None = None,
@@ -79,46 +98,50 @@ def analyze_file(
 ) -> Results:
     """Analyse a file as `lsl-emg analyze` does. Only with `out`, a folder, is anything written.
 
-    `signal` names one of several EMG signals. `overrides` are settings, such as `cue="go"`. The
-    other options are those of the command. Warnings are in `summary["warnings"]`.
+    `signal` names one of several EMG signals. `measures` are functions of `(samples_uv, rate_hz)`,
+    or what `--measure` takes. `overrides` are settings, such as `cue="go"`. The other options are
+    those of the command. Warnings are in `summary["warnings"]`.
     """
     for flag in overrides.keys() & _NAMED_WITH_UNIT:
         raise InputError(f"There is no argument {flag!r}. Give {_NAMED_WITH_UNIT[flag]}=.")
-    settings = load_settings(settings, **overrides)
     sources = [markers] if isinstance(markers, str | os.PathLike) else markers
-    described: dict[str, Any] = {"rate_hz": rate_hz, "unit": unit, "channels": channels}
-    given: PathLike | list[Burst | Span] | None
-    if bursts is None or isinstance(bursts, str | os.PathLike):
-        given = bursts
-    else:
-        given = [each if isinstance(each, Burst) else Span(*each) for each in bursts]
-    options = Options(
-        settings=settings,
-        mvc=None if mvc is None else load_mvc(Path(mvc), settings, **described),
-        reference=None if reference is None else load_reference(Path(reference)),
+    if not (bursts is None or isinstance(bursts, str | os.PathLike)):
+        bursts = [each if isinstance(each, Burst) else Span(*each) for each in bursts]  # type: ignore[misc]
+    choices = Choices(
+        settings=load_settings(settings, **overrides),
+        rate=rate_hz,
+        unit=unit,
+        channels=channels,
+        stream=None if signal is None else [signal],
+        mvc=mvc,
+        reference=reference,
         markers=[Marker(*each) if isinstance(each, tuple) else each for each in sources],
         mechanics=mechanics,
-        bursts=given,
+        bursts=bursts,
+        measures=[measures] if isinstance(measures, str) or callable(measures) else measures,
         start_s=start_s,
         stop_s=stop_s,
         jobs=jobs,
     )
-    plan = _plan(Path(path), signal, described, options)
+    options = choices.options()
+    plan = _plan(Path(path), choices.stream, choices.described, options)
     if out is not None:
         inputs = (path, mechanics, bursts, *options.markers)
         check_not_replaced(
             [Path(x) for x in inputs if isinstance(x, str | os.PathLike)], [Path(out)]
         )
-    for_raw = Options(markers=plan.markers, start_s=start_s, stop_s=stop_s)
-    reopen = functools.partial(_plan, Path(path).absolute(), signal, described, for_raw)
+    # The samples and markers again, without anything that cannot be pickled or may have moved.
+    again = replace(options, markers=plan.markers, mechanics=None, bursts=None, measures=())
+    reopen = functools.partial(
+        _plan, Path(path).absolute(), choices.stream, choices.described, again
+    )
     return Results(*_run(plan, out, with_report=report), reopen)
 
 
 def _plan(
-    path: Path, signal: str | None, described: dict[str, Any], options: Options
+    path: Path, streams: Sequence[str] | None, described: dict[str, Any], options: Options
 ) -> FileAnalysis:
-    recording = read_file(path, streams=None if signal is None else [signal], **described)
-    plan, *others = plan_analyses(recording, options)
+    plan, *others = plan_analyses(read_file(path, streams=streams, **described), options)
     if others:
         names = [each.signal.info.name for each in (plan, *others)]
         raise InputError(f"Name an EMG signal of {path} with signal=. {suggest('', names)}")
@@ -128,38 +151,16 @@ def _plan(
 def _run(
     plan: FileAnalysis, out: PathLike | None, *, with_report: bool
 ) -> tuple[list[Burst], list[TrendPoint], dict[str, Any], dict[str, Table]]:
-    analyzer, bursts, trend, folder = plan.analyzer(), [], [], None
+    analyzer, kept, folder = plan.analyzer(), Findings(), None
     with ExitStack() as stack:
         if out is not None:
             folder = ResultsFolder(Path(out), analyzer, with_report=with_report)
             stack.enter_context(closing(folder))
         for findings in plan.run(analyzer):
-            bursts += findings.bursts
-            trend += findings.trend
+            kept.extend(Findings(bursts=findings.bursts, trend=findings.trend, rows=findings.rows))
             if folder is not None:
                 folder.add(findings)
         summary = plan.summary(analyzer)
         if folder is not None:
             folder.finish(summary)
-    tables = {
-        "bursts": _burst_table(bursts, analyzer.parameter_names),
-        "trend": _trend_table(trend, plan.signal.info.labels),
-    }
-    return bursts, trend, summary, tables | analyzer.tables()
-
-
-def _burst_table(bursts: Sequence[Burst], parameter_names: Sequence[str]) -> Table:
-    return {
-        "channel": np.array([burst.label for burst in bursts], dtype=object),
-        **{name: np.array([getattr(b, name) for b in bursts]) for name in BURST_COLUMNS[1:]},
-        **{name: np.array([b.parameters[name] for b in bursts]) for name in parameter_names},
-    }
-
-
-def _trend_table(points: Sequence[TrendPoint], labels: Sequence[str]) -> Table:
-    values = np.array([point.values for point in points]).reshape(-1, len(TREND_COLUMNS))
-    return {
-        "time_s": np.repeat([point.time_s for point in points], len(labels)),
-        "channel": np.tile(np.array(labels, dtype=object), len(points)),
-        **dict(zip(TREND_COLUMNS, values.T, strict=True)),
-    }
+    return kept.bursts, kept.trend, summary, analyzer.layout.whole_tables(kept) | analyzer.tables()

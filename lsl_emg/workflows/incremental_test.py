@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.stats import theilslopes
 
-from lsl_emg.analysis.mechanics.channels import MechanicsChannels
-from lsl_emg.analysis.mechanics.settings import MechanicsSettings
-from lsl_emg.analysis.mechanics.work import GRAVITY_M_S2
+from lsl_emg.analysis.measures.force.channels import MechanicsChannels
+from lsl_emg.analysis.measures.force.settings import MechanicsSettings
+from lsl_emg.analysis.measures.force.work import GRAVITY_M_S2
 from lsl_emg.devices.ergometer.peak import Peak
 from lsl_emg.devices.ergometer.settings import Pair
 from lsl_emg.devices.ergometer.simulator import DEVICE_NAME

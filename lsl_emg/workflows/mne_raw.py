@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.timeline.gaps import in_runs
+from lsl_emg.analysis.timeline.timestamps import in_runs
 from lsl_emg.errors import import_optional
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units
 from lsl_emg.model.findings import Burst

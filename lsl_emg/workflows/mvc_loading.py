@@ -8,7 +8,7 @@ from pathlib import Path
 from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.mvc.measure import measure_mvc
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.timeline.gaps import in_runs
+from lsl_emg.analysis.timeline.timestamps import in_runs
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import read_file
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.analysis.mechanics.work import GRAVITY_M_S2, closing_work
+from lsl_emg.analysis.measures.force.work import GRAVITY_M_S2, closing_work
 from lsl_emg.model.signals import Floats
 
 _STEP_S = 0.005  # finer steps add nothing to the work

@@ -4,7 +4,7 @@ import itertools
 import os
 from pathlib import Path
 
-from lsl_emg.analysis.fatigue.forecast import Reference
+from lsl_emg.analysis.measures.trend.forecast import Reference
 from lsl_emg.errors import InputError
 from lsl_emg.files.results_writer import SUMMARY_FILE
 from lsl_emg.files.summaries import read_summary

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsl_emg.analysis.timeline.gaps import Timeline, is_leap
+from lsl_emg.analysis.timeline.timestamps import EvenTimestamps, is_leap
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units
 from lsl_emg.model.signals import (
@@ -108,7 +108,7 @@ class Replay(Source):
         self._cursors = [_Cursor(signal) for signal in self._signals]
         self._first_s = min(cursor.next_s for cursor in self._cursors)
         main_rate_hz = self._signals[0].info.rate_hz
-        self._timeline = Timeline(main_rate_hz) if main_rate_hz else None
+        self._timeline = EvenTimestamps(main_rate_hz) if main_rate_hz else None
         return [self._describe(index) for index in range(len(self._signals))]
 
     def read(self, timeout_s: float) -> Sequence[tuple[int, Item]] | None:

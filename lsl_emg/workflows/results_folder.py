@@ -1,11 +1,12 @@
 """What one analysis leaves behind: its tables, summary and report."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.files.results_writer import REPORT_FILE, ResultsWriter
 from lsl_emg.model.findings import Findings
+from lsl_emg.model.summary import Summary
 
 
 class ResultsFolder:
@@ -18,8 +19,8 @@ class ResultsFolder:
         if with_report:
             from lsl_emg.reports.html.report import ReportBuilder
 
-            self._report = ReportBuilder(analyzer.info)
-        self._tables = ResultsWriter(folder, analyzer.info.labels, analyzer.parameter_names)
+            self._report = ReportBuilder(analyzer.layout, analyzer.clock)
+        self._tables = ResultsWriter(folder, analyzer.layout)
 
     def add(self, findings: Findings) -> None:
         self._tables.add(findings)
@@ -30,7 +31,9 @@ class ResultsFolder:
         self._tables.write_tables(self._analyzer.tables())
         self._tables.write_summary(summary)
         if self._report is not None:
-            self._report.write(self.folder / REPORT_FILE, summary, self._analyzer.events())
+            self._report.write(
+                self.folder / REPORT_FILE, cast(Summary, summary), self._analyzer.results()
+            )
 
     def close(self) -> None:
         self._tables.close()

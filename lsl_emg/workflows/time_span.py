@@ -51,3 +51,9 @@ def cut(signal: Signal, start_s: float | None, stop_s: float | None) -> tuple[Si
                 return
 
     return replace(signal, n_samples=stop - first, chunks=chunks), first
+
+
+def describe_part(start_s: float | None, stop_s: float | None) -> str:
+    edges = (("from", start_s), ("up to", stop_s))
+    span = " ".join(f"{word} {time_s:.12g} s" for word, time_s in edges if time_s is not None)
+    return f"Only the recording {span} was analysed."

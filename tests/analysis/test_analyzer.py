@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsl_emg import Analyzer, Channel, InputError, SignalInfo
-from lsl_emg.model.findings import Findings, burst_values
+from lsl_emg.model.findings import Findings
+from tests.support.analysis.tables import burst_values
 from tests.support.signals.squeezes import ONSETS_S, RATE_HZ, analyse, describe, squeezes
 
 EMG_UV = squeezes()

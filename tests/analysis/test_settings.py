@@ -3,7 +3,9 @@ import json
 
 import pytest
 
-from lsl_emg.analysis.settings import Bands, KuehlSettings, Settings, load_settings
+from lsl_emg.analysis.front_end_settings import KuehlSettings
+from lsl_emg.analysis.measures.bursts.settings import Bands
+from lsl_emg.analysis.settings import Settings, load_settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.settings_file import to_toml
 from tests.support.paths import DOCS

@@ -7,11 +7,13 @@ import inspect
 from contextlib import closing
 
 import lsl_emg
-from lsl_emg.model.findings import TREND_COLUMNS, Findings, TrendPoint
+from lsl_emg.analysis.measures.trend.columns import TREND_COLUMNS
+from lsl_emg.model.findings import Findings, TrendPoint
 from lsl_emg.model.signals import Recording, Signal
 from lsl_emg.model.stream_xml import parse_stream_xml
 from lsl_emg.streams.derived import DerivedOutlets
 from lsl_emg.streams.inlet import Inlet
+from lsl_emg.workflows.epochs import Epochs
 from lsl_emg.workflows.in_python import Results
 from lsl_emg_apps.cli import COMMANDS, build_parser
 from lsl_emg_apps.experiment.plan import RunSettings
@@ -19,18 +21,17 @@ from tests.support.lsl import TIMEOUT_S, confine, plain_inlet, unique_name
 from tests.support.programs.commands import Running
 from tests.support.signals.squeezes import analyse, describe, squeezes
 
-RETURNED = (Findings, TrendPoint, Recording, Signal, Results, Inlet)
+RETURNED = (Findings, TrendPoint, Recording, Signal, Results, Epochs, Inlet)
 PRIVATE = {
     "Analyzer": (
         "add_mechanics",
-        "envelope_rate_hz",
-        "envelope_unit",
+        "mains_hz",
         "interrupt",
-        "events",
+        "results",
         "unmatched_patterns",
     ),
     "Inlet": ("found", "others_uids", "has_sender_ended"),
-    "Findings": ("conditioned", "extend", "force"),
+    "Findings": ("blocks", "rows", "extend", "force"),
     "Burst": ("__init__",),
     "SampleClock": ("lateness_s",),
     "SignalInfo": ("is_text", "is_emg"),
@@ -53,14 +54,7 @@ def stream_layouts():
     """The streams of an ergometer named S and of its analyzer, as another program sees them."""
     name = unique_name()
     analyzer = lsl_emg.Analyzer(describe(labels=["a"]))
-    derived = DerivedOutlets(
-        name,
-        analyzer.info,
-        settings={},
-        parameter_names=analyzer.parameter_names,
-        envelope_rate_hz=analyzer.envelope_rate_hz,
-        envelope_unit=analyzer.envelope_unit,
-    )
+    derived = DerivedOutlets(name, name, analyzer.layout, {})
     with closing(derived), Running("ergometer", "--simulate", "--name", name):
         xml = {each: plain_inlet(name + each).info(TIMEOUT_S).as_xml() for each in SUFFIXES}
     return [dataclasses.replace(parse_stream_xml(xml[each]), name=f"S{each}") for each in SUFFIXES]

@@ -11,7 +11,8 @@ from pathlib import Path
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.workflows.cores import n_cores
 from lsl_emg_apps.analyzer.folders import plan_folders
-from lsl_emg_apps.analyzer.workers import Job, News, Worker, taking
+from lsl_emg_apps.analyzer.jobs import Job, News
+from lsl_emg_apps.analyzer.workers import Worker, taking
 from lsl_emg_apps.console import ProgressBar, StatusLine, complain, say, show_result, warn
 from lsl_emg_apps.flags.analysis import read_options
 
@@ -24,7 +25,6 @@ def analyze_paths(args: argparse.Namespace) -> int:
     jobs = _plan_jobs(args, out)
     n_bytes = sum(job.n_bytes for job in jobs)
     n_at_once = min(n_cores(args.jobs), len(jobs), 1 + n_bytes // _BYTES_WORTH_A_WORKER)
-    args = argparse.Namespace(**vars(args) | {"jobs": n_cores(args.jobs) // n_at_once})  # a file
     # A large file that came last would leave the other cores idle.
     is_large = {job: n_at_once > 1 and job.n_bytes > n_bytes / (8 * n_at_once) for job in jobs}
     queue = deque(sorted(jobs, key=lambda job: -job.n_bytes * is_large[job]))

@@ -7,15 +7,14 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.files.reading import read_file
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
 from lsl_emg.workflows.options import Options
 from lsl_emg.workflows.results_folder import ResultsFolder
 from lsl_emg_apps.analyzer.folders import unused
+from lsl_emg_apps.analyzer.jobs import Job, News, Tell
 from lsl_emg_apps.analyzer.terminal_lines import describe_summary
-from lsl_emg_apps.analyzer.workers import Job, News, Tell
 from lsl_emg_apps.failures import explain
 
 
@@ -36,13 +35,8 @@ def analyze_job(job: Job, args: argparse.Namespace, options: Options, tell: Tell
 
         for number, (plan, folder, title) in enumerate(_places(plans, job)):
             with _going_on(job.file, tell):
-                analyzer = plan.analyzer()
-                with closing(
-                    ResultsFolder(folder, analyzer, with_report=not args.no_report)
-                ) as output:
-                    on_progress = functools.partial(show_progress, number)
-                    summary = _run(plan, analyzer, output, on_progress, tell)
-                    output.finish(summary)
+                on_progress = functools.partial(show_progress, number)
+                summary = _run(plan, folder, not args.no_report, on_progress, tell)
                 tell(News(result=describe_summary(title, summary, folder), folder=folder))
 
 
@@ -74,16 +68,20 @@ def _places(plans: list[FileAnalysis], job: Job) -> Iterator[tuple[FileAnalysis,
 
 def _run(
     plan: FileAnalysis,
-    analyzer: Analyzer,
-    output: ResultsFolder,
+    folder: Path,
+    with_report: bool,
     on_progress: Callable[[float], None],
     tell: Tell,
 ) -> dict[str, Any]:
-    """Return the summary. Given bursts take a second pass, in which their edits are counted."""
-    n_in_all = plan.signal.n_samples * (1 if plan.given is None else 2)
-    for n_samples, findings in plan.run_counting(analyzer):
-        output.add(findings)
-        for warning in findings.warnings:
-            tell(News(warning=_about(plan.path, warning)))
-        on_progress(min(n_samples / n_in_all, 1.0))
-    return plan.summary(analyzer, lambda n: on_progress(min(0.5 + n / n_in_all, 1.0)))
+    """Return the summary. Given bursts take a pass of detection first, to find the edits."""
+    n_first = 0 if plan.given is None else plan.signal.n_samples
+    n_in_all = n_first + plan.signal.n_samples
+    analyzer = plan.analyzer(lambda n_samples: on_progress(min(n_samples / n_in_all, 0.5)))
+    with closing(ResultsFolder(folder, analyzer, with_report=with_report)) as output:
+        for n_samples, findings in plan.run_counting(analyzer):
+            output.add(findings)
+            for warning in findings.warnings:
+                tell(News(warning=_about(plan.path, warning)))
+            on_progress(min((n_first + n_samples) / n_in_all, 1.0))
+        output.finish(summary := plan.summary(analyzer))
+    return summary

@@ -13,12 +13,12 @@ from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.markers import MarkerDecoder, has_markers
-from lsl_emg.model.signals import Chunk, Marker, SignalInfo
+from lsl_emg.model.signals import Chunk, Marker
 from lsl_emg.streams.derived import DerivedOutlets
+from lsl_emg.streams.excerpt import Excerpt
 from lsl_emg.streams.inlet import Inlet
 from lsl_emg.workflows.options import Options
 from lsl_emg.workflows.results_folder import ResultsFolder
-from lsl_emg_apps.analyzer.excerpt import Excerpt
 from lsl_emg_apps.analyzer.terminal_lines import describe_burst, describe_summary
 from lsl_emg_apps.console import complain, say, show_result, warn
 from lsl_emg_apps.failures import explain
@@ -56,7 +56,11 @@ class Session(threading.Thread):
         self._choice = excerpt.choose()
         info = self._choice.info
         self._analyzer = Analyzer(
-            info, options.settings, mvc=options.mvc, reference=options.reference
+            info,
+            options.settings,
+            mvc=options.mvc,
+            reference=options.reference,
+            measures=options.measures,
         )
         self._triggers = MarkerDecoder(inlet.info) if has_markers(inlet.info) else None
         self._markers: deque[Marker] = deque(maxlen=_MOST_UNFED_MARKERS)
@@ -64,7 +68,9 @@ class Session(threading.Thread):
         self._n_samples = 0
         self._output: ResultsFolder | None = None
         with ExitStack() as stack:
-            self._outlets = stack.enter_context(closing(self._open_outlets(info)))
+            settings = dataclasses.asdict(options.settings)
+            outlets = DerivedOutlets(name, info.name, self._analyzer.layout, settings)
+            self._outlets = stack.enter_context(closing(outlets))
             if folder is not None:
                 self._output = ResultsFolder(folder, self._analyzer, with_report=not args.no_report)
             stack.pop_all()
@@ -83,16 +89,6 @@ class Session(threading.Thread):
                 step()
             except Exception as error:  # it must reach the user, and the other streams go on
                 self._fail(error, "")
-
-    def _open_outlets(self, info: SignalInfo) -> DerivedOutlets:
-        return DerivedOutlets(
-            self.name,
-            info,
-            settings=dataclasses.asdict(self._analyzer.settings),
-            parameter_names=self._analyzer.parameter_names,
-            envelope_rate_hz=self._analyzer.envelope_rate_hz,
-            envelope_unit=self._analyzer.envelope_unit,
-        )
 
     def _follow(self) -> None:
         if self._choice.note:

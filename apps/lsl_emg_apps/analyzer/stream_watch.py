@@ -10,17 +10,18 @@ from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.files.results_writer import BURSTS_FILE
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.signals import MECHANICS_SUFFIX
-from lsl_emg.reports.result_sentences import count_of
+from lsl_emg.model.wording import count_of
 from lsl_emg.streams.discovery import Discovery, FoundStream
+from lsl_emg.streams.excerpt import Excerpt
 from lsl_emg.streams.inlet import Inlet
 from lsl_emg.streams.raw_inlet import still_answers
 from lsl_emg.workflows.options import Options
-from lsl_emg_apps.analyzer.excerpt import Excerpt
 from lsl_emg_apps.analyzer.folders import unused
 from lsl_emg_apps.analyzer.marker_streams import MarkerStreams, looks_like_markers
 from lsl_emg_apps.analyzer.stream_analysis import Session
 from lsl_emg_apps.console import StatusLine, complain, say, warn
 from lsl_emg_apps.failures import explain
+from lsl_emg_apps.flags.common import described
 from lsl_emg_apps.process.stopping import Stop
 
 _RETRY_S = 5.0
@@ -83,7 +84,7 @@ class _Watch:
         self._name_those_passed_over()
         for starting in list(self._starting):
             starting.excerpt.add(starting.inlet.pull(0.0))
-            if starting.excerpt.is_full or starting.excerpt.is_overdue:
+            if starting.excerpt.is_ready:
                 self._starting.remove(starting)
                 self._start(starting)
         self._hand_out_markers()
@@ -200,7 +201,8 @@ class _Watch:
         mechanics = self._connect_mechanics(found.name)  # first, so that they cover all the EMG
         if (inlet := self._connect(found)) is not None:
             self._met_names.add(found.name)
-            self._starting.append(_Starting(inlet, Excerpt(inlet.info, self._args), mechanics))
+            excerpt = Excerpt(inlet.info, **described(self._args))
+            self._starting.append(_Starting(inlet, excerpt, mechanics))
 
     def _start(self, starting: _Starting) -> None:
         inlet, found = starting.inlet, starting.inlet.found

@@ -1,17 +1,19 @@
 """An analysis's findings in words, for the terminal."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from lsl_emg.model.findings import Burst
-from lsl_emg.reports.result_sentences import count_of, describe_findings
+from lsl_emg.model.summary import Summary
+from lsl_emg.model.wording import count_of
+from lsl_emg.reports.result_sentences import describe_findings
 
 
 def describe_summary(title: str, summary: dict[str, Any], folder: Path | None) -> str:
     n_bursts = sum(channel["n_bursts"] for channel in summary["channels"])
     where = f" Results are in {folder}" if folder else ""
     headline = f"{title}: {count_of(n_bursts, 'burst')}.{where}"
-    return "\n  ".join([headline, *describe_findings(summary)])
+    return "\n  ".join([headline, *describe_findings(cast(Summary, summary))])
 
 
 def describe_burst(burst: Burst) -> str:

@@ -15,36 +15,11 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO
+
+from lsl_emg_apps.analyzer.jobs import Job, News
 
 _PROGRESS_INTERVAL_S = 0.1
-
-
-@dataclass(frozen=True)
-class Job:
-    file: Path
-    folder: Path
-    title: str
-    n_bytes: int
-
-
-@dataclass(frozen=True, kw_only=True)
-class News:
-    """One thing that a job has to tell. `folder` is where a `result` was written."""
-
-    share: float | None = None
-    note: str = ""
-    warning: str = ""
-    error: str = ""
-    exit_code: int = 0
-    result: str = ""
-    folder: Path | None = None
-    is_last: bool = False
-
-
-Tell: TypeAlias = Callable[[News], None]
 
 
 def taking(queue: deque[Job]) -> Iterator[Job]:

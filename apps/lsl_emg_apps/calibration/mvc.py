@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from lsl_emg.errors import InputError
-from lsl_emg_apps.flags.analysis import add_settings_flags, analysis_settings
+from lsl_emg_apps.flags.analysis import add_settings_flags, read_choices
 from lsl_emg_apps.flags.common import add_local_flag, add_signal_flags, positive_number
 from lsl_emg_apps.process.awake import keep_awake
 from lsl_emg_apps.process.stopping import stop_on_signals
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     for name, (least_s, most_s) in _RANGES_S.items():
         if not least_s <= (value_s := getattr(args, name)) <= most_s:
             raise InputError(f"--{name} is {value_s:g}. Give {least_s:g} to {most_s:g} seconds.")
-    settings = analysis_settings(args)
+    settings = read_choices(args).settings
     if args.out.exists():
         raise InputError(f"{args.out} is there already. Choose another name with --out.")
     # Fail now, not when the subject has given their all.

@@ -12,13 +12,14 @@ from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.mvc.measure import MvcMeter
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.model.channels.selection import choose_channels, excerpt_s
 from lsl_emg.model.channels.units import has_arbitrary_units
-from lsl_emg.model.signals import Chunk, Floats, Gap, join_chunks
+from lsl_emg.model.signals import Chunk, Floats, Gap
 from lsl_emg.streams.discovery import Discovery, FoundStream
+from lsl_emg.streams.excerpt import Excerpt
 from lsl_emg.streams.inlet import Inlet
 from lsl_emg.workflows.mvc_loading import runs_in_microvolts
 from lsl_emg_apps.console import StatusLine, say, show_result, warn
+from lsl_emg_apps.flags.common import described
 from lsl_emg_apps.process.stopping import Stop
 
 N_EFFORTS = 3
@@ -30,7 +31,6 @@ _FILTER_DELAY_S = 1.0
 _DISCOVERY_S = 1.5
 _STREAM_PATIENCE_S = 60.0
 _SILENCE_S = 20.0
-_MAX_EXCERPT_CHUNKS = 5000
 _LEAST_OVER_REST = 3.0
 _LEAST_SECOND_BEST = 0.8
 
@@ -39,9 +39,10 @@ def calibrate(args: argparse.Namespace, settings: Settings, stop: Stop) -> int:
     """Return the exit status. The efforts that were finished are saved, whatever ends the rest."""
     with Inlet(_find_stream(args.stream, stop)) as inlet:
         chunks = _chunks(inlet, stop)
-        flags = {"rate_hz": args.rate, "channels": args.channels}
-        excerpt = _excerpt(chunks, excerpt_s(inlet.info, **flags))
-        choice = choose_channels(inlet.info, unit=args.unit, excerpt=excerpt, **flags)
+        excerpt = Excerpt(inlet.info, **described(args))
+        while not excerpt.is_full and (chunk := next(chunks, None)):
+            excerpt.add(chunk)
+        choice = excerpt.choose()
         if choice.note:
             warn(choice.note)
         info = choice.info
@@ -137,16 +138,6 @@ def _judge(mvc: Mvc, rest_uv: Floats, efforts_uv: Floats) -> Iterator[str]:
             f"In the MVC of {', '.join(labels[is_uneven])}, the two best efforts differ by over "
             f"{1 - _LEAST_SECOND_BEST:.0%}. Rest, and calibrate again to be sure of the maximum."
         )
-
-
-def _excerpt(chunks: Iterator[Chunk], length_s: float) -> Chunk | None:
-    """The first samples, for a stream whose description does not say which channels are EMG."""
-    first = []
-    for chunk in chunks if length_s else ():
-        first.append(chunk)
-        if chunk.times_s[-1] - first[0].times_s[0] >= length_s or len(first) > _MAX_EXCERPT_CHUNKS:
-            break
-    return join_chunks(first) if first else None
 
 
 def _chunks(inlet: Inlet, stop: Stop) -> Iterator[Chunk]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from lsl_emg.analysis.settings import load_settings
 from lsl_emg.errors import InputError
 from lsl_emg_apps.console import warn
-from lsl_emg_apps.flags.analysis import add_analysis_flags, add_part_flags
+from lsl_emg_apps.flags.analysis import add_analysis_flags, add_part_flags, read_choices
 from lsl_emg_apps.flags.common import add_live_flags, add_signal_flags
 from lsl_emg_apps.flags.window import add_place_flag, add_screenshot_flag
 from lsl_emg_apps.gui.qt import require_windows
@@ -63,11 +63,10 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _view(args: argparse.Namespace, stop: Stop) -> None:
-    from lsl_emg_apps.viewer.state.choices import Choices
     from lsl_emg_apps.viewer.state.opening import open_file
     from lsl_emg_apps.viewer.state.saved_layout import Layout, layout_path, load_layout, save_layout
 
-    choices = Choices.from_flags(args)
+    choices = read_choices(args)
     choices.options()  # what is wrong with a flag is told here, and not in the window
     is_attended = not (args.seconds or args.screenshot)
     opened = args.file and open_file(args.file, choices, "if needed" if is_attended else "never")

@@ -8,7 +8,7 @@ import numpy as np
 
 from lsl_emg.devices.reconnecting import LinkLostError
 from lsl_emg.model.signals import Chunk, Clock, Floats, Gap, Item, Marker, SignalInfo, Source
-from lsl_emg.reports.result_sentences import count_of
+from lsl_emg.model.wording import count_of
 from lsl_emg_apps.failures import explain
 
 _WINDOW_S = 0.2  # whole cycles of both mains frequencies

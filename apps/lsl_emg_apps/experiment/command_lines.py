@@ -75,6 +75,11 @@ def _as_list(value: Any) -> list[Any]:
 def _text(action: argparse.Action, key: str, value: Any, folder: Path) -> str:
     if type(value) not in (str, int, float) or "\0" in str(value):
         raise InputError(f"{key} is {value!r}, but must be a number or text in quotes.")
+    if key == "measure" and ":" in str(value):
+        raise InputError(
+            f"measure is {value!r}, but a file of settings may not name code to run. Name an "
+            "installed measure, or give --measure to `lsl-emg analyze`."
+        )
     if action.type is not Path and key not in ("markers", "mechanics"):
         return str(value)
     try:

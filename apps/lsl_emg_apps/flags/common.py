@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from typing import Any
 
 
 def number_or_nan(text: str) -> float:
@@ -30,6 +31,11 @@ def add_signal_flags(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help="the EMG channels to use, by label or by number from 1; A-B is A minus B",
     )
+
+
+def described(args: argparse.Namespace) -> dict[str, Any]:
+    """What those flags say, as readers take it."""
+    return {"rate_hz": args.rate, "unit": args.unit, "channels": args.channels}
 
 
 def add_live_flags(parser: argparse.ArgumentParser) -> None:

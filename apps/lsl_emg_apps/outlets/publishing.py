@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from lsl_emg.devices.reconnecting import Reconnecting
 from lsl_emg.model.signals import Source
-from lsl_emg.reports.result_sentences import count_of
+from lsl_emg.model.wording import count_of
 from lsl_emg.streams.publisher import Publisher
 from lsl_emg_apps.console import StatusLine, say
 from lsl_emg_apps.process.awake import keep_awake

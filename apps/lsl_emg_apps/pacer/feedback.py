@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from lsl_emg.analysis.mechanics.channels import MechanicsChannels
-from lsl_emg.analysis.mechanics.settings import MechanicsSettings
+from lsl_emg.analysis.measures.force.channels import MechanicsChannels
+from lsl_emg.analysis.measures.force.settings import MechanicsSettings
 from lsl_emg.devices.ergometer.peak import SQUEEZE_KEY, TARGET_KEY
 from lsl_emg.model.signals import DERIVED_FROM, MECHANICS_SUFFIX, Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s

@@ -5,7 +5,7 @@ import json
 import time
 from dataclasses import dataclass
 
-from lsl_emg.reports.result_sentences import count_of
+from lsl_emg.model.wording import count_of
 from lsl_emg_apps.console import StatusLine, say, show_result
 
 _JSON_INTERVAL_S = 0.5

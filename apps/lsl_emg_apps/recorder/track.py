@@ -8,7 +8,7 @@ from collections import deque
 
 import numpy as np
 
-from lsl_emg.analysis.timeline.gaps import is_leap
+from lsl_emg.analysis.timeline.timestamps import is_leap
 from lsl_emg.files.xdf.writer import XdfWriter
 from lsl_emg.model.signals import Chunk, join_chunks
 from lsl_emg.model.stamps import spell_duration

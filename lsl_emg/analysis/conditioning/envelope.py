@@ -1,55 +1,126 @@
-"""The amplitude of EMG over time."""
+"""The amplitude of EMG over time: its moving root mean square."""
 
 import numpy as np
 
-from lsl_emg.analysis.conditioning.filters import band_pass, mean_squares, moving_sums
-from lsl_emg.analysis.settings import Band
-from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.analysis.conditioning.filters import (
+    FRAME_S,
+    LeakyMean,
+    band_pass,
+    mean_squares,
+    moving_sums,
+)
+from lsl_emg.analysis.front_end_settings import ConditioningSettings
+from lsl_emg.analysis.presets.uhd import BAND_HZ as UHD_BAND_HZ
+from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Chunk, Floats
 
-_STEP_S = 0.02
-_WINDOW_STEPS = 5
+_WINDOW_FRAMES = 5
 _EDGE_TIMES_WINDOW = 0.443  # a moving mean over T passes half the power at this over T
+_LAG_FRAMES = 45  # by then, the conditioned signal has come
+_MATCHED_OVER_S = 2.0
+_MOST_GAIN = 1.5  # a larger difference is an offset or an artefact, and no comb's doing
 
 
 class Envelope:
-    """The moving RMS, about 50 times a second, stamped with the middle of its window.
+    """About 50 values a second, each stamped with the middle of its window.
 
-    The window is 0.1 s long, or as long as makes it a low-pass at `low_pass_hz`.
+    The window is 0.1 s long, or as near as frames allow to a low-pass at `low_pass_hz`.
+    """
+
+    def __init__(self, rate_hz: float, n_channels: int, low_pass_hz: float | None = None) -> None:
+        self._n_channels, self._frame = n_channels, max(1, round(FRAME_S * rate_hz))
+        self.rate_hz = rate_hz / self._frame
+        self._n_frames = _WINDOW_FRAMES
+        if low_pass_hz is not None:
+            self._n_frames = max(round(_EDGE_TIMES_WINDOW / low_pass_hz * self.rate_hz), 1)
+        self.restart()
+
+    def restart(self) -> None:
+        """What is fed next comes after a gap."""
+        self._samples, self._times = SampleBuffer(self._n_channels, np.float32), SampleBuffer(1)
+        self._powers, self._middles = SampleBuffer(self._n_channels), SampleBuffer(1)
+
+    def feed(self, samples_uv: Floats, times_s: Floats) -> Chunk:
+        frame, n_frames = self._frame, self._n_frames
+        framed_uv = self._samples.regroup(np.ascontiguousarray(samples_uv.T, np.float32), frame)
+        framed_s = self._times.regroup(times_s[None], frame)
+        if framed_s.size == 0:
+            return Chunk(samples_uv[:0], times_s[:0])
+        self._powers.append(mean_squares(framed_uv, frame))
+        # A window of an even number of frames has its middle between two of them.
+        self._middles.append(framed_s[:, n_frames % 2 * (frame // 2) :: frame])
+        start, stop = self._powers.start, self._powers.stop
+        sums = moving_sums(self._powers.view(start, stop), n_frames)
+        n_windows = sums.shape[1]
+        middles_s = self._middles.view(start, stop)[0, n_frames // 2 :][:n_windows]
+        self._powers.take(n_windows)
+        self._middles.take(n_windows)
+        return Chunk(np.sqrt(sums / n_frames).T, middles_s)
+
+    def describe(self) -> str:
+        window_s = self._n_frames / self.rate_hz
+        return (
+            f"The envelope is the root mean square over a centred window of {window_s:.3g} s, "
+            f"which is a low-pass at {_EDGE_TIMES_WINDOW / window_s:.2g} Hz."
+        )
+
+
+class PromptEnvelope:
+    """The envelope of the conditioned signal, before that signal is there.
+
+    It is fed the prompt signal, which has every `stride`-th sample. Without hum the two are the
+    same. A comb changes the amplitude by up to a fifth, so the level is matched to the conditioned
+    signal's over the last seconds in which both are known.
     """
 
     def __init__(
         self,
+        settings: ConditioningSettings,
         rate_hz: float,
+        stride: int,
         n_channels: int,
-        *,
-        band_hz: Band | None = None,
-        low_pass_hz: float | None = None,
+        low_pass_hz: float | None,
     ) -> None:
-        self._step = max(1, round(_STEP_S * rate_hz))
-        self.rate_hz = rate_hz / self._step
-        self._n_steps = _WINDOW_STEPS
-        if low_pass_hz is not None:
-            self._n_steps = max(round(_EDGE_TIMES_WINDOW / low_pass_hz * self.rate_hz), 1)
-        self._filter = None if band_hz is None else band_pass(rate_hz, n_channels, band_hz)
-        self._samples, self._times = SampleBuffer(n_channels, np.float32), SampleBuffer(1)
-        self._powers, self._middles = SampleBuffer(n_channels), SampleBuffer(1)
+        self._exact, self._prompt = (
+            Envelope(rate_hz / stride, n_channels, low_pass_hz) for _ in range(2)
+        )
+        self.rate_hz, self.describe = self._exact.rate_hz, self._exact.describe
+        is_uhd = settings.filter and settings.preset == "uhd"
+        bands_hz = filter(None, (UHD_BAND_HZ if is_uhd else None, settings.band_hz))
+        self._filters = [band_pass(rate_hz / stride, n_channels, each) for each in bands_hz]
+        self._stride = stride
+        self._means = LeakyMean((2, n_channels), _MATCHED_OVER_S / FRAME_S)
+        self._gain = np.ones((n_channels, 1))
+        self.restart()
 
-    def feed(self, conditioned_uv: Floats, times_s: Floats) -> Chunk:
-        samples_uv = conditioned_uv.T
-        if self._filter is not None:
-            samples_uv = self._filter.feed(samples_uv)
-        samples_uv = self._samples.regroup(np.ascontiguousarray(samples_uv, np.float32), self._step)
-        stepped_s = self._times.regroup(times_s[None], self._step)
-        if stepped_s.size == 0:
-            return Chunk(conditioned_uv[:0], times_s[:0])
-        self._powers.append(mean_squares(samples_uv, self._step))
-        # A window of an even number of steps has its middle between two of them.
-        self._middles.append(stepped_s[:, self._n_steps % 2 * (self._step // 2) :: self._step])
-        start, stop = self._powers.start, self._powers.stop
-        sums = moving_sums(self._powers.view(start, stop), self._n_steps)
-        n_windows = sums.shape[1]
-        middles_s = self._middles.view(start, stop)[0, self._n_steps // 2 :][:n_windows]
-        self._powers.take(n_windows)
-        self._middles.take(n_windows)
-        return Chunk(np.sqrt(sums / self._n_steps).T, middles_s)
+    def restart(self) -> None:
+        self._exact.restart()
+        self._prompt.restart()
+        for each in self._filters:
+            each.restart()
+        self._n_conditioned, n_channels = 0, len(self._gain)
+        self._exact_uv, self._prompt_uv, self._gains = (SampleBuffer(n_channels) for _ in range(3))
+        self._gains.append(np.repeat(self._gain, _LAG_FRAMES, axis=1))
+
+    def add_conditioned(self, samples_uv: Floats) -> None:
+        picked_uv = samples_uv[-self._n_conditioned % self._stride :: self._stride]
+        self._n_conditioned += len(samples_uv)
+        self._exact_uv.append(self._exact.feed(picked_uv, np.zeros(len(picked_uv))).samples.T)
+
+    def feed(self, samples_uv: Floats, times_s: Floats) -> Chunk:
+        for each in self._filters:
+            samples_uv = each.feed(samples_uv.T).T
+        if not len(chunk := self._prompt.feed(samples_uv, times_s)):
+            return chunk
+        self._prompt_uv.append(chunk.samples.T)
+        if len(chunk) > len(self._gains):
+            self._gains.append(self._ratios(min(len(self._exact_uv), len(self._prompt_uv))))
+        gains = self._gains.take(len(chunk))
+        self._gain = gains[:, -1:]
+        return Chunk(chunk.samples * gains.T, chunk.times_s)
+
+    def _ratios(self, n_frames: int) -> Floats:
+        both_uv = np.array([self._exact_uv.take(n_frames), self._prompt_uv.take(n_frames)])
+        exact, prompt = self._means.feed(np.where(np.isnan(both_uv.sum(axis=0)), 0, both_uv))
+        is_alike = (exact < _MOST_GAIN * prompt) & (prompt < _MOST_GAIN * exact)
+        return np.divide(exact, prompt, out=np.ones_like(exact), where=is_alike)

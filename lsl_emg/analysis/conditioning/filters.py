@@ -8,6 +8,7 @@ from scipy.signal import butter, lfilter, sosfilt
 
 from lsl_emg.model.signals import Floats
 
+FRAME_S = 0.02  # hum, envelope and detection all go by frames of this length
 TINY_POWER = 1e-37  # stands for none, and fits a float32
 
 # On a flat channel the state would decay to subnormal numbers, which are very slow.
@@ -38,19 +39,30 @@ class OffsetFreeFilter:
     def feed(self, samples: Floats) -> Floats:
         if samples.shape[1] == 0:
             return samples
+        return self.feed_steps(self.steps(samples))
+
+    def steps(self, samples: Floats) -> Floats:
+        """The first half of `feed`: each sample less the last known one."""
         steps = np.empty(samples.shape)
         np.subtract(samples[:, 1:], samples[:, :-1], out=steps[:, 1:])
-        if has_gaps := np.isnan(steps[:, 1:].min(initial=0) + samples[:, 0].sum()):
+        if np.isnan(steps[:, 1:].min(initial=0) + samples[:, 0].sum()):
             self._bridge(samples, steps)
         else:
             is_bridged = (self._n_missing <= self._n_bridged) & ~np.isnan(self._last)
             steps[:, 0] = np.where(is_bridged, samples[:, 0] - self._last, 0.0)
             self._last, self._n_missing = samples[:, -1].astype(np.float64), 0 * self._n_missing
+        return steps
+
+    def feed_steps(self, steps: Floats) -> Floats:
+        """The second half of `feed`. It changes `steps`."""
+        is_missing = np.isnan(steps) if np.isnan(steps.min()) else None
+        if is_missing is not None:
+            steps[is_missing] = 0.0
         steps[:, -self._n_fed % _KEEP_NORMAL_EVERY :: _KEEP_NORMAL_EVERY] += _KEEP_NORMAL
-        self._n_fed += samples.shape[1]
+        self._n_fed += steps.shape[1]
         filtered, self._state = sosfilt(self._sections, steps, zi=self._state)
-        if has_gaps:
-            filtered[np.isnan(samples)] = np.nan
+        if is_missing is not None:
+            filtered[is_missing] = np.nan
         return filtered
 
     def _bridge(self, samples: Floats, steps: Floats) -> None:
@@ -61,6 +73,7 @@ class OffsetFreeFilter:
         held = np.take_along_axis(known, latest, axis=1)
         np.subtract(samples, held[:, :-1], out=steps)
         steps[np.isnan(steps) | (n_missing[:, :-1] > self._n_bridged)] = 0.0
+        steps[np.isnan(samples)] = np.nan
         self._last, self._n_missing = held[:, -1], n_missing[:, -1]
 
     def restart(self) -> None:
@@ -69,33 +82,46 @@ class OffsetFreeFilter:
 
 
 def band_pass(rate_hz: float, n_channels: int, band_hz: tuple[float, float]) -> OffsetFreeFilter:
-    """A Butterworth high-pass and low-pass, each of order 4. Half the rate needs no low-pass."""
-    low_hz, high_hz = band_hz
-    low_pass = [butter(4, high_hz, fs=rate_hz, output="sos")] if high_hz < 0.495 * rate_hz else []
-    return OffsetFreeFilter(rate_hz, n_channels, min(low_hz, 0.45 * rate_hz), 4, *low_pass)
+    """A Butterworth high-pass and low-pass, each of order 4."""
+    low_hz, high_hz = usable_band_hz(rate_hz, band_hz)
+    low_pass = [] if high_hz is None else [butter(4, high_hz, fs=rate_hz, output="sos")]
+    return OffsetFreeFilter(rate_hz, n_channels, low_hz, 4, *low_pass)
+
+
+def usable_band_hz(rate_hz: float, band_hz: tuple[float, float]) -> tuple[float, float | None]:
+    """The edges that a filter at this rate can have. Half the rate needs no low-pass."""
+    return min(band_hz[0], 0.45 * rate_hz), band_hz[1] if band_hz[1] < 0.495 * rate_hz else None
+
+
+def leaky_sums(values: NDArray[Any], kept: float, last: NDArray[Any]) -> NDArray[Any]:
+    """y[k] = values[k] + kept · y[k - 1] along the last axis, going on from the sums `last`.
+
+    >>> leaky_sums(np.array([1.0, 1.0]), 0.5, np.array([4.0]))
+    array([3. , 2.5])
+    """
+    factor = values.real.dtype.type(kept)
+    if last.size < _MANY_ROWS and values.shape[-1] > 1:
+        terms = np.array([[1, 0], [1, -factor]], values.dtype)
+        return lfilter(*terms, values, zi=last * factor)[0]
+    sums = values.copy()
+    for step in range(values.shape[-1]):
+        sums[..., step : step + 1] += last * factor
+        last = sums[..., step : step + 1]
+    return sums
 
 
 class LeakyMean:
     """An exponential mean along the last axis, over about `n_steps`, that starts at 0."""
 
     def __init__(
-        self,
-        shape: tuple[int, ...],
-        n_steps: float,
-        dtype: DTypeLike = np.float64,
+        self, shape: tuple[int, ...], n_steps: float, dtype: DTypeLike = np.float64
     ) -> None:
-        self._terms = np.array([1 / n_steps], dtype), np.array([1, 1 / n_steps - 1], dtype)
-        self._state = np.zeros((*shape, 1), dtype)
+        self._gain, self._last = 1 / n_steps, np.zeros((*shape, 1), dtype)
 
     def feed(self, values: Floats) -> Floats:
-        if self._state.size < _MANY_ROWS:
-            means, self._state = lfilter(*self._terms, values, zi=self._state)
-            return means
-        (gain,), (_, leak) = self._terms
-        means = np.multiply(values, gain, dtype=self._state.dtype)
-        for step in range(values.shape[-1]):
-            means[..., step : step + 1] += self._state
-            self._state = means[..., step : step + 1] * -leak
+        scaled = np.multiply(values, self._gain, dtype=self._last.dtype)
+        means = leaky_sums(scaled, 1 - self._gain, self._last)
+        self._last = means[..., -1:].copy() if means.shape[-1] else self._last
         return means
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_emg.analysis.conditioning.filters import TINY_POWER, decibels, moving_sums
-from lsl_emg.analysis.settings import Mains
+from lsl_emg.analysis.front_end_settings import Mains
 from lsl_emg.model.signals import Bools, Floats
 
 Phasors: TypeAlias = NDArray[np.complexfloating[Any, Any]]

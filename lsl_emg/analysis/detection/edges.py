@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_emg.analysis.conditioning.filters import in_groups, moving_sums
-from lsl_emg.analysis.detection.evidence.levels import Frames
-from lsl_emg.analysis.detection.front_end.bands import STEP_FRAMES
-from lsl_emg.analysis.detection.segmenting.segmenter import Change, Decision
-from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.analysis.conditioning.prompt import STEP_FRAMES
+from lsl_emg.analysis.detection.levels import Frames
+from lsl_emg.analysis.detection.segmenter import Change, Decision
+from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Floats
 
 Integers = NDArray[np.intp]

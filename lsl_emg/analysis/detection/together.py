@@ -8,9 +8,9 @@ single channel can outweigh the others.
 import numpy as np
 
 from lsl_emg.analysis.conditioning.filters import LeakyMean, in_groups
-from lsl_emg.analysis.detection.evidence.levels import Frames
-from lsl_emg.analysis.detection.front_end.bands import STEP_FRAMES, STEP_S
-from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.analysis.conditioning.prompt import STEP_FRAMES, STEP_S
+from lsl_emg.analysis.detection.levels import Frames
+from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Floats
 
 _FIRST_STEPS = 10

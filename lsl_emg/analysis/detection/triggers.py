@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_emg.analysis.conditioning.filters import moving_sums
-from lsl_emg.analysis.detection.front_end.bands import STEP_FRAMES
-from lsl_emg.analysis.timeline.sample_buffer import SampleBuffer
+from lsl_emg.analysis.conditioning.prompt import STEP_FRAMES
+from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Floats
 
 _WINDOW_S = 0.012

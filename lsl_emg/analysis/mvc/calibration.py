@@ -13,6 +13,7 @@ from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.settings_file import build_settings
 from lsl_emg.model.signals import Floats
+from lsl_emg.model.wording import to_be_added
 
 MVC_FORMAT_VERSION = 1
 
@@ -62,28 +63,36 @@ class Mvc:
     def rms_for(self, labels: Sequence[str]) -> Floats:
         return np.array([channel.rms_uv for channel in self.channels_for(labels)])
 
-    def doubts(
+    def warnings_for(
         self, labels: Sequence[str], settings: Settings, *, arbitrary_units: bool
     ) -> list[str]:
         """Warnings for one who applies this calibration to such a signal."""
-        doubts = list(self.warnings)
+        warnings = list(self.warnings)
         if self._goes_by_order(labels):
             own = _listed([channel.label for channel in self.channels])
-            doubts.append(
+            warnings.append(
                 f"The MVC's channels ({own}) are taken to be {_listed(labels)}, in order."
             )
         if arbitrary_units != self.arbitrary_units:
-            doubts.append(
+            warnings.append(
                 "Only one of the MVC and the signal has a known unit, so % MVC may be far off. "
                 "Give --unit, to `calibrate mvc` too."
             )
         if conditioning_of(settings) != self.conditioning:
-            doubts.append(
+            warnings.append(
                 f"The MVC was filtered as {self.conditioning!r} and this signal is filtered as "
                 f"{conditioning_of(settings)!r}, so % MVC may be off. Calibrate with the same "
                 "--preset, --band and --no-filter."
             )
-        return doubts
+        return warnings
+
+    def describe(self) -> list[str]:
+        return [
+            "Amplitudes are also given in percent of a maximal voluntary contraction (MVC): each "
+            "channel's RMS, average rectified value and peak in the second with the highest RMS, "
+            "leaving out brief artefacts.",
+            to_be_added("the posture, the joint angle and the subject's practice for the MVC"),
+        ]
 
     def to_json(self) -> str:
         table = dataclasses.asdict(self)

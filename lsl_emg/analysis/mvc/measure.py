@@ -7,13 +7,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lsl_emg.analysis.conditioning.conditioners import (
-    BandPass,
-    DefaultConditioner,
+from lsl_emg.analysis.conditioning.conditioner import (
+    Conditioner,
     infinite_as_missing,
 )
 from lsl_emg.analysis.mvc.calibration import ChannelMaximum, Mvc, conditioning_of
-from lsl_emg.analysis.presets import preset_conditioner
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Bools, Floats, Gap
@@ -53,7 +51,7 @@ class MvcMeter:
         self._block_samples = max(1, round(_BLOCK_S * rate_hz))
         self._n_samples = 0
         raw = dataclasses.replace(settings, filter=False, band_hz=None)
-        uhd = dataclasses.replace(settings, preset="uhd", band_hz=None)
+        uhd = dataclasses.replace(settings, preset="uhd")
         self._raw, self._conditioned, self._uhd = (
             _Blocks(each, rate_hz, len(labels), self._block_samples)
             for each in (raw, settings, uhd)
@@ -130,11 +128,8 @@ class _Blocks:
     """Conditions samples, and sums them up block by block."""
 
     def __init__(self, settings: Settings, rate_hz: float, n_channels: int, size: int) -> None:
-        self._conditioner = settings.filter and (
-            preset_conditioner(settings, rate_hz, n_channels)
-            or DefaultConditioner(rate_hz, n_channels, settings.mains)
-        )
-        self._band_pass = settings.band_hz and BandPass(rate_hz, n_channels, settings.band_hz)
+        is_raw = not (settings.filter or settings.band_hz)
+        self._conditioner = None if is_raw else Conditioner(settings, rate_hz, n_channels)
         self._size = size
         self._rest_uv = np.empty((n_channels, 0))
         self._tables = [np.empty((4, n_channels, 0))]
@@ -145,15 +140,12 @@ class _Blocks:
     def flush(self) -> None:
         if self._conditioner:
             self._add(self._conditioner.flush())
-        if self._band_pass:
-            self._band_pass.flush()
 
     def table(self) -> Floats:
         """(measure, channel, block), NaN where a block lacks a sample."""
         return np.concatenate(self._tables, axis=-1)
 
     def _add(self, samples_uv: Floats) -> None:
-        samples_uv = self._band_pass.feed(samples_uv) if self._band_pass else samples_uv
         rows_uv = np.concatenate([self._rest_uv, samples_uv.T], axis=1)
         n_blocks = rows_uv.shape[1] // self._size
         self._rest_uv = rows_uv[:, n_blocks * self._size :].copy()

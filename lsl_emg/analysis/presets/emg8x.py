@@ -42,15 +42,21 @@ def hum_filter_taps(rate_hz: float, mains_hz: float = 50.0) -> Floats:
     return firls(2 * round(_DELAY_S * rate_hz) + 1, edges_hz, gains, fs=rate_hz)
 
 
-def hum_filter(rate_hz: float, n_channels: int, mains_hz: float = 50.0) -> CentredFilter:
-    taps = hum_filter_taps(rate_hz, mains_hz)
-    n_repeated = round(_HUM_REPEATS_S * rate_hz)
+class HumFilter(CentredFilter):
+    def __init__(self, rate_hz: float, n_channels: int, mains_hz: float = 50.0) -> None:
+        taps = hum_filter_taps(rate_hz, mains_hz)
+        n_repeated = round(_HUM_REPEATS_S * rate_hz)
 
-    def continue_hum(run_uv: Floats, n_before: int, n_after: int) -> Floats:
-        # The authors pad with zeros, which makes a burst of the offset and the hum at each end.
-        before_uv = np.resize(run_uv[:n_repeated][::-1], n_before)[::-1]
-        return np.concatenate([before_uv, run_uv, np.resize(run_uv[-n_repeated:], n_after)])
+        def continue_hum(run_uv: Floats, n_before: int, n_after: int) -> Floats:
+            # The authors pad with zeros, which makes a burst of the offset and the hum at each end.
+            before_uv = np.resize(run_uv[:n_repeated][::-1], n_before)[::-1]
+            return np.concatenate([before_uv, run_uv, np.resize(run_uv[-n_repeated:], n_after)])
 
-    return CentredFilter(
-        len(taps), n_channels, lambda row_uv: np.convolve(row_uv, taps, "valid"), continue_hum
-    )
+        super().__init__(
+            len(taps), n_channels, lambda row_uv: np.convolve(row_uv, taps, "valid"), continue_hum
+        )
+        second = " and its second harmonic" * (2 * mains_hz - 5 < rate_hz / 2)
+        self.description = (
+            f"freed of mains hum at {mains_hz:g} Hz{second} (centred least-squares FIR filter, "
+            f"{len(taps)} taps)"
+        )

@@ -9,8 +9,10 @@ from typing import Protocol
 from lsl_emg.model.signals import Bools, Floats
 
 
-class Conditioner(Protocol):
-    """Makes the signal from which parameters are taken."""
+class Stage(Protocol):
+    """One filter on the way to the conditioned signal."""
+
+    description: str  # for the methods paragraph, after "The signal was"
 
     def feed(self, samples_uv: Floats) -> Floats:
         """Return the next conditioned samples. NaN stays where it is, and harms nothing else."""
@@ -27,3 +29,6 @@ class Detector(Protocol):
 
     def flush(self) -> Bools:
         """Decide on all that is held back. What is fed next comes after a gap."""
+
+    def describe(self, scope: str) -> str:
+        """For the methods paragraph. `scope` says whether the channels are taken together."""

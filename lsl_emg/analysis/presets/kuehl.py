@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, rank_filter
 
+from lsl_emg.analysis.front_end_settings import KuehlSettings
 from lsl_emg.analysis.presets.centred_filter import CentredFilter, mirrored, moving_average
-from lsl_emg.analysis.settings import KuehlSettings
 from lsl_emg.model.signals import Bools, Floats
 
 _FILTER_S = 0.05  # 50 samples at the thesis's 1 kHz
@@ -17,6 +17,7 @@ _MEDIAN_STEP_S = 0.01  # the envelope is smooth over ten times this
 
 class KuehlDetector:
     def __init__(self, settings: KuehlSettings, rate_hz: float, n_channels: int) -> None:
+        self._settings = settings
         self._envelope = envelope_filter(rate_hz, n_channels)
         self._channels = [_Channel(settings, rate_hz) for _ in range(n_channels)]
         self._long_enough = _length_filter(round(settings.min_burst_s * rate_hz), n_channels)
@@ -29,6 +30,17 @@ class KuehlDetector:
         for channel in self._channels:
             channel.end_burst()
         return rest
+
+    def describe(self, scope: str) -> str:
+        settings, filter_ms = self._settings, f"{1000 * _FILTER_S:g} ms"
+        return (
+            f"Contractions were detected {scope} after Kuehl (2015): the rectified signal, "
+            f"smoothed by a {filter_ms} median and a {filter_ms} mean, was compared at points "
+            f"{settings.edge_window_s:g} s apart with its median over the last "
+            f"{settings.median_window_s:g} s plus {_BASELINE_FACTOR:g} times its "
+            f"{settings.baseline} over the first {settings.settling_s:g} s, and bursts under "
+            f"{settings.min_burst_s:g} s were dropped."
+        )
 
     def _decide(self, envelope_uv: Floats) -> Bools:
         candidates = np.zeros(envelope_uv.T.shape)

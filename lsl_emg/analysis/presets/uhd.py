@@ -10,7 +10,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Bools, Floats
 
 _ORDER = 7
-_BAND_HZ = (20.0, 600.0)
+BAND_HZ = (20.0, 600.0)
 _HIGHEST_EDGE_OF_RATE = 0.475
 _WINDOW_S = 128 / 1927
 _THRESHOLD_OF_MVC = 0.03
@@ -21,9 +21,13 @@ class UhdBandPass:
     """A causal Butterworth band-pass that an offset does not set ringing, at a start or a gap."""
 
     def __init__(self, rate_hz: float, n_channels: int) -> None:
-        band_hz = (_BAND_HZ[0], min(_BAND_HZ[1], _HIGHEST_EDGE_OF_RATE * rate_hz))
+        band_hz = (BAND_HZ[0], min(BAND_HZ[1], _HIGHEST_EDGE_OF_RATE * rate_hz))
         if band_hz[1] <= band_hz[0]:
             raise InputError(f"At {rate_hz:g} Hz there is no band above 20 Hz. Check --rate.")
+        self.description = (
+            f"band-pass filtered from {band_hz[0]:g} to {band_hz[1]:.0f} Hz (causal Butterworth, "
+            f"order {_ORDER})"
+        )
         zeros, poles, gain = butter(_ORDER, band_hz, "bandpass", fs=rate_hz, output="zpk")
         # One of the zeros at 0 Hz is a first difference. We take it ourselves, but not over gaps.
         self._sections = zpk2sos(np.delete(zeros, np.argmax(zeros.real)), poles, gain)
@@ -52,6 +56,7 @@ class UhdDetector:
     def __init__(self, rate_hz: float, mvc_energies_uv2: Sequence[float]) -> None:
         self._thresholds_uv2 = _THRESHOLD_OF_MVC * np.array(mvc_energies_uv2)
         width = max(1, round(_WINDOW_S * rate_hz))
+        self._window_ms = 1000 * width / rate_hz
         self._average = CentredFilter(width, 1, moving_average(width), mirrored)
 
     def feed(self, conditioned_uv: Floats) -> Bools:
@@ -62,3 +67,10 @@ class UhdDetector:
 
     def flush(self) -> Bools:
         return self._average.flush() > 0
+
+    def describe(self, scope: str) -> str:
+        return (
+            "A contraction lasted while the energy, averaged over all channels and "
+            f"{self._window_ms:.3g} ms, exceeded {100 * _THRESHOLD_OF_MVC:g} % of its mean in a "
+            "maximal voluntary contraction."
+        )

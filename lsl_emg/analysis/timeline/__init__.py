@@ -1,1 +1,1 @@
-"""Samples in time: even timestamps, gaps, and the recent past."""
+"""One time that only rises: even timestamps, gaps, and the jumps of a clock."""

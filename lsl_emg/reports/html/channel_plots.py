@@ -1,13 +1,16 @@
 """The report's plots of one channel over the run."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
-from lsl_emg.analysis.fatigue.estimator.record import WINDOW_S
+from lsl_emg.analysis.measures.trend.set_record import WINDOW_S
+from lsl_emg.model.layout import TREND
 from lsl_emg.model.signals import Floats
+from lsl_emg.model.summary import Summary
+from lsl_emg.model.wording import force_name
 from lsl_emg.reports.html.markup import Html
 from lsl_emg.reports.html.plot_data import PlotData
 from lsl_emg.reports.html.svg import (
@@ -24,7 +27,7 @@ from lsl_emg.reports.html.svg import (
     grid,
     padded_range,
 )
-from lsl_emg.reports.result_sentences import amplitude_unit, force_name
+from lsl_emg.reports.result_sentences import amplitude_unit
 
 _MOST_ONSET_MARKS = 200  # more would merge into a bar
 _MOST_SETS_SHOWN = 100
@@ -33,9 +36,7 @@ _MOST_SETS_SHOWN = 100
 class ChannelPlots:
     """The run's first sample is drawn at `zero_s`."""
 
-    def __init__(
-        self, data: PlotData, channel: int, summary: Mapping[str, Any], zero_s: float
-    ) -> None:
+    def __init__(self, data: PlotData, channel: int, summary: Summary, zero_s: float) -> None:
         self._data, self._channel, self._run, self._zero_s = data, channel, summary, zero_s
         self._summary = summary["channels"][channel]
         self._unit = amplitude_unit(summary)
@@ -45,10 +46,11 @@ class ChannelPlots:
         figures = [self._signal(), self._force()]
         if self._summary["n_bursts"]:
             figures += [
-                self._fitted("Median frequency (Hz)", "mdf_hz"),
-                self._fitted(f"RMS ({self._unit})", "rms_uv", 0.0),
+                self._fitted("mdf_hz", "mdf"),
+                self._fitted("rms_uv", "rms", 0.0),
                 self._index(),
                 self._spectra(),
+                *(self._fitted(each.name) for each in self._data.layout.tables[TREND].added),
                 *self._mechanics(),
                 self._forecast(),
             ]
@@ -57,9 +59,9 @@ class ChannelPlots:
     def _at(self, input_s: Sequence[float]) -> Floats:
         return self._zero_s + self._data.since_start(input_s)
 
-    def _at_steady(self, steady_s: Sequence[float]) -> Floats:
+    def _at_steady(self, steady_s: ArrayLike) -> Floats:
         """The times of sets and fits go on evenly where a clock has jumped."""
-        return self._zero_s + np.array(steady_s) - (self._data.start_s or 0.0)
+        return self._zero_s + np.array(steady_s) - self._data.start_s
 
     def _trend(self, column: str) -> tuple[Floats, Floats]:
         times_s, values = self._data.trend(self._channel, column)
@@ -76,9 +78,9 @@ class ChannelPlots:
         label = "Time (s)" if self._zero_s else "Time from the start (s)"
         plot = Plot(x_range, y_range, label, size, height=height)
         if 1 < len(self._sets) <= _MOST_SETS_SHOWN:
-            starts_s, ends_s = (
-                self._at_steady([row[edge] for row in self._sets]) for edge in ("start_s", "end_s")
-            )
+            starts_s, ends_s = self._at_steady(
+                [(row["start_s"], row["end_s"]) for row in self._sets]
+            ).T
             names = [str(row["set"]) * bool(sets_key) for row in self._sets]
             plot.shade(list(zip(starts_s, ends_s, names, strict=True)), sets_key)
         return plot
@@ -86,7 +88,7 @@ class ChannelPlots:
     def _with_failures(self, plot: Plot, title: str, *, with_keys: bool = False) -> Html:
         warned_s = self._at([alert.time_s for alert in self._data.alerts])
         plot.rules(warned_s, PURPLE, "warning: failure near" * with_keys, dashed=True)
-        failures = (self._run["mechanics"] or {}).get("failures", [])
+        failures = mechanics["failures"] if (mechanics := self._run["mechanics"]) else []
         plot.rules(
             self._at([each["time_s"] for each in failures]), BLACK, "task failure" * with_keys
         )
@@ -116,11 +118,10 @@ class ChannelPlots:
 
     def _force(self) -> Html:
         low, high = self._data.lowest_force.values[:, 0], self._data.highest_force.values[:, 0]
-        if not _has_any(low):
+        if not (_has_any(low) and (mechanics := self._run["mechanics"])):
             return Html()
         if -np.nanmin(low) > np.nanmax(high):  # as in bursts.csv, a pull counts as positive
             low, high = -high, -low
-        mechanics = self._run["mechanics"]
         target = mechanics["target"] or 0.0
         reach = (float(np.nanmin(low)), float(np.nanmax(high)))
         plot = self._over_time(padded_range([high], 0.0, target, *reach), "wide", height=150)
@@ -131,16 +132,18 @@ class ChannelPlots:
         times_s = self._zero_s + self._data.lowest_force.times_s
         plot.band(times_s, low, high, BLACK, opacity=0.35)
         plot.line(times_s, (low + high) / 2, BLACK, width=1.2)
-        return self._with_failures(plot, f"{force_name(mechanics)} ({mechanics['force_unit']})")
+        unit = mechanics["force_unit"]
+        return self._with_failures(plot, f"{force_name(unit)} ({unit})")
 
-    def _fitted(self, title: str, column: str, *included: float) -> Html:
+    def _fitted(self, column: str, slope_name: str = "", *included: float) -> Html:
+        title = self._data.layout.tables[TREND][column].heading(self._unit)
         windows, bursts = self._trend(column), self._bursts(column)
         if not (_has_any(windows[1]) or _has_any(bursts[1])):
             return Html()
         plot = self._over_time(padded_range([windows[1], bursts[1]], *included))
         plot.dots(*windows, BLUE, f"{WINDOW_S:g} s", size=4, opacity=0.25)
         plot.dots(*bursts, BLUE, "burst", size=6 if self._summary["n_bursts"] < 100 else 4)
-        if slope := self._summary["slopes"][column[:3]]:
+        if slope := self._summary["slopes"].get(slope_name):
             ends_s = self._at_steady(
                 [self._summary["slopes_start_s"], self._summary["slopes_end_s"]]
             )
@@ -154,7 +157,7 @@ class ChannelPlots:
             return Html()
         times_s, live = self._trend("fatigue_index")
         course = {name: np.array(v) for name, v in (self._summary["index_course"] or {}).items()}
-        shown = [row[end] or 0.0 for row in rows for end in ("start_index", "end_index")]
+        shown = [x or 0.0 for row in rows for x in (row["start_index"], row["end_index"])]
         shown += [*course.get("low", ()), *course.get("high", ())]
         plot = self._over_time(padded_range([live], -5.0, 20.0, *shown))
         plot.line(times_s, live, GREY, "live", width=1)
@@ -188,10 +191,11 @@ class ChannelPlots:
     def _mechanics(self) -> list[Html]:
         if not (mechanics := self._run["mechanics"]):
             return []
+        unit = mechanics["force_unit"]
         titles = {"work_j": "Work of a repetition (J)", "power_w": "Power of a repetition (W)"}
         if not _has_any(self._bursts("work_j")[1]):
             titles = {
-                "force_mean": f"{force_name(mechanics)} on the plateau ({mechanics['force_unit']})",
+                "force_mean": f"{force_name(unit)} on the plateau ({unit})",
                 "force_cv_percent": "Its coefficient of variation (%)",
             }
         figures = []

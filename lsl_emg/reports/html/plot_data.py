@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lsl_emg.analysis.fatigue.estimator.record import WINDOW_S
-from lsl_emg.model.findings import TREND_COLUMNS, Burst, Conditioned, Findings
+from lsl_emg.analysis.measures.trend.set_record import WINDOW_S
+from lsl_emg.analysis.timeline.steady_clock import SteadyClock
+from lsl_emg.model.findings import Block, Burst, Findings
+from lsl_emg.model.layout import TREND, ResultLayout
 from lsl_emg.model.signals import Floats, Marker
 
-BURST_MEASURES = ("rms_uv", "mdf_hz", "work_j", "power_w", "force_mean", "force_cv_percent")
+_EMG_MEASURES, _WORK_MEASURES = ("rms_uv", "mdf_hz"), ("work_j", "power_w")
+_FORCE_MEASURES = ("force_mean", "force_cv_percent")
 
 _N_SIGNAL_BINS = 1200
-_MOST_KEPT = 1000  # of alerts, and of a clock's jumps
+_MOST_ALERTS = 1000
 
 
 class TimeBins:
@@ -56,21 +59,25 @@ class TimeBins:
 
 
 class PlotData:
-    """Times count from the first sample, which is at `start_s`. A clock's jump is no time.
+    """Times are on the steady `clock`, and count from the first sample.
 
     The trend is kept for all channels, and the rest for those in `plotted`, by their place there.
     """
 
-    def __init__(self, n_channels: int, plotted: Sequence[int]) -> None:
-        self.plotted = list(plotted)
-        self.start_s: float | None = None
+    def __init__(self, layout: ResultLayout, clock: SteadyClock, plotted: Sequence[int]) -> None:
+        self.layout, self.clock, self.plotted = layout, clock, list(plotted)
         self.duration_s = 0.0
-        self.alerts: deque[Marker] = deque(maxlen=_MOST_KEPT)
+        self.alerts: deque[Marker] = deque(maxlen=_MOST_ALERTS)
+        n_channels = len(layout.labels)
         self._columns = slice(None) if len(plotted) == n_channels else self.plotted
         self._places = {channel: place for place, channel in enumerate(plotted)}
-        # Between jumps: the first and last time on the input's axis, and the shift to ours.
-        self._stretches: deque[list[float]] = deque(maxlen=_MOST_KEPT)
-        self._jumps_s: deque[float] = deque(maxlen=_MOST_KEPT)
+        self._trend_names = layout.tables[TREND].names[2:]
+        self._burst_names = (
+            *_EMG_MEASURES,
+            *_WORK_MEASURES,
+            *_FORCE_MEASURES,
+            *(each.name for each in layout.tables[TREND].added),
+        )
 
         def bins(shape: tuple[int, ...], reduce: np.ufunc, empty: float) -> TimeBins:
             return TimeBins(_N_SIGNAL_BINS, 0.004, shape, reduce, empty)
@@ -83,21 +90,18 @@ class PlotData:
             TimeBins(_N_SIGNAL_BINS, 0.1, (1,), reduce, np.nan) for reduce in (np.fmax, np.fmin)
         )
         # Each column's sum, then each one's count.
-        self._bursts = bins((len(plotted), 2 * len(BURST_MEASURES)), np.add, 0.0)
-        self._trend = TimeBins(400, WINDOW_S, (n_channels, 2 * len(TREND_COLUMNS)), np.add, 0.0)
+        self._bursts = bins((len(plotted), 2 * len(self._burst_names)), np.add, 0.0)
+        self._trend = TimeBins(400, WINDOW_S, (n_channels, 2 * len(self._trend_names)), np.add, 0.0)
 
     def add(self, findings: Findings) -> None:
-        self._jumps_s.extend(gap.time_s for gap in findings.gaps if gap.n_lost is None)
         self.alerts.extend(findings.alerts)
-        for piece in findings.conditioned:
-            if len(piece.times_s):
-                self._add_signal(piece)
-        if self.start_s is None:
-            return
+        for block in findings.blocks:
+            if len(block.times_s):
+                self._add_signal(block)
         if bursts := [each for each in findings.bursts if each.channel in self._places]:
             self._add_bursts(bursts)
         for chunk in findings.force:
-            times_s = self.since_start(chunk.times_s)
+            times_s = (chunk.times_s - self.start_s).clip(0)
             for bins in (self.highest_force, self.lowest_force):
                 bins.add_to_channels(times_s, 0, chunk.samples[:, 0])
         if findings.trend:
@@ -105,37 +109,29 @@ class PlotData:
             values = _with_counts(np.array([point.values for point in findings.trend]))
             self._trend.add(np.maximum.accumulate(times_s), values)
 
+    @property
+    def start_s(self) -> float:
+        return self.clock.first_s if self.clock.stretches else 0.0
+
     def since_start(self, input_s: ArrayLike) -> Floats:
-        """Times of the input's axis on ours. Where a clock was set back, the latest that fits."""
-        times_s = np.asarray(input_s, dtype=np.float64)
-        if not self._stretches:
-            return np.zeros_like(times_s)
-        first_s, last_s, shifts_s = np.array(self._stretches)[::-1].T
-        outside_s = np.maximum(first_s - times_s[..., None], times_s[..., None] - last_s).clip(0)
-        return (times_s + shifts_s[outside_s.argmin(axis=-1)]).clip(0, self.duration_s + WINDOW_S)
+        """Times of the input's clock, on the plots' axis."""
+        return (self.clock.to_steady(input_s) - self.start_s).clip(0, self.duration_s + WINDOW_S)
 
     def trend(self, channel: int, column: str) -> tuple[Floats, Floats]:
-        return _means(self._trend, channel, TREND_COLUMNS.index(column))
+        return _means(self._trend, channel, self._trend_names.index(column))
 
     def bursts(self, channel: int, column: str) -> tuple[Floats, Floats]:
         """At their middles. Those with artefacts are left out, and close ones are averaged."""
-        return _means(self._bursts, self._places[channel], BURST_MEASURES.index(column))
+        return _means(self._bursts, self._places[channel], self._burst_names.index(column))
 
-    def _add_signal(self, piece: Conditioned) -> None:
-        first_s, last_s = float(piece.times_s[0]), float(piece.times_s[-1])
-        if self.start_s is None:
-            self.start_s = first_s
-        before_s = self._stretches[-1][1] if self._stretches else np.inf
-        has_leapt = first_s > before_s + 1 and any(abs(s - before_s) < 1 for s in self._jumps_s)
-        if first_s < before_s - 0.1 or has_leapt:
-            self._stretches.append([first_s, last_s, self.duration_s - first_s])
-        self._stretches[-1][1], shift_s = last_s, self._stretches[-1][2]
-        self.duration_s = max(self.duration_s, last_s + shift_s)
-        samples_uv = piece.samples_uv[:, self._columns]
-        self.highest_uv.add(piece.times_s, samples_uv, shift_s)
-        self.lowest_uv.add(piece.times_s, samples_uv, shift_s)
-        self.active.add(piece.times_s, piece.active[:, self._columns], shift_s)
-        self.artifact.add(piece.times_s, piece.artifact[:, self._columns], shift_s)
+    def _add_signal(self, block: Block) -> None:
+        shift_s = -self.start_s
+        self.duration_s = float(block.times_s[-1]) + shift_s
+        samples_uv = block.samples_uv[:, self._columns]
+        self.highest_uv.add(block.times_s, samples_uv, shift_s)
+        self.lowest_uv.add(block.times_s, samples_uv, shift_s)
+        self.active.add(block.times_s, block.active[:, self._columns], shift_s)
+        self.artifact.add(block.times_s, block.artifact[:, self._columns], shift_s)
 
     def _add_bursts(self, bursts: Sequence[Burst]) -> None:
         places = [self._places[burst.channel] for burst in bursts]
@@ -145,10 +141,11 @@ class PlotData:
             if onset_s == 0:  # a hold from the first sample was marked as active only later
                 self.active.values[self.active.times_s < burst.duration_s, place] = True
         values = np.array(
-            [[burst.parameters.get(name, np.nan) for name in BURST_MEASURES] for burst in bursts]
+            [[burst.parameters.get(name, np.nan) for name in self._burst_names] for burst in bursts]
         )
-        values[[burst.artifact for burst in bursts], :2] = np.nan  # the EMG's own
-        values[[not burst.complete for burst in bursts], 2:4] = np.nan  # a part of a stroke's work
+        is_spoilt, is_cut = np.array([(burst.artifact, not burst.complete) for burst in bursts]).T
+        values[np.ix_(is_spoilt, np.isin(self._burst_names, _EMG_MEASURES))] = np.nan
+        values[np.ix_(is_cut, np.isin(self._burst_names, _WORK_MEASURES))] = np.nan
         middles_s = onsets_s + np.array([burst.duration_s for burst in bursts]) / 2
         self._bursts.add_to_channels(middles_s, places, _with_counts(values))
 

@@ -1,21 +1,24 @@
 """report.html: one self-contained, printable page on an analysis."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from lsl_emg.model.events import Events
+from lsl_emg.analysis.timeline.steady_clock import SteadyClock
 from lsl_emg.model.findings import Findings
-from lsl_emg.model.signals import SignalInfo
+from lsl_emg.model.layout import ResultLayout
+from lsl_emg.model.results import RunResults
+from lsl_emg.model.summary import GapSummary, Summary
+from lsl_emg.model.wording import count_of, force_name
 from lsl_emg.reports import result_sentences as sentences
-from lsl_emg.reports.html import event_plots, tables
+from lsl_emg.reports.html import tables, trial_plots
 from lsl_emg.reports.html.channel_plots import ChannelPlots
+from lsl_emg.reports.html.charts import draw_charts
 from lsl_emg.reports.html.markup import Html, join, note, number, tag, write_page
 from lsl_emg.reports.html.plot_data import PlotData
-from lsl_emg.reports.html.svg import Size, grid
-from lsl_emg.reports.methods_paragraph import describe_methods
+from lsl_emg.reports.html.svg import grid
 
 MOST_PLOTTED_CHANNELS = 16
 _N_PLOTTED_OF_MANY = 8
@@ -25,33 +28,33 @@ _MOST_LISTED = 20  # gaps or warnings
 class ReportBuilder:
     """Give it all findings of an analysis, in order, and then the summary."""
 
-    def __init__(self, info: SignalInfo) -> None:
-        n_channels = len(info.channels)
+    def __init__(self, layout: ResultLayout, clock: SteadyClock) -> None:
+        n_channels = len(layout.labels)
         n_plotted = n_channels if n_channels <= MOST_PLOTTED_CHANNELS else _N_PLOTTED_OF_MANY
         plotted = np.linspace(0, n_channels - 1, n_plotted).round().astype(int).tolist()
-        self._data = PlotData(n_channels, plotted)
+        self._data = PlotData(layout, clock, plotted)
 
     def add(self, findings: Findings) -> None:
         self._data.add(findings)
 
-    def write(self, path: Path, summary: Mapping[str, Any], events: Events | None = None) -> None:
-        page = _Page(self._data, summary, events or Events())
+    def write(self, path: Path, summary: Summary, results: RunResults) -> None:
+        page = _Page(self._data, summary, results)
         write_page(path, f"EMG report: {summary['source']['name']}", *page.parts())
 
 
 class _Page:
-    def __init__(self, data: PlotData, summary: Mapping[str, Any], events: Events) -> None:
-        self._data, self._summary, self._events = data, summary, events
+    def __init__(self, data: PlotData, summary: Summary, results: RunResults) -> None:
+        self._data, self._summary, self._results = data, summary, results
         self._channels = summary["channels"]
         self._labels = {channel: self._channels[channel]["label"] for channel in data.plotted}
         self._unit = sentences.amplitude_unit(summary)
         # Whoever gave --start thinks in the file's times.
-        self._zero_s = (data.start_s or 0.0) if summary.get("part") else 0.0
+        self._zero_s = data.start_s if summary.get("part") else 0.0
 
     def parts(self) -> list[Html]:
         summary = self._summary
         findings = [
-            *sentences.describe_events(summary),
+            *filter(None, [" ".join(summary["findings"])]),
             sentences.describe_run(summary),
             *sentences.describe_failures(summary, self._time_text, self._data.alerts),
         ]
@@ -59,15 +62,14 @@ class _Page:
             note(self._describe_source()),
             tag("div", *(tag("p", each) for each in findings), class_="finding"),
             self._which_are_plotted(),
-            self._trials(),
-            self._cycles(),
+            *self._measures(),
             self._fatigue(),
             *map(self._channel_section, self._labels),
             tag("h2", "Quality and gaps"),
             tables.quality_table(summary, self._data),
             self._gaps(summary["gaps"], summary["n_gaps"]),
             _warnings(summary["warnings"]),
-            _section("Methods", tag("p", describe_methods(summary))),
+            _section("Methods", _methods(summary["methods"])),
         ]
 
     def _time_text(self, input_s: float, decimals: int = 0) -> str:
@@ -77,7 +79,7 @@ class _Page:
         source = self._summary["source"]
         facts = [
             source["file"] or "Stream",
-            f"{sentences.count_of(len(self._channels), 'channel')} at {source['rate_hz']:g} Hz",
+            f"{count_of(len(self._channels), 'channel')} at {source['rate_hz']:g} Hz",
             f"{number(source['duration_s'], 1)} s",
         ]
         if abs(source["start_s"] or 0.0) >= 0.05:
@@ -94,57 +96,48 @@ class _Page:
             f"To see others, analyse up to {MOST_PLOTTED_CHANNELS} of them with --channels."
         )
 
+    def _measures(self) -> Iterator[Html]:
+        """A section for each heading that a measure's charts name."""
+        charts = [each for each in self._results.charts if each.channel in (None, *self._labels)]
+        trials = self._trials()
+        for heading in dict.fromkeys(["Trials"] * bool(trials) + [each.section for each in charts]):
+            drawn = draw_charts([each for each in charts if each.section == heading], self._unit)
+            yield _section(heading, trials if heading == "Trials" else "", drawn)
+
     def _trials(self) -> Html:
-        found = self._events.tables
+        found = self._results.tables
         if "trials" not in found or not len(found["trials"]["trial"]):
             return Html()
-        profiles = dict(sorted(self._events.around_cue.items()))
+        profiles = dict(sorted(self._results.around_cue.items()))
         envelopes = [
-            event_plots.around_cue(profiles, channel, f"{label}: envelope ({self._unit})")
+            trial_plots.around_cue(profiles, channel, f"{label}: envelope ({self._unit})")
             for channel, label in self._labels.items()
         ]
-        times = [event_plots.reaction_times(found["trials"], x) for x in self._labels.values()]
+        times = [trial_plots.reaction_times(found["trials"], x) for x in self._labels.values()]
         n_conditions = len(set(found["conditions"]["cue"]))
-        return _section(
-            "Trials",
-            grid(*envelopes),
-            note(
-                "Each condition's mean envelope, with its standard error."
-                + f" {len(profiles)} of the {n_conditions} conditions are plotted."
-                * (len(profiles) < n_conditions)
-            ),
-            grid(*times),
-            note("A pale dot is a trial. The large one and its line are the mean ± SD.")
-            if any(times)
-            else "",
-            tables.conditions_table(found["conditions"], list(self._labels.values()), self._unit),
-            self._cocontraction("trial"),
+        return join(
+            [
+                grid(*envelopes),
+                note(
+                    "Each condition's mean envelope, with its standard error."
+                    + f" {len(profiles)} of the {n_conditions} conditions are plotted."
+                    * (len(profiles) < n_conditions)
+                ),
+                grid(*times),
+                note("A pale dot is a trial. The large one and its line are the mean ± SD.")
+                if any(times)
+                else "",
+                tables.conditions_table(
+                    found["conditions"], list(self._labels.values()), self._unit
+                ),
+            ]
         )
-
-    def _cycles(self) -> Html:
-        if (profile := self._events.cycle) is None or not profile.n:
-            return Html()
-        size: Size = "third" if len(self._labels) > 4 or len(self._labels) == 3 else "half"
-        profiles = [
-            event_plots.cycle_profile(profile, channel, f"{label} ({self._unit})", size)
-            for channel, label in self._labels.items()
-        ]
-        explanation = note(
-            f"The envelope's mean ± SD over {sentences.count_of(profile.n, 'cycle')}."
-        )
-        return _section("Cycles", grid(*profiles), explanation, self._cocontraction("cycle"))
-
-    def _cocontraction(self, kind: str) -> Html:
-        if (table := self._events.tables.get("cocontraction")) is None:
-            return Html()
-        pair = " and ".join(self._summary["events"]["cocontraction"]["channels"])
-        return grid(event_plots.cocontraction(table, kind, f"Co-contraction of {pair} (%)"))
 
     def _fatigue(self) -> Html:
         if not any(map(sentences.has_trend, self._channels)):
             return Html()
         sets = [row for row in self._summary["sets"] if row["channel"] in self._labels.values()]
-        shift_s = self._zero_s - (self._data.start_s or 0.0)
+        shift_s = self._zero_s - self._data.start_s
         parts = [_section("Fatigue", tables.overview_table(self._channels, self._data))]
         if len({row["set"] for row in sets}) > 1:
             parts.append(_section("Sets and recovery", tables.sets_table(sets, shift_s)))
@@ -153,7 +146,7 @@ class _Page:
     def _channel_section(self, channel: int) -> Html:
         own, label = self._channels[channel], self._labels[channel]
         muscle = self._summary["settings"]["electrodes"]["muscles"].get(label, label)
-        text = [f"{sentences.count_of(own['n_bursts'], 'burst')}."]
+        text = [f"{count_of(own['n_bursts'], 'burst')}."]
         if len(self._channels) > 1 and any(map(sentences.has_trend, self._channels)):
             text.append(sentences.describe_channel(own, self._summary["sets"]))
         text.append(self._describe_force(channel))
@@ -167,16 +160,15 @@ class _Page:
         means, spreads = (
             self._data.bursts(channel, x)[1] for x in ("force_mean", "force_cv_percent")
         )
-        if not np.isfinite(means).any():
+        if not (np.isfinite(means).any() and (mechanics := self._summary["mechanics"])):
             return ""
-        mechanics = self._summary["mechanics"]
-        text = f"{sentences.force_name(mechanics)} on the plateau was "
+        text = f"{force_name(mechanics['force_unit'])} on the plateau was "
         text += f"{number(float(np.nanmedian(means)))} {mechanics['force_unit']}"
         if np.isfinite(spreads).any():
             text += f", with a coefficient of variation of {np.nanmedian(spreads):.1f} %"
         return f"{text}{' (medians)' * bool(np.isfinite(means).sum() > 1)}."
 
-    def _gaps(self, gaps: Sequence[Mapping[str, Any]], n_gaps: int) -> Html:
+    def _gaps(self, gaps: Sequence[GapSummary], n_gaps: int) -> Html:
         if not gaps:
             return tag("p", "The recording has no gaps.")
         listed = [
@@ -190,6 +182,12 @@ class _Page:
 
 def _section(heading: str, *content: str) -> Html:
     return tag("section", tag("h2", heading), *content)
+
+
+def _methods(paragraph: str) -> Html:
+    """With what its user must add highlighted."""
+    parts = re.split(r"(\[To add: .*?\.\])", paragraph)
+    return tag("p", *(tag("mark", x) if place % 2 else x for place, x in enumerate(parts)))
 
 
 def _warnings(warnings: Sequence[str]) -> Html:

@@ -1,10 +1,11 @@
 """The index page's plots of several runs side by side."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from lsl_emg.model.summary import ChannelSummary
 from lsl_emg.reports.html.markup import Html, tag
 from lsl_emg.reports.html.svg import (
     BLACK,
@@ -15,8 +16,7 @@ from lsl_emg.reports.html.svg import (
     padded_range,
 )
 
-Channel: TypeAlias = Mapping[str, Any]
-Runs: TypeAlias = Mapping[str, Sequence[Channel]]  # each run's channels, as in its summary
+Runs: TypeAlias = Mapping[str, Sequence[ChannelSummary]]  # each run's channels, as in its summary
 
 MOST_CHANNELS = 8
 
@@ -27,12 +27,15 @@ def legend(runs: Runs) -> Html:
 
 
 def indices(runs: Runs) -> Html:
-    keys = ("fatigue_index", "fatigue_index_low", "fatigue_index_high")
-    return _intervals(runs, "Fatigue index", "%", lambda each: [each.get(key) for key in keys])
+    def of(channel: ChannelSummary) -> list[float | None]:
+        low, high = channel.get("fatigue_index_low"), channel.get("fatigue_index_high")
+        return [channel["fatigue_index"], low, high]
+
+    return _intervals(runs, "Fatigue index", "%", of)
 
 
 def slopes(runs: Runs) -> Html:
-    def of(channel: Channel) -> list[float | None]:
+    def of(channel: ChannelSummary) -> list[float | None]:
         slope = channel["slopes"]["mdf"]
         return [slope and slope[key] for key in ("percent_per_min", "low", "high")]
 
@@ -44,9 +47,9 @@ def courses(runs: Runs) -> list[Html]:
     styles = _styles(runs)
     fitted = {
         run: [
-            (styles[run][place], {name: np.array(v) for name, v in each["index_course"].items()})
+            (styles[run][place], {name: np.array(v) for name, v in stated.items()})
             for place, each in enumerate(channels[:MOST_CHANNELS])
-            if each.get("index_course")
+            if (stated := each.get("index_course"))
         ]
         for run, channels in runs.items()
     }
@@ -66,7 +69,7 @@ def courses(runs: Runs) -> list[Html]:
 
 
 def _intervals(
-    runs: Runs, title: str, unit: str, of: Callable[[Channel], list[float | None]]
+    runs: Runs, title: str, unit: str, of: Callable[[ChannelSummary], list[float | None]]
 ) -> Html:
     """A row for each run, and in it each channel's value and limits."""
     values = [

@@ -1,11 +1,11 @@
 """The report's tables."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from lsl_emg.model.events import Table
+from lsl_emg.model.summary import ChannelSummary, SetSummary, Slope, Summary
+from lsl_emg.model.tables import Table
 from lsl_emg.reports.html.markup import Html, join, note, number, over_interval, signed, table
 from lsl_emg.reports.html.plot_data import PlotData
 from lsl_emg.reports.html.svg import padded_range, sparkline
@@ -14,19 +14,19 @@ from lsl_emg.reports.result_sentences import amplitude_unit
 _MOST_ROWS = 200
 
 
-def index_cell(channel: Mapping[str, Any]) -> str:
+def index_cell(channel: ChannelSummary) -> str:
     """Results of release 1.0 have no interval."""
     limits = channel.get("fatigue_index_low"), channel.get("fatigue_index_high")
     return over_interval(number(channel["fatigue_index"], 0), *limits, 0)
 
 
-def slope_cell(slope: Mapping[str, float] | None) -> str:
+def slope_cell(slope: Slope | None) -> str:
     if slope is None:
         return number(None)
     return over_interval(signed(slope["percent_per_min"], 1), slope["low"], slope["high"], 1)
 
 
-def overview_table(channels: Sequence[Mapping[str, Any]], data: PlotData) -> Html:
+def overview_table(channels: Sequence[ChannelSummary], data: PlotData) -> Html:
     courses = []
     for place, channel in enumerate(channels):
         times_s, index = data.trend(place, "fatigue_index")
@@ -54,7 +54,7 @@ def overview_table(channels: Sequence[Mapping[str, Any]], data: PlotData) -> Htm
     return join([table(header, rows), explanation])
 
 
-def sets_table(sets: Sequence[Mapping[str, Any]], shift_s: float) -> Html:
+def sets_table(sets: Sequence[SetSummary], shift_s: float) -> Html:
     """`shift_s` brings the sets' times onto the axis of the plots."""
     header = ["Set", "Time (s)", "Channel", "Bursts", "Index at its start (%)", "At its end (%)"]
     header += ["Fall in the set (%)", "RMS change (%)", "Reading"]
@@ -118,7 +118,7 @@ def conditions_table(conditions: Table, labels: Sequence[str], unit: str) -> Htm
     return join([table(header, rows), note(f"Mean ± SD over the trials that have a value.{rest}")])
 
 
-def quality_table(summary: Mapping[str, Any], data: PlotData) -> Html:
+def quality_table(summary: Summary, data: PlotData) -> Html:
     unit = amplitude_unit(summary)
     header = ["Channel", f"Noise ({unit})", f"Hum ({unit})", "Signal to noise (dB)"]
     header += ["Clipped (%)", "Artefact (%)", "Missing (%)", "Problems"]
@@ -128,7 +128,7 @@ def quality_table(summary: Mapping[str, Any], data: PlotData) -> Html:
     }
     for place, channel in enumerate(summary["channels"]):
         quality, problems = channel["quality"], list(channel["quality"]["problems"])
-        shares = [quality[f"{name}_share"] for name in ("clipped", "artifact", "missing")]
+        shares = [quality["clipped_share"], quality["artifact_share"], quality["missing_share"]]
         if n_marked := channel["n_artifact"]:
             problems = [problem for problem in problems if problem != "artifacts"]
             problems.append(f"artefacts in {n_marked} of {channel['n_bursts']} bursts")

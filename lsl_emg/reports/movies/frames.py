@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from lsl_emg.analysis.parameters.spectrum import burst_spectrum
+from lsl_emg.analysis.measures.bursts.spectrum import burst_spectrum
 from lsl_emg.errors import import_optional
 from lsl_emg.model.findings import Burst
 from lsl_emg.model.signals import Floats

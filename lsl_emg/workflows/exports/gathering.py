@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lsl_emg.analysis.timeline.gaps import in_runs
+from lsl_emg.analysis.timeline.timestamps import in_runs
 from lsl_emg.files import edf_terms
 from lsl_emg.files.exports.signal_layout import Event, ExportedSignal
 from lsl_emg.model.signals import Chunk, Gap, Marker, Signal
@@ -49,7 +49,7 @@ def gather(
     mechanics = aligned_mechanics(plan)
     emg = processed.finish() if processed else lambda: in_runs(plan.signal.chunks(), info.rate_hz)
     channels = processed.channels if processed else info.channels
-    mains_hz, stated = analyzer.summary()["mains_hz"], plan.options.settings.electrodes
+    mains_hz, stated = analyzer.mains_hz, plan.options.settings.electrodes
     return ExportedSignal(
         name=info.name,
         rate_hz=info.rate_hz,

@@ -7,8 +7,8 @@ from typing import TextIO
 
 import numpy as np
 
-from lsl_emg.analysis.mechanics.channels import MechanicsChannels
-from lsl_emg.analysis.parameters.spectrum import burst_spectrum
+from lsl_emg.analysis.measures.bursts.spectrum import burst_spectrum
+from lsl_emg.analysis.measures.force.channels import MechanicsChannels
 from lsl_emg.files.exports import kuehl
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.channels.units import microvolts_per

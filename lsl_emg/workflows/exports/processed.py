@@ -8,7 +8,7 @@ from typing import IO, Any, Literal, TypeAlias
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from lsl_emg.analysis.timeline.gaps import in_runs
+from lsl_emg.analysis.timeline.timestamps import in_runs
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.findings import Findings
@@ -54,7 +54,7 @@ class ProcessedSignal:
         )
 
     def add(self, findings: Findings) -> None:
-        for piece in findings.conditioned:
+        for piece in findings.blocks:
             self._spool.write(piece.samples_uv.astype(np.float32).tobytes())
 
     def filters(self, mains_hz: float | None) -> dict[str, dict[str, Any]]:

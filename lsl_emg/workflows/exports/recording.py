@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from lsl_emg.analysis.bursts.finder import MIN_RATE_HZ
+from lsl_emg.analysis.front_end import MIN_RATE_HZ
 from lsl_emg.errors import InputError
 from lsl_emg.files.exports.bids import SHARED_FILES, bids_label, write_bids
 from lsl_emg.files.exports.edf import write_edf

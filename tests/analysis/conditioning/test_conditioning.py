@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner, LiveConditioner
+from lsl_emg import Settings
+from lsl_emg.analysis.conditioning.conditioner import Conditioner, HighPass
 from tests.support.analysis.finding import find, new_finder
 from tests.support.signals.synthetic import emg, emg_noise, hum, repetitions
 
@@ -33,8 +34,8 @@ def test_hum_and_drift_move_each_bursts_parameters_by_under_4_percent(
 
 def test_without_hum_nothing_is_notched():
     samples_uv = emg_noise(10_000, 1000, np.random.default_rng(2))
-    conditioner = DefaultConditioner(1000, 1)
-    plain_uv = _conditioned(LiveConditioner(1000, 1), samples_uv)
+    conditioner = Conditioner(Settings(), 1000, 1)
+    plain_uv = _conditioned(HighPass(1000, 1), samples_uv)
     np.testing.assert_array_equal(_conditioned(conditioner, samples_uv), plain_uv)
     assert conditioner.mains_hz is None
 
@@ -44,7 +45,7 @@ def test_without_hum_nothing_is_notched():
 )
 def test_what_lies_at_5_hz_and_above_is_kept(tone_hz, least, most):
     tone = np.sqrt(2) * np.sin(2 * np.pi * tone_hz * TIMES_S)
-    assert least <= _conditioned(DefaultConditioner(1000, 1), tone)[2000:].std() <= most
+    assert least <= _conditioned(Conditioner(Settings(), 1000, 1), tone)[2000:].std() <= most
 
 
 @pytest.mark.parametrize(
@@ -55,7 +56,7 @@ def test_the_mains_setting_says_which_lines_go(mains, line_hz, named_hz, is_remo
     samples_uv = 141 * np.sin(2 * np.pi * line_hz * TIMES_S) + np.random.default_rng(3).normal(
         size=10_000
     )
-    conditioner = DefaultConditioner(1000, 1, mains)
+    conditioner = Conditioner(Settings(mains=mains), 1000, 1)
     assert _conditioned(conditioner, samples_uv).std() == pytest.approx(
         1 if is_removed else 100, rel=0.1
     )
@@ -65,7 +66,7 @@ def test_the_mains_setting_says_which_lines_go(mains, line_hz, named_hz, is_remo
 def test_the_live_conditioner_notches_at_once_and_survives_nan():
     samples_uv = hum(TIMES_S, 100)[:, None] + 1e4
     samples_uv[3000] = np.nan
-    conditioned_uv = LiveConditioner(1000, 1, 50).feed(samples_uv)
+    conditioned_uv = HighPass(1000, 1, 50).feed(samples_uv)
     assert np.flatnonzero(np.isnan(conditioned_uv)).tolist() == [3000]
     assert conditioned_uv[5000:].std() < 1
 

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from lsl_emg.analysis.measures.bursts.meter import BurstMeter
+from lsl_emg.analysis.measures.bursts.settings import Bands
 from lsl_emg.analysis.mvc.calibration import ChannelMaximum, Mvc
 from lsl_emg.analysis.mvc.measure import measure_mvc
-from lsl_emg.analysis.parameters.meter import BurstMeter
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Gap
@@ -102,10 +103,10 @@ def test_a_recording_past_the_limit_is_refused():
 
 
 def test_amplitudes_come_in_percent_of_the_same_measure_of_their_channels_mvc():
-    meter = BurstMeter(["b", "a", "dead"], RATE_HZ, Settings(), maxima(a=50, b=200, dead=math.nan))
+    meter = BurstMeter(["b", "a", "dead"], RATE_HZ, Bands(), maxima(a=50, b=200, dead=math.nan))
     bursts = [(channel, np.array([100.0, -100.0] * 50)) for channel in range(3)]
-    percents = [[values[name] for name in meter.names[-8:-5]] for values in meter.measure(bursts)]
-    assert meter.names[-8:-5] == ("rms_pct_mvc", "arv_pct_mvc", "peak_pct_mvc")
+    percents = [[values[name] for name in meter.names[-3:]] for values in meter.measure(bursts)]
+    assert meter.names[-3:] == ["rms_pct_mvc", "arv_pct_mvc", "peak_pct_mvc"]
     assert percents[:2] == [[50, 62.5, 12.5], [200, 250, 50]]
     assert np.isnan(percents[2]).all()
 
@@ -113,16 +114,16 @@ def test_amplitudes_come_in_percent_of_the_same_measure_of_their_channels_mvc():
 def test_channels_go_by_label_and_only_aloud_by_order():
     mvc = maxima(a=1, b=2)
     assert mvc.rms_for(["b"]).tolist() == [2]
-    assert mvc.doubts(["b", "a"], Settings(preset="kuehl"), arbitrary_units=False) == []
+    assert mvc.warnings_for(["b", "a"], Settings(preset="kuehl"), arbitrary_units=False) == []
     assert mvc.rms_for(["x", "y"]).tolist() == [1, 2]
-    assert "in order" in mvc.doubts(["x", "y"], Settings(), arbitrary_units=False)[0]
+    assert "in order" in mvc.warnings_for(["x", "y"], Settings(), arbitrary_units=False)[0]
     for labels in (["b", "x"], ["x"]):
         with pytest.raises(InputError, match="no channel 'x', only a, b"):
             mvc.rms_for(labels)
 
 
 def test_another_unit_or_filter_is_warned_of():
-    unit, filters = maxima(a=1).doubts(["a"], Settings(preset="uhd"), arbitrary_units=True)
+    unit, filters = maxima(a=1).warnings_for(["a"], Settings(preset="uhd"), arbitrary_units=True)
     assert "--unit" in unit and "--preset" in filters
 
 
@@ -174,5 +175,5 @@ def test_any_recording_serves_as_an_mvc(tmp_path):
 def test_a_band_applies_to_the_maximum_and_another_band_is_doubted():
     mvc = measure(efforts(), band_hz=(83, 450))
     assert mvc.channels[0].rms_uv == approx(400 / math.sqrt(2), rel=0.03)  # the tone is on its edge
-    assert mvc.doubts("a", Settings(band_hz=(83, 450)), arbitrary_units=False) == []
-    assert "--band" in mvc.doubts("a", Settings(), arbitrary_units=False)[0]
+    assert mvc.warnings_for("a", Settings(band_hz=(83, 450)), arbitrary_units=False) == []
+    assert "--band" in mvc.warnings_for("a", Settings(), arbitrary_units=False)[0]

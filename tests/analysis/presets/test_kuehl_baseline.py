@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from lsl_emg.analysis.front_end_settings import KuehlSettings
 from lsl_emg.analysis.presets.kuehl import KuehlDetector
-from lsl_emg.analysis.settings import KuehlSettings
 from tests.support.analysis.stages import runs_s, through
 
 

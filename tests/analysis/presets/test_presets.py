@@ -7,12 +7,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 from scipy import signal
 
+from lsl_emg.analysis.conditioning.conditioner import Conditioner
+from lsl_emg.analysis.front_end_settings import KuehlSettings
 from lsl_emg.analysis.mvc.calibration import ChannelMaximum, Mvc
-from lsl_emg.analysis.presets import preset_conditioner, preset_stages
-from lsl_emg.analysis.presets.emg8x import hum_filter, hum_filter_taps
+from lsl_emg.analysis.presets.detectors import preset_detector
+from lsl_emg.analysis.presets.emg8x import HumFilter, hum_filter_taps
 from lsl_emg.analysis.presets.kuehl import KuehlDetector, envelope_filter
 from lsl_emg.analysis.presets.uhd import UhdBandPass, UhdDetector
-from lsl_emg.analysis.settings import KuehlSettings, Settings
+from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from tests.support.analysis.stages import noise_with_levels, runs_s, through
 
@@ -126,7 +128,7 @@ def test_a_missing_channel_leaves_uhds_threshold_too():
 
 def test_uhd_asks_for_an_mvc():
     with pytest.raises(InputError, match="--mvc"):
-        preset_stages(Settings(preset="uhd"), 1927.0, ["a"], None)
+        preset_detector(Settings(preset="uhd"), 1927.0, ["a"], None)
 
 
 @pytest.mark.parametrize("run", range(3))
@@ -135,16 +137,16 @@ def test_the_emg8x_filter_reproduces_the_authors_files(shared, run):
         np.loadtxt(shared / f"data/files/emg8x/emg_{kind}_data_{run}.txt")
         for kind in ("raw", "filt")
     )
-    assert_allclose(through(hum_filter(250.0, 1), raw)[75:-75, 0], theirs[75:-75], 0, atol=1e-5)
+    assert_allclose(through(HumFilter(250.0, 1), raw)[75:-75, 0], theirs[75:-75], 0, atol=1e-5)
     # They take the signal to be zero beyond its ends.
-    assert_allclose(through(hum_filter(250.0, 1), np.pad(raw, 75))[75:-75, 0], theirs, 0, atol=1e-5)
+    assert_allclose(through(HumFilter(250.0, 1), np.pad(raw, 75))[75:-75, 0], theirs, 0, atol=1e-5)
 
 
 def test_the_emg8x_filter_is_the_authors_design_applied_centred():
     edges_hz = [0, 40, 45, 55, 60, 90, 95, 105, 115, 125]
     taps = signal.firls(151, edges_hz, [1, 1, 0, 0, 1, 1, 0, 0, 1, 1], fs=250)
     impulse = np.pad([1.0], 200)
-    assert_allclose(through(hum_filter(250.0, 1), impulse)[:, 0], np.pad(taps, 125), atol=1e-12)
+    assert_allclose(through(HumFilter(250.0, 1), impulse)[:, 0], np.pad(taps, 125), atol=1e-12)
 
 
 @pytest.mark.parametrize("mains_hz", [50, 60])
@@ -166,7 +168,7 @@ def test_emg8x_makes_no_burst_of_offset_and_hum_at_an_end_or_a_gap():
     samples_uv = -90_000 + 4000 * sine(50, 6, 250) + 1000 * sine(100, 6, 250)
     samples_uv[700:733] = np.nan
     samples_uv[733:] += 5000
-    conditioned_uv = through(preset_conditioner(Settings(preset="emg8x"), 250.0, 1), samples_uv)
+    conditioned_uv = through(Conditioner(Settings(preset="emg8x"), 250.0, 1), samples_uv)
     assert_array_equal(np.isnan(conditioned_uv[:, 0]), np.isnan(samples_uv))
     assert np.nanmax(np.abs(conditioned_uv)) < 10
 
@@ -182,7 +184,7 @@ def test_emg8x_makes_no_burst_of_offset_and_hum_at_an_end_or_a_gap():
     ],
 )
 def test_a_preset_removes_the_hum_that_it_says_it_does(preset, mains, mains_hz):
-    conditioner = preset_conditioner(Settings(preset=preset, mains=mains), 1000.0, 1)
+    conditioner = Conditioner(Settings(preset=preset, mains=mains), 1000.0, 1)
     hum_uv = 1000 * sine(mains_hz or 50, 5, 1000)[:, None] + noise_with_levels({}, 5, 1000)
     left_uv = through(conditioner, hum_uv)[2000:].std()
     assert conditioner.mains_hz == mains_hz
@@ -192,13 +194,14 @@ def test_a_preset_removes_the_hum_that_it_says_it_does(preset, mains, mains_hz):
 @pytest.mark.parametrize(("preset", "rate_hz"), [("emg8x", 100), ("emg8x", 32_000), ("uhd", 40)])
 def test_a_rate_that_a_preset_cannot_take_is_refused(preset, rate_hz):
     with pytest.raises(InputError, match="--rate"):
-        preset_conditioner(Settings(preset=preset), rate_hz, 1)
+        Conditioner(Settings(preset=preset), rate_hz, 1)
 
 
 def preset_stage(preset, kind):
     mvc = Mvc(channels=tuple(ChannelMaximum(label=label, uhd_energy_uv2=1e4) for label in "ab"))
-    conditioner, detector = preset_stages(Settings(preset=preset), 250.0, "ab", mvc)
-    return conditioner if kind == "conditioner" else detector
+    if kind == "conditioner":
+        return Conditioner(Settings(preset=preset), 250.0, 2)
+    return preset_detector(Settings(preset=preset), 250.0, "ab", mvc)
 
 
 STAGES = [

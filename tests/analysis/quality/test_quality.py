@@ -131,5 +131,5 @@ def test_recent_problems_go_when_the_electrode_is_mended():
     finder, problems = new_finder(samples_uv, 1000), []
     for rows in np.split(np.arange(len(samples_uv)), [4000, 4000, 8000]):
         finder.feed(samples_uv[rows], rows / 1000)
-        problems += finder.take_recent_problems()
+        problems += finder.front_end.quality.take_recent_problems()
     assert [problems[0], problems[1], problems[3]] == [["flat"], [], []]

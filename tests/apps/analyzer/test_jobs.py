@@ -1,13 +1,8 @@
 import re
-import threading
 from collections import deque
-from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 
-from lsl_emg import analyze_file
-from lsl_emg.workflows import file_analysis
 from lsl_emg_apps.analyzer import batch, one_file, workers
 from lsl_emg_apps.cli import build_parser, main
 from tests.support.lsl import wait_until
@@ -53,25 +48,6 @@ def test_a_worker_changes_nothing_that_is_written_or_said(study, tmp_path, monke
     assert again.out == said.out
     assert re.sub(r".* left  .*\n", "", again.err) == re.sub(r".* left  .*\n", "", said.err)
     assert study[0]._process.poll() is not None
-
-
-def test_threads_change_nothing_of_one_file_and_end_with_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(file_analysis, "n_cores", lambda jobs=None: jobs or 2)
-    emg_uv = np.tile(squeezes(16), (8, 1))  # three large pieces
-    emg_uv[:, 0] *= 1e-6
-    emg_uv[:, 1] = emg_uv[:, 1].clip(-150, 150)
-    np.save(tmp_path / "a.npy", emg_uv)
-    before, n_submitted, submit = threading.active_count(), [], ThreadPoolExecutor.submit
-    monkeypatch.setattr(
-        ThreadPoolExecutor, "submit", lambda *a: n_submitted.append(1) or submit(*a)
-    )
-    results = []
-    for jobs in (1, 2):
-        analyze_file(tmp_path / "a.npy", rate_hz=1000, unit="uV", jobs=jobs, out=tmp_path / "o")
-        results.append(written(tmp_path / "o"))
-        assert bool(n_submitted) == (jobs == 2)
-    assert results[0] == results[1]
-    assert threading.active_count() <= before
 
 
 def test_ctrl_c_leaves_no_worker(study, monkeypatch, capsys):

@@ -172,7 +172,7 @@ def test_every_file_that_is_read_is_copied_and_every_flag_is_passed_on(tmp_path)
     experiment = plan_experiment(tomllib.loads(text), tmp_path / "e.toml")
     args = experiment.analyzers[0].args
     assert args.markers == [str(tmp_path.resolve() / "marks.csv"), "Stimuli"]
-    assert (args.cue, args.band) == ("go,stim/*", (20, 400))
+    assert (args.cue, args.band_hz) == (["go", "stim/*"], (20, 400))
     copies = (RunFolder(tmp_path, experiment, None).path / "settings").iterdir()
     assert sorted(path.name for path in copies) == ["marks.csv", "peak.json", "steps.csv"]
 
@@ -195,4 +195,4 @@ def test_the_stop_listens_to_the_analyzer_that_sees_the_ergometer(tmp_path):
 def test_the_examples_commented_keys_exist(tmp_path):
     text = re.sub(r"^# (\[\[|\w+ = (?!.*(from `|an earlier)))", r"\1", example_text(), flags=re.M)
     experiment = plan_experiment(tomllib.loads(text), tmp_path / "e.toml")
-    assert experiment.required_streams == ["Ergometer", "EMG8x", "EEG"]
+    assert experiment.required_streams == ["Ergometer", "Trigno", "EEG"]

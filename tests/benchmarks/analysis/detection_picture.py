@@ -5,8 +5,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from lsl_emg.analysis.detection.evidence.levels import Levels
-from lsl_emg.analysis.detection.front_end.bands import FRAME_S, FrontEnd
+from lsl_emg.analysis.conditioning.prompt import FRAME_S, FrontEnd
+from lsl_emg.analysis.detection.levels import Levels
 from tests.support.analysis.finding import find
 from tests.support.signals import synthetic
 
@@ -52,7 +52,7 @@ def main():
     level.set(title="The level that the detector follows", ylabel="dB", ylim=(5, 62))
     for label, corners in PARTS.items():
         level.text((corners[0][0] + corners[-1][0]) / 2, 59, label, ha="center", va="top")
-    conditioned_uv = np.vstack([piece.samples_uv for piece in findings.conditioned])
+    conditioned_uv = np.vstack([piece.samples_uv for piece in findings.blocks])
     clean.plot(times_s, conditioned_uv, color="black", linewidth=0.4)
     triggers_s = [trigger.time_s for trigger in findings.triggers]
     clean.plot(triggers_s, [-430] * len(triggers_s), "^", color="#d55e00")

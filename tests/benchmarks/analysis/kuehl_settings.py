@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from lsl_emg.analysis.conditioning.conditioners import DefaultConditioner
+from lsl_emg import Settings
+from lsl_emg.analysis.conditioning.conditioner import Conditioner
+from lsl_emg.analysis.front_end_settings import KuehlSettings
 from lsl_emg.analysis.presets.kuehl import KuehlDetector
-from lsl_emg.analysis.settings import KuehlSettings
 from tests.support.analysis.stages import runs_s, through
 
 TRIED = {
@@ -35,7 +36,7 @@ def main(folder):
     recordings = []
     for name, case in json.loads((folder / "labels.json").read_text()).items():
         samples = np.load(folder / f"{name}.npy").astype(float)
-        recordings.append((through(DefaultConditioner(case["rate_hz"], 1), samples), case))
+        recordings.append((through(Conditioner(Settings(), case["rate_hz"], 1), samples), case))
         print(f"{name}: F1 {f1(*recordings[-1], KuehlSettings()):.2f}")
     for setting, values in TRIED.items():
         scores = []

@@ -5,8 +5,8 @@ import time
 import numpy as np
 from scipy import signal
 
-from lsl_emg.analysis.parameters.meter import BurstMeter
-from lsl_emg.analysis.settings import Settings
+from lsl_emg.analysis.measures.bursts.meter import BurstMeter
+from lsl_emg.analysis.measures.bursts.settings import Bands
 
 RATE_HZ = 2000
 N_CHANNELS = 8
@@ -31,7 +31,7 @@ def main():
     pass_s = least_cpu_s(lambda: signal.sosfilt(sections, noise, axis=0))
     shape = signal.butter(2, [30, 130], "bandpass", fs=RATE_HZ, output="sos")
     emg = signal.sosfilt(shape, noise.ravel())
-    meter = BurstMeter([str(n) for n in range(N_CHANNELS)], RATE_HZ, Settings())
+    meter = BurstMeter([str(n) for n in range(N_CHANNELS)], RATE_HZ, Bands())
     print(f"one pass over {SECONDS} s of {N_CHANNELS} channels at {RATE_HZ} Hz: {pass_s:.3f} s")
     for pace, (length_s, period_s) in PACES.items():
         starts = np.arange(0, len(emg) - period_s * RATE_HZ, period_s * RATE_HZ).astype(int)

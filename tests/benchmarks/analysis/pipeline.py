@@ -20,12 +20,14 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 
 from lsl_emg import Channel, Chunk, Outlet, SignalInfo, now_s, open_stream
-from lsl_emg.analysis.bursts.finder import BurstFinder
-from lsl_emg.analysis.fatigue.trend import Trend
-from lsl_emg_apps.analyzer.excerpt import Excerpt
+from lsl_emg.analysis.front_end import FrontEnd
+from lsl_emg.analysis.measures.bursts.measure import Bursts
+from lsl_emg.analysis.measures.trend.measure import Trend
+from lsl_emg.streams.excerpt import Excerpt
 from lsl_emg_apps.analyzer.stream_analysis import Session
 from lsl_emg_apps.cli import build_parser, main
 from lsl_emg_apps.flags.analysis import read_options
+from lsl_emg_apps.flags.common import described
 from tests.support.lsl import confine
 
 FLAGS = ["--rate", "2000", "--unit", "uV"]
@@ -43,19 +45,19 @@ def emg(seconds, rate_hz, n_channels):
 
 
 def timing_stages(stack):
-    """The CPU seconds inside the finder and the trend, which are not the hub's."""
+    """The CPU seconds inside the front end, the bursts and the trend, which are not the hub's."""
     spent = Counter()
 
     def timed(method):
-        def call(*arguments):
+        def call(*arguments, **keywords):
             start_s = time.thread_time()
-            result = method(*arguments)
+            result = method(*arguments, **keywords)
             spent["stages"] += time.thread_time() - start_s
             return result
 
         return call
 
-    for owner, names in ((BurstFinder, "feed finish"), (Trend, "feed finish summary sets")):
+    for owner, names in ((FrontEnd, "feed interrupt"), (Bursts, "feed"), (Trend, "feed conclude")):
         for name in names.split():
             stack.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
     return spent
@@ -115,7 +117,9 @@ def live(folder, _minutes, seconds=10.0):
     with ExitStack() as stack:
         outlet = stack.enter_context(Outlet(SignalInfo(name="G", rate_hz=4000, channels=channels)))
         inlet = stack.enter_context(open_stream("G"))
-        session = Session(inlet, Excerpt(inlet.info, args), "G", folder, args, read_options(args))
+        session = Session(
+            inlet, Excerpt(inlet.info, **described(args)), "G", folder, args, read_options(args)
+        )
         spent, all_s, first_s = timing_stages(stack), 0.0, now_s()
         with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
             for start in range(0, len(samples), size):

@@ -26,7 +26,7 @@ def cost(n_channels, duration_s):
     piece = tiring_run(duration_s=PIECE_S, n_channels=n_channels, rate_hz=RATE_HZ)
     channels = tuple(Channel(label, "uV") for label in piece.labels)
     analyzer = Analyzer(SignalInfo(name="run", rate_hz=RATE_HZ, channels=channels))
-    report = ReportBuilder(analyzer.info)
+    report = ReportBuilder(analyzer.layout, analyzer.clock)
     sections = signal.butter(7, (20, 450), "bandpass", fs=RATE_HZ, output="sos")
     filter_s = gather_s = 0.0
     for _ in range(round(duration_s / PIECE_S)):
@@ -35,7 +35,7 @@ def cost(n_channels, duration_s):
     gather_s += _timed(report.add, analyzer.finish())
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "report.html")
-        write_s = _timed(report.write, path, analyzer.summary())
+        write_s = _timed(report.write, path, analyzer.summary(), analyzer.results())
         size_kb = path.stat().st_size / 1000
     print(
         f"{n_channels} channels for {duration_s:g} s: gathering takes {gather_s:.2f} s, or "

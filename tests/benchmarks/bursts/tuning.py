@@ -10,10 +10,10 @@ from unittest import mock
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from lsl_emg.analysis.conditioning.prompt import STEP_S
 from lsl_emg.analysis.detection.edges import EdgeFinder
-from lsl_emg.analysis.detection.front_end.bands import STEP_S
-from lsl_emg.analysis.detection.segmenting.segmenter import Segmenter
-from lsl_emg.analysis.detection.segmenting.tuning import Tuning
+from lsl_emg.analysis.detection.segmenter import Segmenter
+from lsl_emg.analysis.detection.tuning import Tuning
 from tests.support.analysis.finding import find, spans_s
 from tests.support.real import bursts as real_bursts
 from tests.support.signals import synthetic

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import signal
 
 from lsl_emg.analysis.conditioning.hum import HumTracker
-from lsl_emg.analysis.fatigue.trend import Trend
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.model.findings import Conditioned, Findings
+from lsl_emg.model.findings import Block, Findings
+from tests.support.analysis.trend import Trend
 from tests.support.signals.tiring import tiring_run
 
 
@@ -40,14 +40,15 @@ def cost(n_channels, rate_hz, duration_s, piece_s, hum_uv=30.0):
         part = slice(first, first + n_piece)
         times_s = (start + np.arange(n_piece)) / rate_hz
         piece_uv = samples_uv[:, part].copy()
-        piece = Conditioned(
+        piece = Block(
             start_sample=start,
             times_s=times_s,
+            raw_uv=piece_uv.T,
             samples_uv=piece_uv.T,
             active=active[:, part].copy().T,
             artifact=np.zeros(piece_uv.shape, dtype=bool).T,
         )
-        timed("trend", trend.feed, Findings(conditioned=[piece]))
+        timed("trend", trend.feed, Findings(blocks=[piece]))
         timed("hum", tracker.feed, piece_uv + hum_uv * np.sin(100 * np.pi * times_s))
         timed("filter", signal.sosfilt, sections, piece_uv)
     timed("trend", trend.summary)

@@ -8,7 +8,7 @@ import time
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from lsl_emg.analysis.timeline.gaps import Timeline
+from lsl_emg.analysis.timeline.timestamps import EvenTimestamps
 from lsl_emg.model.signals import Chunk
 from lsl_emg.streams.config import load_pylsl
 from lsl_emg.streams.inlet import Inlet
@@ -46,9 +46,9 @@ def timeline_passes(rate_hz=2000, n_blocks=225, block=32_000):
         "stamped on arrival": np.repeat(np.maximum.accumulate(late_s), 40),
     }
     for name, times_s in patterns.items():
-        timeline, parts = Timeline(rate_hz), np.split(times_s, n_blocks)
+        timeline, parts = EvenTimestamps(rate_hz), np.split(times_s, n_blocks)
         cost_s = cpu_s(lambda t=timeline, p=parts: [len(t.feed(Chunk(samples, s))) for s in p])
-        print(f"Timeline, {name}: {cost_s / pass_s:.2f} passes of {pass_s:.2f} s")
+        print(f"EvenTimestamps, {name}: {cost_s / pass_s:.2f} passes of {pass_s:.2f} s")
 
 
 def inlet_shares(seconds):

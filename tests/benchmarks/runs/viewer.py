@@ -32,8 +32,8 @@ def open_window(minutes=None):
     """Its workspace: on so many minutes of 8 channels, or else live."""
     from lsl_emg.devices.simulation.subject import Subject
     from lsl_emg.files.reading import read_file
+    from lsl_emg.workflows.choices import Choices
     from lsl_emg_apps.gui.windows import application, dispose
-    from lsl_emg_apps.viewer.state.choices import Choices
     from lsl_emg_apps.viewer.state.saved_layout import Layout
     from lsl_emg_apps.viewer.widgets.window import ViewerWindow
 

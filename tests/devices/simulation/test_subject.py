@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsl_emg.analysis.mechanics.join import MechanicsJoin
-from lsl_emg.analysis.mechanics.settings import MechanicsSettings
+from lsl_emg.analysis.measures.force.join import MechanicsJoin
+from lsl_emg.analysis.measures.force.settings import MechanicsSettings
 from lsl_emg.devices.simulation.subject import Subject
 from lsl_emg.devices.simulation.synthetic_emg import SyntheticEmg
 from lsl_emg.model.signals import Chunk

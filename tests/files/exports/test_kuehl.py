@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lsl_emg import analyze_file
-from lsl_emg.analysis.mechanics.channels import MechanicsChannels
-from lsl_emg.analysis.mechanics.settings import MechanicsSettings
+from lsl_emg.analysis.measures.force.channels import MechanicsChannels
+from lsl_emg.analysis.measures.force.settings import MechanicsSettings
 from lsl_emg.errors import InputError
 from lsl_emg.files.exports import kuehl
 from lsl_emg.model.signals import Chunk, Signal

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from lsl_emg.model.findings import TREND_COLUMNS
+from lsl_emg.analysis.measures.trend.columns import TREND_COLUMNS
 from lsl_emg.model.signals import Marker
 from lsl_emg.reports.html.plot_data import PlotData, TimeBins
 from lsl_emg.reports.html.report import ReportBuilder
@@ -20,10 +20,10 @@ HOSTILE = "<script>document.title='x'</script><img src=\"missing.png\">"
 
 
 def write_report(path, samples_uv, **options):
-    info, findings, summary = analyse(samples_uv, **options)
-    builder = ReportBuilder(info)
+    analyzer, findings, summary = analyse(samples_uv, **options)
+    builder = ReportBuilder(analyzer.layout, analyzer.clock)
     builder.add(findings)
-    builder.write(path, summary)
+    builder.write(path, summary, analyzer.results())
     return path.read_text(encoding="utf-8")
 
 
@@ -185,39 +185,41 @@ def test_the_methods_count_edited_bursts(experiment):
 def test_sets_warnings_and_marked_bursts_show_and_a_forecast_needs_a_reference(tmp_path):
     work_uv = tiring_run(30, duration_s=40, hold=True).samples_uv
     rest_uv = np.tile(work_uv[:1000], (40, 1))
-    info, findings, summary = analyse(np.concatenate([work_uv, rest_uv, work_uv]))
+    analyzer, findings, summary = analyse(np.concatenate([work_uv, rest_uv, work_uv]))
     findings.alerts = [Marker(33.0, "failure_near")]
     for point in findings.trend:
         point.values[:, TREND_COLUMNS.index("failure_in_s") :] = (20, 10, 30)
     summary["channels"][0]["n_artifact"] = 1
-    builder, path = ReportBuilder(info), tmp_path / "report.html"
+    builder, path = ReportBuilder(analyzer.layout, analyzer.clock), tmp_path / "report.html"
     builder.add(findings)
-    builder.write(path, summary)
+    builder.write(path, summary, analyzer.results())
     text = " ".join(text_of(path.read_text(encoding="utf-8")).split())
     assert re.search(r"Sets and recovery .* 1: hold .* fatigue 2: hold .* fatigue", text)
     assert "failure is near came at 33 s" in text
     assert "artefacts in 1 of 2 bursts" in text
     assert "none" not in text
     assert "forecast" not in text
-    builder.write(path, summary | {"has_reference": True})
+    builder.write(path, summary | {"has_reference": True}, analyzer.results())
     assert "Time left until task failure" in path.read_text(encoding="utf-8")
 
 
 def test_an_artefact_that_is_drawn_is_in_the_table_though_it_spoils_no_burst(tmp_path):
-    info, findings, summary = analyse(tiring_run(duration_s=8).samples_uv)
-    piece = findings.conditioned[0]
-    findings.conditioned[0] = dataclasses.replace(piece, artifact=piece.times_s[:, None] < 0.1)
-    builder, path = ReportBuilder(info), tmp_path / "report.html"
+    analyzer, findings, summary = analyse(tiring_run(duration_s=8).samples_uv)
+    piece = findings.blocks[0]
+    findings.blocks[0] = dataclasses.replace(piece, artifact=piece.times_s[:, None] < 0.1)
+    builder, path = ReportBuilder(analyzer.layout, analyzer.clock), tmp_path / "report.html"
     builder.add(findings)
-    builder.write(path, summary)
+    builder.write(path, summary, analyzer.results())
     assert "brief artefacts" in path.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("jump_s", [-500.0, 3e5])
 def test_a_jump_of_the_clock_takes_no_room(jump_s):
     run = tiring_run(duration_s=24)
-    _, findings, _ = analyse(run.samples_uv, times_s=run.times_s + jump_s * (run.times_s >= 12))
-    data = PlotData(1, [0])
+    analyzer, findings, _ = analyse(
+        run.samples_uv, times_s=run.times_s + jump_s * (run.times_s >= 12)
+    )
+    data = PlotData(analyzer.layout, analyzer.clock, [0])
     data.add(findings)
     assert data.duration_s == pytest.approx(24, abs=0.01)
     assert data.since_start([5.0, 20.0 + jump_s]) == pytest.approx([5, 20], abs=0.01)

@@ -9,8 +9,8 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from lsl_emg.model.signals import Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet
+from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.gui.windows import application, dispose
-from lsl_emg_apps.viewer.state.choices import Choices
 from lsl_emg_apps.viewer.state.saved_layout import Layout
 from lsl_emg_apps.viewer.widgets.window import ViewerWindow
 from tests.support.lsl import TIMEOUT_S, unique_name

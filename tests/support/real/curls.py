@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from lsl_emg.analysis.fatigue.estimator.fit import fall_percent
-from lsl_emg.analysis.fatigue.estimator.lines import fit_course
-from lsl_emg.analysis.fatigue.estimator.live import clear_fall_percent
-from lsl_emg.analysis.fatigue.failure.warning import NEAR_SHARE, is_failure_near
-from lsl_emg.analysis.fatigue.forecast import Population, forecast_failure
+from lsl_emg.analysis.measures.trend.failure_warning import NEAR_SHARE, is_failure_near
+from lsl_emg.analysis.measures.trend.forecast import Population, forecast_failure
+from lsl_emg.analysis.measures.trend.lines import fit_course
+from lsl_emg.analysis.measures.trend.live_index import clear_fall_percent
+from lsl_emg.analysis.measures.trend.set_fit import fall_percent
 
 MOMENTS = (0.4, 0.6, 0.8)
 FALSE_LEAD_SHARE = 0.5  # a warning is false with more of the set still to come

@@ -45,3 +45,9 @@ def burst(onset_s=2.0, offset_s=3.5):
         parameters={"rms_uv": 1.0, "work_j": math.nan, "power_w": math.nan},
         samples_uv=np.empty(0),
     )
+
+
+def join_at(join, findings, now_s):
+    """What `join` makes of `findings`."""
+    join.join(findings, now_s)
+    return findings

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsl_emg.analysis.analyzer import Analyzer
-from lsl_emg.analysis.fatigue.trend import Trend
+from lsl_emg.analysis.measures.trend.columns import TREND_COLUMNS
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.model.findings import TREND_COLUMNS, Conditioned, Findings
+from lsl_emg.model.findings import Block, Findings
 from lsl_emg.model.signals import Channel, SignalInfo
+from tests.support.analysis.trend import Trend
 
 _FRAME_S = 0.5
 
@@ -27,14 +28,15 @@ class Run:
 
     def piece(self, start=0, stop=None):
         part = slice(start, stop)
-        conditioned = Conditioned(
+        conditioned = Block(
             start_sample=start,
             times_s=self.times_s[part],
+            raw_uv=self.samples_uv[part],
             samples_uv=self.samples_uv[part],
             active=self.active[part],
             artifact=self.artifact[part],
         )
-        return Findings(conditioned=[conditioned])
+        return Findings(blocks=[conditioned])
 
 
 def tiring_run(
@@ -109,7 +111,7 @@ def columns_of(points):
 
 def trend_of(run, reference=None):
     """The columns and the summary, where the run's own flags stand for the detector."""
-    trend = Trend(run.labels, run.rate_hz, Settings(), reference, only_bursts=True)
+    trend = Trend(run.labels, run.rate_hz, Settings(), reference)
     return columns_of(trend.feed(run.piece())), trend.summary()
 
 
@@ -127,13 +129,13 @@ def save_ergometer_run(path, *, duration_s=40.0, label="biceps"):
 
 
 def analyse(samples_uv, rate_hz=1000.0, labels=None, settings=None, times_s=None):
-    """The info, all findings and the summary, from the whole analyzer."""
+    """The analyzer, all findings and the summary, from the whole analyzer."""
     labels = labels or [f"m{number + 1}" for number in range(samples_uv.shape[1])]
     channels = tuple(Channel(label, "uV") for label in labels)
     analyzer = Analyzer(SignalInfo(name="run", rate_hz=rate_hz, channels=channels), settings)
     findings = analyzer.feed(samples_uv, times_s)
     findings.extend(analyzer.finish())
-    return analyzer.info, findings, analyzer.summary()
+    return analyzer, findings, analyzer.summary()
 
 
 def add_artefacts(run):

@@ -4,6 +4,8 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator
 
+from lsl_emg.model.findings import Findings
+from lsl_emg.model.layout import BURSTS, TREND
 from lsl_emg.model.signals import Chunk, Floats
 from lsl_emg.workflows.file_analysis import FileAnalysis
 from lsl_emg_apps.viewer.state.results import Analysis, ChannelResults
@@ -25,9 +27,11 @@ def analyse(
 ) -> list[str]:
     """Fill `analysis`, and give `traces_of` its conditioned EMG. Return the warnings."""
     analyzer, signal = plan.analyzer(), plan.signal
+    specs = analyzer.layout.tables
+    analysis.columns = {c.name: c for name in (TREND, BURSTS) for c in specs[name].columns}
     labels, period_s = signal.info.labels, 1 / signal.info.rate_hz
     if traces_of:
-        envelope_period_s = 1 / analyzer.envelope_rate_hz
+        envelope_period_s = 1 / analyzer.layout.envelope_rate_hz
         n_envelope = math.ceil(1.1 * signal.n_samples * period_s / envelope_period_s)
         conditioned = Track(len(labels), signal.n_samples)
         envelope = Track(len(labels), n_envelope + traces_of.n_gaps + 1)
@@ -35,17 +39,23 @@ def analyse(
             traces_of.conditioned, traces_of.envelope = conditioned, envelope
         mvc = plan.options.mvc
         scale = 1.0 if mvc is None else mvc.rms_for(labels) / 100  # from % MVC to the trace's unit
+    others = Findings()  # the rows of live tables that have no plots of their own
     for n_done, findings in plan.run_counting(analyzer):
+        others.rows += findings.rows
         progress(n_done / signal.n_samples)
-        analysis.add_findings(findings, labels)
+        analysis.add_findings(findings, analyzer.layout)
         if traces_of:
-            for part in findings.conditioned:
-                _continue(conditioned, Chunk(part.samples_uv, part.times_s), period_s)
+            for block in findings.blocks:
+                times_s = analyzer.clock.to_input(block.times_s)
+                _continue(conditioned, Chunk(block.samples_uv, times_s), period_s)
             for chunk in findings.envelope:
                 _continue(envelope, Chunk(chunk.samples * scale, chunk.times_s), envelope_period_s)
     if traces_of:
         traces_of.conditioned, traces_of.envelope = conditioned, envelope
-    analysis.trials = analyzer.events().tables.get("trials", {})
+    tables = analyzer.tables() | analyzer.layout.whole_tables(others)
+    analysis.tables = {
+        name: (specs[name], table) for name, table in tables.items() if name not in (BURSTS, TREND)
+    }
     analysis.summary = plan.summary(analyzer)
     return list(analysis.summary["warnings"])
 
@@ -66,12 +76,15 @@ def analyse_channel(
         plan,
         signal=dataclasses.replace(whole, info=info, chunks=chunks),
         given=[spans_s],
-        options=dataclasses.replace(plan.options, settings=settings),
+        options=dataclasses.replace(
+            plan.options, settings=settings, found=plan.options.found or ()
+        ),
     )
     analysis = new_analysis(narrow)
-    for n_done, findings in narrow.run_counting(narrow.analyzer()):
+    analyzer = narrow.analyzer()
+    for n_done, findings in narrow.run_counting(analyzer):
         progress(n_done / whole.n_samples)
-        analysis.add_findings(findings, info.labels)
+        analysis.add_findings(findings, analyzer.layout)
     return analysis.channel(info.labels[0])
 
 

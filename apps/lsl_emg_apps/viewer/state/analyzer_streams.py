@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.model.findings import BURST_COLUMNS, TREND_COLUMNS
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo
+from lsl_emg.model.tables import Column
 from lsl_emg_apps.viewer.state.results import LIVE_BURSTS, Analysis
 
 
@@ -26,21 +26,21 @@ def join_analysis(
     analysis = analyses.setdefault(analyzer_name(info), new)
     analysis.source, analysis.settings = source, settings
     kind = info.name.rpartition("-")[2]
+    analysis.columns |= _columns(info)
     if kind == "Bursts" and info.is_text:
         return partial(_take_texts, analysis.add_edge)
     if kind == "Task" and info.is_text:
         return partial(_take_texts, analysis.add_task_marker)
-    if kind == "Fatigue" and info.labels[: len(BURST_COLUMNS)] == BURST_COLUMNS:
+    if kind == "Fatigue" and {"channel", "onset_s", "offset_s", "duration_s"} <= set(info.labels):
         for label in labels:
             analysis.channel(label)
         return partial(_take_bursts, analysis, labels, info.labels)
     if kind == "Trend" and not info.is_text:
-        places = {label: index for index, label in enumerate(info.labels)}
-        columns = {
-            label: [places[f"{label}/{column}"] for column in TREND_COLUMNS]
-            for label in dict.fromkeys(each.rpartition("/")[0] for each in places)
-        }
-        return partial(_take_trend, analysis, columns)
+        places: dict[str, dict[str, int]] = {}
+        for place, text in enumerate(info.labels):
+            label, _, column = text.rpartition("/")
+            places.setdefault(label, {})[column] = place
+        return partial(_take_trend, analysis, places)
     return None
 
 
@@ -54,16 +54,32 @@ def _take_bursts(
 ) -> None:
     rows = chunk.samples.astype(float)
     # The time columns are on the analyzer's clock; the timestamp, its offset, is on ours.
-    rows[:, 1], rows[:, 2] = chunk.times_s - rows[:, 3], chunk.times_s
+    channel, onset, offset, duration = map(
+        columns.index, ("channel", "onset_s", "offset_s", "duration_s")
+    )
+    rows[:, onset], rows[:, offset] = chunk.times_s - rows[:, duration], chunk.times_s
     for row in rows:
-        if 1 <= row[0] <= len(labels):
-            analysis.channel(labels[int(row[0]) - 1]).add_burst(columns, row)
+        if 1 <= row[channel] <= len(labels):
+            analysis.channel(labels[int(row[channel]) - 1]).add_burst(columns, row)
 
 
-def _take_trend(analysis: Analysis, columns: dict[str, list[int]], chunk: Chunk) -> None:
-    for label, indices in columns.items():
-        for row in np.column_stack([chunk.times_s, chunk.samples[:, indices]]):
-            analysis.channel(label).trend.append(row)
+def _take_trend(analysis: Analysis, places: dict[str, dict[str, int]], chunk: Chunk) -> None:
+    for label, of_column in places.items():
+        for row in np.column_stack([chunk.times_s, chunk.samples[:, list(of_column.values())]]):
+            analysis.channel(label).add_trend(("time_s", *of_column), row)
+
+
+def _columns(info: SignalInfo) -> dict[str, Column]:
+    """Their titles and units. An analyzer of an earlier release states none."""
+    try:
+        return {
+            str(each["name"]): Column(
+                str(each["name"]), str(each["title"]), each["unit"] and str(each["unit"])
+            )
+            for each in _json(info, "columns", list)
+        }
+    except (LookupError, TypeError):
+        return {}
 
 
 def _json(info: SignalInfo, key: str, kind: type) -> Any:

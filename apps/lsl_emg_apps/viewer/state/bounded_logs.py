@@ -33,6 +33,15 @@ class Table:
         table.rows, table.n_added = rows, len(rows)
         return table
 
+    def with_columns(self, columns: Sequence[str]) -> "Table":
+        """Itself or, for the first row or one from a restarted analyzer, a copy that has these."""
+        if tuple(columns) == self.columns:
+            return self
+        table = Table(columns, self.max_rows)
+        for earlier in zip(*self.read(*columns), strict=True):
+            table.append(earlier)
+        return table
+
     def __len__(self) -> int:
         return len(self.rows)
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from lsl_emg.model.signals import MECHANICS_SUFFIX
-from lsl_emg.reports.result_sentences import count_of
-from lsl_emg_apps.viewer.state.choices import Choices
+from lsl_emg.model.wording import count_of
+from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.viewer.state.results import Analysis, ChannelResults
 from lsl_emg_apps.viewer.state.stream import Stream
 

@@ -8,9 +8,9 @@ from lsl_emg.model.settings_file import to_toml
 from lsl_emg.model.signals import Marker
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet, marker_info
+from lsl_emg.workflows.choices import SETTINGS_FILE, Choices
 from lsl_emg_apps.process.part import Role
 from lsl_emg_apps.process.supervisor import Supervisor
-from lsl_emg_apps.viewer.state.choices import SETTINGS_FILE, Choices
 from lsl_emg_apps.viewer.state.equipment import DEMO, DEMO_STREAM
 from lsl_emg_apps.viewer.state.output_names import dated_path
 from lsl_emg_apps.viewer.state.program import Command, Program

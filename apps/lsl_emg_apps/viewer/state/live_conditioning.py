@@ -2,9 +2,9 @@
 
 import math
 
-from lsl_emg.analysis.bursts.finder import BurstFinder
-from lsl_emg.analysis.conditioning.conditioners import BandPass, LiveConditioner
+from lsl_emg.analysis.conditioning.conditioner import BandPass, HighPass
 from lsl_emg.analysis.conditioning.envelope import Envelope
+from lsl_emg.analysis.front_end import FrontEnd
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Chunk, join_chunks
 from lsl_emg_apps.viewer.state.stream import Stream
@@ -25,10 +25,10 @@ class Conditioning:
         self._stream = stream
         info = stream.info
         judged_by = Settings(mains=settings.mains, filter=settings.filter, hold=settings.hold)
-        self._finder = BurstFinder(info.labels, info.rate_hz, judged_by)
+        self._front_end = FrontEnd(info.labels, info.rate_hz, judged_by)
         self._unchecked: list[Chunk] = []
         self._n_unchecked = 0
-        self._mains_hz = self._finder.mains_hz
+        self._mains_hz = self._front_end.conditioner.mains_hz
         self._start_filters()
         n_envelope = math.ceil(capacity * self._envelope.rate_hz / info.rate_hz)
         self._conditioned = stream.conditioned or Track(len(info.channels), capacity)
@@ -48,7 +48,7 @@ class Conditioning:
 
     def interrupt(self) -> None:
         self._hand_over()
-        self._finder.interrupt()
+        self._front_end.interrupt()
         self._start_filters()
         self._conditioned.interrupt()
         self._envelopes.interrupt()
@@ -56,16 +56,16 @@ class Conditioning:
     def _check(self) -> None:
         self._hand_over()
         self._n_unchecked = 0
-        self._stream.set_faults(self._finder.take_recent_problems())
-        if self._finder.mains_hz != self._mains_hz:
-            self._mains_hz = self._finder.mains_hz
+        self._stream.set_faults(self._front_end.quality.take_recent_problems())
+        if self._front_end.conditioner.mains_hz != self._mains_hz:
+            self._mains_hz = self._front_end.conditioner.mains_hz
             self._filter = self._new_filter()
 
     def _hand_over(self) -> None:
         chunks, self._unchecked = self._unchecked, []
         if chunks:
             joined = join_chunks(chunks)
-            self._finder.feed(joined.samples, joined.times_s)
+            self._front_end.feed(joined.samples, joined.times_s)
 
     def _start_filters(self) -> None:
         self._filter = self._new_filter()
@@ -74,6 +74,6 @@ class Conditioning:
         self._band_pass = BandPass(*shape, band_hz) if band_hz else None
         self._envelope = Envelope(*shape, low_pass_hz=self._settings.envelope_hz)
 
-    def _new_filter(self) -> LiveConditioner:
+    def _new_filter(self) -> HighPass:
         info = self._stream.info
-        return LiveConditioner(info.rate_hz, len(info.channels), self._mains_hz)
+        return HighPass(info.rate_hz, len(info.channels), self._mains_hz)

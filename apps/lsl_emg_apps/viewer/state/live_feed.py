@@ -6,11 +6,12 @@ import time
 from collections.abc import Callable
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.channels.selection import Choice, choose_channels, excerpt_s
+from lsl_emg.model.channels.selection import Choice
 from lsl_emg.model.markers import MarkerDecoder, has_markers, is_markers
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo, join_chunks
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import FoundStream
+from lsl_emg.streams.excerpt import Excerpt
 from lsl_emg.streams.follower import Follower
 from lsl_emg_apps.viewer.state.analyzer_streams import join_analysis
 from lsl_emg_apps.viewer.state.content import Listing, Session, State, describe
@@ -26,7 +27,6 @@ _RECOVERY_S = 8.0
 _WRONG_CLOCK_S = 10.0
 _STEP_BACK_S = 0.1
 _LATEST_MARKER_S = 120.0
-_MAX_EXCERPT_CHUNKS = 200  # in case its timestamps stand still
 
 
 class Feed:
@@ -43,7 +43,6 @@ class Feed:
         self._clock_tolerance_s: float | None = _WRONG_CLOCK_S  # None once its clock is known
         self._choice: Choice | None = None
         self._rest_indices: list[int] = []
-        self._excerpt: list[Chunk] = []
         self._decoder: MarkerDecoder | None = None
         self._settings = session.choices.settings  # those of `_conditioning`
         self._conditioning: Conditioning | None = None
@@ -108,26 +107,25 @@ class Feed:
         is_emg = info.is_emg or info.name in (choices.stream or ())
         if is_derived or is_markers(info) or not is_emg:
             self._show(info)
-        elif wanted_s := excerpt_s(info, rate_hz=choices.rate, channels=choices.channels):
-            return lambda chunk: self._gather(info, chunk, wanted_s)
+        elif (excerpt := Excerpt(info, **choices.described)).is_full:
+            self._show(self._choose(info, excerpt))
         else:
-            self._show(self._choose(info, None))
+            return lambda chunk: self._gather(info, excerpt, chunk)
         return self._take
 
-    def _gather(self, info: SignalInfo, chunk: Chunk, wanted_s: float) -> None:
+    def _gather(self, info: SignalInfo, excerpt: Excerpt, chunk: Chunk) -> None:
         """Its first samples tell which channels are EMG."""
         if self.stream is None:
-            self._excerpt.append(chunk)
-            span_s = abs(chunk.times_s[-1] - self._excerpt[0].times_s[0])
-            if span_s < wanted_s and len(self._excerpt) < _MAX_EXCERPT_CHUNKS:
+            excerpt.add(chunk)
+            if not excerpt.is_ready:
                 return
-            chunk, self._excerpt = join_chunks(self._excerpt), []
-            self._show(self._choose(info, chunk))
+            self._show(self._choose(info, excerpt))
+            chunk, excerpt.chunks = join_chunks(excerpt.chunks), []
         self._take(chunk)
 
-    def _choose(self, info: SignalInfo, excerpt: Chunk | None) -> SignalInfo:
+    def _choose(self, info: SignalInfo, excerpt: Excerpt) -> SignalInfo:
         try:
-            choice = choose_channels(info, **self._session.choices.described, excerpt=excerpt)
+            choice = excerpt.choose()
         except InputError as error:
             self._session.notices.append(str(error))
             return info

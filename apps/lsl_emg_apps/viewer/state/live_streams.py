@@ -5,8 +5,8 @@ from collections.abc import Hashable
 
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery
+from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.viewer.state.analyzer_streams import analyzer_name
-from lsl_emg_apps.viewer.state.choices import Choices
 from lsl_emg_apps.viewer.state.content import Listing, Session, order_of
 from lsl_emg_apps.viewer.state.live_feed import HISTORY_S, Feed
 from lsl_emg_apps.viewer.state.stream import Stream

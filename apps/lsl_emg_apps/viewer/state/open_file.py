@@ -11,12 +11,12 @@ import numpy as np
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.markers import is_markers, marker_signal, markers_of
 from lsl_emg.model.signals import DERIVED_FROM, Floats, Recording, Signal
+from lsl_emg.workflows.choices import Choices
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
 from lsl_emg.workflows.given_bursts import by_channel, count_edits, load_bursts
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.viewer.state import analysis_passes as passes
 from lsl_emg_apps.viewer.state.bounded_logs import MAX_FILE_ROWS
-from lsl_emg_apps.viewer.state.choices import Choices
 from lsl_emg_apps.viewer.state.content import Listing, Session, describe, order_of
 from lsl_emg_apps.viewer.state.corrections import Bursts, History, Place, as_spans
 from lsl_emg_apps.viewer.state.opening import emg_of

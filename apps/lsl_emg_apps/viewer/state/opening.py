@@ -10,9 +10,9 @@ from lsl_emg.model.channels.selection import MissingFlagError
 from lsl_emg.model.channels.units import has_arbitrary_units
 from lsl_emg.model.markers import is_markers
 from lsl_emg.model.signals import DERIVED_FROM, Recording, Signal
+from lsl_emg.workflows.choices import Choices
 from lsl_emg.workflows.given_bursts import load_bursts
 from lsl_emg_apps.failures import explain
-from lsl_emg_apps.viewer.state.choices import Choices
 
 Asking = Literal["never", "if needed", "always"]
 

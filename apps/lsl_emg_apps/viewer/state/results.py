@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lsl_emg.model.findings import TREND_COLUMNS, Findings
+from lsl_emg.analysis.measures.trend.columns import TREND_COLUMNS
+from lsl_emg.model.findings import Findings
+from lsl_emg.model.layout import BURSTS, TREND, ResultLayout
 from lsl_emg.model.signals import Floats, Marker
+from lsl_emg.model.tables import Column, TableSpec
 from lsl_emg_apps.viewer.state.bounded_logs import MAX_FILE_ROWS, MarkerLog, Table
 
 # Shared by the channels of a live analysis, which so stays under 50 MB.
@@ -27,14 +30,14 @@ class ChannelResults:
         self.trend = Table(("time_s", *TREND_COLUMNS), _TREND_ROWS_A_BURST * max_bursts)
 
     def add_burst(self, columns: Sequence[str], row: ArrayLike) -> None:
-        if tuple(columns) != self.bursts.columns:  # the first, or from a restarted analyzer
-            table = Table(columns, self.bursts.max_rows)
-            for earlier in zip(*self.bursts.read(*columns), strict=True):
-                table.append(earlier)
-            self.bursts = table
+        self.bursts = self.bursts.with_columns(columns)
         self.bursts.append(row)
         if (burst := self.bursts.record(-1))["artifact"]:
             self.artifacts.append((burst["onset_s"], burst["offset_s"]))
+
+    def add_trend(self, columns: Sequence[str], row: ArrayLike) -> None:
+        self.trend = self.trend.with_columns(columns)
+        self.trend.append(row)
 
     def with_spans(self, spans_s: Floats) -> "ChannelResults":
         """A copy with these bursts. One that is new or has moved has no parameters yet."""
@@ -49,13 +52,19 @@ class ChannelResults:
             "artifact",
         )
         rows = np.full((len(spans_s), len(columns)), np.nan)
-        rows[:, :2], rows[:, 2] = spans_s, spans_s[:, 1] - spans_s[:, 0]
-        known = {(row[0], row[1]): row for row in self.bursts.rows.tolist()}
-        for row in rows:
-            row[:] = known.get((row[0], row[1]), row)
+        onsets_s, offsets_s = spans_s.T
+        edges = {"onset_s": onsets_s, "offset_s": offsets_s, "duration_s": offsets_s - onsets_s}
+        for name, values in edges.items():
+            rows[:, columns.index(name)] = values
+        known_spans_s = zip(*self.bursts.read("onset_s", "offset_s"), strict=True)
+        known = dict(zip(known_spans_s, self.bursts.rows, strict=True))
+        for row, span_s in zip(rows, map(tuple, spans_s), strict=True):
+            row[:] = known.get(span_s, row)
         result.bursts = Table.holding(columns, rows)
         result.spans = Table.holding(self.spans.columns, spans_s)
-        result.artifacts = Table.holding(self.spans.columns, spans_s[rows[:, 4] == 1])
+        result.artifacts = Table.holding(
+            self.spans.columns, spans_s[rows[:, columns.index("artifact")] == 1]
+        )
         return result
 
     def burst_before(self, time_s: float) -> dict[str, float] | None:
@@ -68,14 +77,15 @@ class ChannelResults:
         }
 
     def trend_at(self, time_s: float) -> dict[str, float] | None:
-        count = int(self.trend.rows[:, 0].searchsorted(time_s, "right"))
+        count = int(self.trend.read("time_s")[0].searchsorted(time_s, "right"))
         return self.trend.record(count - 1) if count else None
 
 
 class Analysis:
     """`source` names the analysed stream. `task` has its warnings of failure, and its failures.
 
-    Only a file's analysis gets a `summary` and `trials`. `max_bursts` is for each channel.
+    Only a file's analysis gets a `summary`, and the `tables` of the whole run. `columns` are
+    those of its bursts and trend, by name. `max_bursts` is for each channel.
     """
 
     def __init__(
@@ -87,7 +97,8 @@ class Analysis:
         self.task = MarkerLog()
         self.channels: dict[str, ChannelResults] = {}
         self.summary: Mapping[str, Any] = {}
-        self.trials: Mapping[str, NDArray[Any]] = {}
+        self.tables: Mapping[str, tuple[TableSpec, Mapping[str, NDArray[Any]]]] = {}
+        self.columns: dict[str, Column] = {}
 
     def channel(self, label: str) -> ChannelResults:
         return self.channels.get(label) or self.channels.setdefault(
@@ -126,21 +137,14 @@ class Analysis:
                 channel.spans.append((channel.open_since_s, time_s))
             channel.open_since_s = None
 
-    def add_findings(self, findings: Findings, labels: Sequence[str]) -> None:
+    def add_findings(self, findings: Findings, layout: ResultLayout) -> None:
         for edge in findings.edges:
             self.add_edge(edge.time_s, edge.text)
         for marker in (*findings.alerts, *findings.failures):
             self.add_task_marker(marker.time_s, marker.text)
-        for burst in findings.bursts:
-            row = {
-                "onset_s": burst.onset_s,
-                "offset_s": burst.offset_s,
-                "duration_s": burst.duration_s,
-                "complete": burst.complete,
-                "artifact": burst.artifact,
-                **burst.parameters,
-            }
-            self.channel(burst.label).add_burst(tuple(row), list(row.values()))
-        for point in findings.trend:
-            for label, values in zip(labels, point.values, strict=True):
-                self.channel(label).trend.append((point.time_s, *values))
+        for name, table in layout.rows(findings):
+            if add := {BURSTS: ChannelResults.add_burst, TREND: ChannelResults.add_trend}.get(name):
+                names = tuple(each for each in table if each != "channel")
+                rows = np.column_stack([table[each] for each in names])
+                for channel, row in zip(table["channel"].tolist(), rows, strict=True):
+                    add(self.channel(layout.labels[channel]), names, row)

@@ -13,8 +13,8 @@ from lsl_emg.files.reading import recording_name
 from lsl_emg.files.results_writer import REPORT_FILE
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.settings_file import to_toml
+from lsl_emg.workflows.choices import SETTINGS_FILE
 from lsl_emg_apps.failures import explain
-from lsl_emg_apps.viewer.state.choices import SETTINGS_FILE
 from lsl_emg_apps.viewer.state.corrections import as_spans
 from lsl_emg_apps.viewer.state.open_file import FileSession
 from lsl_emg_apps.viewer.state.output_names import dated_path

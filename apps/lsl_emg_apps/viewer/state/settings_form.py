@@ -1,39 +1,29 @@
-"""The fields of the settings panel. A new setting gets one by itself, under its own name."""
+"""The fields of the settings panel. They follow from the settings that the library declares."""
 
-import dataclasses
 import math
 import re
-import types
-import typing
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
+from lsl_emg.model.declared_settings import (
+    METHOD,
+    OTHER_FILES,
+    SIGNAL,
+    TRIALS,
+    Setting,
+    declared_settings,
+)
+from lsl_emg.workflows.choices import FOR_FILES_ONLY, Choices
 from lsl_emg_apps.flags.common import number_or_nan
 from lsl_emg_apps.viewer.state.view import View
 
-Kind = Literal["switch", "choice", "number", "band", "names", "pairs", "text", "file", "folder"]
+FormKind = Literal["switch", "choice", "number", "band", "names", "pairs", "text", "file", "folder"]
 
-METHOD, TRIALS, THESIS = "Method", "Trials and cycles", "The thesis's method"
-
-_TABLES = {"bands": "Spectral bands", "kuehl": THESIS}
-_UNITS = {"s": "s", "hz": "Hz", "mm": "mm", "cm": "cm", "percent": "%"}
-_WORDING = {  # a setting's section, title, and what an empty field means
-    "preset": (METHOD, "Preset", ""),
-    "mains": (METHOD, "Mains, Hz", ""),
-    "band_hz": (METHOD, "Band-pass, Hz", "the preset's"),
-    "envelope_hz": (METHOD, "Envelope, Hz", "RMS over 0.1 s"),
-    "filter": (METHOD, "Filter the signal", ""),
-    "together": (METHOD, "One burst for all channels", ""),
-    "hold": (METHOD, "It is all one hold", ""),
-    "cue": (TRIALS, "Cue", "none"),
-    "response": (TRIALS, "Response", "none"),
-    "cycle": (TRIALS, "Cycle", "none"),
-    "cocontraction": (TRIALS, "Co-contraction", "two channels"),
-}
+_WHEN_EMPTY = {"pairs": "EMG1 = biceps", "number": "auto"}
 
 
 @dataclass(frozen=True)
@@ -42,9 +32,12 @@ class Field:
 
     key: str
     title: str
-    kind: Kind
+    kind: FormKind
     hint: str = ""
     options: tuple[str, ...] = ()
+    help: str = ""
+    repeats: bool = False
+    is_path: bool = False
 
     def text_of(self, value: Any) -> str:
         if value is None:
@@ -77,9 +70,9 @@ class Field:
             if not all(equals for _, equals, _ in pairs):
                 raise InputError(f"{self.title}: write them as EMG1 = biceps; EMG2 = triceps.")
             return {name.strip(): value.strip() for name, _, value in pairs}
-        if self.key == "markers":
+        if self.repeats:
             return tuple(part.strip() for part in text.split(", "))
-        return Path(text) if self.kind in ("file", "folder") and self.key != "mechanics" else text
+        return Path(text) if self.is_path else text
 
     def _number(self, text: str) -> float:
         number = number_or_nan(text.replace(",", ".").replace("−", "-"))
@@ -89,37 +82,31 @@ class Field:
 
 
 def sections(*, is_live: bool) -> dict[str, list[Field]]:
-    found: dict[str, list[Field]] = {"Signal": [], METHOD: [], TRIALS: [], "Other files": []}
+    found: dict[str, list[Field]] = {SIGNAL: [], METHOD: [], TRIALS: [], OTHER_FILES: []}
     if is_live:
-        found["Signal"] += [
+        found[SIGNAL] += [
             Field("rate", "Rate, Hz", "number", "the stream's"),
             Field("unit", "Unit", "choice", options=("", "V", "mV", "uV")),
             Field("channels", "Channels", "names", "all EMG"),
         ]
-    else:
-        found["Signal"] += [
-            Field("start_s", "Start, s", "number", "the file's"),
-            Field("stop_s", "Stop, s", "number", "the file's"),
-        ]
-    hints = typing.get_type_hints(Settings)
-    for name in dict.fromkeys([*_WORDING, *hints]):
-        if dataclasses.is_dataclass(hint := hints[name]):
-            found[_TABLES.get(name, _title(name))] = [
-                _field(f"settings.{name}.{inner}", _title(inner), inner_hint, "")
-                for inner, inner_hint in typing.get_type_hints(hint).items()
-            ]
+    for each in declared_settings(Settings):
+        key = f"settings.{each.name}"
+        if each.kind == "table":
+            inner = declared_settings(type(each.default))
+            found[each.title] = [_field(f"{key}.{x.name}", x, is_live) for x in inner]
         else:
-            section, title, empty = _WORDING.get(name, (METHOD, _title(name), ""))
-            found[section].append(_field(f"settings.{name}", title, hint, empty))
-    source: Kind = "text" if is_live else "file"
-    found["Other files"] += [
-        Field("mvc", "MVC", "file", "none"),
-        Field("reference", "Reference run", "folder", "none"),
-        Field("mechanics", "Force", source, "its own"),
-        Field("markers", "More markers", source, "none"),
-        *([] if is_live else [Field("bursts", "Take bursts from", "file", "a table")]),
-    ]
+            found.setdefault(each.section, []).append(_field(key, each, is_live))
+    for each in declared_settings(Choices):
+        if each.flag and each.section and not (is_live and each.name in FOR_FILES_ONLY):
+            found[each.section].append(_field(each.name, each, is_live))
     return found
+
+
+def preset_sections() -> dict[str, str]:
+    """The title of each table that has a say only under the preset of its name, and that name."""
+    declared = declared_settings(Settings)
+    presets = next(each.choices for each in declared if each.name == "preset")
+    return {each.title: each.name for each in declared if each.name in presets}
 
 
 def source_facts(view: View) -> list[tuple[str, str]]:
@@ -135,8 +122,8 @@ def source_facts(view: View) -> list[tuple[str, str]]:
     rows += list(metadata.items())
     if session.is_live and (analysis := session.analysis_of(lane.stream, lane.label)):
         settings = dict(analysis.settings)
-        if settings.get("preset") != "kuehl":
-            settings.pop("kuehl", None)  # they have no say in another preset
+        for name in set(preset_sections().values()) - {settings.get("preset")}:
+            settings.pop(name, None)
         rows += _flatten(settings)
     return rows
 
@@ -151,27 +138,17 @@ def _flatten(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield key, str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _field(key: str, title: str, hint: Any, empty: str) -> Field:
-    is_union = typing.get_origin(hint) in (types.UnionType, typing.Union)
-    parts = typing.get_args(hint) if is_union else (hint,)
-    first, origin = parts[0], typing.get_origin(parts[0])
-    if origin is Literal:
-        options = ("",) * (type(None) in parts) + tuple(map(str, typing.get_args(first)))
-        return Field(key, title, "choice", options=options)
-    kinds: dict[Any, Kind] = {bool: "switch", int: "number", float: "number", tuple: "band"}
-    kind = kinds.get(origin or first, "pairs" if origin is dict else "text")
-    if kind == "text" and any(typing.get_origin(part) is tuple for part in parts):
-        kind = "names"
+def _field(key: str, declared: Setting, is_live: bool) -> Field:
+    shown_as = {"count": "number", "source": "text" if is_live else "file"}
+    kind = cast(FormKind, shown_as.get(declared.kind or "", declared.kind))
     return Field(
-        key, title, kind, empty or {"pairs": "EMG1 = biceps", "number": "auto"}.get(kind, "")
+        key,
+        declared.title,
+        kind,
+        declared.when_empty or _WHEN_EMPTY.get(kind, ""),
+        options=("",) * (declared.default is None) + declared.choices,
+        # The help of a flag that turns something off would say the opposite of its box.
+        help="" if declared.default is True else declared.help,
+        repeats=declared.repeats,
+        is_path=declared.kind in ("file", "folder"),
     )
-
-
-def _title(name: str) -> str:
-    """
-    >>> _title("min_burst_s"), _title("force_unit")
-    ('Min burst, s', 'Force unit')
-    """
-    *words, last = name.split("_")
-    title = f"{' '.join(words)}, {_UNITS[last]}" if last in _UNITS else " ".join([*words, last])
-    return title[0].upper() + title[1:]

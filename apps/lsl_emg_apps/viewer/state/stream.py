@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from lsl_emg.analysis.timeline.gaps import Timeline
+from lsl_emg.analysis.timeline.timestamps import EvenTimestamps
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.markers import is_markers
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap, Marker, SignalInfo
@@ -49,7 +49,9 @@ class Stream:
         self.raw: Track | None = None
         self.conditioned: Track | None = None
         self.envelope: Track | None = None
-        self._timeline = Timeline(info.rate_hz) if info.rate_hz and not self.is_markers else None
+        self._timeline = (
+            EvenTimestamps(info.rate_hz) if info.rate_hz and not self.is_markers else None
+        )
         if capacity and not self.is_markers:
             dtype = np.float64 if info.sample_format in _WIDE_FORMATS else np.float32
             self.raw = Track(len(info.channels), capacity, np.float32 if self.is_emg else dtype)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from lsl_emg.analysis.parameters.spectrum import burst_spectrum
+from lsl_emg.analysis.measures.bursts.spectrum import burst_spectrum
 from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.stream import Stream

@@ -4,7 +4,7 @@ from functools import partial
 
 from pyqtgraph.Qt import QtWidgets
 
-from lsl_emg.reports.result_sentences import count_of
+from lsl_emg.model.wording import count_of
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.editing import Editing
 from lsl_emg_apps.viewer.widgets.button_row import ButtonRow

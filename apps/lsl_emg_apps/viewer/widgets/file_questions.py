@@ -5,8 +5,8 @@ import dataclasses
 from pyqtgraph.Qt import QtCore, QtWidgets
 
 from lsl_emg.errors import InputError
+from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.gui import windows
-from lsl_emg_apps.viewer.state.choices import Choices
 from lsl_emg_apps.viewer.state.opening import Questions
 from lsl_emg_apps.viewer.state.settings_form import Field
 from lsl_emg_apps.viewer.widgets.inputs import Choice, button, row_of

@@ -8,9 +8,10 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from lsl_emg.analysis.measures.bursts.columns import EDGES
 from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
-from lsl_emg.model.findings import BURST_COLUMNS
 from lsl_emg.model.signals import Floats
+from lsl_emg.model.tables import Column
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.state.results import Analysis, ChannelResults
@@ -204,11 +205,11 @@ class RunPlots(QtWidgets.QTabWidget):
             if title == _ANY:
                 row.addWidget(self.chooser)
             self.addTab(page, title)
-        self.sets = ResultTable("start_s", "No set was found.")
-        self.trials = ResultTable("cue_s", "Name the markers that start a trial: Settings, Cue.")
-        for title, table in (("Sets", self.sets), ("Trials", self.trials)):
-            table.row_chosen.connect(self._go_to_row)
-            self.setTabVisible(self.addTab(table, title), not view.session.is_live)
+        self.tables: dict[str, ResultTable] = {}
+        self.sets = self._table("sets", "Sets", "No set was found.")
+        self.trials = self._table(
+            "trials", "Trials", "Name the markers that start a trial: Settings, Cue."
+        )
         self.clear_button = QtWidgets.QToolButton()
         self.clear_button.setText("Clear")
         self.clear_button.setToolTip("Empty these plots for a new run. No file is touched.")
@@ -225,11 +226,15 @@ class RunPlots(QtWidgets.QTabWidget):
         view, lane = self._view, self._view.muscle
         results, origin_s = view.results or ChannelResults(), view.session.origin_s
         analysis = view.session.analysis_of(lane.stream, lane.label) if lane else None
-        if self.currentIndex() >= len(self.pages):
-            self.sets.show_table((analysis and analysis.summary.get("sets")) or ())
-            self.trials.show_table(analysis.trials if analysis else ())
-            return
-        plots = self._current_plots()
+        unit = lane.unit if lane and lane.stream.is_emg else "µV"
+        tables = analysis.tables if analysis else {}
+        for name in [name for name in tables if name not in self.tables]:
+            self._table(name, tables[name][0].title, "There are no rows.")
+        for name, table in self.tables.items():
+            if table is self.currentWidget():
+                table.show_table(*tables.get(name, (None, {})), unit)
+                return
+        plots = self._current_plots(analysis.columns if analysis else {})
         summary = analysis.summary_of(lane.label) if analysis and lane else {}
         content = (view.results, results.bursts.n_added, results.trend.n_added, summary)
         why_empty = _why_empty(view, analysis, results, summary)
@@ -240,9 +245,7 @@ class RunPlots(QtWidgets.QTabWidget):
                 if isinstance(plot, FatiguePlot):
                     plot.show_course(summary.get("index_course"))
                 plot.why_empty = why_empty
-                plot.show_results(
-                    results, origin_s, lane.unit if lane and lane.stream.is_emg else "µV"
-                )
+                plot.show_results(results, origin_s, unit)
         warnings, failures = (
             analysis.task_markers(kind) if analysis else [] for kind in (FAILURE_NEAR, TASK_FAILURE)
         )
@@ -255,7 +258,13 @@ class RunPlots(QtWidgets.QTabWidget):
         for plot in plots:
             plot.set_times((span_s[0], span_s[1]), in_view_s, (warned_s, failed_s))
 
-    def _current_plots(self) -> list[RunPlot]:
+    def _table(self, name: str, title: str, why_empty: str) -> ResultTable:
+        table = self.tables[name] = ResultTable(why_empty)
+        table.row_chosen.connect(self._go_to_row)
+        self.setTabVisible(self.addTab(table, title), not self._view.session.is_live)
+        return table
+
+    def _current_plots(self, columns: Mapping[str, Column]) -> list[RunPlot]:
         """They are slow to make, so each tab's are made when it is first shown."""
         title = self.tabText(self.currentIndex())
         if not (plots := self.pages[title]):
@@ -266,7 +275,9 @@ class RunPlots(QtWidgets.QTabWidget):
                 self.currentWidget().layout().addWidget(plot, 1)
                 plot.clicked.connect(self._go_to)
         if title == _ANY:
-            plots[0].chart = _Chart(self.parameter, (self.parameter,))
+            column = columns.get(self.parameter, Column(self.parameter, self.parameter))
+            title = ", ".join(filter(None, (column.title, column.unit)))
+            plots[0].chart = _Chart(title, (self.parameter,))
         return plots
 
     def _span_s(self, results: ChannelResults) -> Floats:
@@ -280,7 +291,8 @@ class RunPlots(QtWidgets.QTabWidget):
         return min(ends_s) + np.array([0, length_s])
 
     def _offer(self, columns: tuple[str, ...]) -> None:
-        names = [name for name in columns if name == "duration_s" or name not in BURST_COLUMNS]
+        hidden = {each.name for each in EDGES} - {"duration_s"}
+        names = [name for name in columns if name not in hidden]
         if names and len(names) != self.chooser.count():
             self.chooser.blockSignals(True)
             self.chooser.clear()

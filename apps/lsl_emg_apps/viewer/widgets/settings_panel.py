@@ -8,12 +8,13 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 
 from lsl_emg.analysis.settings import Settings, load_settings
 from lsl_emg.errors import LslEmgError
+from lsl_emg.model.declared_settings import TRIALS
 from lsl_emg.model.markers import count_texts, list_counts
 from lsl_emg.model.settings_file import to_toml
+from lsl_emg.workflows.choices import SETTINGS_FILE, Choices
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state import settings_form as form
-from lsl_emg_apps.viewer.state.choices import SETTINGS_FILE, Choices
 from lsl_emg_apps.viewer.state.jobs import Jobs
 from lsl_emg_apps.viewer.state.saving import Saving
 from lsl_emg_apps.viewer.state.view import View
@@ -86,7 +87,8 @@ class SettingsPanel(QtWidgets.QWidget):
             self._shown = session.choices
             for key in self._fields:
                 self._show(key)
-            self.sections[form.THESIS].setVisible(session.choices.settings.preset == "kuehl")
+            for title, preset in form.preset_sections().items():
+                self.sections[title].setVisible(session.choices.settings.preset == preset)
         self.error.say(self._refusal or session.problem)
         writer = self._writer
         self.restart.setVisible(
@@ -116,13 +118,13 @@ class SettingsPanel(QtWidgets.QWidget):
             form.sections(is_live=self._session.is_live).items()
         ):
             section = self.sections[title] = _Section(
-                title, is_open=index < 3 or title == form.THESIS
+                title, is_open=index < 3 or title in form.preset_sections()
             )
             if index == 0 and not self._session.is_live:
                 section.rows.addRow(self.describe)
             for field in fields:
                 self._add(section, field)
-        self.sections[form.TRIALS].rows.addRow(self._markers)
+        self.sections[TRIALS].rows.addRow(self._markers)
         output = self.sections["Output folder"] = _Section("Output folder", is_open=False)
         output.rows.addRow(with_browsing(self.folder, "Output folder", is_folder=True))
         facts = self.sections["Source"] = _Section("The chosen signal", is_open=False)
@@ -179,6 +181,8 @@ class SettingsPanel(QtWidgets.QWidget):
         if field.kind in ("switch", "choice"):
             widget.setFocusPolicy(QtCore.Qt.FocusPolicy.TabFocus)
         widget.setFont(font(12))
+        if field.help:
+            widget.setToolTip(tip(field.help))
         self.inputs[key] = widget
 
     def _show(self, key: str) -> None:

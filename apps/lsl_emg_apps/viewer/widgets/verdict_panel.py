@@ -7,7 +7,7 @@ from typing import Any
 from pyqtgraph.Qt import QtWidgets
 
 from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
-from lsl_emg.reports.result_sentences import count_of
+from lsl_emg.model.wording import count_of
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.alarms import reason_of
 from lsl_emg_apps.viewer.state.results import Analysis

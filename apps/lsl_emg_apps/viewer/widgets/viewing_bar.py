@@ -20,8 +20,8 @@ class ViewingBar(ButtonRow):
             view.wants_conditioned = wanted
 
         self.add("Raw", "R", "EMG as it comes", lambda: condition(False))
-        self.add("Conditioned", "C", "EMG without offset and hum", lambda: condition(True))
-        for name in ("Raw", "Conditioned"):
+        self.add("Block", "C", "EMG without offset and hum", lambda: condition(True))
+        for name in ("Raw", "Block"):
             self.buttons[name].setCheckable(True)
         self.row.addSpacing(8)
         self.add("−", "-", "Zoom out in time", lambda: view.zoom(0.5), True)
@@ -50,7 +50,7 @@ class ViewingBar(ButtonRow):
         view = self._view
         start_s, stop_s = view.range_s
         self._width.setText(amount_text(stop_s - start_s, "s"))
-        self.buttons["Conditioned"].setChecked(view.wants_conditioned)
+        self.buttons["Block"].setChecked(view.wants_conditioned)
         self.buttons["Raw"].setChecked(not view.wants_conditioned)
 
     def _go_to_start(self) -> None:

@@ -10,11 +10,11 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.errors import LslEmgError
 from lsl_emg.model.signals import Recording
+from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.console import say
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.process.awake import keep_awake
-from lsl_emg_apps.viewer.state.choices import Choices
 from lsl_emg_apps.viewer.state.content import Session
 from lsl_emg_apps.viewer.state.equipment import PACER, Equipment, devices
 from lsl_emg_apps.viewer.state.jobs import Jobs

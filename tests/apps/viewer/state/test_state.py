@@ -10,23 +10,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lsl_emg.analysis.analyzer import Analyzer
-from lsl_emg.analysis.conditioning.conditioners import LiveConditioner
+from lsl_emg.analysis.conditioning.conditioner import HighPass
 from lsl_emg.analysis.settings import Settings, load_settings
 from lsl_emg.errors import InputError
-from lsl_emg.model.findings import BURST_COLUMNS
 from lsl_emg.model.markers import MarkerDecoder
 from lsl_emg.model.signals import DERIVED_FROM, Chunk
+from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.cli import build_parser
+from lsl_emg_apps.flags.analysis import read_choices
 from lsl_emg_apps.viewer.state import corrections, equipment
 from lsl_emg_apps.viewer.state import settings_form as form
 from lsl_emg_apps.viewer.state.analyzer_streams import join_analysis
-from lsl_emg_apps.viewer.state.choices import Choices
 from lsl_emg_apps.viewer.state.live_conditioning import Conditioning
 from lsl_emg_apps.viewer.state.recording_watch import RecordingWatch
 from lsl_emg_apps.viewer.state.saved_layout import Layout, load_layout, save_layout
 from lsl_emg_apps.viewer.state.scale import Scale, extent
 from lsl_emg_apps.viewer.state.stream import Stream
 from lsl_emg_apps.viewer.widgets.lane_names import telling_part
+from tests.support.analysis.tables import BURST_COLUMNS
 from tests.support.paths import STORED_V1
 from tests.support.programs.windows import signal_info
 
@@ -87,9 +88,7 @@ def test_conditioning_removes_the_offset_and_finds_the_hum(mains, rms_uv):
 @pytest.mark.parametrize("is_filtered", [False, True])
 def test_scale_ignores_a_lone_spike_but_not_a_lone_burst(at, is_filtered):
     def reach(samples):
-        shown = (
-            LiveConditioner(1000.0, 1).feed(samples[:, None]) if is_filtered else samples[:, None]
-        )
+        shown = HighPass(1000.0, 1).feed(samples[:, None]) if is_filtered else samples[:, None]
         stream = Stream(signal_info("a"), len(samples))
         stream.keep(Chunk(shown, TIMES_S))
         return np.abs(extent(stream.raw.outline(0, 8, 700, [0])[1][:, 0], is_emg=True)).max()
@@ -207,16 +206,17 @@ def test_view_takes_every_flag_of_analyze_and_hands_it_on():
     ]
     given += [
         "--mechanics=f",
+        "--bursts=b",
+        "--measure=mine.py:f",
         "--markers=x",
         "--markers=y",
-        "--bursts=b",
         "--start=0.0",
         "--stop=-1.5",
     ]
     args = build_parser("view").parse_args(
         ["view", *given, "--mains=60", "--no-filter", "--cue=a,b"]
     )
-    choices = Choices.from_flags(args)
+    choices = read_choices(args)
     assert choices.flags() == given
     assert choices.settings == Settings(mains=60, filter=False, cue=("a", "b"))
 

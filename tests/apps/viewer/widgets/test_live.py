@@ -8,8 +8,10 @@ import numpy as np
 import pyqtgraph as pg
 import pytest
 
+from lsl_emg import Analyzer
+from lsl_emg.analysis.measures.trend.columns import TREND_COLUMNS
 from lsl_emg.devices.gforce.simulator import SimulatedArmband
-from lsl_emg.model.findings import TREND_COLUMNS, Burst, Findings, TrendPoint
+from lsl_emg.model.findings import Burst, Findings, TrendPoint
 from lsl_emg.model.signals import Chunk, Marker
 from lsl_emg.streams import discovery
 from lsl_emg.streams.clock import now_s
@@ -73,14 +75,9 @@ def test_analyzers_streams_fill_every_panel(viewer):
     name, window = sender.name, viewer.space
     grip = signal_info(["force"], name=f"{name}-Mechanics", type="Force", unit="kg")
     viewer.send(grip, lambda times_s: np.full((len(times_s), 1), 15.0))
-    outlets = DerivedOutlets(
-        unique_name(),
-        signal_info(["b"], name=name),
-        settings={"preset": "kuehl", "kuehl": {"min_burst_s": 0.2}},
-        parameter_names=("rms_uv", "mdf_hz"),
-        envelope_rate_hz=50.0,
-        envelope_unit="uV",
-    )
+    analyzer = Analyzer(signal_info(["b"], name=name))
+    settings = {"preset": "kuehl", "kuehl": {"min_burst_s": 0.2}}
+    outlets = DerivedOutlets(unique_name(), name, analyzer.layout, settings)
     viewer.stack.callback(outlets.close)
     viewer.until(lambda: sum(each.is_derived for each in viewer.session.streams) >= 6)
     tracks = [viewer.row(each).listing.stream.raw for each in (name, grip.name)]
@@ -92,7 +89,8 @@ def test_analyzers_streams_fill_every_panel(viewer):
         label="b",
         complete=True,
         artifact=False,
-        parameters={"rms_uv": 70.7, "mdf_hz": 80.0},
+        parameters=dict.fromkeys(analyzer.parameter_names, np.nan)
+        | {"rms_uv": 70.7, "mdf_hz": 80.0},
         samples_uv=np.empty(0),
         **edges,
     )

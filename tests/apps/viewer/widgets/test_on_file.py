@@ -19,10 +19,10 @@ from lsl_emg.files.reading import read_file
 from lsl_emg.model.findings import Span
 from lsl_emg.model.signals import Chunk
 from lsl_emg.streams.outlet import marker_info
+from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.viewer import launcher
-from lsl_emg_apps.viewer.state.choices import Choices
 from lsl_emg_apps.viewer.widgets import messages
 from lsl_emg_apps.viewer.widgets.file_questions import FileQuestions
 from tests.support.files.xdf import write_xdf

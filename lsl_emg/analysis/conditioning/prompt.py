@@ -1,0 +1,175 @@
+"""The prompt signal: the conditioned signal as far as it can be had with no delay.
+
+Detection, triggers and the live envelope cannot wait 0.7 s for the hum to be known. They take the
+same high-pass, and a comb in each channel that has hum.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import butter
+
+from lsl_emg.analysis.conditioning.combs import Combs, join_chosen
+from lsl_emg.analysis.conditioning.conditioner import HIGH_PASS_HZ, HIGH_PASS_ORDER
+from lsl_emg.analysis.conditioning.filters import (
+    FRAME_S,
+    LeakyMean,
+    OffsetFreeFilter,
+    decibels,
+    in_groups,
+    mean_squares,
+)
+from lsl_emg.analysis.sample_buffer import SampleBuffer
+from lsl_emg.model.signals import Floats
+
+STEP_FRAMES = 5  # the segmenter decides once a step
+STEP_S = STEP_FRAMES * FRAME_S
+
+_LEAST_WORKING_RATE_HZ = 1000
+_BAND_HZ = (60.0, 400.0)  # heartbeats and movement lie below it
+_CHOICE_FRAMES = 40
+_COST_OF_PASS_DB = 1.0
+_SETTLING_FRAMES = 5  # for the filters and the longest comb, after a start or a gap
+
+
+@dataclass(frozen=True, eq=False)
+class Prompt:
+    """New samples at the working rate, and the frames that they complete. NaN is unknown."""
+
+    band: Floats  # the band in which bursts are sought, without hum
+    wide: Floats  # the whole band of the conditioned signal, without hum
+    frame_power: Floats  # of `band`
+    frame_step: Floats  # the converter's step where it shows, and else 0
+    frame_is_flat: NDArray[np.bool_]
+    frame_echo: NDArray[np.intp]  # by how many frames the comb prolongs everything
+
+
+class PromptConditioner:
+    """Works at 1 to 2 kHz at most: one working sample stands for `stride` raw ones."""
+
+    def __init__(self, rate_hz: float, n_channels: int, mains_hz: tuple[int, ...]) -> None:
+        self.stride = max(1, int(rate_hz / _LEAST_WORKING_RATE_HZ + 0.01))
+        self.rate_hz = rate_hz = rate_hz / self.stride
+        self.frame = round(FRAME_S * rate_hz)
+        low_hz, high_hz = min(_BAND_HZ[0], rate_hz / 5), _BAND_HZ[1]
+        low_pass = (
+            [butter(2, high_hz, fs=rate_hz, output="sos")] if high_hz < 0.45 * rate_hz else []
+        )
+        self.band_hz = low_hz, high_hz if low_pass else None
+        self.bandwidth_hz = min(high_hz, rate_hz / 2) - low_hz
+        self._band_filter = OffsetFreeFilter(rate_hz, n_channels, low_hz, 4, *low_pass)
+        self._wide_filter = OffsetFreeFilter(rate_hz, n_channels, HIGH_PASS_HZ, HIGH_PASS_ORDER)
+        self._combs = Combs(rate_hz, mains_hz)
+        impulse = np.eye(1, round(rate_hz), 1)
+        response = OffsetFreeFilter(rate_hz, 1, low_hz, 4, *low_pass).feed(impulse)
+        self._band_gains = self._combs.gains(response[0])
+        self._wide_gains = self._combs.gains(impulse[0])
+        self._costs_db = (_COST_OF_PASS_DB * self._combs.n_passes[:, None, None]).astype(np.float32)
+        self._n_channels = n_channels
+        self._leftover_db = LeakyMean(
+            (len(self._band_gains), n_channels), _CHOICE_FRAMES, dtype=np.float32
+        )
+        self._choice = np.zeros((n_channels, 1), dtype=np.intp)
+        self._step = np.full((n_channels, 1), np.inf)
+        self._has_chosen = np.zeros((n_channels, 1), dtype=bool)
+        self.restart()
+
+    def restart(self) -> None:
+        """What is fed next comes after a gap."""
+        self._band_filter.restart()
+        self._wide_filter.restart()
+        self._raw, self._unframed = SampleBuffer(self._n_channels), SampleBuffer(self._n_channels)
+        self._band, self._wide = (
+            SampleBuffer(self._n_channels, np.float32, -self._combs.n_past_samples)
+            for _ in range(2)
+        )
+        for buffer in (self._band, self._wide):
+            buffer.append(np.zeros((self._n_channels, self._combs.n_past_samples)))
+        self._last_gap_frame = np.full((self._n_channels, 1), -1)
+        self._is_settled = np.zeros((self._n_channels, 1), dtype=bool)
+
+    def feed(self, samples: Floats) -> Prompt | None:
+        """None until there is a new working sample."""
+        raw = self._raw.regroup(samples, self.stride)
+        if raw.shape[1] == 0:
+            return None
+        picked = np.ascontiguousarray(raw[:, :: self.stride])
+        summed = sum((raw[:, k :: self.stride] for k in range(1, self.stride)), picked)
+        start = self._band.stop
+        # Averaging keeps noise from above the band out; picking keeps the amplitude true.
+        band = self._band_filter.feed(summed).astype(np.float32)
+        self._band.append(np.divide(band, self.stride, out=band))
+        # Combed before it is filtered, or the start of strong hum would set the high-pass ringing.
+        self._wide.append(self._wide_filter.steps(picked))
+        return self._comb(start, self._unframed.regroup(picked, self.frame))
+
+    def _comb(self, start: int, framed_raw: Floats) -> Prompt:
+        # The frame under way is combed anew each time, so that no comb's output need be kept.
+        first, stop = start - start % self.frame, self._band.stop
+        n_past = self._combs.n_past_samples
+        n_framed = framed_raw.shape[1]
+        band, wide = (buffer.view(first - n_past, stop) for buffer in (self._band, self._wide))
+        choices, is_settled = self._choice, self._is_settled
+        wanted = range(len(self._band_gains)) if n_framed else np.unique(choices).tolist()
+        outputs = self._combs.apply(band, wanted)
+        power = np.empty((self._n_channels, 0))
+        if n_framed:
+            powers = np.array(
+                [mean_squares(out[:, :n_framed], self.frame) for out in outputs.values()]
+            )
+            powers /= self._band_gains[:, None, None].astype(np.float32)
+            choices, is_settled = self._choose(powers, np.isnan(powers[0]), first // self.frame)
+            power = np.take_along_axis(powers, choices[None, :, :-1], axis=0)[0]
+            power[~is_settled[:, :-1]] = np.nan
+        lengths = np.full(choices.shape[1], self.frame)
+        lengths[-1] = stop - first - n_framed
+        band = join_chosen(outputs, self._band_gains, choices, lengths)
+        outputs = self._combs.apply(wide, np.unique(choices).tolist())
+        wide = join_chosen(outputs, self._wide_gains, choices, lengths)
+        if not is_settled.all():
+            is_usable = np.repeat(is_settled, lengths, axis=1)
+            band, wide = np.where(is_usable, band, np.nan), np.where(is_usable, wide, np.nan)
+        for buffer in (self._band, self._wide):
+            buffer.forget_before(first + n_framed - n_past)
+        return Prompt(
+            band[:, start - first :],
+            self._wide_filter.feed_steps(wide[:, start - first :].astype(np.float64)),
+            power,
+            *self._measure_steps(framed_raw),
+            self._combs.n_passes[choices[:, :-1]],
+        )
+
+    def _choose(
+        self, powers: Floats, has_gap: NDArray[np.bool_], first_frame: int
+    ) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+        """The comb for each of these frames and the next, and whether it can be trusted there."""
+        frames = first_frame + np.arange(has_gap.shape[1])
+        gap_frames = np.maximum(np.where(has_gap, frames, -1), self._last_gap_frame)
+        gap_frames = np.maximum.accumulate(gap_frames, axis=1)
+        n_whole = frames - gap_frames
+        is_fair = (n_whole >= _SETTLING_FRAMES) & ~np.isnan(powers).any(axis=0)
+        leftover_db = decibels(powers) + self._costs_db
+        leftover_db = np.where(is_fair, leftover_db - leftover_db[0], 0.0)
+        choices = self._leftover_db.feed(leftover_db).argmin(axis=0)
+        has_chosen = np.logical_or.accumulate(is_fair, axis=1) | self._has_chosen
+        is_settled = is_fair | (has_chosen & (choices == 0))
+        choices = np.hstack([self._choice, choices])
+        is_settled = np.hstack([self._is_settled, is_settled])
+        self._choice, self._is_settled = choices[:, -1:], is_settled[:, -1:]
+        self._last_gap_frame, self._has_chosen = gap_frames[:, -1:], has_chosen[:, -1:]
+        return choices, is_settled
+
+    def _measure_steps(self, raw: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """The smallest step so far for each frame that repeats a value, and which are flat."""
+        # Place in the frame first, where minima are fast.
+        by_place = np.moveaxis(in_groups(raw, self.frame), 2, 0)
+        steps = np.empty((self.frame - 1, *by_place.shape[1:]), np.float32)
+        np.abs(np.subtract(by_place[1:], by_place[:-1], out=steps), out=steps)
+        smallest = np.fmin.reduce(steps, initial=np.inf)
+        if (repeats := smallest == 0).any():
+            smallest = np.fmin.reduce(np.where(steps, steps, np.inf))
+        so_far = np.minimum.accumulate(np.hstack([self._step, smallest]), axis=1)
+        self._step = so_far[:, -1:]
+        is_coarse = repeats & np.isfinite(so_far[:, 1:])
+        return np.where(is_coarse, so_far[:, 1:], 0.0), np.isinf(smallest)

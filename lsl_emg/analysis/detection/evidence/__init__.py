@@ -1,1 +1,0 @@
-"""What the segmenter is told of each step: its level, its rhythm and its spectrum."""

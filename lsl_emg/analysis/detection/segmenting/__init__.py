@@ -1,1 +1,0 @@
-"""Decides where one channel rests and contracts. All levels are in decibels."""

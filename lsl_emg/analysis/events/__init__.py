@@ -1,1 +1,0 @@
-"""Trials and cycles: the EMG, cut up by an experiment's markers."""

@@ -1,1 +1,0 @@
-"""From the windows of one set to its fatigue index, slopes and reading."""

@@ -1,1 +1,0 @@
-"""What points to task failure, and the warning of it."""

@@ -1,0 +1,227 @@
+"""From raw EMG to blocks: joins conditioning, detection and the judging of quality."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lsl_emg.analysis.conditioning.conditioner import Conditioner, infinite_as_missing
+from lsl_emg.analysis.conditioning.envelope import PromptEnvelope
+from lsl_emg.analysis.conditioning.hum import block_samples, mains_candidates_hz
+from lsl_emg.analysis.conditioning.prompt import PromptConditioner
+from lsl_emg.analysis.conditioning.smooth_input import SmoothInput
+from lsl_emg.analysis.detection.detector import DefaultDetector, Detected
+from lsl_emg.analysis.detection.given import GivenBursts
+from lsl_emg.analysis.mvc.calibration import Mvc
+from lsl_emg.analysis.presets.detectors import preset_detector
+from lsl_emg.analysis.quality.monitor import Quality
+from lsl_emg.analysis.quality.rectified import RectifiedCheck
+from lsl_emg.analysis.sample_buffer import SampleBuffer
+from lsl_emg.analysis.settings import Settings
+from lsl_emg.errors import InputError
+from lsl_emg.model.findings import Block, Findings
+from lsl_emg.model.signals import Bools, Chunk, Floats, Marker
+
+MIN_RATE_HZ = 100.0
+
+PIECE_VALUES = 1 << 20  # a long input is cut into pieces, which bounds the memory for it
+_BATCH_S = {200_000: 0.02, 600_000: 0.05, 2_000_000: 0.1}  # from so many values a second
+
+
+class FrontEnd:
+    """Causal, in bounded memory, and with the same findings however the input is cut.
+
+    It finds triggers and the envelope, in µV, at once, and blocks at most 0.9 s after their
+    samples. Where `given` has a channel's bursts, they take the place of detection.
+    """
+
+    def __init__(
+        self,
+        labels: Sequence[str],
+        rate_hz: float,
+        settings: Settings,
+        mvc: Mvc | None = None,
+        given: GivenBursts | None = None,
+    ) -> None:
+        if rate_hz < MIN_RATE_HZ:
+            raise InputError(
+                f"A rate of {rate_hz:g} Hz is too low for EMG, which needs {MIN_RATE_HZ:g} Hz "
+                "or more. If the rate is wrong, give --rate HZ."
+            )
+        n_channels = len(labels)
+        self._labels, self._given = labels, given
+        self._block = block_samples(rate_hz)
+        self.conditioner = Conditioner(settings, rate_hz, n_channels)
+        removes_hum = settings.filter and settings.mains != "off"
+        self._smooth_input = SmoothInput(rate_hz, n_channels)
+        self._prompt = PromptConditioner(
+            rate_hz, n_channels, mains_candidates_hz(settings.mains) if removes_hum else ()
+        )
+        self.envelope = PromptEnvelope(
+            settings, rate_hz, self._prompt.stride, n_channels, settings.envelope_hz
+        )
+        self._is_together = settings.together or settings.preset == "uhd"
+        self._preset_detector = preset_detector(settings, rate_hz, labels, mvc)
+        # Our own detector runs under every preset, since it gives the triggers.
+        self._detector = DefaultDetector(
+            self._prompt,
+            n_channels,
+            together=self._is_together,
+            # A partial response lasts 20 to 50 ms, which elsewhere is a spike.
+            keeps_brief=bool(settings.response),
+        )
+        self.quality = Quality(labels, rate_hz)
+        self._rectified = RectifiedCheck(labels, rate_hz, self._block)
+        self._was_rectified = np.zeros((n_channels, 1), dtype=bool)
+
+        self._times, self._active = SampleBuffer(1), SampleBuffer(n_channels, bool)
+        self._raw, self._conditioned = SampleBuffer(n_channels), SampleBuffer(n_channels)
+        self._hum = SampleBuffer(n_channels, np.float32)
+        self._n_detected = self._n_conditioned = self._n_prompt = self._segment_start = 0
+        # A call costs much the same for few samples as for many, so wide streams go in batches.
+        batch_s = max(
+            (s for least, s in _BATCH_S.items() if n_channels * rate_hz >= least), default=0
+        )
+        self._batch = max(round(batch_s * rate_hz), 1)
+        self._waiting: list[Floats] = []
+        self._late_onsets: set[tuple[int, int]] = set()
+
+    def feed(self, samples_uv: Floats, times_s: Floats) -> Findings:
+        """Take consecutive (n_samples, n_channels). NaN is a gap in its channel alone."""
+        findings = Findings()
+        n_piece = max(PIECE_VALUES // len(self._labels), self._block)
+        for start in range(0, len(times_s), n_piece):
+            piece = slice(start, start + n_piece)
+            self._feed_piece(samples_uv[piece], times_s[piece], findings)
+        return findings
+
+    def interrupt(self, *, is_end: bool = False) -> Findings:
+        """Finish all that came so far, since a gap or the end follows."""
+        findings = Findings()
+        self._take_in()
+        self._condition()
+        self._detect(findings, is_last=True)
+        self._add_conditioned(self.conditioner.flush())
+        if self._preset_detector is not None:
+            self._add_active(self._preset_detector.flush().T)
+        n_fed = self._raw.stop - self._segment_start
+        self._add_detected(self._detector.flush(n_fed, is_end=is_end), findings)
+        self._release(len(self._times), findings)
+        self._prompt.restart()
+        self.envelope.restart()
+        self._segment_start = self._n_prompt = self._times.stop
+        if is_end:
+            findings.warnings += self.quality.review(is_end=True)
+            findings.warnings += self._rectified.take_warnings(is_last=True)
+        return findings
+
+    def skip(self, n_lost: int) -> None:
+        """After `interrupt`: so many samples were lost."""
+        self.conditioner.skip(n_lost)
+
+    def describe(self) -> list[str]:
+        scope = "for all channels together" if self._is_together else "in each channel"
+        detector = self._preset_detector or self._detector
+        return [*self.conditioner.describe(), detector.describe(scope), self.envelope.describe()]
+
+    def _feed_piece(self, samples_uv: Floats, times_s: Floats, findings: Findings) -> None:
+        before = self._times.stop - self._segment_start
+        after = before + len(times_s)
+        self._times.append(times_s[None])
+        # The slower stages wait for a whole block, which spares them most calls when live.
+        has_block = after // self._block > before // self._block
+        if not (has_block or after // self._batch > before // self._batch):
+            self._waiting.append(samples_uv.copy())
+            return
+        self._take_in(samples_uv)
+        if has_block:
+            self._condition()
+        self._detect(findings)
+        n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
+        self._release(n_ready - n_ready % self._block, findings)
+
+    def _take_in(self, *samples_uv: Floats) -> None:
+        pieces_uv, self._waiting = [*self._waiting, *samples_uv], []
+        if pieces_uv:
+            joined_uv = np.concatenate(pieces_uv) if len(pieces_uv) > 1 else pieces_uv[0]
+            self._raw.append(infinite_as_missing(joined_uv).T)
+
+    def _condition(self) -> None:
+        start, self._n_conditioned = self._n_conditioned, self._raw.stop
+        self._add_conditioned(self.conditioner.feed(self._raw.view(start, self._raw.stop).T))
+
+    def _add_conditioned(self, conditioned_uv: Floats) -> None:
+        self._hum.append(self.conditioner.hum_uv.T)
+        self._conditioned.append(conditioned_uv.T)
+        self.envelope.add_conditioned(conditioned_uv)
+        if self._preset_detector is not None:
+            self._add_active(self._preset_detector.feed(conditioned_uv).T)
+
+    def _detect(self, findings: Findings, *, is_last: bool = False) -> None:
+        start, self._n_detected = self._n_detected, self._raw.stop
+        samples_uv = self._smooth_input.feed(self._raw.view(start, self._raw.stop), is_last=is_last)
+        if (prompt := self._prompt.feed(samples_uv)) is None:
+            return
+        start, stride = self._n_prompt, self._prompt.stride
+        self._n_prompt += prompt.wide.shape[1] * stride
+        times_s = self._times.view(start, self._n_prompt)[0, ::stride]
+        envelope = self.envelope.feed(prompt.wide.T, times_s)
+        if (is_known := ~np.isnan(envelope.samples).all(axis=1)).any():
+            findings.envelope.append(Chunk(envelope.samples[is_known], envelope.times_s[is_known]))
+        self._add_detected(self._detector.feed(prompt, times_s), findings)
+
+    def _add_detected(self, detected: Detected, findings: Findings) -> None:
+        for time_s, row in detected.triggers:
+            labels = [self._labels[channel] for channel in self._channels_of(row)]
+            findings.triggers += [Marker(time_s, f"trigger/{label}") for label in labels]
+        if self._preset_detector is None:
+            self._add_active(detected.active)
+            for sample, row in detected.late_onsets:
+                self._late_onsets |= {
+                    (self._segment_start + sample, c) for c in self._channels_of(row)
+                }
+
+    def _channels_of(self, row: int) -> Sequence[int]:
+        return range(len(self._labels)) if self._is_together else [row]
+
+    def _add_active(self, active: Bools) -> None:
+        self._active.append(np.atleast_2d(active.any(axis=0)) if self._is_together else active)
+
+    def _release(self, n_samples: int, findings: Findings) -> None:
+        if n_samples == 0:
+            return
+        start = self._times.start
+        conditioned = self._conditioned.take(n_samples)
+        times_s, active = self._times.take(n_samples)[0], self._active.take(n_samples)
+        late_onsets = {each for each in self._late_onsets if each[0] < start + n_samples}
+        self._late_onsets -= late_onsets
+        if self._given is not None:
+            active = self._given.in_place_of(active, times_s)
+            late_onsets = {each for each in late_onsets if each[1] not in self._given.channels}
+        active = active & ~np.isnan(conditioned)
+        raw, hum = self._raw.take(n_samples), self._hum.take(n_samples)
+        artifact, warnings = self.quality.feed(raw, hum, conditioned, active)
+        if (rectified := self._find_rectified(raw, active)) is not None:
+            # Its amplitude lies in its mean, which the high-pass takes out.
+            conditioned, artifact = np.where(rectified, raw, conditioned), artifact & ~rectified
+        findings.blocks.append(
+            Block(
+                start_sample=start,
+                times_s=times_s,
+                raw_uv=raw.T,
+                samples_uv=conditioned.T,
+                active=active.T,
+                artifact=artifact.T,
+                rectified=None if rectified is None else rectified.T,
+                late_onsets=frozenset(late_onsets),
+            )
+        )
+        findings.warnings += warnings + self._rectified.take_warnings()
+
+    def _find_rectified(self, raw: Floats, active: Bools) -> Bools | None:
+        """Which samples belong to a rectified signal or an envelope, if any do."""
+        by_block = self._rectified.feed(raw, active)
+        self._was_rectified = np.hstack([self._was_rectified, by_block])[:, -1:]
+        by_block = np.hstack([by_block, self._was_rectified])  # also for a last, partial block
+        if not by_block.any():
+            return None
+        return np.repeat(by_block, self._block, axis=1)[:, : raw.shape[1]]

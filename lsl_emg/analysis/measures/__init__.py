@@ -1,0 +1,1 @@
+"""The measures: each takes blocks of conditioned EMG, and declares its own results."""

@@ -1,0 +1,1 @@
+"""Bursts, their markers and their parameters."""

@@ -1,0 +1,223 @@
+"""Turns the final word on each sample into bursts and their markers."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsl_emg.analysis.measures.bursts.columns import SPECTRAL_NAMES
+from lsl_emg.analysis.measures.bursts.long_burst import LongBurst
+from lsl_emg.analysis.measures.bursts.meter import BurstMeter
+from lsl_emg.analysis.quality.artifacts import is_unlike_emg
+from lsl_emg.model.findings import Block, Burst, Findings
+from lsl_emg.model.signals import Bools, Floats, Marker
+
+_KEPT_S = 5.0
+_MOST_KEPT_VALUES = 1 << 23
+_MOST_UNSEEN_S = 5.0
+_MOST_SPOILT_SHARE = 0.1  # of a burst's energy, in blocks that are artefacts
+
+
+@dataclass
+class _Open:
+    """A burst whose samples before `n_saved` are in `saved`, and the later ones in `_Past`."""
+
+    start: int
+    onset_s: float
+    is_whole: bool
+    n_saved: int
+    saved: LongBurst | None = None
+    spoilt_uv2: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Ended:
+    channel: int
+    burst: _Open
+    stop: int
+    offset_s: float
+    samples_uv: Floats | LongBurst
+    is_rectified: bool
+
+
+class _Past:
+    """The last few blocks of conditioned signal, from sample 0 or later up to `stop`."""
+
+    def __init__(self) -> None:
+        self.stop = 0
+        self._blocks: list[Block] = []
+        self._starts: list[int] = []
+
+    def append(self, block: Block) -> None:
+        self._blocks.append(block)
+        self._starts.append(block.start_sample)
+        self.stop = block.start_sample + len(block.times_s)
+
+    def forget_before(self, sample: int) -> None:
+        n_old = max(bisect_right(self._starts, sample) - 1, 0)
+        del self._blocks[:n_old], self._starts[:n_old]
+
+    def find(self, sample: int) -> tuple[Block, int]:
+        block = self._blocks[bisect_right(self._starts, sample) - 1]
+        return block, sample - block.start_sample
+
+    def read(self, channel: int, start: int, stop: int) -> tuple[Floats, Bools]:
+        """A copy of these samples, and which of them are artefacts."""
+        parts, flags = [np.empty(0)], [np.empty(0, dtype=bool)]
+        while start < stop:
+            block, place = self.find(start)
+            rows = slice(place, place + stop - start)
+            parts.append(block.samples_uv[rows, channel])
+            flags.append(block.artifact[rows, channel])
+            start += len(parts[-1])
+        return np.concatenate(parts), np.concatenate(flags)
+
+
+class BurstLog:
+    """Markers come in time order, but for late onsets, and bursts in the order of their offsets."""
+
+    def __init__(self, labels: Sequence[str], rate_hz: float, meter: BurstMeter) -> None:
+        self._labels, self._rate_hz, self._meter = labels, rate_hz, meter
+        self._n_kept = min(round(_KEPT_S * rate_hz), _MOST_KEPT_VALUES // len(labels))
+        self._past = _Past()
+        self._was_active = np.zeros((len(labels), 1), dtype=bool)
+        self._open: dict[int, _Open] = {}
+        # Until its first burst, a channel may yet turn out to have been in one all along.
+        self._maybe_open: dict[int, _Open] = {}
+        self._warnings: list[str] = []
+        self._ended: list[_Ended] = []
+        self._markers: list[Marker] = []
+        self._segment_start = 0
+
+    def add(self, block: Block) -> None:
+        if block.start_sample == 0:
+            start_s = float(block.times_s[0])
+            self._maybe_open = {c: _Open(0, start_s, False, 0) for c in range(len(self._labels))}
+        self._forget_old()
+        self._past.append(block)
+        active = np.hstack([self._was_active, block.active.T])
+        self._was_active = active[:, -1:]
+        changes = np.flatnonzero(active[:, 1:] != active[:, :-1])
+        channels, places = np.divmod(changes, len(block.times_s))
+        for place, channel in sorted(zip(places.tolist(), channels.tolist(), strict=True)):
+            sample = block.start_sample + place
+            if channel in self._open:
+                self._end(channel, sample)
+            else:
+                self._begin(channel, sample, (sample, channel) in block.late_onsets)
+
+    def cut(self) -> None:
+        """A gap or the end follows."""
+        for channel in sorted(self._open):
+            self._end(channel, self._past.stop)
+        self._was_active, self._maybe_open = np.zeros_like(self._was_active), {}
+        self._segment_start = self._past.stop
+
+    def report(self, findings: Findings) -> None:
+        """Move the new markers and the bursts that have ended into `findings`."""
+        findings.edges += self._markers
+        findings.warnings += self._warnings
+        ended, self._ended, self._markers, self._warnings = self._ended, [], [], []
+        if not ended:
+            return
+        measured = self._meter.measure([(each.channel, each.samples_uv) for each in ended])
+        for each, parameters in zip(ended, measured, strict=True):
+            kept = each.samples_uv
+            samples_uv = kept.start_uv if isinstance(kept, LongBurst) else kept
+            energy_uv2 = parameters["rms_uv"] ** 2 * (each.stop - each.burst.start)
+            is_spoilt = each.burst.spoilt_uv2 > _MOST_SPOILT_SHARE * energy_uv2
+            if each.is_rectified:
+                parameters |= dict.fromkeys(SPECTRAL_NAMES, math.nan)
+            else:
+                is_spoilt = is_spoilt or is_unlike_emg(samples_uv, self._rate_hz)
+            findings.bursts.append(
+                Burst(
+                    channel=each.channel,
+                    label=self._labels[each.channel],
+                    onset_s=each.burst.onset_s,
+                    offset_s=each.offset_s,
+                    start_sample=each.burst.start,
+                    stop_sample=each.stop,
+                    complete=each.burst.is_whole,
+                    artifact=is_spoilt,
+                    parameters=parameters,
+                    samples_uv=samples_uv,
+                )
+            )
+
+    def _begin(self, channel: int, start: int, is_late: bool) -> None:
+        from_start = self._maybe_open.pop(channel, None)
+        if is_late and start - self._segment_start > _MOST_UNSEEN_S * self._rate_hz:
+            self._warnings.append(
+                f"Channel {self._labels[channel]!r} was active from the start, which showed only "
+                f"after {start / self._rate_hz:.0f} s. The fatigue trend lacks that time. For a "
+                "trend of it, give --hold, and --stop at the release."
+            )
+        if is_late and from_start and self._is_unbroken(channel, from_start, start):
+            self._open[channel] = from_start
+            self._markers.append(Marker(from_start.onset_s, f"onset/{self._labels[channel]}"))
+            return
+        if is_late:
+            # No further back than what is kept, and the last missing sample.
+            first = max(start - self._n_kept, self._segment_start)
+            missing = np.flatnonzero(np.isnan(self._past.read(channel, first, start)[0]))
+            start = first + (int(missing[-1]) + 1 if len(missing) else 0)
+        is_whole = not is_late and self._is_known(channel, start - 1)
+        self._open[channel] = _Open(start, self._mark("onset", channel, start), is_whole, start)
+
+    def _end(self, channel: int, stop: int) -> None:
+        burst = self._open.pop(channel)
+        burst.is_whole &= self._is_known(channel, stop)
+        samples_uv: Floats | LongBurst
+        if burst.saved is None and stop - burst.start <= self._meter.max_samples:
+            samples_uv = self._take(channel, burst, stop)
+        else:
+            samples_uv = self._save(channel, burst, stop)
+        offset_s = self._mark("offset", channel, stop)
+        block, place = self._past.find(stop - 1)
+        is_rectified = block.rectified is not None and bool(block.rectified[place, channel])
+        self._ended.append(_Ended(channel, burst, stop, offset_s, samples_uv, is_rectified))
+
+    def _mark(self, edge: str, channel: int, sample: int) -> float:
+        last = min(sample, self._past.stop - 1)
+        block, place = self._past.find(last)
+        time_s = float(block.times_s[place]) + (sample - last) / self._rate_hz
+        self._markers.append(Marker(time_s, f"{edge}/{self._labels[channel]}"))
+        return time_s
+
+    def _is_known(self, channel: int, sample: int) -> bool:
+        if not self._segment_start <= sample < self._past.stop:
+            return False
+        block, place = self._past.find(sample)
+        return not np.isnan(block.samples_uv[place, channel])
+
+    def _is_unbroken(self, channel: int, burst: _Open, stop: int) -> bool:
+        return not np.isnan(self._past.read(channel, burst.n_saved, stop)[0]).any()
+
+    def _take(self, channel: int, burst: _Open, stop: int) -> Floats:
+        samples_uv, is_artifact = self._past.read(channel, burst.n_saved, stop)
+        if is_artifact.any():
+            burst.spoilt_uv2 += float(np.sum(samples_uv[is_artifact] ** 2))
+        burst.n_saved = stop
+        return samples_uv
+
+    def _save(self, channel: int, burst: _Open, stop: int) -> LongBurst:
+        burst.saved = burst.saved or self._meter.long_burst()
+        burst.saved.add(self._take(channel, burst, stop))
+        return burst.saved
+
+    def _forget_old(self) -> None:
+        first = self._past.stop - self._n_kept
+        for channel, burst in self._open.items():
+            if burst.n_saved < first:
+                self._save(channel, burst, self._past.stop)
+        for channel, burst in list(self._maybe_open.items()):
+            if burst.n_saved >= first:
+                continue
+            if self._is_unbroken(channel, burst, self._past.stop):
+                self._save(channel, burst, self._past.stop)
+            else:
+                del self._maybe_open[channel]
+        self._past.forget_before(first)

@@ -1,0 +1,1 @@
+"""Force, work and power in each burst, and task failure."""

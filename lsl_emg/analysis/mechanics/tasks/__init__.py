@@ -1,1 +1,0 @@
-"""What it means to fail at each task: paced repetitions, and a hold."""
