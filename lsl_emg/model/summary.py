@@ -89,6 +89,7 @@ class SetSummary(TypedDict):
     rms_change_percent: float | None
     reading: str
     failed: bool
+    mdf_initial_hz: NotRequired[float | None]
 
 
 class Failure(TypedDict):

@@ -43,5 +43,6 @@ SET_TABLE = TableSpec(
         Column("rms_change_percent", "RMS change", "%"),
         Column("reading", "Reading", kind="text"),
         Column("failed", "Failed", kind="whole"),
+        Column("mdf_initial_hz", "Initial median frequency", "Hz"),
     ),
 )

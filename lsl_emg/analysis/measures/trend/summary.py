@@ -103,6 +103,7 @@ class RunSummary:
                     _number(rms.percent) if rms else None,
                     joint_reading(fall, rms) if rms else TOO_LITTLE,
                     each.failure_s is not None,
+                    _number(answer.mdf_initial_hz[channel]),
                 )
                 rows.append(dict(zip(SET_TABLE.names, values, strict=True)))
         return rows
@@ -121,6 +122,9 @@ class _Answer:
         self._falls = fall_percent(own).T.tolist()
         lines = fit.lines
         self._initial = np.maximum(lines.initial, _LEAST_INITIAL_SHARE * fit.first_measures + 1e-30)
+        # A line through a few seconds is less sure than their mean.
+        mdf_hz = np.where(fit.is_enough, self._initial[:, MDF], fit.first_measures[:, MDF])
+        self.mdf_initial_hz = np.where(fit.has_spectrum, mdf_hz, np.nan)
         limits = np.stack(
             [lines.slope, lines.slope - lines.half_width, lines.slope + lines.half_width], 2
         )

@@ -72,6 +72,11 @@ def test_brief_contractions_after_a_hold_show_the_recovery():
     assert live == pytest.approx([30, 22, 12, 3], abs=5)
 
 
+def test_each_set_has_its_initial_median_frequency_however_brief():
+    _, sets = summary_of(work(40, fall_percent=(0, 30)), rest(25), work(3, fall_percent=20))
+    assert column(sets, "mdf_initial_hz") == pytest.approx([103, 0.8 * 103], rel=0.05)
+
+
 def test_tests_soon_after_a_hold_are_sets_of_their_own():
     tests = [part for fall in (20, 10, 0) for part in (rest(10), work(3, fall_percent=fall))]
     channel, sets = summary_of(work(60, rms_uv=(100, 140), fall_percent=(0, 30)), *tests)
