@@ -23,12 +23,25 @@ def analyze_paths(args: argparse.Namespace) -> int:
     """Return the exit status."""
     out = args.out or Path("results")
     jobs = _plan_jobs(args, out)
+    run_jobs(jobs, args, progress := Progress(jobs))
+    is_collection = len(progress.folders) > 1 or any(path.is_dir() for path in args.paths)
+    if progress.folders and is_collection and not args.no_report:
+        from lsl_emg.reports.runs_index import write_index
+
+        write_index(out, progress.folders)
+        show_result(f"All runs are listed in {out / 'index.html'}")
+    if (n_failed := len(progress.exit_codes)) and len(jobs) > 1:
+        complain(f"{n_failed} of {len(jobs)} files could not be analysed; see above.")
+    return min(progress.exit_codes.values(), default=0)
+
+
+def run_jobs(jobs: list[Job], args: argparse.Namespace, progress: "Progress") -> None:
     n_bytes = sum(job.n_bytes for job in jobs)
     n_at_once = min(n_cores(args.jobs), len(jobs), 1 + n_bytes // _BYTES_WORTH_A_WORKER)
     # A large file that came last would leave the other cores idle.
     is_large = {job: n_at_once > 1 and job.n_bytes > n_bytes / (8 * n_at_once) for job in jobs}
     queue = deque(sorted(jobs, key=lambda job: -job.n_bytes * is_large[job]))
-    progress, workers = _Progress(jobs), list[Worker]()
+    workers = list[Worker]()
     with ExitStack() as stack:
         stack.callback(progress.say_the_rest)
         for _ in range(n_at_once - 1):  # first, so that they load their libraries while we do
@@ -45,15 +58,6 @@ def analyze_paths(args: argparse.Namespace) -> int:
             time.sleep(0.01)
     if not progress.is_done:
         raise LslEmgError("A worker's results were lost. Try again with --jobs 1.")
-    is_collection = len(progress.folders) > 1 or any(path.is_dir() for path in args.paths)
-    if progress.folders and is_collection and not args.no_report:
-        from lsl_emg.reports.runs_index import write_index
-
-        write_index(out, progress.folders)
-        show_result(f"All runs are listed in {out / 'index.html'}")
-    if (n_failed := len(progress.exit_codes)) and len(jobs) > 1:
-        complain(f"{n_failed} of {len(jobs)} files could not be analysed; see above.")
-    return min(progress.exit_codes.values(), default=0)
 
 
 def _plan_jobs(args: argparse.Namespace, out: Path) -> list[Job]:
@@ -79,7 +83,7 @@ def _size(file: Path) -> int:
         return 1  # the reader says what is wrong
 
 
-class _Progress:
+class Progress:
     """Says each file's news in the order of the files, under one bar for all their bytes."""
 
     def __init__(self, jobs: list[Job]) -> None:

@@ -1,17 +1,21 @@
 """A file that is to be analysed, and what its analysis has to tell."""
 
+import argparse
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeAlias
 
 
 @dataclass(frozen=True)
 class Job:
+    """One with `args` has flags of its own, in place of the command's."""
+
     file: Path
     folder: Path
     title: str
     n_bytes: int
+    args: argparse.Namespace | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)

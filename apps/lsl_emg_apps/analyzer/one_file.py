@@ -16,10 +16,13 @@ from lsl_emg_apps.analyzer.folders import unused
 from lsl_emg_apps.analyzer.jobs import Job, News, Tell
 from lsl_emg_apps.analyzer.terminal_lines import describe_summary
 from lsl_emg_apps.failures import explain
+from lsl_emg_apps.flags.analysis import read_options
 
 
 def analyze_job(job: Job, args: argparse.Namespace, options: Options, tell: Tell) -> None:
     with _going_on(job.file, tell):
+        if job.args:
+            args, options = job.args, read_options(job.args)
         recording = read_file(
             job.file, rate_hz=args.rate, unit=args.unit, channels=args.channels, streams=args.stream
         )
