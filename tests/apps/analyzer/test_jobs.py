@@ -83,7 +83,7 @@ def test_a_worker_that_dies_fails_its_file_alone(study, tmp_path):
 
 def test_the_bar_counts_the_bytes_of_all_files(tmp_path, capsys):
     small, large = (workers.Job(tmp_path / "a", tmp_path, "", size) for size in (100, 300))
-    progress = batch._Progress([small, large])
+    progress = batch.Progress([small, large])
     progress.hear(small, workers.News(is_last=True))
     progress.hear(large, workers.News(share=0.5))
     assert re.fullmatch(r" 62% \|#{12} {8}\| \? left  1 of 2 files done\n", capsys.readouterr().err)
