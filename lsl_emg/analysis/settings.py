@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg.analysis.front_end_settings import ConditioningSettings, DetectionSettings
+from lsl_emg.analysis.measures.amplitudes import AmplitudeSettings
 from lsl_emg.analysis.measures.bursts.settings import BurstSettings
 from lsl_emg.analysis.measures.cocontraction import CocontractionSettings
 from lsl_emg.analysis.measures.cycles import CycleSettings
@@ -29,6 +30,7 @@ class Settings(
     BurstSettings,
     ForceSettings,
     TrendSettings,
+    AmplitudeSettings,
     TrialSettings,
     CycleSettings,
     CocontractionSettings,

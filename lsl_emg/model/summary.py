@@ -51,6 +51,16 @@ class Task(TypedDict):
     failed: bool
 
 
+class Amplitude(TypedDict):
+    rms_uv: float | None
+    peak_uv: float | None
+    rms_pct_mvc: float | None
+    apdf_10: float | None
+    apdf_50: float | None
+    apdf_90: float | None
+    rms_with_rest_uv: float | None
+
+
 class ChannelSummary(TypedDict):
     label: str
     n_bursts: int
@@ -72,6 +82,7 @@ class ChannelSummary(TypedDict):
     slopes_end_s: NotRequired[float]
     index_course: NotRequired[dict[str, list[float]] | None]
     spectra: NotRequired[dict[str, list[float]] | None]
+    amplitude: NotRequired[Amplitude]
 
 
 class SetSummary(TypedDict):

@@ -19,6 +19,8 @@ from lsl_emg.reports.html.tables import index_cell, slope_cell
 _MEASURES = ("mdf", "mnf", "rms")
 _SLOPE_PARTS: Final = ("percent_per_min", "low", "high")
 _CHANNEL_COLUMNS: Final = ("n_bursts", "n_artifact", "active_s", "fatigue_index", "reading")
+_AMPLITUDES: tuple[str, ...] = ("rms_uv", "peak_uv", "rms_pct_mvc", "mdf_initial_hz")
+_AMPLITUDES += ("apdf_10", "apdf_50", "apdf_90")
 RUN_COLUMNS = (
     "run",
     "channel",
@@ -30,6 +32,10 @@ RUN_COLUMNS = (
     "fatigue_index_high",
     "n_sets",
     "main_set",
+    *_AMPLITUDES,
+    "task_s",
+    "problems",
+    "rms_with_rest_uv",
 )
 RUNS_FILE = "runs.csv"
 _MOST_CHANNELS_ON_PAGE = 16
@@ -92,6 +98,9 @@ def _side_by_side(runs: run_plots.Runs) -> Html:
 
 def _table_row(run: str, summary: Summary, channel: ChannelSummary) -> list[Any]:
     slopes, task = channel["slopes"], channel["task"]
+    own = (channel.get("main_set"), channel["label"])
+    rows = (row for row in summary.get("sets", ()) if (row["set"], row["channel"]) == own)
+    amplitude: dict[str, Any] = {**next(rows, dict[str, Any]()), **channel.get("amplitude", {})}
     return [
         spreadsheet_text(run),
         spreadsheet_text(channel["label"]),
@@ -108,6 +117,10 @@ def _table_row(run: str, summary: Summary, channel: ChannelSummary) -> list[Any]
         channel.get("fatigue_index_high"),
         len({row["set"] for row in summary["sets"]}) if "sets" in summary else None,
         channel.get("main_set"),
+        *map(amplitude.get, _AMPLITUDES),
+        task and round(task["end_s"] - task["start_s"], 6),
+        "|".join(channel["quality"]["problems"]),
+        amplitude.get("rms_with_rest_uv"),
     ]
 
 

@@ -33,6 +33,7 @@ class Envelope:
         self._n_frames = _WINDOW_FRAMES
         if low_pass_hz is not None:
             self._n_frames = max(round(_EDGE_TIMES_WINDOW / low_pass_hz * self.rate_hz), 1)
+        self.window_samples = self._n_frames * self._frame
         self.restart()
 
     def restart(self) -> None:
