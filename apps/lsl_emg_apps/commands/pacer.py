@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 EXAMPLE = """
 lsl-emg pacer
 lsl-emg pacer --pace 15 --phases 2:1:1 --feedback mvc --target 40,50
+lsl-emg pacer --hold 60 --feedback stream --stream Biodex --channel torque --target 45
 lsl-emg pacer --sets 3 --repetitions 12 --pause 90
 lsl-emg pacer --gestures fist,pinch,point --trials 6 --order random
 """
@@ -62,15 +63,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     effort = parser.add_argument_group("the subject's own effort")
     effort.add_argument(
         "--feedback",
-        choices=("auto", "displacement", "force", "mvc", "power", "none"),
+        choices=("auto", "displacement", "force", "mvc", "power", "stream", "none"),
         default="auto",
-        help="what the second bar shows (default: displacement, force or mvc, as found)",
+        help="what the second bar shows; stream is any channel of --stream (default: "
+        "displacement, force or mvc, as found)",
     )
     effort.add_argument(
         "--target",
         type=_band,
-        metavar="LOW,HIGH",
-        help="the band to reach (default: within 10 %% of the first three repetitions)",
+        metavar="X|LOW,HIGH",
+        help="the band to reach, or its middle for ±10 %% (default: that of the first three "
+        "repetitions)",
     )
     add_load_flags(effort, "show each repetition's power against this share of the peak")
     effort.add_argument("--stream", metavar="S", help="the stream to take it from")
@@ -168,21 +171,28 @@ def _settings(args: argparse.Namespace) -> PacerSettings:
 
 def _target(args: argparse.Namespace, settings: PacerSettings) -> tuple[float, float] | None:
     if args.target and args.feedback in ("auto", "none"):
-        raise InputError("--target has no unit. Add --feedback force, displacement, mvc or power.")
+        raise InputError("--target has no unit. Add --feedback, such as force or mvc.")
+    if args.feedback == "stream" and not args.stream:
+        raise InputError("Name the stream to follow with --stream.")
     if _feedback_kind(args) == "power" and not settings.is_paced:
         raise InputError("Only paced repetitions have a power. Use --feedback force.")
     if not (args.load or args.peak):
-        return args.target
+        return _band_around(*args.target) if args.target and len(args.target) == 1 else args.target
     if not (args.load and args.peak) or args.target:
         raise InputError("--load is a share of --peak. Give both, in place of --target.")
     if (kind := _feedback_kind(args)) not in ("power", "force"):
         raise InputError(f"A peak has no {kind}. Use --feedback power or force.")
     from lsl_emg.devices.ergometer.peak import load_peak
-    from lsl_emg_apps.pacer.feedback import band_around
 
     peak = load_peak(args.peak)
     whole = peak.peak_power_w if kind == "power" else peak.peak_force_kg
-    return band_around(args.load / 100 * whole)
+    return _band_around(args.load / 100 * whole)
+
+
+def _band_around(value: float) -> tuple[float, float]:
+    from lsl_emg_apps.pacer.feedback import band_around
+
+    return band_around(value)
 
 
 def _feedback_kind(args: argparse.Namespace) -> str:
@@ -259,6 +269,9 @@ def _phases(text: str) -> tuple[float, ...]:
 
 
 def _band(text: str) -> tuple[float, ...]:
-    if len(edges := _numbers(text, ",")) != 2 or not 0 <= edges[0] < edges[1]:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a low and a higher number, as in 40,50")
+    edges = _numbers(text, ",")
+    if not (any(edges) and (len(edges) == 1 or (len(edges) == 2 and edges[0] < edges[1]))):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no target such as 30, or a low and a higher number as in 40,50"
+        )
     return edges

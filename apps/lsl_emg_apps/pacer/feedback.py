@@ -10,17 +10,29 @@ from functools import partial
 
 import numpy as np
 
+from lsl_emg.analysis.conditioning.conditioner import HighPass
+from lsl_emg.analysis.conditioning.envelope import Envelope
 from lsl_emg.analysis.measures.force.channels import MechanicsChannels
 from lsl_emg.analysis.measures.force.settings import MechanicsSettings
 from lsl_emg.devices.ergometer.peak import SQUEEZE_KEY, TARGET_KEY
+from lsl_emg.model.channels.sample_patterns import LOWEST_EMG_RATE_HZ
+from lsl_emg.model.channels.selection import find_channel
+from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.signals import DERIVED_FROM, MECHANICS_SUFFIX, Channel, Chunk, SignalInfo
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.follower import Follower
 from lsl_emg.workflows.power_meter import PowerMeter
+from lsl_emg_apps.pacer.steady_level import SteadyLevel
 
 # In the order of preference. Against a gas cylinder the force is given, and the travel tells.
-_TITLES = {"displacement": "Displacement", "force": "Force", "mvc": "Effort", "power": "Power"}
+_TITLES = {
+    "displacement": "Displacement",
+    "force": "Force",
+    "mvc": "Effort",
+    "power": "Power",
+    "stream": "",  # any channel, under its own label
+}
 _CHANNEL_TYPES = {"position": "displacement", "force": "force"}
 _STALE_S = 1.5
 _SEARCH_INTERVAL_S = 0.5
@@ -39,7 +51,7 @@ class Reading:
     value: float | None
     peak: float
     target: tuple[float, float] | None
-    full_scale: float
+    scale: tuple[float, float]  # at the foot and the top of the bar
 
 
 class _Gauge:
@@ -47,23 +59,57 @@ class _Gauge:
 
     def __init__(self, kind: str, info: SignalInfo, index: int) -> None:
         self.kind, self.info, self.index = kind, info, index
-        self.unit = info.channels[index].unit or ""
-        self.value = self.peak = 0.0
+        unit = info.channels[index].unit or ""
+        self.unit = "µV" if microvolts_per(unit) == 1 else unit
+        self.value = self.peak = self.lowest = 0.0
         self._heard_s = -math.inf
+        self._stale_s = _STALE_S + 1 / (info.rate_hz or 1.0)
 
     @property
     def is_live(self) -> bool:
-        return time.monotonic() - self._heard_s < _STALE_S
+        return time.monotonic() - self._heard_s < self._stale_s
 
     def take(self, chunk: Chunk) -> None:
         values = chunk.samples[:, self.index].astype(float)
         latest = values[-max(1, round(_SMOOTHING_S * self.info.rate_hz)) :]
         if np.isfinite(latest).all():
-            self.value, self._heard_s = float(latest.mean()), time.monotonic()
-            self.peak = max(self.peak, self.value)
+            self._show(float(latest.mean()))
 
     def start_repetition(self) -> None:
-        self.peak = 0.0
+        self.peak = self.lowest
+
+    def _show(self, value: float) -> None:
+        self.value, self._heard_s = value, time.monotonic()
+        self.peak, self.lowest = max(self.peak, value), min(self.lowest, value)
+
+
+class _EnvelopeGauge(_Gauge):
+    def __init__(self, kind: str, info: SignalInfo, index: int) -> None:
+        super().__init__(kind, info, index)
+        self._level = SteadyLevel(info.rate_hz)
+
+    def take(self, chunk: Chunk) -> None:
+        values = chunk.samples[:, self.index].astype(float)
+        if len(values := values[np.isfinite(values)]):
+            self._show(self._level.feed(values))
+
+
+class _EmgGauge(_Gauge):
+    """Raw EMG swings about its offset, so the bar shows its RMS."""
+
+    def __init__(self, kind: str, info: SignalInfo, index: int) -> None:
+        super().__init__(kind, info, index)
+        self._to_uv = microvolts_per(self.unit)
+        self.unit = "µV" if self._to_uv else self.unit
+        self._filter, self._envelope = HighPass(info.rate_hz, 1), Envelope(info.rate_hz, 1)
+        self._level = SteadyLevel(self._envelope.rate_hz)
+
+    def take(self, chunk: Chunk) -> None:
+        samples = chunk.samples[:, [self.index]].astype(float) * (self._to_uv or 1.0)
+        samples[np.isinf(samples)] = np.nan
+        values = self._envelope.feed(self._filter.feed(samples), chunk.times_s).samples[:, 0]
+        if len(values := values[np.isfinite(values)]):
+            self._show(self._level.feed(values))
 
 
 class _PowerGauge(_Gauge):
@@ -89,7 +135,7 @@ class _PowerGauge(_Gauge):
 
 
 def band_around(value: float) -> tuple[float, float]:
-    return (1 - _BAND_SHARE) * value, (1 + _BAND_SHARE) * value
+    return value - _BAND_SHARE * abs(value), value + _BAND_SHARE * abs(value)
 
 
 def other_squeeze_warning(calibrated_s: float, squeeze_s: float) -> str | None:
@@ -102,8 +148,9 @@ def other_squeeze_warning(calibrated_s: float, squeeze_s: float) -> str | None:
 
 
 class Feedback:
-    """`kind` is auto, force, displacement, mvc or power, which needs `squeeze_s`.
+    """`kind` is auto, force, displacement, mvc, power (which needs `squeeze_s`) or stream.
 
+    The last is any channel of the `stream` of that name, and auto falls back on it.
     With no `target`, the band is set around the power that the ergometer's load is meant to take,
     or else around the peaks of the first repetitions.
     """
@@ -140,14 +187,16 @@ class Feedback:
             return None
         channel, target = gauge.info.channels[gauge.index], self._band()
         self._largest = max(self._largest, gauge.peak)
+        low, high = target or (gauge.lowest, self._largest)
+        foot, top = 1.2 * min(0.0, low), 1.2 * max(0.0, high)
         return Reading(
-            title=_TITLES[gauge.kind],
+            title=_TITLES[gauge.kind] or channel.label,
             source=channel.label if gauge.kind == "mvc" else gauge.info.name,
             unit=gauge.unit,
             value=gauge.value if gauge.is_live else None,
             peak=gauge.peak,
             target=target,
-            full_scale=1.2 * (target[1] if target else self._largest or 1.0),
+            scale=(foot, top if top > foot else 1.0),
         )
 
     def start_repetition(self) -> None:
@@ -186,6 +235,7 @@ class Feedback:
             found.name,
             found.name.removesuffix(MECHANICS_SUFFIX).removesuffix("-Envelope"),
         )
+        is_named &= self.kind != "stream"
         has_kind = found.type.casefold() in (*_CHANNEL_TYPES, "envelope")
         return found.sample_format != "string" and (
             found.name == self._stream or (is_named and has_kind)
@@ -194,21 +244,22 @@ class Feedback:
     def _open(self, found: FoundStream, info: SignalInfo) -> Callable[[Chunk], None] | None:
         if self.kind == "power":
             return self._open_power(info)
-        gauges = [
-            _Gauge(kind, info, index)
+        named = self._channel and find_channel(info.labels, self._channel)
+        offers = [
+            (kind, index)
             for index, channel in enumerate(info.channels)
-            if (kind := _kind_of(channel)) and self.kind in ("auto", kind)
-            if self._channel in (None, channel.label, str(index + 1))
+            for kind in (_kind_of(channel), "stream" * (found.name == self._stream))
+            if kind and self.kind in ("auto", kind) and (not self._channel or index == named)
         ]
-        if not gauges:
+        if not offers:
             if found.name == self._stream or (self.kind == "mvc" and DERIVED_FROM in info.metadata):
                 self._warnings.append(
                     f"{info.name!r} has no channel for this feedback. Check --channel and "
-                    "--feedback; % MVC needs `lsl-emg analyze --mvc FILE`."
+                    "--feedback. For % MVC, the analyzer needs --mvc."
                 )
             return None
-        gauge = min(gauges, key=lambda each: list(_TITLES).index(each.kind))
-        self._gauges.append(gauge)
+        kind, index = min(offers, key=lambda each: list(_TITLES).index(each[0]))
+        self._gauges.append(gauge := _gauge_for(kind, info, index))
         return gauge.take
 
     def _open_power(self, info: SignalInfo) -> Callable[[Chunk], None] | None:
@@ -225,6 +276,14 @@ class Feedback:
                 self._warnings += filter(None, [other_squeeze_warning(squeeze_s, self._squeeze_s)])
         self._gauges.append(gauge := _PowerGauge(info, channels, self._squeeze_s))
         return gauge.take
+
+
+def _gauge_for(kind: str, info: SignalInfo, index: int) -> _Gauge:
+    channel_type = (info.channels[index].type or info.type).casefold()
+    if info.rate_hz and (kind == "mvc" or info.type.casefold() == "envelope"):
+        return _EnvelopeGauge(kind, info, index)
+    is_raw = info.is_emg and channel_type == "emg" and info.rate_hz >= LOWEST_EMG_RATE_HZ
+    return (_EmgGauge if kind == "stream" and is_raw else _Gauge)(kind, info, index)
 
 
 def _kind_of(channel: Channel) -> str | None:

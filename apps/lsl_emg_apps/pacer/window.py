@@ -163,12 +163,15 @@ class PacerWindow(QtWidgets.QWidget):
             self._caption(painter, left, right, "You", reading.source if reading else "")
             return
 
+        def share_of(value: float) -> float:
+            return (value - reading.scale[0]) / (reading.scale[1] - reading.scale[0])
+
         def height_of(value: float) -> float:
-            return box.bottom() - box.height() * min(1.0, max(0.0, value / reading.full_scale))
+            return box.bottom() - box.height() * min(1.0, max(0.0, share_of(value)))
 
         low, high = reading.target or (math.inf, math.inf)
         tint = windows.GREEN if low <= reading.value <= high else "#aeb9c9"
-        self._draw_bar(painter, box, reading.value / reading.full_scale, tint)
+        self._draw_bar(painter, box, share_of(reading.value), tint)
         if reading.target:
             top, bottom, reach = height_of(high), height_of(low), 0.05 * box.width()
             band = QtCore.QRectF(box.left() - reach, top, box.width() + 2 * reach, bottom - top)
@@ -180,7 +183,10 @@ class PacerWindow(QtWidgets.QWidget):
             self._write(painter, above, f"target {low:.3g} to {high:.3g}", windows.TEXT)
         peak = QtCore.QRectF(box.left(), height_of(reading.peak) - 2, box.width(), 3)
         painter.fillRect(peak, colour(windows.TEXT))
-        amount = f"{round(reading.value, 1) + 0.0:.1f} {reading.unit}"
+        # Digits that flicker would take the subject's eyes off the bar.
+        span = reading.scale[1] - reading.scale[0]
+        digits = min(6, max(0, math.ceil(-math.log10(span / 30))))
+        amount = f"{round(reading.value, digits) + 0.0:.{digits}f} {reading.unit}"
         self._caption(painter, left, right, reading.title, amount, reading.source)
 
     def _draw_bar(

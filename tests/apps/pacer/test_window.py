@@ -16,7 +16,7 @@ from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.pacer import sound
 from lsl_emg_apps.pacer.conductor import Conductor
-from lsl_emg_apps.pacer.feedback import Feedback
+from lsl_emg_apps.pacer.feedback import Feedback, band_around
 from lsl_emg_apps.pacer.schedule import PacerSettings
 from lsl_emg_apps.pacer.window import PacerWindow
 from tests.support.lsl import TIMEOUT_S, unique_name, wait_until
@@ -150,10 +150,29 @@ def test_mvc_feedback_takes_only_a_calibrated_envelope(keep):
 
     keep(Sender(envelope("uV"), steady(300.0, 300.0)))
     feedback = keep(Feedback("mvc", channel="b"))
-    assert "analyze --mvc" in wait_until(lambda: feedback.read() or feedback.take_warnings())[0]
+    assert (
+        "analyzer needs --mvc" in wait_until(lambda: feedback.read() or feedback.take_warnings())[0]
+    )
     keep(Sender(envelope("% MVC"), steady(10.0, 45.0)))
+    assert wait_until(feedback.read).unit == "% MVC"
+    wait_until(lambda: feedback.read().value == pytest.approx(45, abs=0.5))
+
+
+def test_any_named_stream_is_followed_also_below_zero(keep):
+    info = signal_info(["hip", "Knee"], type="MoCap", unit="deg", rate_hz=60.0)
+    keep(Sender(info, steady(5.0, -28.0)))
+    feedback = keep(Feedback("stream", stream=info.name, channel="knee", target=band_around(-30)))
     reading = wait_until(feedback.read)
-    assert (reading.value, reading.unit) == (45, "% MVC")
+    assert (reading.title, reading.value, reading.unit) == ("Knee", -28, "deg")
+    assert (*reading.target, *reading.scale) == pytest.approx((-33, -27, -39.6, 0))
+
+
+def test_named_raw_emg_shows_its_rms_without_its_offset(keep):
+    info = signal_info(["biceps"], unit="mV")
+    keep(Sender(info, lambda times_s: 9 + 0.2 * np.sin(2 * np.pi * 100 * times_s)[:, None]))
+    feedback = keep(Feedback(stream=info.name))
+    assert wait_until(feedback.read).unit == "µV"
+    wait_until(lambda: feedback.read().value == pytest.approx(200 / 2**0.5, rel=0.02))
 
 
 def test_each_cue_has_its_own_tone(qapp, keep, monkeypatch):
