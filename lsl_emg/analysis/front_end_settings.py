@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from lsl_emg.errors import InputError
-from lsl_emg.model.declared_settings import Band, check_range, setting
+from lsl_emg.model.declared_settings import OTHER_FILES, Band, check_range, setting
 
 Preset: TypeAlias = Literal["default", "kuehl", "uhd", "emg8x"]
 Mains: TypeAlias = Literal["auto", "off", 50, 60]
@@ -32,7 +32,7 @@ class KuehlSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class ConditioningSettings:
-    """All that changes the conditioned signal, and so an MVC."""
+    """All that changes the conditioned signal or an MVC."""
 
     preset: Preset = setting(
         "default", "Preset", "a published method in place of ours", flag="--preset"
@@ -52,8 +52,18 @@ class ConditioningSettings:
         "the signal is already conditioned: take its parameters as it is",
         flag="--no-filter",
     )
+    mvc_window_s: float | None = setting(
+        None,
+        "MVC window, s",
+        "the MVC is the highest RMS over so many seconds (default: 1)",
+        flag="--mvc-window",
+        metavar="S",
+        section=OTHER_FILES,
+        when_empty="1",
+    )
 
     def __post_init__(self) -> None:
+        check_range("mvc_window_s", self.mvc_window_s, 0.1, 10, "seconds")
         if (band := self.band_hz) is not None:
             if not (len(band) == 2 and 1 <= band[0] < band[1] < math.inf):
                 raise InputError(

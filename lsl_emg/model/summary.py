@@ -61,6 +61,11 @@ class Amplitude(TypedDict):
     rms_with_rest_uv: float | None
 
 
+class ChannelMvc(TypedDict):
+    rms_uv: float | None
+    source: str
+
+
 class ChannelSummary(TypedDict):
     label: str
     n_bursts: int
@@ -83,6 +88,7 @@ class ChannelSummary(TypedDict):
     index_course: NotRequired[dict[str, list[float]] | None]
     spectra: NotRequired[dict[str, list[float]] | None]
     amplitude: NotRequired[Amplitude]
+    mvc: NotRequired[ChannelMvc | None]
 
 
 class SetSummary(TypedDict):

@@ -39,6 +39,7 @@ def describe_findings(summary: Summary) -> list[str]:
     if (mechanics := summary["mechanics"]) and mechanics["force_peak"] is not None:
         peak = f"{mechanics['force_peak']:.4g} {mechanics['force_unit']}"
         lines.append(f"{force_name(mechanics['force_unit'])} reached {peak}.")
+    lines += filter(None, [describe_mvc(summary)])
     return lines + describe_failures(summary, lambda time_s: f"{time_s:.0f}")
 
 
@@ -68,6 +69,17 @@ def describe_channel(channel: ChannelSummary, sets: Sequence[SetSummary] = ()) -
     else:
         parts = [f"{channel['label']} has {TOO_LITTLE} to tell fatigue."]
     return " ".join(filter(None, [*parts, _describe_slopes(channel["slopes"]), channel["note"]]))
+
+
+def describe_mvc(summary: Summary) -> str:
+    """Each channel's maximum, and the file that it came from."""
+    by_source: dict[str, list[str]] = {}
+    for channel in summary["channels"][:_MOST_CHANNELS]:
+        if (own := channel.get("mvc")) and own["source"] and own["rms_uv"]:
+            level = f"{channel['label']} {own['rms_uv']:.4g} {amplitude_unit(summary)}"
+            by_source.setdefault(own["source"], []).append(level)
+    parts = [f"{listing(levels)} from {source}" for source, levels in by_source.items()]
+    return f"MVC: {'; '.join(parts)}." if parts else ""
 
 
 def describe_failures(

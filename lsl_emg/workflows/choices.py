@@ -32,13 +32,15 @@ class Choices:
     unit: str | None = None
     channels: Sequence[str] | None = None
     stream: Sequence[str] | None = None
-    mvc: PathLike | None = setting(
+    mvc: PathLike | Sequence[PathLike] | None = setting(
         None,
         "MVC",
-        "a file from `calibrate mvc`, or a recording of a maximal contraction",
+        "a file from `calibrate mvc`, a recording of a maximal contraction, or a folder of "
+        "them: each channel takes its greatest",
         flag="--mvc",
         metavar="FILE",
         kind="file",
+        repeats=True,
         section=OTHER_FILES,
         when_empty="none",
     )

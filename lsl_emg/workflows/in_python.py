@@ -83,7 +83,7 @@ def analyze_file(
     unit: str | None = None,
     channels: Sequence[str] | None = None,
     signal: str | None = None,
-    mvc: PathLike | None = None,
+    mvc: PathLike | Sequence[PathLike] | None = None,
     reference: PathLike | None = None,
     markers: PathLike | Sequence[PathLike | Marker | tuple[float, str]] = (),
     mechanics: PathLike | None = None,

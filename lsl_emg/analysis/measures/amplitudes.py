@@ -54,7 +54,7 @@ class Amplitudes(Measure):
         self._labels = labels = run.info.labels
         window = Envelope(run.info.rate_hz, 1, run.settings.envelope_hz).window_samples
         self._record = AmplitudeRecord(len(labels), window)
-        self._has_mvc = run.mvc is not None
+        self._maxima = run.mvc.channels_for(labels) if run.mvc else []
         self._mvc_uv = run.mvc.rms_for(labels) if run.mvc else np.full(len(labels), np.nan)
 
     def feed(self, new: Arrivals, findings: Findings) -> None:
@@ -79,11 +79,15 @@ class Amplitudes(Measure):
         for place, (channel, whole) in enumerate(zip(results.channels, of_run, strict=True)):
             main = of_sets.get(channel["main_set"], of_run)[place]
             channel["amplitude"] = main | {name: whole[name] for name in _APDF}
+            channel["mvc"] = None
+        for channel, maximum in zip(results.channels, self._maxima, strict=False):
+            channel["mvc"] = {"rms_uv": _number(maximum.rms_uv), "source": maximum.source}
         results.warnings += self._far_over_mvc([of_run, *of_sets.values()])
         results.methods.append(
             "A set's RMS was taken over the samples in its bursts, leaving out artefacts."
             + " The amplitude probability distribution (APDF) is the envelope's 10th, 50th and "
-            "90th percentile from the start of the work to its end, rest included." * self._has_mvc
+            "90th percentile from the start of the work to its end, rest included."
+            * bool(self._maxima)
         )
 
     def _values(self, stretches: Stretches) -> list[dict[str, Any]]:

@@ -7,8 +7,9 @@ A and B are the muscles' envelopes, as shares of their MVC or of their peaks in 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lsl_emg.analysis.measures.measure import Measure, MeasureSettings, Run
 from lsl_emg.errors import InputError
@@ -19,6 +20,7 @@ from lsl_emg.model.tables import Column, TableSpec, time_column
 from lsl_emg.model.wording import listing
 
 if TYPE_CHECKING:
+    from lsl_emg.analysis.measures.envelope_record import EnvelopeRecord
     from lsl_emg.model.signals import Floats
 
 TABLE = TableSpec(
@@ -30,6 +32,8 @@ TABLE = TableSpec(
         time_column("start_s", "Start"),
         time_column("end_s", "End"),
         Column("cocontraction_percent", "Co-contraction", "%"),
+        Column("channel_a", "One muscle", kind="text"),
+        Column("channel_b", "The other", kind="text"),
     ),
 )
 
@@ -42,16 +46,16 @@ class CocontractionSettings(MeasureSettings):
     cocontraction: Names = setting(
         (),
         "Co-contraction",
-        "two channels to compare in each trial or cycle",
+        "two channels to compare in each trial or cycle; repeat it for more pairs",
         flag="--cocontraction",
         metavar="A,B",
         section=TRIALS,
-        when_empty="two channels",
+        when_empty="channels, two by two",
     )
 
     def __post_init__(self) -> None:
-        if len(pair := as_names(self.cocontraction)) not in (0, 2):
-            raise InputError(f"cocontraction is {list(pair)}. Name two channels, as in TA,SOL.")
+        if len(names := as_names(self.cocontraction)) % 2 and "," not in "".join(names):
+            raise _not_in_pairs(names)
 
     def _start(self, run: Run) -> Measure | None:
         return Cocontraction(run) if self.cocontraction else None
@@ -61,62 +65,86 @@ class Cocontraction(Measure):
     tables = (TABLE,)
 
     def __init__(self, run: Run) -> None:
-        self._record = run.record
-        names = as_names(run.settings.cocontraction)
-        self._pair = [run.record.channel("--cocontraction", name) for name in names]
-        if len(set(self._pair)) < len(self._pair):
+        self._record, self._labels = run.record, run.info.labels
+        # In a list, "TA,SOL" is a pair unless a channel has that label.
+        names = [
+            name
+            for text in as_names(run.settings.cocontraction)
+            for name in ([text] if text in self._labels else as_names(text))
+        ]
+        if len(names) % 2:
+            raise _not_in_pairs(names)
+        channels = [run.record.channel("--cocontraction", name) for name in names]
+        self._pairs = list(dict.fromkeys(zip(channels[::2], channels[1::2], strict=True)))
+        if any(one == other for one, other in self._pairs):
             raise InputError("--cocontraction names one channel twice. Name two muscles.")
-        self._labels = [run.info.labels[channel] for channel in self._pair]
-        self._maxima_uv = run.mvc and run.mvc.rms_for(run.info.labels)[self._pair]
+        self._maxima_uv = run.mvc.rms_for(run.info.labels) if run.mvc else None
 
     def conclude(self, results: RunResults) -> None:
         if not results.periods:
             results.warnings.append("--cocontraction needs --cue or --cycle.")
             return
-        has_mvc, pair, parts = self._maxima_uv is not None, listing(self._labels), []
-        summary: dict[str, object] = {"channels": self._labels}
-        self._record.summarise(results, cocontraction=summary)
-        summary["normalised_to"] = "mvc" if has_mvc else "peak"
-        for kind, (starts_s, ends_s) in results.periods.items():
-            percent, numbers = self._percent(starts_s, ends_s), np.arange(1, len(starts_s) + 1)
-            parts.append((np.full(len(numbers), kind, object), numbers, starts_s, ends_s, percent))
-            known = percent[np.isfinite(percent)]
-            mean = summary[f"{kind}_mean_percent"] = float(known.mean()) if len(known) else None
-            sd = summary[f"{kind}_sd_percent"] = (
-                float(known.std(ddof=1)) if known[1:].size else None
-            )
-            if mean is not None:
-                results.findings.append(
-                    f"The co-contraction of {pair} was {mean:.0f} % in a {kind}"
-                    f"{'' if sd is None else f' (SD {sd:.0f})'}."
-                )
-                results.charts.append(_chart(kind, pair, numbers.astype(float), percent, mean))
+        envelope, has_mvc = self._record.envelope(), self._maxima_uv is not None
+        parts, summaries = [], []
+        for pair in self._pairs:
+            labels = [self._labels[channel] for channel in pair]
+            summary = {"channels": labels, "normalised_to": "mvc" if has_mvc else "peak"}
+            for kind, (starts_s, ends_s) in results.periods.items():
+                percent = self._percent(envelope, list(pair), starts_s, ends_s)
+                numbers = np.arange(1, len(percent) + 1)
+                kinds, *named = (np.full(len(numbers), text, object) for text in (kind, *labels))
+                parts.append((kinds, numbers, starts_s, ends_s, percent, *named))
+                summary |= _tell(results, kind, listing(labels), percent)
+            summaries.append(summary)
+        self._record.summarise(results, cocontraction=summaries[0], cocontractions=summaries)
         columns = map(np.concatenate, zip(*parts, strict=True))
         results.tables[TABLE.name] = dict(zip(TABLE.names, columns, strict=True))
+        muscles = listing(labels) if len(summaries) == 1 else "two muscles"
         results.methods.append(
-            f"The co-contraction of {pair} is 200 times the area that their envelopes share over "
-            "the sum of their areas (Falconer and Winter, 1985), after normalising to "
+            f"The co-contraction of {muscles} is 200 times the area that their envelopes share "
+            "over the sum of their areas (Falconer and Winter, 1985), after normalising to "
             + ("the MVC." if has_mvc else "each muscle's peak in the task.")
         )
 
-    def _percent(self, starts_s: Floats, ends_s: Floats) -> Floats:
+    def _percent(
+        self, envelope: EnvelopeRecord, pair: list[int], starts_s: Floats, ends_s: Floats
+    ) -> Floats:
         """For each period, and NaN for one with a gap."""
-        envelope = self._record.envelope()
         edges = envelope.times_s.searchsorted(np.column_stack([starts_s, ends_s]))
-        values = np.vstack([envelope.values_uv[:, self._pair], [np.nan, np.nan]]).astype(float)
+        values = np.vstack([envelope.values_uv[:, pair], [np.nan, np.nan]]).astype(float)
         values[:-2][np.diff(envelope.times_s) > envelope.hole_s] = np.nan
         percent = np.full(len(edges), np.nan)
         peaks = np.maximum.reduceat(values, edges.ravel())[::2]
         is_whole = (edges[:, 1] > edges[:, 0]) & np.isfinite(peaks).all(axis=1)
         if is_whole.any():
-            if (maxima_uv := self._maxima_uv) is None:
+            if self._maxima_uv is None:
                 maxima_uv = np.percentile(peaks[is_whole], _PEAK_PERCENTILE, axis=0)
+            else:
+                maxima_uv = self._maxima_uv[pair]
             with np.errstate(divide="ignore", invalid="ignore"):
                 values /= maxima_uv
                 parts = np.column_stack([values.min(axis=1), values.sum(axis=1)])
                 shared, both = np.add.reduceat(parts, edges.ravel())[::2][is_whole].T
                 percent[is_whole] = 200 * shared / both
         return percent
+
+
+def _not_in_pairs(names: Sequence[str]) -> InputError:
+    return InputError(f"cocontraction is {list(names)}. Name two channels a pair, as in TA,SOL.")
+
+
+def _tell(results: RunResults, kind: str, pair: str, percent: Floats) -> dict[str, Any]:
+    """Add a sentence and a chart, and return the summary's entries."""
+    known = percent[np.isfinite(percent)]
+    mean = float(known.mean()) if len(known) else None
+    sd = float(known.std(ddof=1)) if len(known) > 1 else None
+    if mean is not None:
+        results.findings.append(
+            f"The co-contraction of {pair} was {mean:.0f} % in a {kind}"
+            f"{'' if sd is None else f' (SD {sd:.0f})'}."
+        )
+        results.charts.append(_chart(kind, pair, np.arange(1.0, len(percent) + 1), percent, mean))
+    return {f"{kind}_mean_percent": mean, f"{kind}_sd_percent": sd}
 
 
 def _chart(kind: str, pair: str, numbers: Floats, percent: Floats, mean: float) -> Chart:

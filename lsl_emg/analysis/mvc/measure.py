@@ -11,16 +11,17 @@ from lsl_emg.analysis.conditioning.conditioner import (
     Conditioner,
     infinite_as_missing,
 )
-from lsl_emg.analysis.mvc.calibration import ChannelMaximum, Mvc, conditioning_of
+from lsl_emg.analysis.mvc.calibration import USUAL_WINDOW_S, ChannelMaximum, Mvc, conditioning_of
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Bools, Floats, Gap
 
 MAX_MVC_S = 1800.0
 
-_BLOCK_S = 0.1
-_WINDOW_BLOCKS = 10
-# Energies, relative to the highest that is kept up for half of a window.
+_WINDOW_BLOCKS = 10  # unless the blocks would then lie outside this range
+_BLOCK_RANGE_S = (0.05, 0.1)
+_SUSTAINED_RANGE_S = (0.5, 1.0)
+# Energies, relative to the highest that is kept up for half of a window, within that range.
 _ARTIFACT_ENERGY = 6.0
 _EFFORT_ENERGY = 0.25
 _CLIPPED_SHARE = 0.02
@@ -33,22 +34,19 @@ def measure_mvc(
     labels: Sequence[str], rate_hz: float, chunks_uv: Iterable[Floats | Gap], settings: Settings
 ) -> Mvc:
     """The MVC in a recording that holds one maximal effort or more, with or without rest."""
-    meter = MvcMeter(labels, rate_hz, settings)
-    for chunk_uv in chunks_uv:
-        if isinstance(chunk_uv, Gap):
-            meter.interrupt()
-        else:
-            meter.feed(chunk_uv)
-    meter.interrupt()
-    return meter.mvc()
+    return MvcMeter(labels, rate_hz, settings).fed(chunks_uv).mvc()
 
 
 class MvcMeter:
-    """Keeps a few numbers for each tenth of a second. Times count the samples fed, from 0."""
+    """Keeps a few numbers for each block of up to 0.1 s. Times count the samples fed, from 0."""
 
     def __init__(self, labels: Sequence[str], rate_hz: float, settings: Settings) -> None:
         self._labels, self._rate_hz, self._settings = tuple(labels), rate_hz, settings
-        self._block_samples = max(1, round(_BLOCK_S * rate_hz))
+        self._window_s = window_s = settings.mvc_window_s or USUAL_WINDOW_S
+        self._n_blocks = round(window_s / np.clip(window_s / _WINDOW_BLOCKS, *_BLOCK_RANGE_S))
+        block_s = window_s / self._n_blocks
+        self._n_sustained = round(np.clip(window_s, *_SUSTAINED_RANGE_S) / block_s)
+        self._block_samples = max(1, round(block_s * rate_hz))
         self._n_samples = 0
         raw = dataclasses.replace(settings, filter=False, band_hz=None)
         uhd = dataclasses.replace(settings, preset="uhd")
@@ -77,27 +75,39 @@ class MvcMeter:
         for blocks in (self._raw, self._conditioned, self._uhd):
             blocks.flush()
 
-    def rest_rms_uv(self, span_s: tuple[float, float]) -> Floats:
-        """Each channel's level in the quietest quarter of that time."""
+    def fed(self, chunks_uv: Iterable[Floats | Gap]) -> "MvcMeter":
+        """This meter, after a whole recording."""
+        for chunk_uv in chunks_uv:
+            if isinstance(chunk_uv, Gap):
+                self.interrupt()
+            else:
+                self.feed(chunk_uv)
+        self.interrupt()
+        return self
+
+    def rest_rms_uv(self, span_s: tuple[float, float], share: float = 0.25) -> Floats:
+        """Each channel's level in the quietest `share` of that time."""
         energy_uv2 = self._within([span_s])[0][_ENERGY]
         known = [row[np.isfinite(row)] for row in energy_uv2]
-        return np.sqrt([np.quantile(row, 0.25) if len(row) else np.nan for row in known])
+        return np.sqrt([np.quantile(row, share) if len(row) else np.nan for row in known])
 
     def mvc(self, spans_s: Sequence[tuple[float, float]] = ((0.0, math.inf),)) -> Mvc:
-        """The strongest second of each channel within these times."""
+        """The strongest window of each channel within these times."""
         conditioned, raw, uhd = self._within(spans_s)
-        if conditioned.shape[-1] < _WINDOW_BLOCKS:
-            raise InputError("The MVC is shorter than a second. Record an effort of 3 to 5 s.")
-        uhd_energies_uv2 = _mean_of_efforts(_without_artifacts(uhd[_ENERGY]))
-        windows_uv2 = _windows(_without_artifacts(conditioned[_ENERGY])).mean(axis=-1)
+        if conditioned.shape[-1] < (size := self._n_blocks):
+            length = "a second" if self._window_s == 1 else f"--mvc-window, {self._window_s:g} s"
+            raise InputError(f"The MVC is shorter than {length}. Record an effort of 3 to 5 s.")
+        n_kept_up = min(self._n_sustained, conditioned.shape[-1])
+        uhd_energies_uv2 = _mean_of_efforts(_without_artifacts(uhd[_ENERGY], n_kept_up), n_kept_up)
+        windows_uv2 = _windows(_without_artifacts(conditioned[_ENERGY], n_kept_up), size).mean(-1)
         channels, clipped = [], []
         for index, label in enumerate(self._labels):
-            has_signal = (windows_uv2[index] > _FLAT_UV2) & _varies(raw[:, index])
+            has_signal = (windows_uv2[index] > _FLAT_UV2) & _varies(raw[:, index], size)
             if not (has_signal.any() and uhd_energies_uv2[index] > 0):
                 channels.append(ChannelMaximum(label=label))
                 continue
             first = int(np.argmax(np.where(has_signal, windows_uv2[index], 0.0)))
-            best = np.s_[index, first : first + _WINDOW_BLOCKS]
+            best = np.s_[index, first : first + size]
             maximum = ChannelMaximum(
                 label=label,
                 rms_uv=math.sqrt(windows_uv2[index, first]),
@@ -111,6 +121,7 @@ class MvcMeter:
             channels=tuple(channels),
             conditioning=conditioning_of(self._settings),
             warnings=_warnings(channels, clipped),
+            window_s=self._window_s,
         )
 
     def _within(self, spans_s: Sequence[tuple[float, float]]) -> list[Floats]:
@@ -162,28 +173,30 @@ class _Blocks:
         )
 
 
-def _windows(per_block: Floats) -> Floats:
-    return sliding_window_view(per_block, _WINDOW_BLOCKS, axis=-1)
+def _windows(per_block: Floats, size: int) -> Floats:
+    return sliding_window_view(per_block, size, axis=-1)
 
 
-def _varies(raw: Floats) -> Bools:
+def _varies(raw: Floats, size: int) -> Bools:
     """Whether each window has a block that is not flat, where every sample is both extremes."""
-    return _windows(raw[_CLIPPED]).min(axis=-1) < 1
+    return _windows(raw[_CLIPPED], size).min(axis=-1) < 1
 
 
-def _sustained(energy_uv2: Floats) -> Floats:
-    """Each row's highest median over a window, which no brief spike can raise."""
-    return np.array([[np.median(_windows(np.nan_to_num(row)), -1).max()] for row in energy_uv2])
+def _sustained(energy_uv2: Floats, size: int) -> Floats:
+    """Each row's highest median over `size` blocks, which no brief spike can raise."""
+    rows_uv2 = np.nan_to_num(energy_uv2)
+    return np.array([[np.median(_windows(row, size), -1).max()] for row in rows_uv2])
 
 
-def _without_artifacts(energy_uv2: Floats) -> Floats:
-    return np.where(energy_uv2 > _ARTIFACT_ENERGY * _sustained(energy_uv2), np.nan, energy_uv2)
+def _without_artifacts(energy_uv2: Floats, size: int) -> Floats:
+    is_artifact = energy_uv2 > _ARTIFACT_ENERGY * _sustained(energy_uv2, size)
+    return np.where(is_artifact, np.nan, energy_uv2)
 
 
-def _mean_of_efforts(energy_uv2: Floats) -> Floats:
+def _mean_of_efforts(energy_uv2: Floats, size: int) -> Floats:
     """Each channel's mean over the blocks in which the channels together are at work."""
     total_uv2 = np.nansum(energy_uv2, axis=0, keepdims=True)
-    counts = (total_uv2 > _EFFORT_ENERGY * _sustained(total_uv2)) & np.isfinite(energy_uv2)
+    counts = (total_uv2 > _EFFORT_ENERGY * _sustained(total_uv2, size)) & np.isfinite(energy_uv2)
     return np.sum(energy_uv2, axis=1, where=counts) / np.maximum(counts.sum(axis=1), 1)
 
 
@@ -191,7 +204,7 @@ def _warnings(channels: Sequence[ChannelMaximum], clipped: Sequence[str]) -> tup
     dead = [channel.label for channel in channels if math.isnan(channel.rms_uv)]
     if len(dead) == len(channels):
         raise InputError(
-            "The MVC holds no whole second of signal: it is flat, or samples are missing. Check "
+            "The MVC holds no whole window of signal: it is flat, or samples are missing. Check "
             "the electrodes and --channels, and record it again."
         )
     problems = {

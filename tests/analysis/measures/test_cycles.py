@@ -72,3 +72,17 @@ def test_real_walking_has_the_calf_in_late_stance_and_the_shin_at_touchdown(shar
     peaks = {name: cycles["mean_uv"][cycles["channel"] == name].argmax() for name in ("GM", "TA")}
     assert 30 < peaks["GM"] < 55
     assert not 10 < peaks["TA"] < 90
+
+
+@pytest.mark.parametrize("pairs", ["a,b,a,c", ("a,b", "a,c")])
+def test_each_pair_has_its_own_cocontraction(pairs):
+    bursts = [(c, s + on, s + on + 0.6) for s in STEPS_S for c, on in enumerate((0.1, 0.1, 0.9))]
+    analyzer = Analyzer(describe(labels="abc"), Settings(cycle="step", cocontraction=pairs))
+    analyzer.feed_markers(Marker(time_s, "step") for time_s in STEPS_S)
+    analyzer.feed(emg_with(bursts, 16, 3))
+    analyzer.finish()
+    table, events = analyzer.tables()["cocontraction"], analyzer.summary()["events"]
+    assert table["channel_b"].tolist() == ["b"] * 6 + ["c"] * 6
+    together, apart = (each["cycle_mean_percent"] for each in events["cocontractions"])
+    assert together > 85 > 15 > apart
+    assert events["cocontraction"]["channels"] == ["a", "b"]

@@ -1,6 +1,7 @@
 """The fields of the settings panel. They follow from the settings that the library declares."""
 
 import math
+import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -70,7 +71,7 @@ class Field:
             if not all(equals for _, equals, _ in pairs):
                 raise InputError(f"{self.title}: write them as EMG1 = biceps; EMG2 = triceps.")
             return {name.strip(): value.strip() for name, _, value in pairs}
-        if self.repeats:
+        if self.repeats and not (self.is_path and os.path.exists(text)):  # noqa: PTH110
             return tuple(part.strip() for part in text.split(", "))
         return Path(text) if self.is_path else text
 
