@@ -28,6 +28,7 @@ from lsl_emg.analysis.timeline.steady_clock import WaitingMarkers, WaitingMechan
 from lsl_emg.analysis.timeline.timeline import Timeline
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.units import factors_to_uv, has_arbitrary_units
+from lsl_emg.model.cues import interrupted_for_s
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.layout import BURSTS, ResultLayout
 from lsl_emg.model.results import RunResults
@@ -154,7 +155,10 @@ class Analyzer:
         """
         markers = [marker for marker in markers if math.isfinite(marker.time_s)]
         self._run.record.add_markers(markers)
-        self._markers.add(markers)
+        # A restarted pacer tells when the cues broke off, and the subject was let off from then.
+        self._markers.add(
+            [Marker(x.time_s - (interrupted_for_s(x.text) or 0.0), x.text) for x in markers]
+        )
         if self.clock.stretches:
             late = Arrivals(now_s=self.clock.last_s, markers=self._markers.take(), may_be_last=True)
             self._untold.extend(self._measure(late, Findings()))

@@ -113,7 +113,7 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
 
     A header stands for the files that it names, and a recording's first part for the others.
     """
-    from lsl_emg.files.results_writer import SUMMARY_FILE, table_files
+    from lsl_emg.files.results_writer import SUMMARY_FILE, is_result_table, table_files
 
     found = []
     for parent, folders, names in os.walk(folder):
@@ -127,6 +127,7 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
             Path(parent, name)
             for name in set(names) - passed_over
             if _SUFFIXES.fullmatch(name) and not _NOT_RECORDINGS.fullmatch(name)
+            if not is_result_table(Path(parent, name))
         ]
     return without_continuations(sorted(found))
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from itertools import groupby
@@ -12,7 +13,7 @@ import numpy as np
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.safe_text import spreadsheet_text
-from lsl_emg.model.findings import Findings
+from lsl_emg.model.findings import Findings, Rows
 from lsl_emg.model.layout import ResultLayout
 from lsl_emg.model.signals import Floats
 from lsl_emg.model.tables import Column, Table, TableSpec
@@ -26,6 +27,8 @@ TABLE_FILES = (
     *(BURSTS_FILE, TREND_FILE, "sets.csv", "trials.csv"),
     *("conditions.csv", "cycles.csv", "cocontraction.csv"),
 )
+_LATER_TABLE_FILES = ("strides.csv", "velocity.csv", "evoked.csv")
+_OWN_HEADINGS = re.compile(rb"(^|,)(channel(_a)?|velocity_m_per_s),")
 
 _SECONDS, _NUMBER, _WHOLE = "%.6f", "%.9g", "%.0f"
 
@@ -37,6 +40,24 @@ def table_files(folder: Path) -> set[str]:
         return {*TABLE_FILES, *(f"{name}.csv" for name in listed if name.isidentifier())}
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
         return set(TABLE_FILES)
+
+
+def result_files(folder: Path) -> set[str]:
+    """All that an earlier analysis in `folder` may have written."""
+    is_ours = (folder / BURSTS_FILE).exists() and (folder / TREND_FILE).exists()
+    return {SUMMARY_FILE, REPORT_FILE, *(table_files(folder) if is_ours else ())}
+
+
+def is_result_table(path: Path) -> bool:
+    """By its name and headings, for an analysis that was cut off before its summary."""
+    if path.name not in (*TABLE_FILES, *_LATER_TABLE_FILES):
+        return False
+    try:
+        with path.open("rb") as file:
+            headings = file.readline(4096)
+    except OSError:
+        return False
+    return not headings or bool(_OWN_HEADINGS.search(headings))
 
 
 def check_not_replaced(files: Iterable[Path], folders: Iterable[Path]) -> None:
@@ -54,29 +75,26 @@ def would_replace(file: Path) -> InputError:
 
 
 class ResultsWriter:
-    """Replaces the results in `folder`. Each row reaches the system as soon as it is added."""
+    """Writes into `folder`, which has no results. Each row reaches the system as it is added."""
 
     def __init__(self, folder: Path, layout: ResultLayout) -> None:
         self.folder, self._layout = folder, layout
-        folder.mkdir(parents=True, exist_ok=True)
-        is_ours = (folder / BURSTS_FILE).exists() and (folder / TREND_FILE).exists()
-        live = {f"{spec.name}.csv": spec for spec in layout.live_tables}
-        earlier = table_files(folder) - live.keys() if is_ours else ()
         with ExitStack() as stack:
             self._live = {
-                spec.name: stack.enter_context(_open(folder / name)) for name, spec in live.items()
+                spec.name: stack.enter_context(_open(folder / f"{spec.name}.csv"))
+                for spec in layout.live_tables
             }
-            # An earlier analysis must not seem to describe the new tables.
-            for name in (SUMMARY_FILE, REPORT_FILE, *earlier):
-                (folder / name).unlink(missing_ok=True)
             for name, file in self._live.items():
                 _append(file, [layout.tables[name].names])
             self._files = stack.pop_all()
 
     def add(self, findings: Findings) -> None:
         for rows in self._layout.rows(findings):
-            spec = self._layout.tables[rows.name]
-            _append(self._live[rows.name], _cells(spec, self._layout.labelled(rows)))
+            self.add_rows(rows)
+
+    def add_rows(self, rows: Rows) -> None:
+        spec = self._layout.tables[rows.name]
+        _append(self._live[rows.name], _cells(spec, self._layout.labelled(rows)))
 
     def write_tables(self, tables: Mapping[str, Table]) -> None:
         for name, table in tables.items():

@@ -24,3 +24,23 @@ def read_summary(folder: Path) -> Summary:
     if version > SUMMARY_FORMAT_VERSION:
         raise InputError(f"{path} has format {version}, from a later version. Update lsl_emg.")
     return cast(Summary, summary)
+
+
+def holds_results_of_another(folder: Path, recording: Path) -> bool:
+    """Whether `folder` has the results of another recording, or of a live analysis.
+
+    Summaries of earlier releases name only the file, and so cannot tell namesakes apart.
+    """
+    # A recording of several signals has its results one folder further down.
+    for place in (folder, *(path.parent for path in folder.glob(f"*/{SUMMARY_FILE}"))):
+        try:
+            source = read_summary(place)["source"]
+            is_namesake = source["file"] == recording.name
+            is_same = is_namesake and (
+                "path" not in source or (place / source["path"]).resolve() == recording.resolve()
+            )
+        except (InputError, OSError, LookupError, TypeError, ValueError):
+            continue
+        if not is_same and (is_namesake or place == folder):
+            return True
+    return False

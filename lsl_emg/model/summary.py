@@ -20,6 +20,7 @@ class SourceSummary(TypedDict):
     duration_s: float
     notes: list[str]
     bipolar: list[str]
+    path: NotRequired[str]  # of the file, from the folder that this was written to
 
 
 class GapSummary(TypedDict):

@@ -3,10 +3,13 @@
 import csv
 import os
 from collections.abc import Iterable
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Final
 from urllib.parse import quote
 
+from lsl_emg.files.replacing import Replacement
+from lsl_emg.files.results_writer import SUMMARY_FILE
 from lsl_emg.files.safe_text import spreadsheet_text
 from lsl_emg.files.summaries import read_summary
 from lsl_emg.model.summary import ChannelSummary, Summary
@@ -50,12 +53,38 @@ def is_table_of_runs(path: Path) -> bool:
         return file.read(200).startswith(",".join(RUN_COLUMNS[:4]).encode())
 
 
+def refresh_indexes(result_folders: Iterable[Path]) -> None:
+    """Write anew each index above these folders that lists one of them."""
+    changed = {folder.resolve() for folder in result_folders}
+    for out_dir in {parent for folder in changed for parent in folder.parents}:
+        listed = []
+        with suppress(OSError, csv.Error):
+            listed = _listed_folders(out_dir)
+        if changed.intersection(listed):
+            write_index(out_dir, [each for each in listed if (each / SUMMARY_FILE).is_file()])
+
+
+def _listed_folders(out_dir: Path) -> list[Path]:
+    if not is_table_of_runs(path := out_dir / RUNS_FILE):
+        return []
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        names = dict.fromkeys(row["run"] for row in csv.DictReader(file))
+    # A name that a spreadsheet would take for a formula has got an apostrophe.
+    return [out_dir / (name[1:] if spreadsheet_text(name[1:]) == name else name) for name in names]
+
+
 def write_index(out_dir: Path, result_folders: Iterable[Path]) -> None:
     """Write runs.csv, a row for each run and channel, and index.html, which links the reports."""
+    with closing(Replacement(out_dir)) as replacement:
+        _write_index(replacement.draft, out_dir, result_folders)
+        replacement.commit(RUNS_FILE)
+
+
+def _write_index(draft: Path, out_dir: Path, result_folders: Iterable[Path]) -> None:
     page_rows: list[list[str]] = []
     plotted: dict[str, list[ChannelSummary]] = {}
     n_runs = 0
-    with (out_dir / RUNS_FILE).open("w", encoding="utf-8", errors="replace", newline="") as file:
+    with (draft / RUNS_FILE).open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(RUN_COLUMNS)
         for folder in result_folders:
@@ -69,7 +98,7 @@ def write_index(out_dir: Path, result_folders: Iterable[Path]) -> None:
     header = ["Run", "Length (s)", "Channel", "Reading", "Bursts", "Fatigue index (%)"]
     header += ["MDF (% a minute)", "RMS (% a minute)"]
     write_page(
-        out_dir / "index.html",
+        draft / "index.html",
         f"EMG reports: {count_of(n_runs, 'run')}",
         _side_by_side(plotted),
         tag("h2", "Runs"),

@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from lsl_emg.model.cues import HAS_WATCH, WATCH_SUFFIX
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.layout import ResultLayout
 from lsl_emg.model.signals import DERIVED_FROM, Channel, Chunk, Floats, SignalInfo
 from lsl_emg.model.tables import Column, Table, TableSpec
+from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet, marker_info
+
+WATCH_TYPE = "Watch"
 
 # As XDF's conventions spell them.
 _UNITS = {
@@ -50,8 +54,9 @@ class DerivedOutlets:
             )
             return stack.enter_context(Outlet(info))
 
-        def markers(suffix: str) -> Outlet:
-            return stack.enter_context(Outlet(marker_info(f"{name}-{suffix}", metadata=metadata)))
+        def markers(suffix: str, **more: str) -> Outlet:
+            info = marker_info(f"{name}-{suffix}", metadata=metadata | more)
+            return stack.enter_context(Outlet(info))
 
         envelopes = [
             Channel(each, _spelt(layout.envelope_unit), "Envelope") for each in layout.labels
@@ -66,8 +71,16 @@ class DerivedOutlets:
                 for spec in layout.live_tables
             }
             self._envelope = numbers("Envelope", layout.envelope_rate_hz, envelopes)
-            self._task = markers("Task")
+            self._task = markers("Task", **{HAS_WATCH: "true"})
             self._outlets = stack.pop_all()
+        self._watch: Outlet | None = None
+        self._watch_info = SignalInfo(
+            name=name + WATCH_SUFFIX,
+            type=WATCH_TYPE,
+            rate_hz=0.0,
+            channels=tuple(Channel(label, None, WATCH_TYPE) for label in ("armed", "at_rest")),
+            metadata=metadata,
+        )
 
     def push(self, findings: Findings) -> None:
         self._triggers.push_markers(findings.triggers)  # first, for they are in a hurry
@@ -77,6 +90,11 @@ class DerivedOutlets:
             self._tables[name].push(self._chunk(self._layout.tables[name], table))
         for chunk in findings.envelope:
             self._envelope.push(chunk)
+
+    def push_watch(self, *, is_armed: bool, is_at_rest: bool) -> None:
+        """`<name>-Watch` opens at the first call, since only mechanics give it a meaning."""
+        self._watch = self._watch or self._outlets.enter_context(Outlet(self._watch_info))
+        self._watch.push(Chunk(np.array([[is_armed, is_at_rest]], np.float32), np.array([now_s()])))
 
     def close(self) -> None:
         self._outlets.close()

@@ -17,7 +17,7 @@ from typing import Any
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.analysis.front_end import PIECE_VALUES
 from lsl_emg.errors import InputError
-from lsl_emg.files.markers import read_marker_table, recording_markers
+from lsl_emg.files.markers import recording_markers
 from lsl_emg.model.findings import Findings, Span
 from lsl_emg.model.markers import in_order, is_markers
 from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal, join_chunks
@@ -29,6 +29,7 @@ from lsl_emg.workflows.given_bursts import (
     spans_of,
     within,
 )
+from lsl_emg.workflows.marker_checks import read_markers_of, stray_cue_warnings
 from lsl_emg.workflows.mechanics import named_mechanics, own_mechanics
 from lsl_emg.workflows.options import Options
 from lsl_emg.workflows.time_span import cut, describe_part
@@ -173,11 +174,11 @@ def plan_analyses(recording: Recording, options: Options | None = None) -> list[
     """One analysis for each EMG signal that has samples."""
     options = options or Options()
     emg = _emg_signals(recording)
-    markers = _markers(recording, options)
+    markers = _markers(recording, emg, options)
     bursts = None if options.bursts is None else load_bursts(options.bursts, emg)
     plans = []
     for whole in emg:
-        warnings: list[str] = []
+        warnings = stray_cue_warnings(markers, whole, options.settings)
         if options.mechanics is None:
             mechanics = own_mechanics(whole, emg, recording)
         else:
@@ -216,14 +217,14 @@ def _emg_signals(recording: Recording) -> list[Signal]:
     )
 
 
-def _markers(recording: Recording, options: Options) -> list[Marker]:
+def _markers(recording: Recording, emg: Sequence[Signal], options: Options) -> list[Marker]:
     markers = recording_markers(recording)
     own_names = {each.info.name for each in recording.signals if is_markers(each.info)}
     for source in options.markers:
         if isinstance(source, Marker):
             markers.append(source)
         elif source not in own_names:  # so a live run's flags also serve its recording
-            markers += read_marker_table(source)
+            markers += read_markers_of(source, emg)
     return in_order(dict.fromkeys(markers))  # one that two sources have is one
 
 

@@ -17,6 +17,7 @@ from lsl_emg.model.findings import Burst, Findings, Span, TrendPoint
 from lsl_emg.model.settings_file import suggest
 from lsl_emg.model.signals import Marker
 from lsl_emg.model.tables import Table
+from lsl_emg.reports.runs_index import refresh_indexes
 from lsl_emg.workflows.choices import Choices, PathLike
 from lsl_emg.workflows.epochs import Epochs, burst_events, cut_epochs, trial_events
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
@@ -162,5 +163,6 @@ def _run(
                 folder.add(findings)
         summary = plan.summary(analyzer)
         if folder is not None:
-            folder.finish(summary)
+            folder.finish(summary, plan.path)
+            refresh_indexes([folder.folder])
     return kept.bursts, kept.trend, summary, analyzer.layout.whole_tables(kept) | analyzer.tables()

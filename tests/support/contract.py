@@ -46,6 +46,7 @@ SUFFIXES = (
     "-Trend",
     "-Envelope",
     "-Task",
+    "-Watch",
 )
 
 
@@ -55,6 +56,7 @@ def stream_layouts():
     name = unique_name()
     analyzer = lsl_emg.Analyzer(describe(labels=["a"]))
     derived = DerivedOutlets(name, name, analyzer.layout, {})
+    derived.push_watch(is_armed=False, is_at_rest=False)
     with closing(derived), Running("ergometer", "--simulate", "--name", name):
         xml = {each: plain_inlet(name + each).info(TIMEOUT_S).as_xml() for each in SUFFIXES}
     return [dataclasses.replace(parse_stream_xml(xml[each]), name=f"S{each}") for each in SUFFIXES]

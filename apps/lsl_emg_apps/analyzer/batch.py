@@ -43,6 +43,7 @@ def run_jobs(jobs: list[Job], args: argparse.Namespace, progress: "Progress") ->
     queue = deque(sorted(jobs, key=lambda job: -job.n_bytes * is_large[job]))
     workers = list[Worker]()
     with ExitStack() as stack:
+        stack.callback(_refresh_indexes, jobs, progress)  # also after Ctrl+C
         stack.callback(progress.say_the_rest)
         for _ in range(n_at_once - 1):  # first, so that they load their libraries while we do
             with suppress(OSError):
@@ -60,11 +61,24 @@ def run_jobs(jobs: list[Job], args: argparse.Namespace, progress: "Progress") ->
         raise LslEmgError("A worker's results were lost. Try again with --jobs 1.")
 
 
+def _refresh_indexes(jobs: list[Job], progress: "Progress") -> None:
+    from lsl_emg.reports.runs_index import refresh_indexes
+
+    refresh_indexes([*progress.folders, *(job.folder for job in jobs)])
+
+
 def _plan_jobs(args: argparse.Namespace, out: Path) -> list[Job]:
     others = [Path(each) for each in (args.bursts, args.mechanics, *(args.markers or ())) if each]
     folders = plan_folders(args.paths, out, others)
     if args.bursts and len(folders) > 1:
         raise InputError(f"--bursts holds the bursts of one file, and here are {len(folders)}.")
+    for flag, sources in (("--markers", args.markers or ()), ("--mechanics", [args.mechanics])):
+        files = [each for each in sources if each and Path(each).is_file()]
+        if files and len(folders) > 1:
+            raise InputError(
+                f"{flag} {files[0]} belongs to one recording, and here are {len(folders)}. Analyse "
+                "them one by one, or give each its own file in a sheet for `lsl-emg study`."
+            )
     return [
         Job(
             file,

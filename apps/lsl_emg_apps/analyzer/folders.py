@@ -6,16 +6,19 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError
 from lsl_emg.files.reading import find_recordings, recording_name
+from lsl_emg.files.recording_parts import without_continuations
 from lsl_emg.files.results_writer import check_not_replaced, would_replace
 from lsl_emg.files.safe_text import safe_file_name
+from lsl_emg.files.summaries import holds_results_of_another
 from lsl_emg.reports.runs_index import RUNS_FILE, is_table_of_runs
+from lsl_emg_apps.console import warn
 
 
 def plan_folders(paths: Sequence[Path], out: Path, others: Sequence[Path] = ()) -> dict[Path, Path]:
     """Each file under `paths`, and where its results go. `others` are read but not analysed."""
     resolved_others = {other.resolve() for other in others}
     places: dict[Path, Path] = {}  # a file, and its parent's place under `out`
-    for path in paths:
+    for path in without_continuations(paths):
         if not path.is_dir():
             places[path] = Path()
             continue
@@ -46,11 +49,28 @@ def plan_folders(paths: Sequence[Path], out: Path, others: Sequence[Path] = ()) 
             else:
                 folder = folder.with_name(safe_file_name(f"{folder.name}_{file.suffix[1:]}"))
             folders[file] = unused(folder, taken)
+    for file, folder in folders.items():
+        folders[file] = _beside_earlier_results(file, folder, out, taken)
     check_not_replaced([*folders, *others], [out / folder for folder in folders.values()])
     for file in (*folders, *others):
         if file.resolve() == (out / RUNS_FILE).resolve():
             raise would_replace(file)
     return {file: out / folder for file, folder in folders.items()}
+
+
+def _beside_earlier_results(file: Path, wanted: Path, out: Path, taken: set[str]) -> Path:
+    """`P02/run.csv` must not replace the results of `P01/run.csv`."""
+    folder = wanted
+    while holds_results_of_another(out / folder, file):
+        parents = file.resolve().parents
+        parent = parents[min(len(wanted.parts) - 1, len(parents) - 1)]
+        folder = unused(safe_file_name(parent.name) / wanted, taken)
+    if folder != wanted:
+        warn(
+            f"{out / wanted} holds another recording's results. Those of {file} go to "
+            f"{out / folder}."
+        )
+    return folder
 
 
 def unused(folder: Path, taken: set[str]) -> Path:

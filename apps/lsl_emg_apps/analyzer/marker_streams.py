@@ -6,9 +6,10 @@ from pathlib import Path
 
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.files.markers import read_marker_table
-from lsl_emg.model.cues import PACER_NAME
+from lsl_emg.model.cues import HOLD, INTERRUPTED, PACER_NAME, asks_for_work
 from lsl_emg.model.markers import MarkerDecoder, has_markers, is_markers
 from lsl_emg.model.signals import DERIVED_FROM, Channel, Marker, SignalInfo
+from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import FoundStream
 from lsl_emg.streams.inlet import Inlet
 from lsl_emg_apps.console import say, warn
@@ -25,6 +26,7 @@ class MarkerStreams:
         self._names = [source for source in sources if source not in tables]
         self._takes_all = bool(settings.cue or settings.cycle) and not sources
         self._inlets: list[tuple[Inlet, MarkerDecoder]] = []
+        self._holding: set[Inlet] = set()  # those whose last cue asked for a hold
         self._seen: dict[Hashable, str] = {}
         self._recent: deque[Marker] = deque(maxlen=_MOST_RECENT)
 
@@ -56,7 +58,7 @@ class MarkerStreams:
     def pull(self) -> list[Marker]:
         markers = []
         for inlet, decoder in self._inlets:
-            markers += decoder.feed(inlet.pull(0.0))
+            markers += self._with_interruption(inlet, decoder.feed(inlet.pull(0.0)))
             for warning in inlet.take_warnings():
                 warn(warning)
         self._recent.extend(markers)
@@ -65,6 +67,17 @@ class MarkerStreams:
     def close(self) -> None:
         for inlet, _ in self._inlets:
             inlet.close()
+
+    def _with_interruption(self, inlet: Inlet, markers: list[Marker]) -> list[Marker]:
+        """A hold has a single cue, so only its pacer's end tells that the cues have broken off."""
+        for marker in markers:
+            if asks_for_work(marker.text) is not None:
+                is_hold = marker.text.startswith(f"{HOLD}/")
+                (self._holding.add if is_hold else self._holding.discard)(inlet)
+        if markers or inlet not in self._holding or not inlet.has_sender_ended():
+            return markers
+        self._holding.discard(inlet)
+        return [Marker(now_s(), f"{INTERRUPTED}/0.0")]
 
     def _is_wanted(self, found: FoundStream) -> bool:
         if found.name in self._names:

@@ -86,5 +86,5 @@ def _run(
             for warning in findings.warnings:
                 tell(News(warning=_about(plan.path, warning)))
             on_progress(min((n_first + n_samples) / n_in_all, 1.0))
-        output.finish(summary := plan.summary(analyzer))
+        output.finish(summary := plan.summary(analyzer), plan.path)
     return summary

@@ -2,15 +2,17 @@
 
 import argparse
 import dataclasses
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
-from lsl_emg.analysis.analyzer import Analyzer
-from lsl_emg.errors import InputError
+from lsl_emg.analysis.live_analyzer import LiveAnalyzer
+from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.markers import MarkerDecoder, has_markers
 from lsl_emg.model.signals import Chunk, Marker
@@ -18,12 +20,13 @@ from lsl_emg.streams.derived import DerivedOutlets
 from lsl_emg.streams.excerpt import Excerpt
 from lsl_emg.streams.inlet import Inlet
 from lsl_emg.workflows.options import Options
-from lsl_emg.workflows.results_folder import ResultsFolder
+from lsl_emg_apps.analyzer.live_results import LiveResults
 from lsl_emg_apps.analyzer.terminal_lines import describe_burst, describe_summary
 from lsl_emg_apps.console import complain, say, show_result, warn
 from lsl_emg_apps.failures import explain
 
 _DRAIN_S = 2.0
+_WATCH_INTERVAL_S = 0.5
 _MATCH_EXPECTED_S = 30.0
 _MOST_UNFED_MARKERS = 200_000
 _MOST_WARNINGS = 100
@@ -32,7 +35,8 @@ _MOST_WARNINGS = 100
 class Session(threading.Thread):
     """Pulls from `inlet`, and publishes the findings under `name` until `request_stop`.
 
-    `exit_code` tells of a failure, of which the user has then been told.
+    `exit_code` tells of a failure, of which the user has then been told. `learnt` is what an
+    earlier analysis of this stream knew of the task.
     """
 
     def __init__(
@@ -43,10 +47,13 @@ class Session(threading.Thread):
         folder: Path | None,
         args: argparse.Namespace,
         options: Options,
+        learnt: dict[str, Any],
     ) -> None:
         super().__init__(name=name, daemon=True)
         self.exit_code = 0
         self.n_bursts = 0
+        self.turned_s = math.inf  # when its loop last went round, while it does
+        self._watch_told_s = -math.inf
         self.source_name = inlet.info.name
         self.mechanics: Inlet | None = None  # set by whoever finds them
         self.inlet = inlet
@@ -55,25 +62,24 @@ class Session(threading.Thread):
         self._excerpt: Excerpt | None = excerpt
         self._choice = excerpt.choose()
         info = self._choice.info
-        self._analyzer = Analyzer(
+        self._analyzer = LiveAnalyzer(
             info,
             options.settings,
             mvc=options.mvc,
             reference=options.reference,
             measures=options.measures,
         )
+        self._analyzer.resume(learnt)
+        self.readiness = self._analyzer.readiness()
         self._triggers = MarkerDecoder(inlet.info) if has_markers(inlet.info) else None
         self._markers: deque[Marker] = deque(maxlen=_MOST_UNFED_MARKERS)
         self._warnings = list[str]()  # for the summary
         self._n_samples = 0
-        self._output: ResultsFolder | None = None
-        with ExitStack() as stack:
-            settings = dataclasses.asdict(options.settings)
-            outlets = DerivedOutlets(name, info.name, self._analyzer.layout, settings)
-            self._outlets = stack.enter_context(closing(outlets))
-            if folder is not None:
-                self._output = ResultsFolder(folder, self._analyzer, with_report=not args.no_report)
-            stack.pop_all()
+        settings = dataclasses.asdict(options.settings)
+        self._outlets = DerivedOutlets(name, info.name, self._analyzer.layout, settings)
+        self._output: LiveResults | None = None
+        if folder is not None:
+            self._output = LiveResults(folder, self._analyzer, with_report=not args.no_report)
 
     def request_stop(self) -> None:
         self._must_stop = True
@@ -89,6 +95,8 @@ class Session(threading.Thread):
                 step()
             except Exception as error:  # it must reach the user, and the other streams go on
                 self._fail(error, "")
+            self.turned_s = math.inf
+            self.readiness = dataclasses.replace(self.readiness, is_armed=False)
 
     def _follow(self) -> None:
         if self._choice.note:
@@ -106,12 +114,14 @@ class Session(threading.Thread):
 
     def _step(self, timeout_s: float) -> bool:
         """Return whether any EMG came."""
+        self.turned_s = time.monotonic()
         chunk = self.inlet.pull(timeout_s)
         self._pull_mechanics()
         self._feed_markers()
         if len(chunk):
             self._analyse(chunk)
             self._check_choice(chunk)
+            self._tell_readiness()
         elif self._is_holding and self.inlet.has_sender_ended():
             # Its last second would otherwise wait for a sample that may never come.
             self._pass_on(self._analyzer.interrupt())
@@ -130,6 +140,12 @@ class Session(threading.Thread):
             for sentence in self._analyzer.unmatched_patterns():
                 warn(f"{self.name}: so far, {sentence}")
         self._n_samples += len(chunk)
+
+    def _tell_readiness(self) -> None:
+        if self._joined and time.monotonic() > self._watch_told_s + _WATCH_INTERVAL_S:
+            self._watch_told_s = time.monotonic()
+            self.readiness = ready = self._analyzer.readiness()
+            self._outlets.push_watch(is_armed=ready.is_armed, is_at_rest=ready.is_at_rest)
 
     def _check_choice(self, chunk: Chunk) -> None:
         """For channels that had to be chosen before there were samples to go by."""
@@ -190,18 +206,16 @@ class Session(threading.Thread):
         if self._output is not None:
             try:
                 self._output.add(findings)
-            except OSError as error:
+            except (OSError, LslEmgError) as error:
                 self._fail(error, " The streams go on, but no more results are written.")
-                with suppress(OSError):
-                    self._output.close()
+                self._output.close()
                 self._output = None
         for warning in findings.warnings:
             warn(f"{self.name}: {warning}")
-        lines = [f"{self.name} {describe_burst(burst)}" for burst in findings.bursts]
+        if lines := [f"{self.name} {describe_burst(burst)}" for burst in findings.bursts]:
+            show_result("\n".join(lines), is_burst=True)
         for each in (*findings.alerts, *findings.failures):
-            lines.append(f"{self.name} {each.text} at {each.time_s:.3f} s")
-        if lines:
-            show_result("\n".join(lines))
+            show_result(f"{self.name} {each.text} at {each.time_s:.3f} s")
 
     def _conclude(self) -> None:
         summary = self._analyzer.summary()
@@ -212,7 +226,7 @@ class Session(threading.Thread):
             with closing(self._output):
                 self._output.finish(summary)
         folder = self._output.folder if self._output else None
-        show_result(describe_summary(self.name, summary, folder))
+        show_result(describe_summary(self.name, summary, folder), folder=folder and str(folder))
 
     def _fail(self, error: Exception, consequence: str) -> None:
         message, self.exit_code = explain(error)

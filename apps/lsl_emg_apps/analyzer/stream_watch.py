@@ -1,35 +1,39 @@
 """Watches the network, and starts an analysis for each stream that is asked for."""
 
 import argparse
+import math
 import time
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 from lsl_emg.errors import InputError, LslEmgError
-from lsl_emg.files.results_writer import BURSTS_FILE
 from lsl_emg.files.safe_text import safe_file_name
 from lsl_emg.model.signals import MECHANICS_SUFFIX
 from lsl_emg.model.wording import count_of
+from lsl_emg.streams.derived import WATCH_TYPE
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg.streams.excerpt import Excerpt
 from lsl_emg.streams.inlet import Inlet
 from lsl_emg.streams.raw_inlet import still_answers
 from lsl_emg.workflows.options import Options
-from lsl_emg_apps.analyzer.folders import unused
 from lsl_emg_apps.analyzer.marker_streams import MarkerStreams, looks_like_markers
 from lsl_emg_apps.analyzer.stream_analysis import Session
 from lsl_emg_apps.console import StatusLine, complain, say, warn
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.flags.common import described
+from lsl_emg_apps.process.pulse import Pulse, predecessors_facts, working_loop
 from lsl_emg_apps.process.stopping import Stop
 
 _RETRY_S = 5.0
+_RETAKE_DELAYS_S = (0.0, 1.0, 30.0)  # by the number of failures in a row
+_STEADY_S = 60.0
 _PATIENCE_S = 2.0
 _FINISH_TIMEOUT_S = 120.0
 _MOST_PASSED_OVER = 50
 # Our own kinds of stream, of which nobody need be told that they are no EMG.
-_OWN_TYPES = ("Fatigue", "Envelope", "Force")
+_OWN_TYPES = ("Fatigue", "Envelope", "Force", WATCH_TYPE)
 
 
 def analyze_live(args: argparse.Namespace, options: Options, stop: Stop) -> int:
@@ -42,10 +46,11 @@ def analyze_live(args: argparse.Namespace, options: Options, stop: Stop) -> int:
     say(f"Waiting for {', '.join(args.stream or ['EMG streams'])}. Ctrl+C stops.")
     first_status_s = time.monotonic() + _PATIENCE_S
     try:
-        while not stop.wait(0.05) and not watch.has_lost_all():
-            watch.look()
-            if status.is_due and time.monotonic() > first_status_s:
-                status.show(watch.status())
+        with working_loop() as watch.pulse:
+            while not stop.wait(0.05) and not watch.has_lost_all():
+                watch.look()
+                if status.is_due and time.monotonic() > first_status_s:
+                    status.show(watch.status())
     finally:
         exit_code = watch.finish(was_asked=stop.was_asked)
     return exit_code
@@ -72,8 +77,15 @@ class _Watch:
         self._passed_over: set[str] = set()
         self._retry_at_s: dict[str, float] = {}
         self._streams: list[FoundStream] = []
+        self.pulse = Pulse()
+        self._learnt: dict[str, Any] = dict(predecessors_facts().get("learnt", {}))  # by name
+        self._n_failures: Counter[Hashable] = Counter()  # in a row, by the stream's key
+        self._retake_at_s: dict[Hashable, float] = {}
+        self._exit_codes: set[int] = set()  # of the analyses that have failed
 
     def look(self) -> None:
+        self._beat()
+        self._drop_failed()
         self._streams = self._discovery.streams()
         uids = {found.uid for found in self._streams}
         self._retry_at_s = {uid: at_s for uid, at_s in self._retry_at_s.items() if uid in uids}
@@ -95,8 +107,34 @@ class _Watch:
             session.mechanics = session.mechanics or self._connect_mechanics(session.source_name)
 
     def has_lost_all(self) -> bool:
-        """Whether every analysis has failed, so that a supervisor can start us anew."""
-        return bool(self._sessions) and not any(session.is_alive() for session in self._sessions)
+        """Whether every analysis keeps failing, so that a supervisor can start us anew."""
+        counts = self._n_failures.values()
+        is_idle = bool(counts) and not (self._sessions or self._starting)
+        return is_idle and min(counts) >= len(_RETAKE_DELAYS_S)
+
+    def _beat(self) -> None:
+        self._learnt |= {each.name: each.readiness.learnt for each in self._sessions}
+        self.pulse.beat(
+            turned_s=min((each.turned_s for each in self._sessions), default=math.inf),
+            streams=[each.source_name for each in self._sessions],
+            is_armed=any(each.readiness.is_armed for each in self._sessions),
+            learnt=self._learnt,
+        )
+
+    def _drop_failed(self) -> None:
+        """Their streams are then new again, and so are taken up like any other."""
+        for session in [each for each in self._sessions if not each.is_alive()]:
+            self._sessions.remove(session)
+            self._exit_codes.add(session.exit_code)
+            key, now_s = session.inlet.found.key, time.monotonic()
+            if now_s > self._retake_at_s.get(key, now_s) + _STEADY_S:
+                self._n_failures[key] = 0
+            delay_s = _RETAKE_DELAYS_S[min(self._n_failures[key], len(_RETAKE_DELAYS_S) - 1)]
+            self._n_failures[key] += 1
+            self._retake_at_s[key] = now_s + delay_s
+            if not self.has_lost_all():
+                when = f"in {delay_s:g} s" if delay_s else "now"
+                warn(f"The analysis of {session.source_name} has failed, and starts anew {when}.")
 
     def status(self) -> str:
         parts = [
@@ -115,7 +153,7 @@ class _Watch:
             starting.inlet.close()
         for session in self._sessions:
             session.request_stop()
-        exit_codes = list(self._refused.values())
+        exit_codes = [*self._refused.values(), *self._exit_codes]
         for session in self._sessions:
             session.join(_FINISH_TIMEOUT_S)
             if session.is_alive():
@@ -157,7 +195,7 @@ class _Watch:
                 )
 
     def _is_wanted(self, found: FoundStream) -> bool:
-        if found.key in self._refused:
+        if found.key in self._refused or time.monotonic() < self._retake_at_s.get(found.key, 0):
             return False
         return found.name in self._args.stream if self._args.stream else found.is_emg
 
@@ -178,6 +216,7 @@ class _Watch:
         return [each for each in self._streams[::-1] if self._retry_at_s.get(each.uid, 0) < now_s]
 
     def _connect(self, found: FoundStream) -> Inlet | None:
+        self._beat()  # each stream that does not answer takes seconds
         try:
             return Inlet(found)
         except LslEmgError as error:
@@ -216,14 +255,17 @@ class _Watch:
             if any(map(still_answers, olds)):
                 what = f"Another sender is also named {found.name!r}"
             warn(f"{what}. Its findings are named {name}.")
-        if any(each.name == f"{name}-Bursts" for each in self._streams):
+        is_successor = name in self._learnt  # and its predecessor's streams may still be listed
+        if not is_successor and any(each.name == f"{name}-Bursts" for each in self._streams):
             warn(
                 f"Another program already publishes {name}-Bursts, so consumers may mix the two "
                 "up. Stop one, or give --name."
             )
+        folder = self._args.out and self._args.out / safe_file_name(name)
+        learnt = self._learnt.get(name, {})
         try:
             session = Session(
-                inlet, starting.excerpt, name, self._folder(name), self._args, self._options
+                inlet, starting.excerpt, name, folder, self._args, self._options, learnt
             )
         except InputError as error:
             inlet.close()
@@ -240,14 +282,3 @@ class _Watch:
             f"Analysing {found.name} from {found.hostname}. Publishing {name}-Bursts, -Triggers, "
             "-Fatigue, -Trend, -Envelope and -Task."
         )
-
-    def _folder(self, name: str) -> Path | None:
-        """Live results may be the only ones there are, so earlier ones are kept."""
-        if self._args.out is None:
-            return None
-        wanted, taken = self._args.out / safe_file_name(name), set[str]()
-        while ((folder := unused(wanted, taken)) / BURSTS_FILE).exists():
-            pass
-        if folder != wanted:
-            warn(f"{wanted} holds earlier results, so these go to {folder}.")
-        return folder

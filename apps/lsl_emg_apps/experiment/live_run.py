@@ -249,8 +249,8 @@ class LiveRun:
             heading = f"Running for {minutes_and_seconds(time.monotonic() - self._begun_s)}"
             if self._task and not self._stopped_by:
                 # Our own analyzer's end is known here before its silence tells.
-                is_whole = all(part.state == "running" for part in self._all("analyzer"))
-                is_armed = self._task.is_armed and is_whole
+                is_known = any(part.facts.get("is_armed") for part in self._all("analyzer"))
+                is_armed = self._task.is_armed and is_known
                 heading += " | stop armed" if is_armed else " | STOP NOT ARMED"
         width = max(len(part.title) for part in self.parts)
         rows = [
@@ -283,7 +283,7 @@ class LiveRun:
     def _hear(self, part: Part, event: Event) -> None:
         line = f"[{part.title}] {as_line(event)}"
         if event.kind == "result":
-            is_burst = " burst at " in event.text
+            is_burst = event.facts.get("is_burst", False)
             if not is_burst:
                 self._log(line)
             if part.role == "analyzer" and (self._is_demo or not is_burst):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from lsl_emg.files.recording_parts import later_parts
+from lsl_emg.files.recording_parts import continuations
 from lsl_emg_apps.process.part import Part
 
 _LOST = {
@@ -61,6 +61,6 @@ def describe_losses(
 def _remedy(part: Part, recording: Path) -> str:
     if part.role == "analyzer":
         return f" Its results are in pieces. For whole ones, run `lsl-emg analyze` on {recording}."
-    if part.role == "recorder" and (later := later_parts(recording)):
+    if part.role == "recorder" and (later := continuations(recording)):
         return f" The recording goes on in {', '.join(path.name for path in later)}."
     return ""

@@ -128,7 +128,6 @@ class Part:
 
     def request_stop(self) -> None:
         self.is_stopping = True
-        self.is_closing |= self.role == "analyzer"
         if self._child is not None:
             self._child.request_stop()
         elif self.state == "restarting":
@@ -213,10 +212,6 @@ class Part:
         self._on_change(self)
 
     def _hear(self, event: Event) -> None:
-        if self.role == "analyzer" and event.kind in ("note", "status"):  # it has no pulse yet
-            is_at_work = self.facts.get("streams") or event.text.startswith("Analysing")
-            self._hear(Event("pulse", facts={"streams": is_at_work}))
-            self.is_closing = self.is_stopping
         if event.kind == "pulse":
             self.facts = self._last_facts = event.facts
             self._heard_s, self._has_pulse = time.monotonic(), True

@@ -2,17 +2,23 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import groupby
 
 import numpy as np
 
 from lsl_emg.analysis.timeline.timestamps import in_runs
 from lsl_emg.files import edf_terms
 from lsl_emg.files.exports.signal_layout import Event, ExportedSignal
-from lsl_emg.model.signals import Chunk, Gap, Marker, Signal
+from lsl_emg.model.signals import Chunk, Floats, Gap, Marker, Signal, join_chunks
 from lsl_emg.workflows.exports.processed import Items, ProcessedSignal
 from lsl_emg.workflows.file_analysis import FileAnalysis
+from lsl_emg.workflows.time_span import time_range_s
+
+_SAME_TIME_S = 1e-4  # two streams of one device differ a little in their clock offsets
+_HOLE_PERIODS = 1.9
+_RESET_S, _LONG_AGO_S = 0.1, 1e15
 
 
 @dataclass
@@ -47,6 +53,11 @@ def gather(
             for b in findings.bursts
         ]
     mechanics = aligned_mechanics(plan)
+    if mechanics and mechanics.info.rate_hz != info.rate_hz:
+        telling.note(
+            f"{mechanics.info.name} is interpolated linearly from {mechanics.info.rate_hz:g} Hz to "
+            "the times of the EMG."
+        )
     emg = processed.finish() if processed else lambda: in_runs(plan.signal.chunks(), info.rate_hz)
     channels = processed.channels if processed else info.channels
     mains_hz, stated = analyzer.mains_hz, plan.options.settings.electrodes
@@ -54,7 +65,7 @@ def gather(
         name=info.name,
         rate_hz=info.rate_hz,
         channels=channels + (mechanics.info.channels if mechanics else ()),
-        items=(lambda: _beside(emg(), mechanics, plan.first_sample)) if mechanics else emg,
+        items=(lambda: _beside(emg(), mechanics)) if mechanics else emg,
         bursts=bursts,
         markers=_markers(plan, telling, is_from_edf=is_from_edf),
         mains_hz=mains_hz,
@@ -64,14 +75,14 @@ def gather(
 
 
 def aligned_mechanics(plan: FileAnalysis) -> Signal | None:
-    """The mechanics, if they were sampled along with the EMG."""
+    """The mechanics, if they have a rate and share some time with the EMG."""
     emg, mechanics = plan.whole, plan.mechanics
-    if not mechanics or set(emg.info.labels) & set(mechanics.info.labels):
+    if not (mechanics and mechanics.info.rate_hz):
         return None
-    if (emg.info.rate_hz, emg.n_samples) != (mechanics.info.rate_hz, mechanics.n_samples):
+    if set(emg.info.labels) & set(mechanics.info.labels):
         return None
-    starts_s = [next(filter(len, signal.chunks())).times_s[0] for signal in (emg, mechanics)]
-    return mechanics if np.ptp(starts_s) < 0.5 / emg.info.rate_hz else None
+    (first_s, last_s), (emg_first_s, emg_last_s) = time_range_s(mechanics), time_range_s(emg)
+    return mechanics if first_s <= emg_last_s and emg_first_s <= last_s else None
 
 
 def _markers(plan: FileAnalysis, telling: ExportNotes, *, is_from_edf: bool) -> list[Marker]:
@@ -88,17 +99,50 @@ def _markers(plan: FileAnalysis, telling: ExportNotes, *, is_from_edf: bool) -> 
     return kept
 
 
-def _beside(items: Items, mechanics: Signal, first_sample: int) -> Items:
-    others: Iterator[Chunk] = mechanics.chunks()
-    rest = next(others).samples
-    while first_sample >= len(rest):
-        first_sample, rest = first_sample - len(rest), next(others).samples
-    rest = rest[first_sample:]
-    for item in items:
-        if isinstance(item, Gap):
-            yield item
-            continue
-        while len(rest) < len(item):
-            rest = np.concatenate([rest, next(others).samples])
-        yield Chunk(np.hstack([item.samples, rest[: len(item)]]), item.times_s)
-        rest = rest[len(item) :]
+def _beside(items: Items, mechanics: Signal) -> Items:
+    """Each EMG sample with the mechanics at its time, or NaN where they were not recorded."""
+    rate_hz, width = mechanics.info.rate_hz, len(mechanics.info.channels)
+    # Like the EMG's, their times are evened out, so that the two agree.
+    chunks = (x for x in in_runs(mechanics.chunks(), rate_hz) if isinstance(x, Chunk) and len(x))
+    stretches = (others for _, others in groupby(chunks, _ClockResets().count))
+    nothing = Chunk(np.full((1, width), np.nan, np.float32), np.array([-_LONG_AGO_S]))
+    for _, own in groupby(items, _ClockResets().count):
+        others, held = next(stretches, iter(())), nothing
+        for item in own:
+            if isinstance(item, Gap):
+                yield item
+            elif len(item):
+                while held.times_s[-1] < item.times_s[-1] and (more := next(others, None)):
+                    kept = slice(max(0, int(held.times_s.searchsorted(item.times_s[0])) - 1), None)
+                    held = join_chunks([Chunk(held.samples[kept], held.times_s[kept]), more])
+                values = _at_times(held, item.times_s, 1 / rate_hz)
+                yield Chunk(np.hstack([item.samples, values]), item.times_s)
+
+
+class _ClockResets:
+    """After one, the same times come again, and must not be joined to those before."""
+
+    def __init__(self) -> None:
+        self._n_resets, self._last_s = 0, -math.inf
+
+    def count(self, item: Chunk | Gap) -> int:
+        if isinstance(item, Chunk) and len(item):
+            self._n_resets += int(item.times_s[0] < self._last_s - _RESET_S)
+            self._last_s = float(item.times_s[-1])
+        return self._n_resets
+
+
+def _at_times(known: Chunk, times_s: Floats, period_s: float) -> Floats:
+    """A sample that was taken at the same time as it is, and else a line between two."""
+    after = known.times_s.searchsorted(times_s).clip(0, len(known) - 1)
+    before = (after - 1).clip(0)
+    since_s, until_s = times_s - known.times_s[before], known.times_s[after] - times_s
+    nearest = np.where(np.abs(since_s) < np.abs(until_s), before, after)
+    away = np.abs(known.times_s[nearest] - times_s) / period_s
+    values = known.samples[nearest].astype(np.result_type(known.samples, np.float32))
+    is_unbroken = (since_s > 0) & (until_s > 0) & (since_s + until_s < _HOLE_PERIODS * period_s)
+    rows = np.flatnonzero(is_unbroken & (away * period_s > _SAME_TIME_S))
+    shares = (since_s[rows] / (since_s + until_s)[rows])[:, None]
+    values[rows] = (1 - shares) * known.samples[before[rows]] + shares * known.samples[after[rows]]
+    values[~is_unbroken & (away > 0.5)] = np.nan
+    return values

@@ -81,6 +81,30 @@ def test_a_worker_that_dies_fails_its_file_alone(study, tmp_path):
     assert "--jobs" in news.error
 
 
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("time.sleep(600)", "its worker hung"),
+        ("os.write(2, b'bad pointer'); os._exit(7)", "crashed (exit status 7: bad pointer)"),
+    ],
+)
+def test_a_worker_that_hangs_or_crashes_says_so_and_leaves_nothing(
+    study, tmp_path, monkeypatch, fault, cause
+):
+    source = f"import os, time\ndef odd(x, rate):\n    open('met', 'w').close(); {fault}\n"
+    (tmp_path / "mine.py").write_text(source)
+    args = build_parser("analyze").parse_args(["analyze", "study", "--measure", "mine.py:odd"])
+    heard, job = [], workers.Job(tmp_path / "study/3.csv", tmp_path / "out", "", 1)
+    worker = workers.Worker(deque([job]), args, lambda _, news: heard.append(news))
+    wait_until((tmp_path / "met").exists, 120)
+    if "hung" in cause:
+        monkeypatch.setattr(workers, "_SILENCE_S", 0.5)
+    wait_until(lambda: heard and heard[-1].is_last)
+    worker.close()
+    assert cause in heard[-1].error
+    assert not list(tmp_path.rglob("bursts.csv"))
+
+
 def test_the_bar_counts_the_bytes_of_all_files(tmp_path, capsys):
     small, large = (workers.Job(tmp_path / "a", tmp_path, "", size) for size in (100, 300))
     progress = batch.Progress([small, large])

@@ -1,19 +1,22 @@
 import json
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pylsl
 import pytest
 from numpy.testing import assert_allclose
 
-from lsl_emg import Channel, Chunk, Marker, Outlet, SignalInfo, now_s
+from lsl_emg import Channel, Chunk, Marker, Outlet, Settings, SignalInfo, now_s
 from lsl_emg.model.stream_xml import parse_stream_xml
+from lsl_emg.streams.inlet import Inlet
 from lsl_emg.streams.outlet import marker_info
+from lsl_emg_apps.analyzer.marker_streams import MarkerStreams
+from lsl_emg_apps.analyzer.stream_analysis import Session
 from lsl_emg_apps.analyzer.stream_watch import _Watch
 from lsl_emg_apps.cli import build_parser, main
 from lsl_emg_apps.flags.analysis import read_options
-from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
+from tests.support.lsl import TIMEOUT_S, find, plain_inlet, unique_name, wait_until
 from tests.support.programs.commands import Running
 from tests.support.signals.squeezes import ONSETS_S, RATE_HZ, analyse, describe, read_rows, squeezes
 
@@ -182,6 +185,44 @@ def watching(capsys):
             said.exit_code = watch.finish(was_asked=True)
 
     return watching
+
+
+def test_an_analysis_that_fails_is_taken_up_again_while_the_other_goes_on(
+    watching, tmp_path, monkeypatch
+):
+    bad, good, analyse_chunk = unique_name(), unique_name(), Session._analyse
+    faults = [ZeroDivisionError()]
+
+    def failing_once(session, chunk):
+        if session.name == bad and faults:
+            raise faults.pop()
+        analyse_chunk(session, chunk)
+
+    monkeypatch.setattr(Session, "_analyse", failing_once)
+    with (
+        Outlet(describe(bad, labels=["a"])) as first,
+        Outlet(describe(good, labels=["a"])) as second,
+        watching("--stream", bad, "--stream", good, "--out", tmp_path) as said,
+    ):
+        wait_until(lambda: said.until("") and said.text.count("Analysing") == 2)
+        first.push(Chunk(EMG_UV[:100, :1], now_s() + TIMES_S[:100]))
+        wait_until(lambda: said.until("") and said.text.count("Analysing") == 3)
+        for outlet in (first, second):
+            outlet.push(Chunk(EMG_UV[:, :1], now_s() + TIMES_S))
+        wait_until(lambda: said.until("") and said.text.count("burst at") == 6)
+    assert said.exit_code == 1 and "starts anew" in said and "already publishes" not in said
+    assert [len(read_rows(tmp_path / x / "bursts.csv")) for x in (f"{bad}-2", good)] == [3, 3]
+
+
+def test_a_pacer_that_dies_in_a_hold_lets_the_subject_off():
+    streams, heard = MarkerStreams([name := unique_name()], Settings()), []
+    with closing(streams):
+        with Outlet(marker_info(name)) as pacer:
+            wait_until(lambda: streams.look([find(name)], Inlet) or not streams.awaited)
+            pacer.push_markers([Marker(now_s(), "hold/1")])
+            wait_until(lambda: heard.extend(streams.pull()) or heard)
+        wait_until(lambda: heard.extend(streams.pull()) or heard[1:])
+    assert [marker.text for marker in heard] == ["hold/1", "interrupted/0.0"]
 
 
 def test_a_trigger_channel_gives_cues_and_what_is_left_out_is_said(watching, tmp_path):

@@ -116,6 +116,29 @@ def test_warnings_point_to_no_summary(tmp_path, capsys):
     assert "summary.json" not in warnings
 
 
+@pytest.mark.parametrize(
+    ("rate_hz", "first_s", "last_s", "n_resets"),
+    [(1000, 0.06, 3.88, 0), (1000, -0.5, 4.5, 0), (100, 0.5, 3, 0), (1000, 0.06, 3.88, 1)],
+)
+def test_force_in_a_stream_of_its_own_is_joined_by_time(
+    tmp_path, rate_hz, first_s, last_s, n_resets
+):
+    def stream(name, channel, rate_hz, first_s, last_s):
+        times_s = np.arange(round(first_s * rate_hz), round(last_s * rate_hz) + 1) / rate_hz
+        values = np.concatenate([times_s + 10 * n for n in range(n_resets + 1)])[:, None]
+        info = SignalInfo(name=name, type=channel.type, rate_hz=rate_hz, channels=(channel,))
+        return info, Chunk(values.astype("f4"), np.tile(100 + times_s, n_resets + 1))
+
+    emg = stream("S", Channel("a", "uV", "EMG"), 1000.0, 0, 4)
+    force = stream("S-Mechanics", Channel("force", "kg", "Force"), float(rate_hz), first_s, last_s)
+    source, out = write_xdf(tmp_path / "a.xdf", [emg, force]), tmp_path / "out.csv"
+    assert main(["export", str(source), "--format", "csv", "--out", str(out)]) == 0
+    _, own, joined = np.genfromtxt(out, delimiter=",", skip_header=1).T
+    away_s = np.abs(own % 10 - np.clip(own % 10, first_s, last_s))
+    assert_allclose(joined[away_s == 0], own[away_s == 0], atol=1e-4)
+    assert np.isnan(joined[away_s > 0.6 / rate_hz]).all()
+
+
 def test_force_that_was_sampled_with_the_emg_goes_along(tmp_path):
     samples_uv, times_s = emg_uv()
     table = np.c_[times_s, times_s % 4, samples_uv[:, 0]]

@@ -1,5 +1,6 @@
 """A subject is under load on the simulated ergometer, and a part of the run fails them."""
 
+import os
 import re
 import sys
 from datetime import datetime
@@ -7,8 +8,10 @@ from datetime import datetime
 import numpy as np
 import pytest
 
+from lsl_emg import analyze_file
 from tests.support.lsl import wait_until
 from tests.support.programs.runs import Run, started, texts
+from tests.support.signals.squeezes import read_rows
 
 LOAD = '[[device]]\ncommand = "ergometer"\nsimulate = true\ndrive_pressure = true\nload = 85\n'
 CUES = "[pacer]\nheadless = true\npace = 60\ncount_in = 1\n"
@@ -35,6 +38,8 @@ def test_frozen_parts_are_named_and_replaced_and_the_subject_has_not_failed(tmp_
     assert (noticed_at - frozen_at).total_seconds() > 3  # and no sooner: a busy one gets its time
     record, first, second = run.record, run.streams(), run.streams("_part-2")
     assert record["stopped_by"] is None and "task_failure" not in run.log
+    whole = analyze_file(run.folder / "P_run-01.xdf").summary
+    assert whole["n_gaps"] == 2 and whole["mechanics"]["failures"] == []
     assert "pressure/on" in texts(first["Ergometer-Events"])
     pressure_kpa = second["Ergometer-Mechanics"]["time_series"][:, 2]
     assert pressure_kpa[0] > 100 and pressure_kpa[-1] == 0
@@ -50,6 +55,41 @@ def test_frozen_parts_are_named_and_replaced_and_the_subject_has_not_failed(tmp_
         r"The recording goes on in P_run-01_part-2\.xdf\.",
         run.stderr.splitlines()[-1],
     )
+
+
+STALLED_DISK = """
+import sys, threading
+if "analyze" in sys.orig_argv:
+    from lsl_emg.files.results_writer import ResultsWriter
+    from pathlib import Path
+    def add_rows(self, rows, add=ResultsWriter.add_rows):
+        while Path(__file__).with_name("stalled").exists():
+            threading.Event().wait(0.1)
+        add(self, rows)
+    ResultsWriter.add_rows = add_rows
+"""
+
+
+def test_the_stop_comes_through_a_crashed_analyzer_and_a_stalled_disk(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(STALLED_DISK)
+    (tmp_path / "stalled").touch()
+    env = {"PYTHONPATH": os.pathsep.join([str(tmp_path), os.getenv("PYTHONPATH", "")])}
+    with Run(tmp_path, f"{STOP}{LOAD}endurance = 7\n{ANALYSIS}{CUES}", env) as run:
+        run.wait_for("Recording Ergometer", 80)
+        run.wait_for_log("squeeze/10")  # about the last that closes the bars
+        run.part("analyzer").kill()
+        run.wait_for("Task failure", 80)
+        (tmp_path / "stalled").unlink()
+        assert run.wait() == 0
+    streams = run.streams()
+    events, cues = (
+        dict(zip(texts(streams[name])[::-1], streams[name]["time_stamps"][::-1], strict=True))
+        for name in ("Ergometer-Events", "Pacer")
+    )
+    assert events["stop/armed"] > cues["squeeze/3"]  # and not as soon as an analyzer was heard
+    assert events["pressure/safe/failure"] > cues["squeeze/10"]
+    assert "task_failure/bars_not_closed" in texts(streams["Ergometer-Task"])
+    assert read_rows(run.folder / "results" / "Ergometer-2" / "bursts.csv")
 
 
 def test_an_ergometer_that_is_frozen_at_the_end_is_ended_and_the_pressure_released(tmp_path):

@@ -4,6 +4,7 @@ import os
 import subprocess
 from contextlib import ExitStack, closing
 
+import numpy as np
 import pytest
 
 from lsl_emg.devices.ergometer import source
@@ -13,6 +14,7 @@ from lsl_emg.devices.ergometer.simulator import (
     simulated_peak,
     simulated_settings,
 )
+from lsl_emg.model.cues import HAS_WATCH
 from lsl_emg.model.signals import Marker
 from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
@@ -89,6 +91,30 @@ def test_a_lost_analyzer_is_told_of_and_its_successors_failure_is_final(drive, c
     written_kpa = drive(name, script)
     assert max(written_kpa) == pytest.approx(13)
     assert not any(written_kpa[written_kpa.index(0, 2) :])
+
+
+def test_an_analyzer_that_is_heard_but_would_find_no_failure_arms_nothing(monkeypatch):
+    monkeypatch.setattr(task_watch, "_FIRST_ALARM_S", 0.0)
+    monkeypatch.setattr(task_watch, "_LEARNING_S", 0.0)
+    monkeypatch.setattr(task_watch, "_ALARM_EVERY_S", 0.0)
+    name, alarms, state = unique_name(), [], [0.0, 0.0]
+    with (
+        closing(Sender(signal_info(name=f"{name}-Envelope", type="Envelope", rate_hz=50.0))),
+        closing(
+            Sender(
+                signal_info(name=f"{name}-Watch", type="Watch", rate_hz=50.0),
+                lambda times_s: np.tile(state, (len(times_s), 1)),
+            )
+        ),
+        Outlet(marker_info(f"{name}-Task", metadata={HAS_WATCH: "true"})),
+        task_watch.TaskWatch([name], alarm=alarms.append) as watch,
+    ):
+        wait_until(lambda: any("three good repetitions" in text for text in alarms))
+        assert not watch.is_armed
+        state[0] = 1.0
+        wait_until(lambda: watch.is_armed)
+        state[0] = 0.0
+        wait_until(lambda: watch.is_heard and not watch.is_armed)
 
 
 def test_the_end_of_the_cues_releases_too_since_no_failure_can_follow(drive):

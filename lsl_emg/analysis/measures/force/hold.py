@@ -3,7 +3,8 @@
 import math
 import statistics
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
+from typing import Any
 
 from lsl_emg.analysis.measures.force.instructions import Instructions
 from lsl_emg.analysis.measures.force.settings import MechanicsSettings
@@ -14,6 +15,7 @@ from lsl_emg.analysis.measures.force.task_failure import (
 )
 from lsl_emg.model import cues
 from lsl_emg.model.cues import SET_ENDING_REST_S
+from lsl_emg.model.signals import Marker
 
 STEP_S = 0.1
 
@@ -58,6 +60,25 @@ class HoldWatcher:
         self._under: deque[tuple[float, float]] = deque()  # the latest times and efforts
         self._under_since_s = self._last_step_s = self._last_effort_s = -math.inf
         self._has_failed = self._has_ever_failed = False
+        self._was_asked_to_hold = False  # as a predecessor last heard
+
+    @property
+    def is_armed(self) -> bool:
+        return self._hold is not None
+
+    def learnt(self) -> dict[str, Any]:
+        return {
+            "hold": self._hold and astuple(self._hold),
+            "is_asked": self.instructions.task == cues.HOLD or self._was_asked_to_hold,
+            "has_failed": self._has_failed,
+        }
+
+    def resume(self, learnt: dict[str, Any]) -> None:
+        """A force that has sagged would else be taken for the target."""
+        if learnt["hold"]:
+            self._hold = _Hold(*learnt["hold"])
+            self.target = abs(self._hold.target)
+            self._was_asked_to_hold, self._has_failed = learnt["is_asked"], learnt["has_failed"]
 
     def step(
         self, time_s: float, force: float, level: float, *, is_active: bool
@@ -127,6 +148,9 @@ class HoldWatcher:
             effort = (force - hold.rest_force) / (hold.target - hold.rest_force)
         must_hold = self.instructions.task == cues.HOLD
         has_let_go = effort < _LET_GO_SHARE
+        if self._was_asked_to_hold and not has_let_go:  # else a pause may have gone unheard
+            self.instructions.add([Marker(time_s, f"{cues.HOLD}/0")])
+        self._was_asked_to_hold = False
         if not has_let_go:
             self._last_effort_s = time_s
         elif not must_hold and self._given_target is None:

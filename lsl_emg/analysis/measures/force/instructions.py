@@ -8,6 +8,8 @@ from lsl_emg.model import cues
 from lsl_emg.model.signals import Marker
 
 _MAX_WAITING = 1 << 20
+# After this many periods, and a marker's longest usual delay, the cues have broken off.
+_LAPSE_PERIODS, _LAPSE_S = 1.5, 0.5
 
 
 class Instructions:
@@ -32,7 +34,7 @@ class Instructions:
                 heapq.heappush(self._waiting, (marker.time_s, task))
 
     def advance(self, time_s: float) -> bool:
-        """Take in the cues up to `time_s`. Return whether one of them ended a set."""
+        """Take in the cues up to `time_s`. Return whether a set has ended."""
         has_ended = False
         while self._waiting and self._waiting[0][0] <= time_s:
             cue_s, task = heapq.heappop(self._waiting)
@@ -40,6 +42,12 @@ class Instructions:
                 has_ended, self.period_s = True, None
             elif self.task == task == cues.SQUEEZE and cue_s - self.asked_s > 0.1:
                 self.period_s = cue_s - self.asked_s
+            elif task != cues.SQUEEZE:
+                self.period_s = None
             self.task = task or None
             self.asked_s = cue_s if task else self.asked_s
+        if self.period_s and time_s > self.asked_s + _LAPSE_PERIODS * self.period_s + _LAPSE_S:
+            # A subject whose pacer has frozen has not failed. They go on as if there were none.
+            self.task, self.asked_s, self.period_s = None, -math.inf, None
+            return True
         return has_ended

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from lsl_emg.analysis.measures.force.parameters import (
 from lsl_emg.analysis.measures.force.repetitions import SMALLEST_MOVE_CM, RepetitionWatcher
 from lsl_emg.analysis.measures.force.settings import MechanicsSettings
 from lsl_emg.analysis.measures.force.strokes import Steps
-from lsl_emg.analysis.measures.force.task_failure import TaskFailure
+from lsl_emg.analysis.measures.force.task_failure import Readiness, TaskFailure
 from lsl_emg.analysis.measures.force.work import closing_sign, closing_work
 from lsl_emg.model.findings import Burst, Findings
 from lsl_emg.model.signals import Chunk, Floats, Marker, SignalInfo
@@ -114,6 +115,19 @@ class MechanicsJoin:
         self._judge_hold(findings, self._activity.last_s)
         self._tell_failures(findings, math.inf)
         return findings
+
+    def readiness(self) -> Readiness:
+        is_current = self._history.last_s > self._emg_s - PATIENCE_S
+        return Readiness(
+            is_armed=is_current and (self._repetitions.is_armed or self._hold.is_armed),
+            is_at_rest=self._repetitions.instructions.is_let_off
+            or self._hold.instructions.is_let_off,
+            learnt={"repetitions": self._repetitions.learnt(), "hold": self._hold.learnt()},
+        )
+
+    def resume(self, learnt: dict[str, Any]) -> None:
+        self._repetitions.resume(learnt["repetitions"])
+        self._hold.resume(learnt["hold"])
 
     def summary(self) -> MechanicsSummary:
         return {

@@ -1,9 +1,11 @@
 """The measure of force: what the mechanics add to each burst, and task failure."""
 
 import math
+from typing import Any
 
 from lsl_emg.analysis.measures.force.join import MechanicsJoin
 from lsl_emg.analysis.measures.force.parameters import FORCE_COLUMNS, RISE_S
+from lsl_emg.analysis.measures.force.task_failure import Readiness
 from lsl_emg.analysis.measures.measure import Arrivals, Measure, Run
 from lsl_emg.model.cues import asks_for_work
 from lsl_emg.model.findings import Findings
@@ -21,6 +23,7 @@ class Force(Measure):
 
     def __init__(self, run: Run) -> None:
         self.added_columns = {BURSTS: FORCE_COLUMNS}
+        self.inherited: dict[str, Any] = {}  # a predecessor's `Readiness.learnt`
         self._settings = run.settings.mechanics
         self._join: MechanicsJoin | None = None
         self._cues: list[Marker] = []
@@ -29,6 +32,11 @@ class Force(Measure):
     def add_mechanics(self, info: SignalInfo) -> None:
         self._join = MechanicsJoin(info, self._settings)
         self._untold += self._join.warnings
+        if self.inherited:
+            self._join.resume(self.inherited)
+
+    def readiness(self) -> Readiness:
+        return self._join.readiness() if self._join else Readiness(learnt=self.inherited)
 
     def feed(self, new: Arrivals, findings: Findings) -> None:
         self._cues += (each for each in new.markers if asks_for_work(each.text) is not None)

@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections import deque
+from typing import Any
 
 from lsl_emg.analysis.measures.force.instructions import Instructions
 from lsl_emg.analysis.measures.force.settings import MechanicsSettings
@@ -41,6 +42,7 @@ class RepetitionWatcher:
         self._steps = Steps(_STEP_S)
         self._last_step_s = -math.inf
         self._last_start_s: float | None = None
+        self._seen_from_s: float | None = None  # if that was in the midst of a set
         self._intervals_s: deque[float] = deque(maxlen=_N_PACE_INTERVALS)
         self._kept_intervals_s: deque[float] = deque(maxlen=100)
         self._open_levels: deque[float] = deque(maxlen=15)
@@ -54,6 +56,29 @@ class RepetitionWatcher:
         """That of the latest repetitions that were on time."""
         return 60 / statistics.median(self._kept_intervals_s) if self._kept_intervals_s else None
 
+    @property
+    def is_armed(self) -> bool:
+        """Whether a failure would be found, now or as soon as the pacer asks for more."""
+        task = self.instructions.task
+        is_paced = task == cues.SQUEEZE or self.instructions.is_let_off
+        return task != cues.HOLD and (self._has_begun or (is_paced and self._has_ever_begun))
+
+    def learnt(self) -> dict[str, Any]:
+        return {
+            "sign": self.strokes.sign,
+            "open_levels": list(self._open_levels),
+            "highest_levels": self._highest_levels,
+            "period_s": self._learnt_s,
+            "progress": [self._has_ever_begun, self._has_begun, self._has_failed],
+        }
+
+    def resume(self, learnt: dict[str, Any]) -> None:
+        """A tired subject's strokes would else be taken for full ones."""
+        self.strokes.sign = learnt["sign"]
+        self._open_levels.extend(learnt["open_levels"])
+        self._highest_levels, self._learnt_s = learnt["highest_levels"], learnt["period_s"]
+        self._has_ever_begun, self._has_begun, self._has_failed = learnt["progress"]
+
     def feed(self, rows: Floats) -> list[TaskFailure]:
         """Take rows of time, force and displacement, in time order."""
         failures = []
@@ -65,7 +90,7 @@ class RepetitionWatcher:
             if not 0 <= time_s - self._last_step_s <= self._max_hole_s:
                 # What was not seen is no miss.
                 self.strokes.interrupt()
-                self._last_start_s = None
+                self._last_start_s, self._seen_from_s = None, time_s
             self._last_step_s = time_s
             for stroke in self.strokes.step(time_s, force, level):
                 self._judge(stroke)
@@ -89,6 +114,7 @@ class RepetitionWatcher:
         self._misses, self._n_good = [], 0
         self._has_begun = self._has_failed = False
         self._last_start_s = self._learnt_s = None  # the next set may have another pace
+        self._seen_from_s = None
         self._intervals_s.clear()
 
     def _judge(self, stroke: Stroke) -> None:
@@ -147,13 +173,17 @@ class RepetitionWatcher:
 
     def _failure(self, now_s: float) -> TaskFailure | None:
         misses, period_s = self._misses, self._period_s
-        if period_s and self._last_start_s is not None and self.instructions.task != cues.HOLD:
+        task, last_s = self.instructions.task, self._last_start_s
+        if last_s is None and task == cues.SQUEEZE:
+            last_s = self._seen_from_s  # the subject may have given up unseen
+        if period_s and last_s is not None and task != cues.HOLD:
             # A stroke under way is judged when it ends, unless the bars are simply held.
             since_s = self.strokes.closing_since_s
-            last_s = self._last_start_s if since_s is None else since_s
+            last_s = last_s if since_s is None else since_s
             n_skipped = (now_s - last_s) / period_s - _LATE_SHARE
-            if not (misses and self._fell_short):
-                # To stop after a full stroke is to rest, unless a pacer asks for more.
+            if task == cues.SQUEEZE or not (misses and self._fell_short):
+                # Only a beat that a pacer asks for can be missed. With none, to stop after a full
+                # stroke is to rest.
                 n_asked = (self.instructions.asked_s - last_s) / period_s + 1 - _LATE_SHARE
                 n_skipped = min(n_skipped, max(n_asked, 0))
             misses = misses + [(last_s + period_s, PACE_LOST)] * min(int(n_skipped), 100)

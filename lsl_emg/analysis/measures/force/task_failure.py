@@ -1,6 +1,7 @@
-"""The marker of task failure, and its reasons."""
+"""The marker of task failure, its reasons, and whether one would be found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from lsl_emg.model.cues import TASK_FAILURE
 from lsl_emg.model.signals import Marker
@@ -17,3 +18,15 @@ class TaskFailure(Marker):
     @classmethod
     def of(cls, reason: str, time_s: float, known_s: float) -> "TaskFailure":
         return cls(time_s, f"{TASK_FAILURE}/{reason}", known_s)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Readiness:
+    """`is_armed` if a failure would be found, and `is_at_rest` while the pacer asks for nothing.
+
+    `learnt` is what a successor needs to know of the task, as plain data.
+    """
+
+    is_armed: bool = False
+    is_at_rest: bool = False
+    learnt: dict[str, Any] = field(default_factory=dict)

@@ -22,7 +22,9 @@ def later(course, by_s, scale=1.0):
     return [(time_s + by_s, share * scale) for time_s, share in course]
 
 
-def watch(course, *, cues=(), cuts=(), alter=None, is_active=True, info=None, **options):
+def watch(
+    course, *, cues=(), cuts=(), alter=None, is_active=True, info=None, learnt=None, **options
+):
     times_s = np.arange((course[-1][0] + 10) * RATE_HZ) / RATE_HZ
     share = np.interp(times_s, *np.transpose(course))
     sway = 0.02 * np.sin(2 * np.pi * 1.3 * times_s)
@@ -31,6 +33,8 @@ def watch(course, *, cues=(), cuts=(), alter=None, is_active=True, info=None, **
     active = (share > 0)[:, None] & is_active
     info = info or force_info(("force", "kg"), rate_hz=RATE_HZ)
     join, findings = MechanicsJoin(info, MechanicsSettings(**options)), Findings()
+    if learnt:
+        join.resume(learnt)
     join.feed_markers([Marker(*cue) for cue in cues])
     for rows in filter(len, np.split(np.arange(len(times_s)), cuts)):
         piece = Block(
@@ -177,3 +181,38 @@ def test_a_hold_that_is_under_way_at_the_first_sample_can_fail(is_chunked):
         analyzer.feed(emg_uv[rows], times_s[rows])
     analyzer.finish()
     assert analyzer.summary()["mechanics"]["failure_s"] == pytest.approx(17.5, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("course", "expected"),
+    [
+        ([(0, 0.8), (20, 0.8)], lost_at(0)),
+        ([(0, 1), (5, 1), (5.3, 0)], lost_at(5)),
+        ([(0, 0), (9, 0)], []),  # the pause may have come while nobody listened
+    ],
+)
+def test_a_successor_goes_on_with_the_hold_that_was_learnt(course, expected):
+    times_s = np.arange(500) / RATE_HZ
+    join = MechanicsJoin(force_info(("force", "kg"), rate_hz=RATE_HZ), MechanicsSettings())
+    join.feed_markers([Marker(0.0, "hold/1")])
+    assert not join.readiness().is_armed
+    active = times_s[:, None] > 2
+    join.feed(Chunk(20.0 * active, times_s))
+    zeros = {"raw_uv": 0.0 * active, "samples_uv": 0.0 * active, "artifact": active & False}
+    block = Block(start_sample=0, times_s=times_s, active=active, **zeros)
+    join_at(join, Findings(blocks=[block]), times_s[-1])
+    assert join.readiness().is_armed
+    assert failures(course, learnt=join.readiness().learnt) == expected
+
+
+@pytest.mark.parametrize(("text", "n_failures"), [("count/3", 1), ("interrupted/8.0", 0)])
+def test_a_restarted_pacer_lets_the_subject_off_from_when_its_cues_broke_off(text, n_failures):
+    times_s = np.arange(24_000) / 1000
+    is_held = ((times_s > 4) & (times_s < 14))[:, None]
+    info = SignalInfo(name="S", rate_hz=1000.0, channels=(Channel("a", "uV"),))
+    analyzer = Analyzer(info, mechanics=force_info(("force", "kg")))
+    analyzer.feed_markers([Marker(3.8, "hold/1"), Marker(21.0, text)])
+    analyzer.feed_mechanics(20.0 * is_held, times_s)
+    analyzer.feed(np.random.default_rng(0).normal(0, np.where(is_held, 200, 5)), times_s)
+    analyzer.finish()
+    assert len(analyzer.summary()["mechanics"]["failures"]) == n_failures

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -22,13 +24,17 @@ def paced(starts_s, last="end", period_s=3.0):
     return cues + [(starts_s[-1] - 0.2 + period_s, last)] * bool(last)
 
 
-def watch(starts_s, strokes_cm=4.0, *, rest_s=3.0, alter=None, unit="cm", cues=(), **settings):
+def watch(
+    starts_s, strokes_cm=4.0, *, rest_s=3.0, alter=None, unit="cm", cues=(), after=None, **settings
+):
     times_s = np.arange((starts_s[-1] + rest_s) * RATE_HZ) / RATE_HZ
     samples = squeezes(times_s, starts_s, strokes_cm)
     samples += np.random.default_rng(3).normal(size=samples.shape) * [0.2, 0.02]
     if alter:
         alter(times_s, samples)
     join = MechanicsJoin(mechanics_info(RATE_HZ, "kg", unit), MechanicsSettings(**settings))
+    if after:
+        join.resume(json.loads(json.dumps(after.readiness().learnt)))
     join.feed_markers([Marker(*cue) for cue in cues])
     join.feed(Chunk(samples, times_s))
     return join
@@ -177,3 +183,27 @@ def test_a_failure_is_not_told_before_the_emg_has_got_that_far():
 def test_senseless_settings_are_refused(key):
     with pytest.raises(InputError, match=key):
         MechanicsSettings(**{key: 0})
+
+
+def test_it_is_armed_only_after_three_good_repetitions():
+    assert [watch(on_pace(n)).readiness().is_armed for n in (2, 4)] == [False, True]
+
+
+def test_a_successor_holds_a_tired_subject_to_the_stroke_that_was_learnt():
+    before, cues = watch(on_pace(6)), paced(on_pace(6))
+    assert failures(on_pace(6), 3.0, cues=cues) == []
+    assert failures(on_pace(6), 3.0, cues=cues, after=before) == [(BARS, 2)]
+    assert failures(on_pace(6), 4.0, cues=cues, after=before) == []
+
+
+def test_a_successor_finds_that_the_subject_gave_up_before_it_began():
+    before, cues = watch(on_pace(6)), paced(on_pace(6))
+    assert [reason for reason, _ in failures([18.0], 0.0, cues=cues, after=before)] == [PACE]
+
+
+@pytest.mark.parametrize("last_strokes_cm", [[4, 4], [3, 3]])
+@pytest.mark.parametrize("by_themselves_s", [[], [27, 33, 39, 45]])
+def test_a_subject_whose_cues_break_off_has_not_failed(last_strokes_cm, by_themselves_s):
+    strokes_cm = [4] * 5 + last_strokes_cm + [4] * len(by_themselves_s)
+    cues = paced(on_pace(7), last=None)
+    assert failures(on_pace(7) + by_themselves_s, strokes_cm, cues=cues, rest_s=30) == []
