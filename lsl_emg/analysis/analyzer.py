@@ -88,6 +88,7 @@ class Analyzer:
             arbitrary_units=is_arbitrary,
             envelope_rate_hz=self._front_end.envelope.rate_hz,
             envelope_unit="% MVC" if mvc else None if is_arbitrary else MICROVOLTS,
+            has_levels=bool(self._front_end.threshold or self._front_end.level_trigger),
         )
         self._envelope_scale = None if mvc is None else 100 / mvc.rms_for(labels)
         self._rate_check = RateCheck(rate_hz, self._timeline.timestamps)
@@ -179,6 +180,11 @@ class Analyzer:
                 warnings=self._run.record.warnings(),
             )
             results.methods += self._front_end.describe()
+            if trigger := self._front_end.level_trigger:
+                results.methods.append(trigger.describe(self.layout.envelope_unit or "units"))
+            if threshold := self._front_end.threshold:
+                for channel, found in zip(results.channels, threshold.summary(), strict=True):
+                    channel["threshold"] = found
             for measure in self._measures:
                 measure.conclude(results)
             self._results = results_on_input_clock(results, self.layout, self.clock)
@@ -282,6 +288,7 @@ class Analyzer:
             self._rate_check.take_warnings(is_end=self._is_finished),
             self._timeline.take_warnings(),
             findings.warnings,
+            self._front_end.threshold.take_warnings() if self._front_end.threshold else [],
         )
         findings.warnings = []
         for origin, texts in enumerate(by_origin):

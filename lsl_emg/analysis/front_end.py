@@ -9,10 +9,14 @@ from lsl_emg.analysis.conditioning.envelope import PromptEnvelope
 from lsl_emg.analysis.conditioning.hum import block_samples, mains_candidates_hz
 from lsl_emg.analysis.conditioning.prompt import PromptConditioner
 from lsl_emg.analysis.conditioning.smooth_input import SmoothInput
+from lsl_emg.analysis.detection.burst_limits import BurstLimits
 from lsl_emg.analysis.detection.detector import DefaultDetector, Detected
 from lsl_emg.analysis.detection.given import GivenBursts
+from lsl_emg.analysis.detection.level_trigger import level_trigger
+from lsl_emg.analysis.envelope_levels import envelope_levels
 from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.presets.detectors import preset_detector
+from lsl_emg.analysis.presets.threshold import ThresholdDetector
 from lsl_emg.analysis.quality.monitor import Quality
 from lsl_emg.analysis.quality.rectified import RectifiedCheck
 from lsl_emg.analysis.sample_buffer import SampleBuffer
@@ -31,7 +35,8 @@ class FrontEnd:
     """Causal, in bounded memory, and with the same findings however the input is cut.
 
     It finds triggers and the envelope, in µV, at once, and blocks at most 0.9 s after their
-    samples. Where `given` has a channel's bursts, they take the place of detection.
+    samples, or as much later as the shortest burst and gap need. Where `given` has a channel's
+    bursts, they take the place of detection.
     """
 
     def __init__(
@@ -48,7 +53,7 @@ class FrontEnd:
                 "or more. If the rate is wrong, give --rate HZ."
             )
         n_channels = len(labels)
-        self._labels, self._given = labels, given
+        self._labels, self._rate_hz, self._given = labels, rate_hz, given
         self._block = block_samples(rate_hz)
         self.conditioner = Conditioner(settings, rate_hz, n_channels)
         removes_hum = settings.filter and settings.mains != "off"
@@ -60,7 +65,11 @@ class FrontEnd:
             settings, rate_hz, self._prompt.stride, n_channels, settings.envelope_hz
         )
         self._is_together = settings.together or settings.preset == "uhd"
-        self._preset_detector = preset_detector(settings, rate_hz, labels, mvc)
+        self._preset_detector = preset_detector(settings, rate_hz, labels, mvc, self._prompt.stride)
+        preset = self._preset_detector
+        self.threshold = preset if isinstance(preset, ThresholdDetector) else None
+        self.level_trigger = level_trigger(settings, labels, self.envelope.rate_hz, mvc)
+        self._limits = BurstLimits(settings, rate_hz, n_channels)
         # Our own detector runs under every preset, since it gives the triggers.
         self._detector = DefaultDetector(
             self._prompt,
@@ -105,7 +114,10 @@ class FrontEnd:
             self._add_active(self._preset_detector.flush().T)
         n_fed = self._raw.stop - self._segment_start
         self._add_detected(self._detector.flush(n_fed, is_end=is_end), findings)
+        self._active.append(self._limits.take(self._late_onsets, is_cut=True))
         self._release(len(self._times), findings)
+        if self.level_trigger is not None:
+            findings.triggers += self.level_trigger.interrupt()
         self._prompt.restart()
         self.envelope.restart()
         self._segment_start = self._n_prompt = self._times.stop
@@ -121,7 +133,12 @@ class FrontEnd:
     def describe(self) -> list[str]:
         scope = "for all channels together" if self._is_together else "in each channel"
         detector = self._preset_detector or self._detector
-        return [*self.conditioner.describe(), detector.describe(scope), self.envelope.describe()]
+        return [
+            *self.conditioner.describe(),
+            detector.describe(scope),
+            *self._limits.describe(),
+            self.envelope.describe(),
+        ]
 
     def _feed_piece(self, samples_uv: Floats, times_s: Floats, findings: Findings) -> None:
         before = self._times.stop - self._segment_start
@@ -136,6 +153,7 @@ class FrontEnd:
         if has_block:
             self._condition()
         self._detect(findings)
+        self._active.append(self._limits.take(self._late_onsets))
         n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
         self._release(n_ready - n_ready % self._block, findings)
 
@@ -147,12 +165,17 @@ class FrontEnd:
 
     def _condition(self) -> None:
         start, self._n_conditioned = self._n_conditioned, self._raw.stop
+        if self.threshold is not None:
+            self.threshold.input.add_raw(self._raw.view(start, self._raw.stop))
         self._add_conditioned(self.conditioner.feed(self._raw.view(start, self._raw.stop).T))
 
     def _add_conditioned(self, conditioned_uv: Floats) -> None:
         self._hum.append(self.conditioner.hum_uv.T)
         self._conditioned.append(conditioned_uv.T)
+        self._limits.add_conditioned(conditioned_uv.T)
         self.envelope.add_conditioned(conditioned_uv)
+        if self.threshold is not None:
+            self.threshold.input.add_hum(self.conditioner.hum_uv.T)
         if self._preset_detector is not None:
             self._add_active(self._preset_detector.feed(conditioned_uv).T)
 
@@ -165,12 +188,16 @@ class FrontEnd:
         self._n_prompt += prompt.wide.shape[1] * stride
         times_s = self._times.view(start, self._n_prompt)[0, ::stride]
         envelope = self.envelope.feed(prompt.wide.T, times_s)
+        if self.threshold is not None:
+            self.threshold.input.add_prompt(prompt.wide)
+        if self.level_trigger is not None:
+            findings.triggers += self.level_trigger.feed(envelope)
         if (is_known := ~np.isnan(envelope.samples).all(axis=1)).any():
             findings.envelope.append(Chunk(envelope.samples[is_known], envelope.times_s[is_known]))
         self._add_detected(self._detector.feed(prompt, times_s), findings)
 
     def _add_detected(self, detected: Detected, findings: Findings) -> None:
-        for time_s, row in detected.triggers:
+        for time_s, row in detected.triggers if self.level_trigger is None else ():
             labels = [self._labels[channel] for channel in self._channels_of(row)]
             findings.triggers += [Marker(time_s, f"trigger/{label}") for label in labels]
         if self._preset_detector is None:
@@ -184,7 +211,7 @@ class FrontEnd:
         return range(len(self._labels)) if self._is_together else [row]
 
     def _add_active(self, active: Bools) -> None:
-        self._active.append(np.atleast_2d(active.any(axis=0)) if self._is_together else active)
+        self._limits.add_active(np.atleast_2d(active.any(axis=0)) if self._is_together else active)
 
     def _release(self, n_samples: int, findings: Findings) -> None:
         if n_samples == 0:
@@ -214,6 +241,9 @@ class FrontEnd:
                 rectified=None if rectified is None else rectified.T,
                 late_onsets=frozenset(late_onsets),
             )
+        )
+        findings.levels += envelope_levels(
+            findings.blocks[-1], self._rate_hz, self.threshold, self.level_trigger
         )
         findings.warnings += warnings + self._rectified.take_warnings()
 

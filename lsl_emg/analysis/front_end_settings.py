@@ -7,10 +7,12 @@ from typing import Literal, TypeAlias
 from lsl_emg.errors import InputError
 from lsl_emg.model.declared_settings import OTHER_FILES, Band, check_range, setting
 
-Preset: TypeAlias = Literal["default", "kuehl", "uhd", "emg8x"]
+Preset: TypeAlias = Literal["default", "kuehl", "uhd", "emg8x", "threshold"]
 Mains: TypeAlias = Literal["auto", "off", 50, 60]
 
 _ENVELOPE_RANGE_HZ = (0.5, 20.0)  # the envelope has 50 samples a second
+_MOST_LIMIT_S = 5.0  # bursts wait for both limits, and the later stages for the bursts
+_LEVEL_TRIGGER = "Level trigger"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +30,29 @@ class KuehlSettings:
         check_range("median_window_s", self.median_window_s, 0.1, 120, "seconds")
         check_range("edge_window_s", self.edge_window_s, 0.001, 1, "seconds")
         check_range("min_burst_s", self.min_burst_s, 0, 10, "seconds")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThresholdSettings:
+    """Of the preset `threshold`: the baseline's mean plus `sd` standard deviations."""
+
+    sd: float | None = setting(
+        None,
+        "Standard deviations",
+        "how far the threshold lies above the baseline's mean",
+        when_empty="3, or 15 with TKEO",
+    )
+    baseline_s: float = setting(1.0, "Baseline, s", "the rest at the start that sets the threshold")
+    tkeo: bool = setting(False, "Teager-Kaiser energy", "apply that operator (TKEO) first")
+
+    def __post_init__(self) -> None:
+        check_range("sd", self.sd, 0, 1000, "standard deviations")
+        check_range("baseline_s", self.baseline_s, 0.05, 60, "seconds")
+
+    @property
+    def n_sd(self) -> float:
+        """`sd`, or else the value of the method's paper."""
+        return (15.0 if self.tkeo else 3.0) if self.sd is None else self.sd
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,9 +120,61 @@ class DetectionSettings:
         "the muscle never rests: take it all as one contraction",
         flag="--hold",
     )
+    min_burst_s: float | None = setting(
+        None,
+        "Shortest burst, s",
+        "drop bursts that are shorter than S seconds, once gaps are closed",
+        flag="--min-burst",
+        metavar="S",
+        when_empty="the method's",
+    )
+    min_gap_s: float | None = setting(
+        None,
+        "Shortest gap, s",
+        "join bursts that are less than S seconds apart",
+        flag="--min-gap",
+        metavar="S",
+        when_empty="the method's",
+    )
     kuehl: KuehlSettings = setting(KuehlSettings, "The thesis's method")
+    threshold: ThresholdSettings = setting(ThresholdSettings, "The threshold method")
+    trigger_level: float | None = setting(
+        None,
+        "Level, µV or % MVC",
+        "trigger when the envelope reaches X (percent of the MVC with --mvc, else microvolts), "
+        "and release when it falls again",
+        flag="--trigger-level",
+        metavar="X",
+        section=_LEVEL_TRIGGER,
+        when_empty="at each onset",
+    )
+    trigger_dwell_s: float = setting(
+        0.0,
+        "Dwell, s",
+        "the envelope must stay at the trigger's level for S seconds first",
+        flag="--trigger-dwell",
+        metavar="S",
+        section=_LEVEL_TRIGGER,
+    )
+    trigger_refractory_s: float = setting(
+        0.0,
+        "Refractory time, s",
+        "the least time from a channel's level trigger to its next, in seconds",
+        flag="--trigger-refractory",
+        metavar="S",
+        section=_LEVEL_TRIGGER,
+    )
 
     def __post_init__(self) -> None:
+        check_range("min_burst_s", self.min_burst_s, 0, _MOST_LIMIT_S, "seconds")
+        check_range("min_gap_s", self.min_gap_s, 0, _MOST_LIMIT_S, "seconds")
+        check_range("trigger_dwell_s", self.trigger_dwell_s, 0, 60, "seconds")
+        check_range("trigger_refractory_s", self.trigger_refractory_s, 0, 3600, "seconds")
+        if self.trigger_level is not None and not 0 < self.trigger_level < math.inf:
+            raise InputError(
+                f"trigger_level is {self.trigger_level:g}. Give a level above 0: in % MVC with "
+                "--mvc, and else in µV."
+            )
         least_hz, most_hz = _ENVELOPE_RANGE_HZ
         if self.envelope_hz is not None and not least_hz <= self.envelope_hz <= most_hz:
             raise InputError(

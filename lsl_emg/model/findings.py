@@ -6,6 +6,8 @@ from typing import NamedTuple
 from lsl_emg.model.signals import Bools, Chunk, Floats, Gap, Marker
 from lsl_emg.model.tables import Table
 
+LEVEL_NAMES = ("threshold_uv", "trigger_level_uv")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Burst:
@@ -88,7 +90,7 @@ class Findings:
 
     bursts: list[Burst] = field(default_factory=list)
     edges: list[Marker] = field(default_factory=list)  # onset/<label>, offset/<label>
-    triggers: list[Marker] = field(default_factory=list)  # trigger/<label>
+    triggers: list[Marker] = field(default_factory=list)  # trigger/<label>, release/<label>
     failures: list[Marker] = field(default_factory=list)  # task_failure/<reason>
     alerts: list[Marker] = field(default_factory=list)  # failure_near
     envelope: list[Chunk] = field(default_factory=list)
@@ -99,6 +101,7 @@ class Findings:
     rows: list[Rows] = field(default_factory=list, repr=False)
     blocks: list[Block] = field(default_factory=list, repr=False)
     force: list[Chunk] = field(default_factory=list, repr=False)
+    levels: list[Chunk] = field(default_factory=list, repr=False)  # see `envelope_levels`
 
     def extend(self, later: "Findings") -> None:
         for name, items in vars(later).items():

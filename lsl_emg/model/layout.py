@@ -20,6 +20,7 @@ class ResultLayout:
     arbitrary_units: bool
     envelope_rate_hz: float
     envelope_unit: str | None
+    has_levels: bool = False  # a threshold or a trigger's level
 
     @property
     def live_tables(self) -> list[TableSpec]:

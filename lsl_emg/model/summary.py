@@ -67,6 +67,20 @@ class ChannelMvc(TypedDict):
     source: str
 
 
+class ThresholdSummary(TypedDict):
+    """`value` and the baseline's mean and SD are in µV or, after the TKEO, in µV².
+
+    `envelope_uv` is the RMS at which a signal like the baseline would reach the threshold.
+    """
+
+    value: float
+    n_sd: float
+    baseline_mean: float
+    baseline_sd: float
+    baseline_rms_uv: float
+    envelope_uv: float
+
+
 class ChannelSummary(TypedDict):
     label: str
     n_bursts: int
@@ -83,6 +97,7 @@ class ChannelSummary(TypedDict):
     fatigue_index_low: NotRequired[float | None]
     fatigue_index_high: NotRequired[float | None]
     note: NotRequired[str | None]
+    threshold: NotRequired[ThresholdSummary | None]  # only under the preset of that name
     main_set: NotRequired[int | None]
     slopes_start_s: NotRequired[float]
     slopes_end_s: NotRequired[float]

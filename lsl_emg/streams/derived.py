@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from lsl_emg.model.cues import HAS_WATCH, WATCH_SUFFIX
-from lsl_emg.model.findings import Findings
+from lsl_emg.model.findings import LEVEL_NAMES, Findings
 from lsl_emg.model.layout import ResultLayout
 from lsl_emg.model.signals import DERIVED_FROM, Channel, Chunk, Floats, SignalInfo
-from lsl_emg.model.tables import Column, Table, TableSpec
+from lsl_emg.model.tables import MICROVOLTS, Column, Table, TableSpec
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet, marker_info
 
@@ -29,7 +29,10 @@ _UNITS = {
 
 
 class DerivedOutlets:
-    """`<name>-Bursts`, `-Triggers`, `-Envelope` and `-Task`, and a stream for each live table."""
+    """`<name>-Bursts`, `-Triggers`, `-Envelope` and `-Task`, and a stream for each live table.
+
+    An analysis with a threshold or a trigger's level also has `-Levels`.
+    """
 
     def __init__(
         self, name: str, source: str, layout: ResultLayout, settings: Mapping[str, Any]
@@ -61,6 +64,8 @@ class DerivedOutlets:
         envelopes = [
             Channel(each, _spelt(layout.envelope_unit), "Envelope") for each in layout.labels
         ]
+        unit = None if layout.arbitrary_units else _spelt(MICROVOLTS)
+        levels = [Channel(f"{x}/{n}", unit, "Levels") for n in LEVEL_NAMES for x in layout.labels]
         with ExitStack() as stack:
             self._edges = markers("Bursts")
             self._triggers = markers("Triggers")
@@ -72,6 +77,7 @@ class DerivedOutlets:
             }
             self._envelope = numbers("Envelope", layout.envelope_rate_hz, envelopes)
             self._task = markers("Task", **{HAS_WATCH: "true"})
+            self._levels = numbers("Levels", 0.0, levels) if layout.has_levels else None
             self._outlets = stack.pop_all()
         self._watch: Outlet | None = None
         self._watch_info = SignalInfo(
@@ -90,6 +96,9 @@ class DerivedOutlets:
             self._tables[name].push(self._chunk(self._layout.tables[name], table))
         for chunk in findings.envelope:
             self._envelope.push(chunk)
+        if self._levels is not None:
+            for chunk in findings.levels:
+                self._levels.push(chunk)
 
     def push_watch(self, *, is_armed: bool, is_at_rest: bool) -> None:
         """`<name>-Watch` opens at the first call, since only mechanics give it a meaning."""

@@ -31,7 +31,7 @@ PRIVATE = {
         "unmatched_patterns",
     ),
     "Inlet": ("found", "others_uids", "has_sender_ended"),
-    "Findings": ("blocks", "rows", "extend", "force"),
+    "Findings": ("blocks", "rows", "extend", "force", "levels"),
     "Burst": ("__init__",),
     "SampleClock": ("lateness_s",),
     "SignalInfo": ("is_text", "is_emg"),

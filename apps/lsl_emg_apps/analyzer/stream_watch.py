@@ -33,7 +33,7 @@ _PATIENCE_S = 2.0
 _FINISH_TIMEOUT_S = 120.0
 _MOST_PASSED_OVER = 50
 # Our own kinds of stream, of which nobody need be told that they are no EMG.
-_OWN_TYPES = ("Fatigue", "Envelope", "Force", WATCH_TYPE)
+_OWN_TYPES = ("Fatigue", "Envelope", "Levels", "Force", WATCH_TYPE)
 
 
 def analyze_live(args: argparse.Namespace, options: Options, stop: Stop) -> int:

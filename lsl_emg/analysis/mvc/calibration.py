@@ -166,7 +166,7 @@ def _key_among(labels: Sequence[str]) -> Callable[[str], str]:
 
 def conditioning_of(settings: Settings) -> str:
     """Settings with the same answer give the same amplitudes."""
-    preset = "default" if settings.preset == "kuehl" else settings.preset
+    preset = "default" if settings.preset in ("kuehl", "threshold") else settings.preset
     band = "" if settings.band_hz is None else ", {:g} to {:g} Hz".format(*settings.band_hz)
     return (preset if settings.filter else "none") + band
 

@@ -7,6 +7,7 @@ import numpy as np
 from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.presets.interfaces import Detector
 from lsl_emg.analysis.presets.kuehl import KuehlDetector
+from lsl_emg.analysis.presets.threshold import ThresholdDetector
 from lsl_emg.analysis.presets.uhd import UhdDetector
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
@@ -14,13 +15,15 @@ from lsl_emg.model.signals import Bools, Floats
 
 
 def preset_detector(
-    settings: Settings, rate_hz: float, labels: Sequence[str], mvc: Mvc | None
+    settings: Settings, rate_hz: float, labels: Sequence[str], mvc: Mvc | None, stride: int = 1
 ) -> Detector | None:
-    """None leaves detection to our own method."""
+    """None leaves detection to our own method. `stride` is that of the prompt signal."""
     if settings.hold:
         return Hold()
     if settings.preset == "kuehl":
         return KuehlDetector(settings.kuehl, rate_hz, len(labels))
+    if settings.preset == "threshold":
+        return ThresholdDetector(settings, rate_hz, stride, labels)
     if settings.preset == "uhd":
         if mvc is None:
             raise InputError(

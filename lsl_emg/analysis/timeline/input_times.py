@@ -31,6 +31,7 @@ def findings_on_input_clock(found: Findings, layout: ResultLayout, clock: Steady
         failures=markers(found.failures),
         alerts=markers(found.alerts),
         envelope=[Chunk(each.samples, clock.to_input(each.times_s)) for each in found.envelope],
+        levels=[Chunk(each.samples, clock.to_input(each.times_s)) for each in found.levels],
         trend=[TrendPoint(at(each.time_s, is_end=True), each.values) for each in found.trend],
         rows=[Rows(name, _table(table, layout.tables[name], clock)) for name, table in found.rows],
     )
