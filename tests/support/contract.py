@@ -47,6 +47,7 @@ SUFFIXES = (
     "-Envelope",
     "-Task",
     "-Watch",
+    "-Levels",
 )
 
 
@@ -54,7 +55,7 @@ SUFFIXES = (
 def stream_layouts():
     """The streams of an ergometer named S and of its analyzer, as another program sees them."""
     name = unique_name()
-    analyzer = lsl_emg.Analyzer(describe(labels=["a"]))
+    analyzer = lsl_emg.Analyzer(describe(labels=["a"]), lsl_emg.Settings(trigger_level=50))
     derived = DerivedOutlets(name, name, analyzer.layout, {})
     derived.push_watch(is_armed=False, is_at_rest=False)
     with closing(derived), Running("ergometer", "--simulate", "--name", name):
@@ -140,6 +141,8 @@ def surface():
     for command in COMMANDS:
         lines += flag_lines(build_parser(command), "")
     lines += key_lines("summary.json", analyse(squeezes(n_channels=2, seconds=30))[1])
+    by_threshold = analyse(squeezes(seconds=3), settings=lsl_emg.Settings(preset="threshold"))[1]
+    lines += key_lines("summary.json channels threshold", by_threshold["channels"][0]["threshold"])
     lines += [f"trend.csv {column}" for column in TREND_COLUMNS]
     lines += table_lines()
     lines += [f"experiment {key}" for key in RunSettings.__dataclass_fields__]
