@@ -189,7 +189,7 @@ class FrontEnd:
         times_s = self._times.view(start, self._n_prompt)[0, ::stride]
         envelope = self.envelope.feed(prompt.wide.T, times_s)
         if self.threshold is not None:
-            self.threshold.input.add_prompt(prompt.wide)
+            self._add_active(self.threshold.feed_prompt(prompt.wide).T)
         if self.level_trigger is not None:
             findings.triggers += self.level_trigger.feed(envelope)
         if (is_known := ~np.isnan(envelope.samples).all(axis=1)).any():

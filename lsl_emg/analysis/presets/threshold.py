@@ -58,9 +58,14 @@ class ThresholdDetector:
         self._warnings: list[str] = []
 
     def feed(self, conditioned_uv: Floats) -> Bools:
-        active = self._decide(self._average(*self.input.feed(conditioned_uv.T)))
-        self._n_owed += len(conditioned_uv) - len(active)
-        return active
+        self._n_owed += len(conditioned_uv)
+        self.input.add_conditioned(conditioned_uv.T)
+        return self._take()
+
+    def feed_prompt(self, prompt_uv: Floats) -> Bools:
+        """(n_channels, n_samples). Either signal may be the one that comes last."""
+        self.input.add_prompt(prompt_uv)
+        return self._take()
 
     def flush(self) -> Bools:
         means = np.concatenate([self._average(*self.input.flush()), self._window.flush()])
@@ -98,6 +103,13 @@ class ThresholdDetector:
 
     def _values(self, key: str) -> Floats:
         return np.array([dict(each).get(key) if each else None for each in self.summary()], float)
+
+    def _take(self) -> Bools:
+        if not self.input.n_ready:
+            return np.empty((0, len(self._labels)), dtype=bool)
+        active = self._decide(self._average(*self.input.take()))
+        self._n_owed -= len(active)
+        return active
 
     def _average(self, samples_uv: Floats, is_repeat: Bools) -> Floats:
         for baseline, row_uv, repeats in zip(self._baselines, samples_uv, is_repeat, strict=True):
@@ -137,8 +149,8 @@ class ThresholdDetector:
             self._warnings.append(
                 f"The baseline of {some_of(labels)} held a contraction or an artefact: its RMS is "
                 f"over {_LOUD_BASELINE_RATIO:g} times that of the quietest rest. So the threshold "
-                f"is too high. Begin with {self._settings.baseline_s:g} s of rest, or give --start "
-                "where there is such a rest."
+                f"is too high. Begin with {self._settings.baseline_s:g} s of rest or, for a "
+                "file, give --start at such a rest."
             )
 
 

@@ -39,10 +39,16 @@ class ThresholdInput:
     def add_prompt(self, prompt_uv: Floats) -> None:
         self._prompt.append(self._band.feed(prompt_uv) if self._band else prompt_uv)
 
-    def feed(self, conditioned_uv: Floats) -> tuple[Floats, Bools]:
-        """The next samples, and which of them were recorded with the value of the one before."""
+    def add_conditioned(self, conditioned_uv: Floats) -> None:
         self._conditioned.append(conditioned_uv)
-        n_ready = min(len(self._conditioned) // self._stride, len(self._prompt))
+
+    @property
+    def n_ready(self) -> int:
+        return min(len(self._conditioned) // self._stride, len(self._prompt))
+
+    def take(self) -> tuple[Floats, Bools]:
+        """The next samples, and which of them were recorded with the value of the one before."""
+        n_ready = self.n_ready
         return self._take(n_ready * self._stride, self._prompt.take(n_ready))
 
     def flush(self) -> tuple[Floats, Bools]:

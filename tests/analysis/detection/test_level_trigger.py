@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from lsl_emg import Analyzer, InputError, Settings
+from lsl_emg import Analyzer, Chunk, InputError, Outlet, Settings, now_s
 from lsl_emg.workflows.mvc_loading import load_mvc
 from tests.support.analysis.stages import noise_with_levels
+from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name
+from tests.support.programs.commands import Running
 from tests.support.signals.squeezes import analyse, describe
 from tests.support.signals.synthetic import emg, hum
 
@@ -97,3 +99,17 @@ def test_the_methods_name_it():
 def test_bad_settings_are_refused(settings):
     with pytest.raises(InputError, match="trigger"):
         Analyzer(describe(), Settings(**settings))
+
+
+def test_live_the_flags_reach_the_stream_and_the_senders_end_releases():
+    info = describe(name := unique_name(), labels="a")
+    samples_uv = noise_with_levels({(1, 2): 100, (3, 4): 100}, 4, 1000).astype(np.float32)
+    with Running("analyze", "--stream", name, "--trigger-level", "50") as analyzer:
+        with Outlet(info) as outlet:
+            analyzer.wait_for("Analysing")
+            inlet, start_s = plain_inlet(f"{name}-Triggers"), now_s()
+            outlet.push(Chunk(samples_uv, start_s + np.arange(4000) / 1000))
+            pulled = [inlet.pull_sample(TIMEOUT_S) for _ in range(3)]
+        pulled.append(inlet.pull_sample(TIMEOUT_S))
+        assert analyzer.stop() == 0
+    assert [(text, time_s - start_s) for (text,), time_s in pulled] == pairs((1, 2), (3, 4))

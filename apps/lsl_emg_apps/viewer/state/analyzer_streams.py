@@ -24,6 +24,9 @@ def join_analysis(
     labels = [str(label) for label in _json(info, "labels", list)]
     new = Analysis(source, settings, LIVE_BURSTS // max(2, len(labels)))
     analysis = analyses.setdefault(analyzer_name(info), new)
+    if settings != analysis.settings:  # it has restarted, and may send no levels now
+        for channel in list(analysis.channels.values()):
+            channel.levels = {}
     analysis.source, analysis.settings = source, settings
     kind = info.name.rpartition("-")[2]
     analysis.columns |= _columns(info)
@@ -35,6 +38,8 @@ def join_analysis(
         for label in labels:
             analysis.channel(label)
         return partial(_take_bursts, analysis, labels, info.labels)
+    if kind == "Levels" and labels and not (info.is_text or len(info.labels) % len(labels)):
+        return partial(analysis.set_levels, labels)
     if kind == "Trend" and not info.is_text:
         places: dict[str, dict[str, int]] = {}
         for place, text in enumerate(info.labels):

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lsl_emg.analysis.measures.trend.columns import TREND_COLUMNS
-from lsl_emg.model.findings import Findings
+from lsl_emg.model.findings import LEVEL_NAMES, Findings
 from lsl_emg.model.layout import BURSTS, TREND, ResultLayout
-from lsl_emg.model.signals import Floats, Marker
+from lsl_emg.model.signals import Chunk, Floats, Marker
 from lsl_emg.model.tables import Column, TableSpec
 from lsl_emg_apps.viewer.state.bounded_logs import MAX_FILE_ROWS, MarkerLog, Table
 
@@ -24,6 +24,7 @@ class ChannelResults:
     def __init__(self, max_bursts: int = MAX_FILE_ROWS) -> None:
         self.n_starts = self.n_stops = 0
         self.open_since_s: float | None = None
+        self.levels: dict[str, float] = {}  # those of `LEVEL_NAMES` that it has
         self.spans = Table(("onset_s", "offset_s"), max_bursts)
         self.artifacts = Table(("onset_s", "offset_s"), max_bursts)
         self.bursts = Table((), max_bursts)
@@ -137,7 +138,16 @@ class Analysis:
                 channel.spans.append((channel.open_since_s, time_s))
             channel.open_since_s = None
 
+    def set_levels(self, labels: Sequence[str], chunk: Chunk) -> None:
+        """The newest sample counts. It has all channels for each of `LEVEL_NAMES` in turn."""
+        for sample in chunk.samples[-1:]:
+            for label, values in zip(labels, sample.reshape(-1, len(labels)).T, strict=True):
+                named = zip(LEVEL_NAMES, values.tolist(), strict=False)
+                self.channel(label).levels = {name: x for name, x in named if np.isfinite(x)}
+
     def add_findings(self, findings: Findings, layout: ResultLayout) -> None:
+        for chunk in findings.levels[-1:]:
+            self.set_levels(layout.labels, chunk)
         for edge in findings.edges:
             self.add_edge(edge.time_s, edge.text)
         for marker in (*findings.alerts, *findings.failures):

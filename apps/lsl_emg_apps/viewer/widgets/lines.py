@@ -8,7 +8,7 @@ from lsl_emg.model.signals import Floats
 from lsl_emg_apps.gui.windows import YELLOW, colour
 from lsl_emg_apps.viewer.state.scale import Scale
 
-_MARGIN_PX = 3
+MARGIN_PX = 3
 _ARROW_SPACING_PX = 12
 _ANTIALIASING = QtGui.QPainter.RenderHint.Antialiasing
 
@@ -26,7 +26,7 @@ class Lines:
         shares = ((values.T - lows) / (highs - lows)).clip(-2, 3)
         self._excess = (shares > 1.02).astype(np.int8) - (shares < -0.02)
         self._is_cut = self._excess.any(axis=1).tolist()
-        self._y = feet - _MARGIN_PX - shares * (heights - 2 * _MARGIN_PX)
+        self._y = feet - MARGIN_PX - shares * (heights - 2 * MARGIN_PX)
         self._is_broken = np.isnan(self._y.sum(axis=1)).tolist()
         self._polygon = pg.functions.create_qpolygonf(len(x))
         self._points = pg.functions.ndarray_from_qpolygonf(self._polygon)

@@ -19,6 +19,7 @@ from lsl_emg_apps.viewer.state.scale import round_step
 from lsl_emg_apps.viewer.state.stream import Stream
 from lsl_emg_apps.viewer.state.view import Lane, View
 from lsl_emg_apps.viewer.widgets.labels import Align, font, write
+from lsl_emg_apps.viewer.widgets.level_lines import draw_levels
 from lsl_emg_apps.viewer.widgets.lines import Lines
 from lsl_emg_apps.viewer.widgets.number_formats import amount_text
 
@@ -106,6 +107,7 @@ class TracePainter:
                     middle, whole.center().y(), f"no data from {stream.name}", windows.VERMILION
                 )
             for lane in own:
+                draw_levels(self._painter, self._view, lane, boxes[lane])
                 if fault := stream.faults[lane.channel]:
                     self._draw_tag(
                         whole.left(), boxes[lane].bottom() - 10, f"▲ {fault}", windows.YELLOW
