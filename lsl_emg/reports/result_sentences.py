@@ -7,6 +7,7 @@ from lsl_emg.analysis.measures.trend.reading import TOO_LITTLE
 from lsl_emg.model.signals import Marker
 from lsl_emg.model.summary import ChannelSummary, SetSummary, Slope, Summary
 from lsl_emg.model.wording import count_of, force_name, listing
+from lsl_emg.reports.task_sentences import amplitude_unit, describe_task, working_first
 
 _VERDICTS = {
     "fatigue": "is tiring",
@@ -26,13 +27,13 @@ _MOST_FAILURES = 10
 
 def describe_findings(summary: Summary) -> list[str]:
     """The lines for a terminal. Times are on the tables' axis."""
-    channels = summary["channels"]
-    lines = [" ".join(findings)] if (findings := summary.get("findings")) else []
+    channels = [summary["channels"][place] for place in working_first(summary)]
+    lines = [lead] if (lead := describe_lead(summary)) else []
     if any(map(has_trend, channels)):
         lines += [describe_channel(each, summary["sets"]) for each in channels[:_MOST_CHANNELS]]
         if len(channels) > _MOST_CHANNELS:
             lines.append(f"and {count_of(len(channels) - _MOST_CHANNELS, 'more channel')}")
-    else:
+    elif not (summary.get("events") and describe_task(summary)):
         lines.append(describe_run(summary))
     if (n_sets := len({row["set"] for row in summary["sets"]})) > 1:
         lines.append(f"The run has {n_sets} sets; sets.csv has a reading for each.")
@@ -41,6 +42,11 @@ def describe_findings(summary: Summary) -> list[str]:
         lines.append(f"{force_name(mechanics['force_unit'])} reached {peak}.")
     lines += filter(None, [describe_mvc(summary)])
     return lines + describe_failures(summary, lambda time_s: f"{time_s:.0f}")
+
+
+def describe_lead(summary: Summary) -> str:
+    """What the task was, and which muscles did it."""
+    return " ".join([*summary.get("findings", ()), describe_task(summary)]).strip()
 
 
 def describe_run(summary: Summary) -> str:
@@ -101,10 +107,6 @@ def describe_failures(
 
 def has_trend(channel: ChannelSummary) -> bool:
     return bool(channel["active_s"] and channel["reading"] != TOO_LITTLE)
-
-
-def amplitude_unit(summary: Summary) -> str:
-    return "a.u." if summary["source"]["arbitrary_units"] else "µV"
 
 
 def _fall(channel: ChannelSummary, sets: Sequence[SetSummary]) -> tuple[Any, Any, Any]:

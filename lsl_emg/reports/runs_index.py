@@ -18,6 +18,7 @@ from lsl_emg.reports.html import run_plots
 from lsl_emg.reports.html.markup import Html, join, note, number, table, tag, write_page
 from lsl_emg.reports.html.svg import grid
 from lsl_emg.reports.html.tables import index_cell, slope_cell
+from lsl_emg.reports.task_sentences import amplitude_unit, level_text, working_first
 
 _MEASURES = ("mdf", "mnf", "rms")
 _SLOPE_PARTS: Final = ("percent_per_min", "low", "high")
@@ -83,7 +84,7 @@ def write_index(out_dir: Path, result_folders: Iterable[Path]) -> None:
 def _write_index(draft: Path, out_dir: Path, result_folders: Iterable[Path]) -> None:
     page_rows: list[list[str]] = []
     plotted: dict[str, list[ChannelSummary]] = {}
-    n_runs = 0
+    n_runs, units = 0, set()
     with (draft / RUNS_FILE).open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(RUN_COLUMNS)
@@ -94,21 +95,23 @@ def _write_index(draft: Path, out_dir: Path, result_folders: Iterable[Path]) -> 
             page_rows += _page_rows(run, summary, has_report=(folder / "report.html").is_file())
             if n_runs < _MOST_PLOTTED_RUNS:
                 plotted[run] = summary["channels"][: run_plots.MOST_CHANNELS]
+                units.add(amplitude_unit(summary))
             n_runs += 1
-    header = ["Run", "Length (s)", "Channel", "Reading", "Bursts", "Fatigue index (%)"]
-    header += ["MDF (% a minute)", "RMS (% a minute)"]
+    header = ["Run", "Length (s)", "Channel", "Bursts", "RMS", "Fatigue reading"]
+    header += ["Fatigue index (%)", "MDF (% a minute)", "RMS (% a minute)"]
     write_page(
         draft / "index.html",
         f"EMG reports: {count_of(n_runs, 'run')}",
-        _side_by_side(plotted),
+        _side_by_side(plotted, units),
         tag("h2", "Runs"),
         table(header, page_rows),
         note("Under each value is its 95 % confidence interval. runs.csv has the full table."),
     )
 
 
-def _side_by_side(runs: run_plots.Runs) -> Html:
-    if not (runs and any(intervals := [run_plots.indices(runs), run_plots.slopes(runs)])):
+def _side_by_side(runs: run_plots.Runs, units: set[str]) -> Html:
+    plots = (run_plots.indices, run_plots.slopes, lambda each: run_plots.amplitudes(each, units))
+    if not (runs and any(intervals := [plot(runs) for plot in plots])):
         return Html()
     parts = [
         tag("h2", "Side by side"),
@@ -154,21 +157,22 @@ def _table_row(run: str, summary: Summary, channel: ChannelSummary) -> list[Any]
 
 
 def _page_rows(run: str, summary: Summary, *, has_report: bool) -> list[list[str]]:
-    channels = summary["channels"]
+    channels = [summary["channels"][place] for place in working_first(summary)]
     rows = [
         [
             "",
             "",
             channel["label"],
-            channel["reading"],
             str(channel["n_bursts"]),
+            level_text(summary, channel),
+            channel["reading"],
             index_cell(channel),
             *(slope_cell(channel["slopes"][name]) for name in ("mdf", "rms")),
         ]
         for channel in channels[:_MOST_CHANNELS_ON_PAGE]
     ]
     if len(channels) > len(rows):
-        rows.append(["", "", f"and {len(channels) - len(rows)} more", *[""] * 5])
+        rows.append(["", "", f"and {len(channels) - len(rows)} more", *[""] * 6])
     link = f"{quote(os.fsencode(run))}/report.html"
     rows[0][0] = tag("a", run, href=link) if has_report else run
     rows[0][1] = number(summary["source"]["duration_s"], 0)

@@ -21,6 +21,7 @@ from lsl_emg.files.markers import recording_markers
 from lsl_emg.model.findings import Findings, Span
 from lsl_emg.model.markers import in_order, is_markers
 from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal, join_chunks
+from lsl_emg.workflows.contacts import contact_markers
 from lsl_emg.workflows.given_bursts import (
     by_channel,
     count_edits,
@@ -183,6 +184,8 @@ def plan_analyses(recording: Recording, options: Options | None = None) -> list[
             mechanics = own_mechanics(whole, emg, recording)
         else:
             mechanics = named_mechanics(options, whole, recording, warnings)
+        sensors = [*filter(None, [whole, mechanics]), *recording.signals]
+        contacts = contact_markers(options.settings, sensors, markers, warnings)
         signal, first_sample = cut(whole, options.start_s, options.stop_s)
         plans.append(
             FileAnalysis(
@@ -191,7 +194,7 @@ def plan_analyses(recording: Recording, options: Options | None = None) -> list[
                 signal=signal,
                 first_sample=first_sample,
                 mechanics=mechanics,
-                markers=markers,
+                markers=in_order([*markers, *contacts]),
                 given=None if bursts is None else by_channel(bursts, whole.info),
                 options=options,
                 warnings=tuple(warnings),

@@ -20,7 +20,7 @@ def test_each_table_is_a_data_frame_that_equals_its_file(tmp_path, monkeypatch):
         save_emg(tmp_path / "r.csv", emg_uv), markers=markers, out=tmp_path / "o", **asked
     )
     assert {f"{name}.csv" for name in results.tables} == {f.name for f in tmp_path.glob("o/*.csv")}
-    assert len(results.tables) == 7
+    assert len(results.tables) == 8
     for name in results.tables:
         frame, written = results.to_pandas(name), pd.read_csv(tmp_path / "o" / f"{name}.csv")
         assert list(frame) == list(written)

@@ -19,6 +19,7 @@ from lsl_emg.model.signals import Chunk, Marker
 from lsl_emg.streams.derived import DerivedOutlets
 from lsl_emg.streams.excerpt import Excerpt
 from lsl_emg.streams.inlet import Inlet
+from lsl_emg.workflows.contacts import ContactChannel, contact_channels
 from lsl_emg.workflows.options import Options
 from lsl_emg_apps.analyzer.live_results import LiveResults
 from lsl_emg_apps.analyzer.terminal_lines import describe_burst, describe_summary
@@ -72,6 +73,8 @@ class Session(threading.Thread):
         self._analyzer.resume(learnt)
         self.readiness = self._analyzer.readiness()
         self._triggers = MarkerDecoder(inlet.info) if has_markers(inlet.info) else None
+        self._contacts = contact_channels(options.settings, inlet.info)
+        self._plates: list[ContactChannel] = []  # those of the mechanics
         self._markers: deque[Marker] = deque(maxlen=_MOST_UNFED_MARKERS)
         self._warnings = list[str]()  # for the summary
         self._n_samples = 0
@@ -133,10 +136,13 @@ class Session(threading.Thread):
     def _analyse(self, chunk: Chunk) -> None:
         if self._triggers is not None and (markers := self._triggers.feed(chunk)):
             self._analyzer.feed_markers(markers)
+        for channel in self._contacts:
+            channel.feed(chunk)
         self._pass_on(self._analyzer.feed(self._choice.take(chunk.samples), chunk.times_s))
         self._is_holding = True
         due = _MATCH_EXPECTED_S * self._analyzer.info.rate_hz
-        if self._n_samples < due <= self._n_samples + len(chunk):
+        awaits_contacts = self._contacts or self._plates  # whose markers come at the end
+        if self._n_samples < due <= self._n_samples + len(chunk) and not awaits_contacts:
             for sentence in self._analyzer.unmatched_patterns():
                 warn(f"{self.name}: so far, {sentence}")
         self._n_samples += len(chunk)
@@ -182,9 +188,12 @@ class Session(threading.Thread):
         if mechanics is not self._joined:
             self._analyzer.add_mechanics(mechanics.info)
             self._joined = mechanics
+            self._plates = self._plates or contact_channels(self._analyzer.settings, mechanics.info)
             say(f"{self.name}: work and power come from {mechanics.info.name}.")
         if len(chunk := mechanics.pull(0.0)):
             self._analyzer.feed_mechanics(chunk.samples, chunk.times_s)
+            for channel in self._plates:
+                channel.feed(chunk)
         for warning in mechanics.take_warnings():
             self._warn(warning)
 
@@ -193,6 +202,10 @@ class Session(threading.Thread):
         if self.mechanics is not None:
             self.mechanics.close()
         self._feed_markers()
+        for channel in (*self._contacts, *self._plates):
+            self._analyzer.feed_markers(channel.markers())
+            if channel.overflow:
+                self._warn(channel.overflow)
         findings = self._analyzer.finish()
         unmatched = self._analyzer.unmatched_patterns() if self._n_samples else []
         findings.warnings = [text for text in findings.warnings if text not in unmatched]

@@ -109,7 +109,11 @@ def _files_read(line: CommandLine) -> Iterator[Path]:
         for path in map(Path, value if isinstance(value, list) else [value]):
             if not path.is_absolute():  # a stream's name
                 continue
-            if path.is_dir():
+            if path.is_dir() and flag == "mvc":
+                from lsl_emg.workflows.mvc_loading import mvc_files
+
+                yield from mvc_files(path)
+            elif path.is_dir():
                 yield from itertools.islice(itertools.chain(*map(path.glob, _SUMMARIES)), 1)
             elif path.is_file():
                 yield path

@@ -32,7 +32,7 @@ class EnvelopeRecord:
         counts, sums, squares = np.zeros(shape), np.zeros(shape), np.zeros(shape)
         n_rows = max(1, _BLOCK_VALUES // counts.size)
         for start in range(0, len(times_s) if len(self.times_s) > 1 else 0, n_rows):
-            values = self._at(times_s[start : start + n_rows])
+            values = self.at(times_s[start : start + n_rows])
             counts += len(values)
             if (is_missing := np.isnan(values)).any():
                 is_missing |= whole & is_missing.any(axis=1, keepdims=True)
@@ -46,7 +46,8 @@ class EnvelopeRecord:
         sds = np.sqrt(np.where(counts > 1, variances, np.nan))
         return Profile(axis=axis, mean_uv=means, sd_uv=sds, n=int(counts.max())), counts
 
-    def _at(self, times_s: Floats) -> Floats:
+    def at(self, times_s: Floats) -> Floats:
+        """With the channels as a last axis, and NaN in gaps. It needs two values or more."""
         before = np.clip(self.times_s.searchsorted(times_s) - 1, 0, len(self.times_s) - 2)
         first_s = self.times_s[before]
         steps_s = self.times_s[before + 1] - first_s

@@ -65,10 +65,10 @@ class RunRecord:
         self._is_full = self._has_dropped_markers = False
         self._bursts, self._times_s, self._values_uv = array("d"), array("d"), array("f")
 
-    def watch(self, flag: str, patterns: tuple[str, ...], otherwise: str | None = None) -> None:
+    def watch(self, flag: str, patterns: tuple[str, ...], otherwise: Sequence[str] = ()) -> None:
         """Keep the markers that match the `patterns` of the flag `--<flag>`."""
         self._asked[flag], self._markers[flag] = patterns, set()
-        self.patterns[flag] = patterns or ((otherwise,) if otherwise else ())
+        self.patterns[flag] = patterns or tuple(otherwise)
         self._matchers[flag] = matcher(self.patterns[flag])
 
     def is_wanted(self, flag: str) -> bool:

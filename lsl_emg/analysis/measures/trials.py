@@ -104,7 +104,7 @@ class Trials(Measure):
     def __init__(self, run: Run) -> None:
         self._record, self._labels = run.record, np.array(run.info.labels, dtype=object)
         self._has_responses = bool(run.settings.response)
-        run.record.watch("cue", as_names(run.settings.cue), otherwise=GESTURE_PATTERN)
+        run.record.watch("cue", as_names(run.settings.cue), otherwise=[GESTURE_PATTERN])
         run.record.watch("response", as_names(run.settings.response))
 
     def conclude(self, results: RunResults) -> None:

@@ -58,7 +58,7 @@ def _passed_on(tests: Sequence[MvcTest], best: Mapping[str, ChannelMaximum]) -> 
         for text in test.mvc.warnings:
             named = [x for x in best if re.search(rf"(?<!\w){re.escape(x)}(?!\w)", text)]
             if not named or any(best[label].source == test.source for label in named):
-                yield text if len(tests) == 1 else f"{test.source}: {text}"
+                yield text if len(tests) == 1 else f"In the MVC's test {test.source}: {text}"
 
 
 def _never_worked(tests: Sequence[MvcTest], best: Mapping[str, ChannelMaximum]) -> Iterator[str]:

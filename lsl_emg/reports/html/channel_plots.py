@@ -27,7 +27,7 @@ from lsl_emg.reports.html.svg import (
     grid,
     padded_range,
 )
-from lsl_emg.reports.result_sentences import amplitude_unit
+from lsl_emg.reports.task_sentences import amplitude_unit
 
 _MOST_ONSET_MARKS = 200  # more would merge into a bar
 _MOST_SETS_SHOWN = 100

@@ -13,7 +13,7 @@ margin:2em auto;padding:0 1em;overflow-wrap:anywhere}
 h1{font-size:1.6em;margin:0}h2{font-size:1.2em;margin:1.6em 0 .4em;border-bottom:1px solid #d5dae1}
 h1,h2{break-after:avoid}a{color:#0b62a4}
 .finding{font-size:1.15em;background:#eef4fa;border-left:4px solid #0b62a4;padding:.1em .9em}
-.finding p{margin:.5em 0}
+.finding+.table{margin-top:1em}.finding p{margin:.5em 0}
 .note,figcaption small{color:#56606e;font-size:.88em;font-weight:400}
 .table{overflow-x:auto}table{border-collapse:collapse;width:100%;font-size:.9em}
 th,td{padding:.25em .6em;text-align:left;border-bottom:1px solid #e6e9ee;overflow-wrap:break-word;

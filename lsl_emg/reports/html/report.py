@@ -14,11 +14,14 @@ from lsl_emg.model.summary import GapSummary, Summary
 from lsl_emg.model.wording import count_of, force_name
 from lsl_emg.reports import result_sentences as sentences
 from lsl_emg.reports.html import tables, trial_plots
+from lsl_emg.reports.html.amplitude_table import amplitude_table
 from lsl_emg.reports.html.channel_plots import ChannelPlots
 from lsl_emg.reports.html.charts import draw_charts
+from lsl_emg.reports.html.cycle_plots import draw_cycles
 from lsl_emg.reports.html.markup import Html, join, note, number, tag, write_page
 from lsl_emg.reports.html.plot_data import PlotData
 from lsl_emg.reports.html.svg import grid
+from lsl_emg.reports.task_sentences import amplitude_unit, describe_task, working_first
 
 MOST_PLOTTED_CHANNELS = 16
 _N_PLOTTED_OF_MANY = 8
@@ -46,23 +49,27 @@ class _Page:
     def __init__(self, data: PlotData, summary: Summary, results: RunResults) -> None:
         self._data, self._summary, self._results = data, summary, results
         self._channels = summary["channels"]
-        self._labels = {channel: self._channels[channel]["label"] for channel in data.plotted}
-        self._unit = sentences.amplitude_unit(summary)
+        self._order = working_first(summary)
+        self._labels = {at: self._channels[at]["label"] for at in self._order if at in data.plotted}
+        self._unit = amplitude_unit(summary)
         # Whoever gave --start thinks in the file's times.
         self._zero_s = data.start_s if summary.get("part") else 0.0
 
     def parts(self) -> list[Html]:
-        summary = self._summary
+        summary, has_trend = self._summary, any(map(sentences.has_trend, self._channels))
+        measures = list(self._measures())
         findings = [
-            *filter(None, [" ".join(summary["findings"])]),
-            sentences.describe_run(summary),
+            *filter(None, [sentences.describe_lead(summary)]),
+            *[sentences.describe_run(summary)] * (has_trend or not describe_task(summary)),
             *sentences.describe_failures(summary, self._time_text, self._data.alerts),
         ]
         return [
             note(self._describe_source()),
             tag("div", *(tag("p", each) for each in findings), class_="finding"),
             self._which_are_plotted(),
-            *self._measures(),
+            *measures,
+            tag("h2", "Amplitudes") if measures else Html(),  # else they go with the findings
+            amplitude_table(summary, self._order),
             self._fatigue(),
             *map(self._channel_section, self._labels),
             tag("h2", "Quality and gaps"),
@@ -99,10 +106,16 @@ class _Page:
     def _measures(self) -> Iterator[Html]:
         """A section for each heading that a measure's charts name."""
         charts = [each for each in self._results.charts if each.channel in (None, *self._labels)]
-        trials = self._trials()
-        for heading in dict.fromkeys(["Trials"] * bool(trials) + [each.section for each in charts]):
+        own = {"Trials": self._trials(), "Cycles": self._cycles()}
+        for heading in dict.fromkeys([*filter(own.get, own), *(each.section for each in charts)]):
             drawn = draw_charts([each for each in charts if each.section == heading], self._unit)
-            yield _section(heading, trials if heading == "Trials" else "", drawn)
+            yield _section(heading, own.get(heading, ""), drawn)
+
+    def _cycles(self) -> Html:
+        if not (events := self._summary["events"]) or not events.get("n_cycles"):
+            return Html()
+        labels = list(self._labels.values())
+        return draw_cycles(self._results.tables["cycles"], labels, events, self._unit)
 
     def _trials(self) -> Html:
         found = self._results.tables
@@ -138,7 +151,9 @@ class _Page:
             return Html()
         sets = [row for row in self._summary["sets"] if row["channel"] in self._labels.values()]
         shift_s = self._zero_s - self._data.start_s
-        parts = [_section("Fatigue", tables.overview_table(self._channels, self._data))]
+        parts = [
+            _section("Fatigue", tables.overview_table(self._channels, self._data, self._order))
+        ]
         if len({row["set"] for row in sets}) > 1:
             parts.append(_section("Sets and recovery", tables.sets_table(sets, shift_s)))
         return join(parts)

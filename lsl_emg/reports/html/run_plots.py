@@ -26,6 +26,19 @@ def legend(runs: Runs) -> Html:
     return tag("p", *(legend_entry(key, "dot", colours[key]) for key in colours), class_="note")
 
 
+def amplitudes(runs: Runs, units: set[str]) -> Html:
+    """In % MVC if all runs have it, or else if they have one of the `units` in common."""
+    every = [each for channels in runs.values() for each in channels]
+    has_mvc = all(each.get("mvc") for each in every)
+    if not (all("amplitude" in each for each in every) and (has_mvc or len(units) == 1)):
+        return Html()
+
+    def of(channel: ChannelSummary) -> list[float | None]:
+        return [channel["amplitude"]["rms_pct_mvc" if has_mvc else "rms_uv"], None, None]
+
+    return _intervals(runs, "RMS", "% MVC" if has_mvc else min(units), of)
+
+
 def indices(runs: Runs) -> Html:
     def of(channel: ChannelSummary) -> list[float | None]:
         low, high = channel.get("fatigue_index_low"), channel.get("fatigue_index_high")

@@ -9,7 +9,7 @@ from lsl_emg.model.tables import Table
 from lsl_emg.reports.html.markup import Html, join, note, number, over_interval, signed, table
 from lsl_emg.reports.html.plot_data import PlotData
 from lsl_emg.reports.html.svg import padded_range, sparkline
-from lsl_emg.reports.result_sentences import amplitude_unit
+from lsl_emg.reports.task_sentences import amplitude_unit
 
 _MOST_ROWS = 200
 
@@ -26,7 +26,9 @@ def slope_cell(slope: Slope | None) -> str:
     return over_interval(signed(slope["percent_per_min"], 1), slope["low"], slope["high"], 1)
 
 
-def overview_table(channels: Sequence[ChannelSummary], data: PlotData) -> Html:
+def overview_table(
+    channels: Sequence[ChannelSummary], data: PlotData, order: Sequence[int]
+) -> Html:
     courses = []
     for place, channel in enumerate(channels):
         times_s, index = data.trend(place, "fatigue_index")
@@ -51,7 +53,7 @@ def overview_table(channels: Sequence[ChannelSummary], data: PlotData) -> Html:
         "fall from the fresh muscle's, at the end of the main set; the reading and the slopes are "
         "that set's too. They suppose one task throughout: a change of posture moves the spectrum."
     )
-    return join([table(header, rows), explanation])
+    return join([table(header, [rows[place] for place in order]), explanation])
 
 
 def sets_table(sets: Sequence[SetSummary], shift_s: float) -> Html:

@@ -278,3 +278,17 @@ def test_a_counter_is_left_out_by_its_samples_and_none_of_them_is_lost(watching,
     summary = json.loads((tmp_path / name / "summary.json").read_text("utf-8"))
     assert [channel["label"] for channel in summary["channels"]] == ["ch2"]
     assert summary["source"]["n_samples"] == 4500
+
+
+def test_a_foot_switch_in_the_stream_gives_the_cycles(watching, tmp_path):
+    channels = (Channel("EMG soleus", "uV"), Channel("footswitch"))
+    info = SignalInfo(name=(name := unique_name()), rate_hz=RATE_HZ, channels=channels)
+    is_down = (TIMES_S - 1.7) % 3 < 1.8
+    with Outlet(info) as outlet, watching("--cycle", "footswitch", "--out", tmp_path) as said:
+        said.until("Analysing")
+        samples = np.column_stack([EMG_UV[:, 0], is_down])
+        outlet.push(Chunk(samples[:10_500], now_s() + TIMES_S[:10_500]))
+        wait_until(lambda: len(read_rows(tmp_path / name / "bursts.csv")) == 3)
+    assert said.exit_code == 0
+    strides = read_rows(tmp_path / name / "strides.csv")
+    assert_allclose([float(row["phase_percent"]) for row in strides], [60, 60], atol=0.5)

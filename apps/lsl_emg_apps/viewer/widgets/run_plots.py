@@ -16,6 +16,7 @@ from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.state.results import Analysis, ChannelResults
 from lsl_emg_apps.viewer.state.view import Lane, View
+from lsl_emg_apps.viewer.widgets.cycle_page import CyclePage
 from lsl_emg_apps.viewer.widgets.inputs import point_of
 from lsl_emg_apps.viewer.widgets.labels import font
 from lsl_emg_apps.viewer.widgets.plot import Plot, pen
@@ -210,6 +211,9 @@ class RunPlots(QtWidgets.QTabWidget):
         self.trials = self._table(
             "trials", "Trials", "Name the markers that start a trial: Settings, Cue."
         )
+        self.cycles = CyclePage()
+        self.cycles.muscle_chosen.connect(self._choose_muscle)
+        self.setTabVisible(self.addTab(self.cycles, "Cycles"), not view.session.is_live)
         self.clear_button = QtWidgets.QToolButton()
         self.clear_button.setText("Clear")
         self.clear_button.setToolTip("Empty these plots for a new run. No file is touched.")
@@ -228,8 +232,11 @@ class RunPlots(QtWidgets.QTabWidget):
         analysis = view.session.analysis_of(lane.stream, lane.label) if lane else None
         unit = lane.unit if lane and lane.stream.is_emg else "µV"
         tables = analysis.tables if analysis else {}
-        for name in [name for name in tables if name not in self.tables]:
+        for name in [name for name in tables if name not in (*self.tables, "cycles")]:
             self._table(name, tables[name][0].title, "There are no rows.")
+        if self.cycles is self.currentWidget():
+            self.cycles.show_cycles(analysis, lane.label if lane else "", unit)
+            return
         for name, table in self.tables.items():
             if table is self.currentWidget():
                 table.show_table(*tables.get(name, (None, {})), unit)
@@ -315,9 +322,13 @@ class RunPlots(QtWidgets.QTabWidget):
         self._view.show_time(time_s + self._view.session.origin_s)
         self.changed.emit()
 
-    def _go_to_row(self, label: str, time_s: float) -> None:
+    def _choose_muscle(self, label: str) -> None:
         if (lane := self._view.muscle) and label in (labels := lane.stream.info.labels):
             self._view.choose(Lane(lane.stream, labels.index(label)))
+        self.changed.emit()
+
+    def _go_to_row(self, label: str, time_s: float) -> None:
+        self._choose_muscle(label)
         self._go_to(time_s + 1e-6)
 
 
