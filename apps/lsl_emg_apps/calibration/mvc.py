@@ -15,7 +15,8 @@ EXAMPLE = """
     lsl-emg analyze --stream gForce --mvc S01-mvc.json
 """
 
-_RANGES_S = {"effort": (2.0, 30.0), "pause": (2.0, 600.0)}
+USUAL_S = {"effort": 4.0, "pause": 30.0}
+RANGES_S = {"effort": (2.0, 30.0), "pause": (2.0, 600.0)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,16 +31,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--effort",
         type=positive_number,
-        default=4.0,
+        default=USUAL_S["effort"],
         metavar="SECONDS",
         help="the length of each effort (default: 4)",
     )
     parser.add_argument(
         "--pause",
         type=positive_number,
-        default=30.0,
+        default=USUAL_S["pause"],
         metavar="SECONDS",
         help="the rest between efforts (default: 30)",
+    )
+    parser.add_argument(
+        "--in-turn", action="store_true", help="give each channel a test of its own, one by one"
     )
     add_signal_flags(parser)
     add_settings_flags(parser)
@@ -49,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from lsl_emg_apps.calibration.mvc_guide import calibrate
 
-    for name, (least_s, most_s) in _RANGES_S.items():
+    for name, (least_s, most_s) in RANGES_S.items():
         if not least_s <= (value_s := getattr(args, name)) <= most_s:
             raise InputError(f"--{name} is {value_s:g}. Give {least_s:g} to {most_s:g} seconds.")
     settings = read_choices(args).settings

@@ -32,8 +32,8 @@ def publish_until_stopped(
         working_loop() as pulse,
     ):
         main = publisher.outlets[0].info
-        names = ", ".join(outlet.info.name for outlet in publisher.outlets)
-        say(f"Publishing {names}. Ctrl+C stops.")
+        names = [outlet.info.name for outlet in publisher.outlets]
+        say(f"Publishing {', '.join(names)}. Ctrl+C stops.")
         stop.restart_clock()
         if wait:
             _wait_for_consumer(publisher, stop, pulse)
@@ -42,7 +42,7 @@ def publish_until_stopped(
         while not stop.requested and publisher.step():
             after_step(publisher)
             if not getattr(source, "is_stuck", False):  # a device is read in a thread of its own
-                pulse.beat()
+                pulse.beat(publishes=names)
             if status.is_due and time.monotonic() > first_status_s:
                 status.show(_status(publisher, source))
     say(f"{main.name}: {publisher.n_samples} samples sent, {_losses(publisher)}.")

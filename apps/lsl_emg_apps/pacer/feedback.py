@@ -169,6 +169,7 @@ class Feedback:
         self._discovery = Discovery()
         self._searched_s = -math.inf
         self._followers: dict[Hashable, Follower] = {}
+        self._useless_uids: dict[Hashable, str] = {}
         self._gauges: list[_Gauge] = []
         self._shown: _Gauge | None = None
         self._peaks: list[float] | None = None  # None until a repetition is seen from its start
@@ -179,7 +180,8 @@ class Feedback:
         """None until a stream with that kind of channel has sent something."""
         self._search()
         # Once a band has been learnt, another source would be held against the wrong one.
-        if self._shown is None or not (self._peaks or self._shown.is_live):
+        shown = self._shown
+        if shown is None or not (self._peaks or (shown.is_live and shown.kind != "stream")):
             live = [gauge for gauge in self._gauges if gauge.is_live]
             order = list(_TITLES)
             self._shown = min(live, key=lambda each: order.index(each.kind), default=self._shown)
@@ -227,6 +229,9 @@ class Feedback:
             return
         self._searched_s = time.monotonic()
         for found in self._discovery.streams():
+            # An analyzer that had no MVC may have come back with one.
+            if self._useless_uids.get(found.key, found.uid) != found.uid:
+                del self._useless_uids[found.key], self._followers[found.key]
             if found.key not in self._followers and self._may_serve(found):
                 self._followers[found.key] = Follower(found, partial(self._open, found), 0.01)
 
@@ -252,7 +257,10 @@ class Feedback:
             if kind and self.kind in ("auto", kind) and (not self._channel or index == named)
         ]
         if not offers:
-            if found.name == self._stream or (self.kind == "mvc" and DERIVED_FROM in info.metadata):
+            self._useless_uids[found.key] = found.uid
+            # The name of an EMG stream also stands for its mechanics and its envelope.
+            is_meant = found.name == self._stream and (self.kind == "stream" or not info.is_emg)
+            if is_meant or (self.kind == "mvc" and DERIVED_FROM in info.metadata):
                 self._warnings.append(
                     f"{info.name!r} has no channel for this feedback. Check --channel and "
                     "--feedback. For % MVC, the analyzer needs --mvc."

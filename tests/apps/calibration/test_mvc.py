@@ -69,6 +69,16 @@ def test_uneven_efforts_and_an_idle_muscle_are_warned_of(calibrate):
     assert "extensor hardly rose" in idle and "flexor, the two best" in uneven and idle in text
 
 
+def test_in_turn_each_muscle_has_its_own_test_and_takes_its_greatest_of_all(calibrate):
+    # The first test ends at 30.5 s, and 3 s for the change of position follow.
+    second = {(start + 33.5, stop + 33.5): [450, 200] for start, stop in EFFORTS_S}
+    samples_uv = session(*[[400, 6]] * 3, seconds=66, more=second)
+    status, text, mvc = calibrate(samples_uv, "--in-turn")
+    assert (status, mvc.warnings, text.count("GO!")) == (0, (), 6)
+    assert "Muscle 2 of 2: extensor" in text
+    assert mvc.rms_for(["flexor", "extensor"]) == approx([450, 200], rel=0.08)
+
+
 def test_with_no_effort_nothing_is_saved(calibrate):
     status, text, mvc = calibrate(session())
     assert (status, mvc) == (1, None) and "No effort reached" in text

@@ -144,15 +144,18 @@ def test_target_is_learnt_from_the_first_three_repetitions(keep):
 
 
 def test_mvc_feedback_takes_only_a_calibrated_envelope(keep):
+    name = unique_name()
+
     def envelope(unit):
         metadata = {DERIVED_FROM: "S"}
-        return signal_info(type="Envelope", unit=unit, rate_hz=50.0, metadata=metadata)
+        return signal_info(name=name, type="Envelope", unit=unit, rate_hz=50.0, metadata=metadata)
 
-    keep(Sender(envelope("uV"), steady(300.0, 300.0)))
+    first = keep(Sender(envelope("uV"), steady(300.0, 300.0)))
     feedback = keep(Feedback("mvc", channel="b"))
     assert (
         "analyzer needs --mvc" in wait_until(lambda: feedback.read() or feedback.take_warnings())[0]
     )
+    first.close()
     keep(Sender(envelope("% MVC"), steady(10.0, 45.0)))
     assert wait_until(feedback.read).unit == "% MVC"
     wait_until(lambda: feedback.read().value == pytest.approx(45, abs=0.5))
@@ -173,6 +176,9 @@ def test_named_raw_emg_shows_its_rms_without_its_offset(keep):
     feedback = keep(Feedback(stream=info.name))
     assert wait_until(feedback.read).unit == "µV"
     wait_until(lambda: feedback.read().value == pytest.approx(200 / 2**0.5, rel=0.02))
+    keep(Sender(mechanics(info.name), steady(9.0, 2.0)))
+    wait_until(lambda: feedback.read().title == "Displacement")
+    assert feedback.take_warnings() == []
 
 
 def test_each_cue_has_its_own_tone(qapp, keep, monkeypatch):

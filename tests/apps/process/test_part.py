@@ -7,6 +7,7 @@ from collections import deque
 
 import pytest
 
+from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.process import pulse
 from lsl_emg_apps.process.part import Command, Part
 from lsl_emg_apps.viewer.state.jobs import Jobs
@@ -59,7 +60,7 @@ def test_the_pulse_stops_when_one_of_the_working_threads_does(monkeypatch, turne
 def test_the_viewer_replaces_a_frozen_recorder_too(tmp_path):
     jobs = Jobs(tmp_path, notices := deque())
     try:
-        jobs.start_recording()
+        jobs.start_recording(Choices())
         until(jobs, lambda: jobs.recorder.state == "running")
         (frozen := process_of(jobs.recorder.pid)).suspend()
         until(jobs, lambda: jobs.watch.path.stem.endswith("_part-2"))

@@ -12,6 +12,7 @@ from lsl_emg.streams.outlet import Outlet
 from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.gui.windows import application, dispose
 from lsl_emg_apps.viewer.state.saved_layout import Layout
+from lsl_emg_apps.viewer.widgets.name_dialog import NameDialog
 from lsl_emg_apps.viewer.widgets.window import ViewerWindow
 from tests.support.lsl import TIMEOUT_S, unique_name
 
@@ -112,6 +113,19 @@ class Driver:
         timer.timeout.connect(click)
         timer.start(10)
         return texts
+
+    def name(self, *, stays=False, **parts):
+        """Answer the question of whose recordings these are. With `stays`, a dialog follows."""
+        dialog = self.dialog(NameDialog)
+        for part, text in parts.items():
+            dialog.inputs[part].setText(text)
+        self.click(dialog.go)
+        if not stays:
+            self.activate()
+
+    def record(self, **parts):
+        self.click(self.space.recording_bar.buttons["Record"])
+        self.name(**parts)
 
     def type(self, field, text):
         field.selectAll()

@@ -69,6 +69,11 @@ class Session(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def name_of(self, stream: Stream, channel: int) -> str:
+        """The muscle's name if the user has given one, or else the channel's label."""
+        label = stream.info.channels[channel].label
+        return (stream.is_emg and self.choices.settings.electrodes.muscles.get(label)) or label
+
     def analysis_of(self, stream: Stream, label: str | None = None) -> Analysis | None:
         """Of several, the first that still runs."""
         candidates = [

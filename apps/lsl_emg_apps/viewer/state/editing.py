@@ -79,6 +79,10 @@ class Editing:
     def cancel(self) -> None:
         self.draft, self._held, self.is_adding = None, None, False
 
+    def let_go(self) -> None:
+        self.cancel()
+        self.view.set_selecting(False)
+
     def step(self, step: int) -> None:
         """From here on the keys mean that burst, and not what lies under a resting pointer."""
         self.view.step_burst(step)

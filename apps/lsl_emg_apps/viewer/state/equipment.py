@@ -3,6 +3,7 @@
 Only the flags named here can be given, so nothing in the window can drive the pressure.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -15,14 +16,18 @@ DEMO_STREAM = "Demo"
 
 @dataclass(frozen=True)
 class Question:
-    """With no `flag`, the answer is the command's argument. An empty one is left out."""
+    """With no `flag`, the answer is the command's argument. An empty one is left out.
+
+    An answer of the kind "offered" is typed, or picked from what the dialog is given to offer.
+    """
 
     title: str
     flag: str
     hint: str = ""
-    kind: Literal["text", "file", "switch", "words"] = "text"
+    kind: Literal["text", "file", "switch", "words", "band", "offered"] = "text"
     options: tuple[str, ...] = ()
     is_for_hardware: bool = False  # a simulated device has no use for it
+    values: tuple[str, ...] = ()  # what the flag gets for each of the options, if not the option
     lister: str = ""  # the command whose --list gives the answers, as each line's first word
 
 
@@ -44,6 +49,8 @@ class Equipment:
                 continue
             if question.kind == "switch":
                 flags.append(question.flag)
+            elif question.kind == "band":
+                flags.append(f"{question.flag}={band_of(answer)}")
             elif question.flag:
                 parts = answer.split() if question.kind == "words" else [answer]
                 flags += [f"{question.flag}={part}" for part in parts]
@@ -152,6 +159,15 @@ _OUR_DEVICES = (
         "A subject who tires, and follows the pacer if it runs.",
     ),
 )
+_FEEDBACKS = {
+    "Whatever is found": "",
+    "EMG, in % MVC": "mvc",
+    "Force": "force",
+    "Displacement": "displacement",
+    "Power": "power",
+    "Any stream's channel": "stream",
+    "Nothing": "none",
+}
 PACER = Equipment(
     "Pacer",
     ("pacer", "--place=right"),
@@ -164,6 +180,15 @@ PACER = Equipment(
         Question("Rest between sets, s", "--pause", "60"),
         Question("Gestures", "--gestures", "named trials, such as fist,pinch"),
         Question("Trials of each", "--trials", "1"),
+        Question(
+            "The subject's bar",
+            "--feedback",
+            options=(*_FEEDBACKS,),
+            values=(*_FEEDBACKS.values(),),
+        ),
+        Question("Target", "--target", "such as 30, for 27 to 33; or 25 to 35", "band"),
+        Question("Stream", "--stream", "the first that has it", "offered"),
+        Question("Channel", "--channel", "the first", "offered"),
         Question("No tones", "--mute", kind="switch"),
     ),
     "The subject's window. It opens on the second screen, if there is one.",
@@ -175,10 +200,30 @@ DEMO = (
 )
 
 
+def band_of(text: str) -> str:
+    """A target as it is typed, for --target. A comma with no space after it is a decimal one.
+
+    >>> [band_of(text) for text in ("30 % MVC", "2,5", "25-35", "-35 to -25", "25, 35")]
+    ['30', '2.5', '25,35', '-35,-25', '25,35']
+    """
+    text = re.sub(r"\s*%.*?(?=to|[-–]|$)", " ", text.replace("−", "-")).strip()
+    edges = re.split(r"(?<=\d)(?:\s*(?:to|[-–;])\s*|,\s+)", text)
+    return ",".join(edge.replace(",", ".") for edge in edges)
+
+
+def controls_of(command: Command) -> dict[str, str]:
+    """The titles of the fields that set its flags."""
+    for each in (*_OUR_DEVICES, PACER, _plugin("")):
+        if each.arguments[0] == command.arguments[0]:
+            return {one.flag: one.title.partition(", ")[0] for one in each.questions}
+    return {}
+
+
 def devices() -> list[Equipment]:
     """Ours, and those that other packages add."""
+    return [*_OUR_DEVICES, *map(_plugin, find_plugins())]
+
+
+def _plugin(name: str) -> Equipment:
     settings = Question("Settings", "--set", "KEY=VALUE KEY=VALUE", "words")
-    added = (
-        Equipment(name, ("device", name), (settings, _NAME, SIMULATE)) for name in find_plugins()
-    )
-    return [*_OUR_DEVICES, *added]
+    return Equipment(name, ("device", name), (settings, _NAME, SIMULATE))

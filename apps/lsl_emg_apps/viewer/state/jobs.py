@@ -1,6 +1,7 @@
 """What the live window does besides showing: it starts programs, records and drops markers."""
 
 import dataclasses
+import time
 from collections import deque
 from pathlib import Path
 
@@ -11,12 +12,15 @@ from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg.workflows.choices import SETTINGS_FILE, Choices
 from lsl_emg_apps.process.part import Role
 from lsl_emg_apps.process.supervisor import Supervisor
-from lsl_emg_apps.viewer.state.equipment import DEMO, DEMO_STREAM
+from lsl_emg_apps.viewer.state.equipment import DEMO, DEMO_STREAM, controls_of
 from lsl_emg_apps.viewer.state.output_names import dated_path
 from lsl_emg_apps.viewer.state.program import Command, Program
 from lsl_emg_apps.viewer.state.recording_watch import RecordingWatch
+from lsl_emg_apps.viewer.state.recordings import RecordingName, Recordings
 
 MARKER_STREAM = "Viewer-Markers"
+
+_MISSED_FOR_S = 30.0  # by then, all that read a stream have told of its end
 
 
 class Jobs:
@@ -34,7 +38,9 @@ class Jobs:
         self.has_failed = False
         self.programs: list[Program] = []
         self.recorder: Program | None = None
+        self.recordings = Recordings(notices)
         self._notices = notices
+        self._stopped_s: dict[tuple[Role, str], float] = {}  # by role and stream
         self._analyzers: dict[str, tuple[Program, Choices]] = {}
         self._to_restart: dict[str, Choices] = {}
         self._supervisor = Supervisor()
@@ -64,6 +70,11 @@ class Jobs:
         """Whether one of our analyzers was started with other choices."""
         return any(used != choices for _, used in self._analyzers.values())
 
+    def has_stopped(self, role: Role, stream_name: str) -> bool:
+        """Whether the user has just ended that stream's device, or its analyzer."""
+        stopped_s = self._stopped_s.get((role, stream_name))
+        return stopped_s is not None and time.monotonic() - stopped_s < _MISSED_FOR_S
+
     def move_to(self, parent: Path) -> None:
         self.parent = parent
 
@@ -87,11 +98,13 @@ class Jobs:
             self.start(command)
         self.start_analyzer(DEMO_STREAM, choices.for_another_source())
 
-    def start_recording(self) -> None:
-        if self.may_record and not self.is_recording and (path := self._new_path("emg", ".xdf")):
+    def start_recording(self, choices: Choices) -> None:
+        if self.may_record and not self.is_recording and self.make_folder(self.parent):
+            path = (self.recordings.name or RecordingName()).new_recording(self.parent)
             command = Command("Recorder", "recorder", ["record", str(path)], outlives_us=True)
             self.recorder = self._supervised(command)
             self.watch, self.has_failed = RecordingWatch(path), False
+            self.recordings.begin(path, choices)
 
     def stop_recording(self) -> None:
         if self.recorder:
@@ -100,7 +113,9 @@ class Jobs:
     def start_analyzer(self, stream_name: str, choices: Choices) -> None:
         if stream_name in self._analyzers:
             return
-        if folder := self._new_path("results", "", settings=to_toml(choices.settings)):
+        name = (self.recordings.name or RecordingName()).visit.stem
+        folder = dated_path(self.parent, f"results-{name}" if name else "results")
+        if self.make_folder(folder, settings=to_toml(choices.settings)):
             flags = dataclasses.replace(
                 choices, stream=(stream_name,), bursts=None, start_s=None, stop_s=None
             ).flags()
@@ -110,9 +125,13 @@ class Jobs:
             self._analyzers[stream_name] = program, choices
 
     def restart_analyzers(self, choices: Choices) -> None:
-        for name, (program, _) in self._analyzers.items():
-            program.request_stop()
-            self._to_restart[name] = choices
+        for name in self._analyzers:
+            self._restart(name, choices)
+
+    def use_mvc(self, stream_name: str, choices: Choices) -> None:
+        """Start that stream's analyzer anew, if we run one and it has another MVC."""
+        if stream_name in self._analyzers and self._analyzers[stream_name][1].mvc != choices.mvc:
+            self._restart(stream_name, choices)
 
     def stop_all(self) -> None:
         """One kind after the other. `poll` does the rest."""
@@ -126,6 +145,7 @@ class Jobs:
         if self.watch:
             self.watch.poll()
         self._supervisor.poll()
+        self._note_stops()
         self._clear_ended()
 
     def close(self) -> None:
@@ -135,8 +155,24 @@ class Jobs:
         self._markers.close()
 
     def _supervised(self, command: Command) -> Program:
-        self._supervisor.parts.append(program := Program(command, self._notices))
+        self._supervisor.parts.append(
+            program := Program(command, self._notices, controls=controls_of(command))
+        )
         return program
+
+    def _restart(self, stream_name: str, choices: Choices) -> None:
+        self._analyzers[stream_name][0].request_stop()
+        self._to_restart[stream_name] = choices
+
+    def _note_stops(self) -> None:
+        senders = [(each, name) for each in self.programs for name in each.publishes]
+        for program, name in senders + [
+            (each, name) for name, (each, _) in self._analyzers.items()
+        ]:
+            if program.is_stopping and not program.has_failed:
+                self._stopped_s[program.role, name] = time.monotonic()
+            elif program.role == "device":  # it is back
+                self._stopped_s.pop((program.role, name), None)
 
     def _clear_ended(self) -> None:
         self.programs = [each for each in self.programs if each.is_running or each.has_failed]
@@ -153,18 +189,16 @@ class Jobs:
             outcome = f"has ended early. {recorder.error}" if self.has_failed else "is saved."
             self._notices.append(f"The recording {self.watch.path} {outcome}".strip())
 
-    def _new_path(self, stem: str, suffix: str, *, settings: str | None = None) -> Path | None:
-        """With `settings`, a folder that holds them."""
+    def make_folder(self, folder: Path, *, settings: str | None = None) -> bool:
+        """Return whether it is there now, with `settings` in it."""
         try:
-            self.parent.mkdir(parents=True, exist_ok=True)
-            path = dated_path(self.parent, stem, suffix)
+            folder.mkdir(parents=True, exist_ok=True)
             if settings is not None:
-                path.mkdir()
-                (path / SETTINGS_FILE).write_text(settings, encoding="utf-8")
+                (folder / SETTINGS_FILE).write_text(settings, encoding="utf-8")
         except OSError as error:
             self._notices.append(
                 f"Cannot write to {self.parent}: {error.strerror}. Choose another output folder "
                 "under Settings."
             )
-            return None
-        return path
+            return False
+        return True

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError, LslEmgError
+from lsl_emg.model.declared_settings import TRIALS, declared_settings
 from lsl_emg.model.markers import is_markers, marker_signal, markers_of
 from lsl_emg.model.signals import DERIVED_FROM, Floats, Recording, Signal
 from lsl_emg.workflows.choices import Choices
@@ -45,9 +47,12 @@ class FileSession(Session):
     """`failure` is what ended the reading early, and `problem` why there are no results.
 
     Each change of the choices or the bursts is a new wish, which ends the work on the one before.
+    With `are_inherited`, the choices were made for another source, and their markers may not fit.
     """
 
-    def __init__(self, recording: Recording, choices: Choices | None = None) -> None:
+    def __init__(
+        self, recording: Recording, choices: Choices | None = None, *, are_inherited: bool = False
+    ) -> None:
         super().__init__(Choices())
         self.path = recording.path
         self.failure: Exception | None = None
@@ -67,6 +72,7 @@ class FileSession(Session):
         self._changed = threading.Condition()
         self._wish: _Wish | None = None
         self.choose(choices or Choices())
+        self._inherited = self.choices if are_inherited else None
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
@@ -211,6 +217,8 @@ class FileSession(Session):
         except Exception as error:
             self.failure, self.problem = error, explain(error)[0]
             self.notices.append(f"Only a part of {self.path.name} is shown. {self.problem}")
+        if not self.failure:
+            self._drop_foreign_markers()
         done = None
         while True:
             with self._changed:
@@ -221,6 +229,30 @@ class FileSession(Session):
                     return
             if not self.failure and emg_of(self._recording):
                 self._grant(done)
+
+    def _drop_foreign_markers(self) -> None:
+        """Empty the one setting of trials and cycles that this file cannot meet, or else all."""
+        if (choices := self._inherited) is None:
+            return
+        trials = (each for each in declared_settings(Settings) if each.section == TRIALS)
+        given = [each for each in trials if getattr(choices.settings, each.name) != each.default]
+        for dropped in ([], *([each] for each in given), given) if given else ():
+            try:
+                settings = replace(choices.settings, **{x.name: x.default for x in dropped})
+                for plan in self._plan(fitting := replace(choices, settings=settings)):
+                    plan.analyzer()
+            except Exception:  # the analysis tells of it, if nothing here mends it
+                continue
+            with self._changed:
+                if dropped and self._wish and self.choices is choices:
+                    self.choices = fitting
+                    self._make_wish()
+                    titles = ", ".join(f"“{each.title}”" for each in dropped)
+                    self.notices.append(
+                        f"{self.path.name} lacks the markers or channels that Settings named, so "
+                        f"this is now empty: {titles}."
+                    )
+            return
 
     def _grant(self, wish: _Wish) -> None:
         try:

@@ -24,6 +24,14 @@ CORRECTIONS_FILE = "corrected_bursts.csv"
 COMMAND_FILE = "command.txt"
 
 _LONGEST_WAIT_S = 600.0
+_EXPORT_CONTROLS = {
+    "--format": "Format",
+    "--signal": "Signal",
+    "--normalize": "Scale",
+    "--subject": "Subject",
+    "--task": "Task",
+    "--out": "Export…",
+}
 
 
 class Saving:
@@ -115,7 +123,12 @@ class Saving:
     def _start(self, title: str, arguments: list[str]) -> None:
         self.outcome = ""
         command = Command(title, "errand", arguments, outlives_us=True)
-        self.program = Program(command, self._session.notices, passes_warnings=title != "Saving")
+        self.program = Program(
+            command,
+            self._session.notices,
+            passes_warnings=title != "Saving",
+            controls=None if title == "Saving" else _EXPORT_CONTROLS,
+        )
 
     def _describe(self, folder: Path) -> list[str]:
         """Write the settings and the corrections there. Return the flags, and then the file."""

@@ -25,6 +25,7 @@ from lsl_emg_apps.viewer.state.view import View
 FormKind = Literal["switch", "choice", "number", "band", "names", "pairs", "text", "file", "folder"]
 
 _WHEN_EMPTY = {"pairs": "EMG1 = biceps", "number": "auto"}
+_STREAM_HELP = "the names of the streams that hold the EMG, whatever their type"
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ def sections(*, is_live: bool) -> dict[str, list[Field]]:
             Field("unit", "Unit", "choice", options=("", "V", "mV", "uV")),
             Field("channels", "Channels", "names", "all EMG"),
         ]
+    found[SIGNAL] += [Field("stream", "Take as EMG", "names", "its type tells", help=_STREAM_HELP)]
     for each in declared_settings(Settings):
         key = f"settings.{each.name}"
         if each.kind == "table":

@@ -1,21 +1,42 @@
 """One stream, or one signal of a file, as the window holds it."""
 
+import itertools
 import math
 import time
+import weakref
+from collections import deque
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
 
 from lsl_emg.analysis.timeline.timestamps import EvenTimestamps
 from lsl_emg.model.channels.units import microvolts_per
 from lsl_emg.model.markers import is_markers
-from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap, Marker, SignalInfo
+from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap, Marker, SignalInfo, join_chunks
 from lsl_emg_apps.viewer.state.bounded_logs import MAX_LIVE_MARKERS, MarkerLog
 from lsl_emg_apps.viewer.state.track import Track
 
 _VOLTAGE_SYMBOLS: dict[float | None, str] = {1e-3: "nV", 1.0: "µV", 1e3: "mV", 1e6: "V"}
 _SILENT_S = 2.0
 _WIDE_FORMATS = ("double64", "int32", "int64")
+_MAX_TAPPED = 2000  # chunks: over a minute of them
+
+
+class Tap:
+    """Gets all that its stream stores, for as long as somebody holds it."""
+
+    def __init__(self) -> None:
+        self.items: deque[Chunk | Gap] = deque(maxlen=_MAX_TAPPED)
+
+    def take(self) -> list[Chunk | Gap]:
+        """What has come since the last call, with the chunks between gaps joined."""
+        items = [self.items.popleft() for _ in range(len(self.items))]
+        taken: list[Chunk | Gap] = []
+        for is_chunk, group in itertools.groupby(items, lambda each: isinstance(each, Chunk)):
+            run = list(group)
+            taken += [join_chunks(cast(list[Chunk], run))] if is_chunk else run
+        return taken
 
 
 class Stream:
@@ -46,6 +67,7 @@ class Stream:
         self.is_checked = False
         self.is_unused = np.zeros(len(info.channels), dtype=bool)  # it has held only NaN
         self.markers = MarkerLog(max_markers)
+        self._taps: list[weakref.ref[Tap]] = []
         self.raw: Track | None = None
         self.conditioned: Track | None = None
         self.envelope: Track | None = None
@@ -71,6 +93,11 @@ class Stream:
         is_known = self._timeline is not None and self._timeline.span_s > 1.0
         return self._timeline.true_rate_hz if self._timeline and is_known else None
 
+    def tap(self) -> Tap:
+        # A new list, since the stream's thread may be going through the old one.
+        self._taps = [*(each for each in self._taps if each()), weakref.ref(tap := Tap())]
+        return tap
+
     def sort_out(self, chunk: Chunk | None) -> list[Chunk | Gap]:
         """Runs with clean times, and the gaps between them. None is the signal's end."""
         if chunk is not None and not (is_timed := np.isfinite(chunk.times_s)).all():
@@ -86,12 +113,14 @@ class Stream:
             self.n_lost += item.n_lost or 0
             if self.raw:
                 self.raw.interrupt()
+            self._pass_on(item)
         elif self.raw and len(item):
             stored = Chunk(item.samples * self._factors, item.times_s + self.shift_s)
             is_first = self.raw.last_s == -math.inf
             if not self.is_emg and (is_first or self.is_unused.any()):
                 self.is_unused = (self.is_unused | is_first) & np.isnan(stored.samples).all(axis=0)
             self.raw.append(stored.samples, stored.times_s)
+            self._pass_on(stored)
             return stored
         return None
 
@@ -104,3 +133,8 @@ class Stream:
         """Each channel's problems, by the names that the summary has for them."""
         self.faults = [", ".join(each) for each in problems]
         self.is_checked = True
+
+    def _pass_on(self, item: Chunk | Gap) -> None:
+        for reference in self._taps:
+            if tap := reference():
+                tap.items.append(item)

@@ -37,6 +37,8 @@ class View:
         self.session = session
         self.width_s = DEFAULT_WIDTH_S
         self.wants_conditioned = True
+        self.selection_s: tuple[float, float] | None = None
+        self.is_selecting = False  # whether a plain drag selects, in place of moving in time
         self._stop_s: float | None = None  # None is the present, or a file's start
         self._focus: Lane | None = None
         self._muscle: Lane | None = None
@@ -63,6 +65,16 @@ class View:
     def set_paused(self, is_paused: bool) -> None:
         if self.session.is_live:
             self._stop_s, self._burst_s = self.range_s[1] if is_paused else None, None
+            self.selection_s = self.selection_s if is_paused else None
+
+    def select(self, from_s: float, to_s: float) -> None:
+        """Live traces stand still for it."""
+        if self.is_following:
+            self.set_paused(True)
+        self.selection_s = min(from_s, to_s), max(from_s, to_s)
+
+    def set_selecting(self, is_selecting: bool) -> None:
+        self.is_selecting, self.selection_s = is_selecting, None
 
     def move_to(self, stop_s: float) -> None:
         first_s, last_s = self.session.span_s

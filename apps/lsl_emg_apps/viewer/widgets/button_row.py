@@ -7,6 +7,8 @@ from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 from lsl_emg_apps.viewer.widgets.inputs import button
 from lsl_emg_apps.viewer.widgets.labels import font
 
+_BUTTON_FRAME_PX = 14
+
 
 class ButtonRow(QtWidgets.QWidget):
     """`keys` lists each shortcut with its purpose."""
@@ -49,3 +51,9 @@ class ButtonRow(QtWidgets.QWidget):
             self.buttons[name] = button(name, act, purpose)
             self.buttons[name].setFont(self.font())
             self.row.addWidget(self.buttons[name])
+
+    def reserve(self, name: str, longest_text: str) -> None:
+        """Keep a button wide enough for this text, so that its neighbours stay in place."""
+        widget = self.buttons[name]
+        advance = widget.fontMetrics().horizontalAdvance
+        widget.setFixedWidth(advance(longest_text) + 2 * advance(" ") + _BUTTON_FRAME_PX)

@@ -34,7 +34,7 @@ class EditingBar(ButtonRow):
         self.add(
             "Redo", "Ctrl+Y Ctrl+Shift+Z", "Make it again", lambda: session.step_history(1), True
         )
-        self.add("", "Esc", "Let go of what is being dragged", editing.cancel)
+        self.add("", "Esc", "Let go of what is dragged or selected", editing.let_go)
         self.row.addSpacing(8)
         self.row.addWidget(self.state, 1)
 

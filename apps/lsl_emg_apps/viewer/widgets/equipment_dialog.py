@@ -85,7 +85,10 @@ class _Page(QtWidgets.QWidget):
             self.inputs[SIMULATE.flag].toggled.connect(widget.setDisabled)
 
     def command(self) -> Command:
-        return self.equipment.command({flag: _text(each) for flag, each in self.inputs.items()})
+        return self.equipment.command(self.answers())
+
+    def answers(self) -> dict[str, str]:
+        return {flag: _text(each) for flag, each in self.inputs.items()}
 
     def end_search(self) -> None:
         for search in self.searches.values():
@@ -95,7 +98,16 @@ class _Page(QtWidgets.QWidget):
         if question.kind == "switch":
             widget = QtWidgets.QCheckBox(": ".join(filter(None, (question.title, question.hint))))
         elif question.options:
-            widget = Choice(question.options)
+            widget = Choice()
+            for option, value in zip(
+                question.options, question.values or question.options, strict=True
+            ):
+                widget.addItem(option, value)
+        elif question.kind == "offered":
+            widget = Choice()
+            widget.setEditable(True)
+            widget.setInsertPolicy(widget.InsertPolicy.NoInsert)
+            widget.lineEdit().setPlaceholderText(question.hint)
         else:
             widget = QtWidgets.QLineEdit()
             widget.setPlaceholderText(question.hint)
@@ -137,4 +149,7 @@ class EquipmentDialog(QtWidgets.QDialog):
 def _text(widget: Any) -> str:
     if isinstance(widget, QtWidgets.QCheckBox):
         return "on" * widget.isChecked()
-    return widget.currentText() if isinstance(widget, Choice) else widget.text()
+    if not isinstance(widget, Choice):
+        return widget.text()
+    index = widget.findText(widget.currentText())
+    return widget.currentText() if index < 0 else widget.itemData(index)

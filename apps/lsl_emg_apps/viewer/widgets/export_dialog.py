@@ -17,7 +17,7 @@ _FORMATS = {
     "BIDS folder": "bids",
     "The thesis's files, in a folder": "kuehl",
 }
-_SIGNALS = {"Raw": "", "Block": "--signal=conditioned", "Envelope": "--signal=envelope"}
+_SIGNALS = {"Raw": "", "Conditioned": "--signal=conditioned", "Envelope": "--signal=envelope"}
 _SCALES = {"µV": "", "% of its peak": "--normalize=peak", "% MVC": "--normalize=mvc"}
 
 

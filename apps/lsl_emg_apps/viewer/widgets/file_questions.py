@@ -7,6 +7,7 @@ from pyqtgraph.Qt import QtCore, QtWidgets
 from lsl_emg.errors import InputError
 from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.gui import windows
+from lsl_emg_apps.viewer.state.control_names import in_window_words
 from lsl_emg_apps.viewer.state.opening import Questions
 from lsl_emg_apps.viewer.state.settings_form import Field
 from lsl_emg_apps.viewer.widgets.inputs import Choice, button, row_of
@@ -15,6 +16,7 @@ from lsl_emg_apps.viewer.widgets.messages import add_buttons
 
 _RATE = Field("rate", "Sampling rate", "number")
 _UNITS = {"µV": "uV", "mV": "mV", "V": "V"}
+_CONTROLS = {"--rate": "Sampling rate", "--unit": "Unit of the EMG", "--channels": "EMG channels"}
 _Check = QtCore.Qt.CheckState
 
 
@@ -26,7 +28,7 @@ class FileQuestions(QtWidgets.QDialog):
         self.setFont(font(13))
         self.resize(560, 440)
         self.intro = Paragraph(windows.TEXT, 13, _intro(questions))
-        self.error = Paragraph(windows.YELLOW, 12, error)
+        self.error = Paragraph(windows.YELLOW, 12, in_window_words(error, _CONTROLS))
         self.rate = QtWidgets.QLineEdit(_RATE.text_of(given.rate))
         stated_hz = questions.rate_hz
         self.rate.setPlaceholderText(f"{stated_hz:g}, as the file says" if stated_hz else "needed")

@@ -11,6 +11,7 @@ _MOUSE = (
     ("Click", "Choose a channel and, in still traces, a burst"),
     ("Double click", "That channel alone, or all again"),
     ("Drag", "Move in time"),
+    ("Ctrl+drag", "Measure RMS, peak and MDF"),
     ("Wheel", "Zoom in time; over the names, scroll"),
     ("Ctrl+wheel", "Scale one channel"),
     ("Click below", "Go to that time of the run"),

@@ -2,6 +2,7 @@
 
 import functools
 import html
+import re
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
@@ -46,6 +47,17 @@ def shorten(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: (most - 1) // 2]}…{text[-(most // 2) :]}"
 
 
+def abridged(text: str, pointer: str = "") -> list[str]:
+    """The text, and ever fewer of its sentences.
+
+    >>> abridged("It is flat.  Check it. Now.", " More")
+    ['It is flat. Check it. Now.', 'It is flat. Check it. More', 'It is flat. More']
+    """
+    first, *others = re.split(r"(?<=\.) ", " ".join(text.split()), maxsplit=20)
+    kept = (" ".join([first, *others[:count]]) for count in range(len(others), -1, -1))
+    return [each + pointer * bool(index) for index, each in enumerate(kept)]
+
+
 class Paragraph(QtWidgets.QLabel):
     """Plain text over several lines. It takes no room while it is empty."""
 
@@ -75,6 +87,17 @@ class Label(QtWidgets.QLabel):
         self.setFont(font(size_px, bold=bold))
         self.setMinimumWidth(1)
         self._tint = tint
+        self._wordings: tuple[str, ...] = ()
+
+    def say(self, *wordings: str) -> None:
+        """Show the first of them that fits, whatever its width becomes."""
+        self._wordings = wordings
+        advance, room_px = self.fontMetrics().horizontalAdvance, self.contentsRect().width()
+        self.setText(next((each for each in wordings if advance(each) < room_px), wordings[-1]))
+
+    def resizeEvent(self, _event: QtGui.QResizeEvent) -> None:
+        if self._wordings:
+            self.say(*self._wordings)
 
     def set_tint(self, tint: str) -> None:
         if tint != self._tint:

@@ -13,10 +13,10 @@ _LEAST_PX, _MOST_PX, _PADDING_PX = 112, 164, 14
 _LINE_PX = 15
 
 
-def gutter_px(lanes: Sequence[Lane], *, is_tight: bool) -> int:
+def gutter_px(names: Sequence[str], *, is_tight: bool) -> int:
     """In tight lanes, the range stands beside the name."""
     metrics = QtGui.QFontMetrics(font(12, bold=True))
-    widest = max((metrics.horizontalAdvance(lane.label) for lane in lanes), default=0)
+    widest = max((metrics.horizontalAdvance(name) for name in names), default=0)
     return min(max(widest + _PADDING_PX + 2 + 64 * is_tight, _LEAST_PX), _MOST_PX + 30 * is_tight)
 
 
@@ -33,9 +33,10 @@ def draw_names(painter: QtGui.QPainter, view: View, boxes: dict[Lane, QtCore.QRe
         scale, room = view.scale_of(lane), box.left() - _PADDING_PX
         n_lines = int(box.height() - 4) // _LINE_PX - 1
         width = room if n_lines > 0 else room - 62
-        lines = wrapped(lane.label, lambda text, w=width: metrics.horizontalAdvance(text) <= w)  # type: ignore[misc]
+        name = view.session.name_of(lane.stream, lane.channel)
+        lines = wrapped(name, lambda text, w=width: metrics.horizontalAdvance(text) <= w)  # type: ignore[misc]
         if len(lines) > max(1, n_lines) or metrics.horizontalAdvance(max(lines, key=len)) > width:
-            own = telling_part(lane.label, lane.stream.info.labels)
+            own = telling_part(name, lane.stream.info.labels)
             # Its number keeps it apart from the others whatever is cut.
             is_cut = metrics.horizontalAdvance(own) > width
             lines = [f"{lane.channel + 1} {own}" if is_cut else own]

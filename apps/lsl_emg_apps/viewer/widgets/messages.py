@@ -4,6 +4,8 @@ from typing import TypeAlias
 
 from pyqtgraph.Qt import QtCore, QtWidgets
 
+from lsl_emg_apps.viewer.state.control_names import in_window_words
+
 Answer: TypeAlias = QtWidgets.QMessageBox.StandardButton
 
 
@@ -24,7 +26,7 @@ def ask(parent: QtWidgets.QWidget | None, title: str, text: str, *answers: Answe
 
 
 def tell(parent: QtWidgets.QWidget | None, title: str, text: str) -> None:
-    ask(parent, title, text, Answer.Ok)
+    ask(parent, title, in_window_words(text), Answer.Ok)
 
 
 def add_buttons(

@@ -6,17 +6,19 @@ from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.jobs import Jobs
 from lsl_emg_apps.viewer.state.program import Program
 from lsl_emg_apps.viewer.widgets.inputs import button, row_of
-from lsl_emg_apps.viewer.widgets.labels import Label, Paragraph, font, tip
+from lsl_emg_apps.viewer.widgets.labels import Label, Paragraph, abridged, font, tip
 from lsl_emg_apps.viewer.widgets.messages import Answer, ask
 
 _MAX_ERROR_CHARACTERS = 400
+_USED_SHARE = 0.85  # of lines that break between words
 
 
 class ProgramRow(QtWidgets.QWidget):
     def __init__(self, program: Program, jobs: Jobs) -> None:
         super().__init__()
         self.program = program
-        self.title, self.status = Label(bold=True), Label(windows.MUTED, 11)
+        self.title, self.status = Label(bold=True), Paragraph(windows.MUTED, 11, " ")
+        self.status.setFixedHeight(2 * self.status.fontMetrics().lineSpacing() + 1)
         self.error = Paragraph(windows.YELLOW)
         self.button = button("Stop", lambda: self._dismiss(jobs))
         self.button.setFont(font(11))
@@ -24,19 +26,29 @@ class ProgramRow(QtWidgets.QWidget):
         column = QtWidgets.QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(0)
-        for widget in (row_of(self.title, self.button), self.status, self.error):
+        for widget in (row_of(self.title, self.button), self.status):
             column.addWidget(widget)
 
     def refresh(self) -> None:
         program = self.program
         self.title.setText(f"■ {program.title}" if program.has_failed else program.title)
         self.title.set_tint(windows.VERMILION if program.has_failed else windows.TEXT)
-        self.status.setText("Stopping…" if program.is_stopping else program.status)
-        self.status.setToolTip(tip(program.status))
-        self.status.setVisible(program.is_running)
-        self.error.say(program.error[:_MAX_ERROR_CHARACTERS])
+        status = "Stopping…" if program.is_stopping else program.status
+        self._show_status(status if program.is_running else "It has ended with an error.")
+        self.error.say(
+            program.error and f"{program.title}: {program.error[:_MAX_ERROR_CHARACTERS]}"
+        )
         self.button.setText("Stop" if program.is_running else "Dismiss")
         self.button.setEnabled(not (program.is_running and program.is_stopping))
+
+    def _show_status(self, text: str) -> None:
+        """As many of its sentences as two lines hold."""
+        advance, wordings = self.status.fontMetrics().horizontalAdvance, abridged(text)
+        fitting = (
+            each for each in wordings if advance(each) < _USED_SHARE * 2 * self.status.width()
+        )
+        self.status.setText(next(fitting, wordings[-1]))
+        self.status.setToolTip(tip(text))
 
     def _dismiss(self, jobs: Jobs) -> None:
         program = self.program
@@ -48,6 +60,8 @@ class ProgramRow(QtWidgets.QWidget):
 
 
 class ProgramList(QtWidgets.QWidget):
+    """It grows upwards, and errors stand above all rows, so that no button moves."""
+
     def __init__(self, jobs: Jobs) -> None:
         super().__init__()
         self._jobs = jobs
@@ -55,15 +69,19 @@ class ProgramList(QtWidgets.QWidget):
         self._column = QtWidgets.QVBoxLayout(self)
         self._column.setContentsMargins(8, 6, 6, 6)
         self._column.setSpacing(4)
-        self._column.setAlignment(QtCore.Qt.AlignmentFlag.AlignTop)
+        self._column.setAlignment(QtCore.Qt.AlignmentFlag.AlignBottom)
 
     def refresh(self) -> None:
         programs = self._jobs.programs
         for program in [each for each in self.rows if each not in programs]:
-            self.rows.pop(program).deleteLater()
+            for widget in (row := self.rows.pop(program), row.error):
+                self._column.removeWidget(widget)
+                widget.deleteLater()
         for program in programs:
             if program not in self.rows:
-                self.rows[program] = ProgramRow(program, self._jobs)
-                self._column.addWidget(self.rows[program])
+                row = ProgramRow(program, self._jobs)
+                self._column.insertWidget(self._column.count() - len(self.rows), row)
+                self._column.insertWidget(0, row.error)
+                self.rows[program] = row
             self.rows[program].refresh()
         self.setVisible(bool(programs))

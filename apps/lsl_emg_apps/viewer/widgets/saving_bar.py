@@ -43,10 +43,10 @@ class SavingBar(ButtonRow):
             text = f"{session.progress}…" if session.progress else saving.outcome
             self.progress.setRange(0, 100)
             self.progress.setValue(round(100 * session.share_done))
-        self.state.setText(text)
+        self.state.say(text, text.partition(" ")[0])  # a path may be too long, and is in the tip
         self.state.setToolTip(tip(text))
         self.progress.setVisible(bool(saving.program or session.progress))
-        self.buttons["Show folder"].setVisible(saving.folder is not None)
+        self.buttons["Show folder"].setEnabled(saving.folder is not None)
         for name in ("Save results", "Report", "Export…"):
             self.buttons[name].setEnabled(self._is_free)
         if self._wants_report and not saving.program:

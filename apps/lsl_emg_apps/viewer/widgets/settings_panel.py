@@ -15,11 +15,12 @@ from lsl_emg.workflows.choices import SETTINGS_FILE, Choices
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state import settings_form as form
+from lsl_emg_apps.viewer.state.control_names import SEE_SETTINGS, in_window_words
 from lsl_emg_apps.viewer.state.jobs import Jobs
 from lsl_emg_apps.viewer.state.saving import Saving
 from lsl_emg_apps.viewer.state.view import View
 from lsl_emg_apps.viewer.widgets.inputs import Choice, button, row_of, with_browsing
-from lsl_emg_apps.viewer.widgets.labels import Label, Paragraph, font, tip
+from lsl_emg_apps.viewer.widgets.labels import LEFT, Paragraph, font, tip
 
 _SETTINGS_FILES = "Settings (*.toml)"
 _TITLE_PX = 98
@@ -48,9 +49,8 @@ class _Section(QtWidgets.QWidget):
         self.head.setText(f"{'▾' if is_open else '▸'} {self._title}")
 
     def add(self, title: str, widget: QtWidgets.QWidget) -> None:
-        label = Label()
-        label.setText(title)
-        label.setToolTip(tip(title))
+        label = Paragraph(text=title)
+        label.setAlignment(LEFT)
         label.setFixedWidth(_TITLE_PX)
         self.rows.addRow(label, widget)
 
@@ -60,6 +60,7 @@ class SettingsPanel(QtWidgets.QWidget):
 
     changed = QtCore.Signal()
     describe_asked = QtCore.Signal()
+    reread_asked = QtCore.Signal(object)  # with choices that a file must be read anew for
 
     def __init__(self, view: View, writer: Jobs | Saving) -> None:
         super().__init__()
@@ -89,7 +90,7 @@ class SettingsPanel(QtWidgets.QWidget):
                 self._show(key)
             for title, preset in form.preset_sections().items():
                 self.sections[title].setVisible(session.choices.settings.preset == preset)
-        self.error.say(self._refusal or session.problem)
+        self.error.say(in_window_words(self._refusal or session.problem).removesuffix(SEE_SETTINGS))
         writer = self._writer
         self.restart.setVisible(
             isinstance(writer, Jobs) and writer.analyses_otherwise(session.choices)
@@ -141,7 +142,7 @@ class SettingsPanel(QtWidgets.QWidget):
         self.buttons = {
             "Defaults": button("Defaults", self._reset, "Go back to the default settings"),
             "Load": button("Load…", self._browse, "Take the settings from a file"),
-            "Save": button("Save…", self._save, "Write them to a file for --config"),
+            "Save": button("Save…", self._save, "Write them to a settings file"),
         }
         foot = QtWidgets.QVBoxLayout()
         foot.setContentsMargins(8, 4, 6, 5)
@@ -182,7 +183,7 @@ class SettingsPanel(QtWidgets.QWidget):
             widget.setFocusPolicy(QtCore.Qt.FocusPolicy.TabFocus)
         widget.setFont(font(12))
         if field.help:
-            widget.setToolTip(tip(field.help))
+            widget.setToolTip(tip(in_window_words(field.help).removesuffix(SEE_SETTINGS)))
         self.inputs[key] = widget
 
     def _show(self, key: str) -> None:
@@ -197,7 +198,12 @@ class SettingsPanel(QtWidgets.QWidget):
         widget.blockSignals(False)
 
     def _enter(self, field: form.Field, text: str) -> None:
-        if text != field.text_of(self._session.choices.get(field.key)):
+        if text == field.text_of(self._session.choices.get(field.key)):
+            return
+        if field.key == "stream" and not self._session.is_live:
+            self.reread_asked.emit(self._session.choices.changed("stream", field.value_of(text)))
+            self._show(field.key)
+        else:
             self._try(lambda now: now.changed(field.key, field.value_of(text)))
 
     def _try(self, change: Any) -> None:

@@ -1,9 +1,12 @@
 """The list of streams with their state, and the choice of their channels."""
 
+from functools import partial
+
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.content import Listing
+from lsl_emg_apps.viewer.state.folds import Fold, with_folds
 from lsl_emg_apps.viewer.state.jobs import Jobs
 from lsl_emg_apps.viewer.state.view import View
 from lsl_emg_apps.viewer.widgets.labels import RIGHT, font, tip, write
@@ -17,21 +20,29 @@ _SIGNS = {
     "connecting": ("○", windows.MUTED),
 }
 _Check = QtCore.Qt.CheckState
-_LINE_PX = 15
+_LINE_PX, _BUTTONS_PX = 15, 26
+_ACTIONS = {
+    "Channels…": "Name the channels, and check their noise, hum and heartbeats",
+    "MVC…": "Measure each muscle's maximal contraction",
+    "Analyze": "Start an analyzer for this stream",
+}
 
 
 class StreamRow(QtWidgets.QWidget):
-    """A name with its state, lines of figures, and for EMG a button."""
+    """A name with its state, for EMG its buttons, and lines of figures."""
 
-    def __init__(self, listing: Listing) -> None:
+    def __init__(self, listing: Listing, actions: tuple[str, ...]) -> None:
         super().__init__()
         self.listing = listing
-        self.button = QtWidgets.QPushButton("Analyze", self)
-        self.button.setFont(font(12))
-        self.button.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
-        self.button.setToolTip("Start an analyzer for this stream")
-        self.button.setProperty("is_main", True)
-        self.button.hide()
+        self.buttons = {name: QtWidgets.QPushButton(name, self) for name in actions}
+        left_px = 14
+        for name, each in self.buttons.items():
+            each.setFont(font(12))
+            each.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
+            each.setToolTip(_ACTIONS[name])
+            each.setProperty("is_main", name == "Analyze")
+            each.setGeometry(left_px, 21, each.fontMetrics().horizontalAdvance(name) + 12, 22)
+            left_px += each.width() + 3
 
     @property
     def is_brief(self) -> bool:
@@ -41,22 +52,21 @@ class StreamRow(QtWidgets.QWidget):
 
     def height_px(self) -> int:
         n_lines = 0 if self.is_brief else len(self.listing.lines)
-        return 21 + n_lines * _LINE_PX + 3 * bool(n_lines) + 26 * (not self.button.isHidden())
-
-    def resizeEvent(self, _event: QtGui.QResizeEvent) -> None:
-        self.button.setGeometry(14, self.height() - 27, 96, 23)
+        return 21 + n_lines * _LINE_PX + 3 * bool(n_lines) + _BUTTONS_PX * bool(self.buttons)
 
     def paintEvent(self, _event: QtGui.QPaintEvent) -> None:
         listing, (sign, tint) = self.listing, _SIGNS[self.listing.state]
         is_minor = listing.state == "gone" or (listing.stream and listing.stream.is_derived)
+        is_minor = is_minor or isinstance(listing.key, Fold)
         with QtGui.QPainter(self) as painter:
             painter.setFont(font(11))
             write(painter, QtCore.QRectF(0, 2, 14, 17), sign, tint)
             line_tint = windows.MUTED if listing.state == "good" else tint
             title = QtCore.QRectF(14, 2, self.width() - 18, 17)
             if not self.is_brief:
-                for index, line in enumerate(listing.lines):
-                    write(painter, title.translated(0, 1 + (index + 1) * _LINE_PX), line, line_tint)
+                top_px = 1 + _BUTTONS_PX * bool(self.buttons)
+                for index, line in enumerate(listing.lines, start=1):
+                    write(painter, title.translated(0, top_px + index * _LINE_PX), line, line_tint)
             elif listing.state != "good" or not is_minor:
                 note = listing.lines[0].removesuffix(" markers").removesuffix(" marker")
                 write(painter, title, note, line_tint, RIGHT)
@@ -66,7 +76,11 @@ class StreamRow(QtWidgets.QWidget):
 
 
 class StreamList(QtWidgets.QTreeWidget):
+    """An analyzer's streams are rows like the others, hidden while the row before them is shut."""
+
     changed = QtCore.Signal()
+    channels_asked = QtCore.Signal(object)  # of which stream
+    mvc_asked = QtCore.Signal(object)
 
     def __init__(self, view: View, jobs: Jobs | None) -> None:
         super().__init__()
@@ -86,15 +100,21 @@ class StreamList(QtWidgets.QTreeWidget):
         self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.itemChanged.connect(self._on_tick)
         self.itemExpanded.connect(lambda _: self.refresh())
+        self.itemCollapsed.connect(lambda _: self.refresh())
 
     def refresh(self) -> None:
-        listings = self._view.session.listings()
+        listings = with_folds(self._view.session.listings())
         self.blockSignals(True)
         known = [(key, row.listing.stream) for key, row in self.rows.items()]
         if known != [(listing.key, listing.stream) for listing in listings]:
             self._rebuild(listings)
         for listing in listings:
             self._update(self._items[listing.key], self.rows[listing.key], listing)
+            fold = self._items.get(Fold.of(listing))
+            if self._items[listing.key].isHidden() != (
+                is_shut := bool(fold and not fold.isExpanded())
+            ):
+                self._items[listing.key].setHidden(is_shut)
         self.blockSignals(False)
 
     def _rebuild(self, listings: list[Listing]) -> None:
@@ -103,13 +123,22 @@ class StreamList(QtWidgets.QTreeWidget):
         self._items, self.rows = {}, {}
         for listing in listings:
             item = self._items[listing.key] = QtWidgets.QTreeWidgetItem(self)
-            row = self.rows[listing.key] = StreamRow(listing)
-            row.button.clicked.connect(lambda _=False, name=listing.name: self._analyse(name))
+            row = self.rows[listing.key] = StreamRow(listing, self._actions_for(listing))
+            for name, each in row.buttons.items():
+                each.clicked.connect(partial(self._act, name, listing))
             self.setItemWidget(item, 1, row)
-            if (stream := listing.stream) and stream.raw:
+            if isinstance(listing.key, Fold):
+                item.setChildIndicatorPolicy(item.ChildIndicatorPolicy.ShowIndicator)
+                item.setExpanded(listing.key in expanded)
+            elif (stream := listing.stream) and stream.raw:
                 item.setChildIndicatorPolicy(item.ChildIndicatorPolicy.ShowIndicator)
                 is_few = stream.is_emg and len(stream.info.channels) <= 16 and self._jobs is None
                 item.setExpanded(listing.key in expanded or is_few)
+
+    def _actions_for(self, listing: Listing) -> tuple[str, ...]:
+        if not (listing.stream and listing.stream.is_emg) or listing.stream.is_derived:
+            return ()
+        return tuple(_ACTIONS) if self._jobs else ("Channels…",)
 
     def _update(self, item: QtWidgets.QTreeWidgetItem, row: StreamRow, listing: Listing) -> None:
         if listing != row.listing or not row.toolTip():
@@ -125,22 +154,25 @@ class StreamList(QtWidgets.QTreeWidget):
                     child = QtWidgets.QTreeWidgetItem(item)
                     child.setFirstColumnSpanned(True)
                 fault = "no data" if stream.is_unused[index] else stream.faults[index]
-                child.setText(0, f"{label} ▲" if fault else label)
+                name = self._view.session.name_of(stream, index)
+                text = label if name == label else f"{name} ({label})"
+                child.setText(0, f"{text} ▲" if fault else text)
                 child.setToolTip(0, tip(f"{label}: {fault}" if fault else label))
                 child.setCheckState(0, _Check.Checked if index in shown else _Check.Unchecked)
-        if self._jobs and stream and stream.is_emg:
+        if self._jobs and stream and row.buttons:
             analysis = self._view.session.analysis_of(stream)
-            is_starting = self._jobs.is_analysing(stream.name)
-            row.button.setHidden(listing.state == "gone" or bool(analysis and analysis.is_running))
-            row.button.setEnabled(not is_starting)
-            row.button.setText("Starting…" if is_starting else "Analyze")
+            is_analysed = self._jobs.is_analysing(stream.name) or (analysis and analysis.is_running)
+            row.buttons["MVC…"].setEnabled(listing.state != "gone")
+            row.buttons["Analyze"].setEnabled(listing.state != "gone" and not is_analysed)
         if item.sizeHint(1).height() != row.height_px():
             item.setSizeHint(1, QtCore.QSize(1, row.height_px()))
             self.scheduleDelayedItemsLayout()
 
-    def _analyse(self, name: str) -> None:
-        if self._jobs:
-            self._jobs.start_analyzer(name, self._view.session.choices)
+    def _act(self, action: str, listing: Listing, _is_checked: bool = False) -> None:
+        if action != "Analyze":
+            (self.mvc_asked if action == "MVC…" else self.channels_asked).emit(listing.stream)
+        elif self._jobs:
+            self._jobs.start_analyzer(listing.name, self._view.session.choices)
             self.changed.emit()
 
     def _on_tick(self, item: QtWidgets.QTreeWidgetItem) -> None:

@@ -7,7 +7,7 @@ DISABLED = "#667184"
 
 STYLE = f"""
 QToolButton, QPushButton {{
-    background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px; padding: 3px 6px;
+    background: {RAISED}; border: 1px solid {LINE}; border-radius: 4px; padding: 3px 2px;
 }}
 QDialog QPushButton {{ padding: 5px 14px; }}
 QToolButton:hover, QPushButton:hover {{ border-color: {SKY}; }}

@@ -11,6 +11,7 @@ from lsl_emg_apps.viewer.state.view import Lane, View
 from lsl_emg_apps.viewer.widgets.inputs import point_of
 from lsl_emg_apps.viewer.widgets.labels import Align, font, tip, write
 from lsl_emg_apps.viewer.widgets.lane_names import draw_names, gutter_px
+from lsl_emg_apps.viewer.widgets.selection_tags import SelectionTags
 from lsl_emg_apps.viewer.widgets.trace_painter import (
     MARKER_ROW_PX,
     N_MARKER_ROWS,
@@ -40,6 +41,7 @@ class Traces(QtWidgets.QWidget):
         super().__init__()
         self.n_frames = 0
         self.marker_texts: list[str] = []
+        self.selection_texts: dict[Lane, str] = {}
         self.alarms: list[Alarm] = []
         self.editing: Editing | None = None
         self._view = view
@@ -53,6 +55,8 @@ class Traces(QtWidgets.QWidget):
         self._cursor_x: float | None = None
         self._press: tuple[float, float] | None = None  # its x, and the right edge's time then
         self._is_dragging = False
+        self._selecting_from_s: float | None = None
+        self._tags = SelectionTags(view)
         self.bar = QtWidgets.QScrollBar(QtCore.Qt.Orientation.Vertical, self)
         self.bar.valueChanged.connect(lambda _: self.refresh())
         self.setMinimumSize(320, 150)
@@ -79,7 +83,9 @@ class Traces(QtWidgets.QWidget):
         width_px = self.bar.sizeHint().width()
         self.bar.setGeometry(self.width() - width_px, box.top(), width_px, box.height())
         is_tight = box.height() < _TIGHT_LANE_PX * len(self._lanes)
-        self._gutter_px = gutter_px(self._lanes[:n_fitting], is_tight=is_tight)
+        name_of = self._view.session.name_of
+        names = [name_of(lane.stream, lane.channel) for lane in self._lanes[:n_fitting]]
+        self._gutter_px = gutter_px(names, is_tight=is_tight)
         self.alarms = alarms(self._view.session) if self._view.session.is_live else []
         self._drawn_s = None
         self._set_cursor()
@@ -115,8 +121,12 @@ class Traces(QtWidgets.QWidget):
             frame = TracePainter(painter, self._view, box, range_s)
             frame.draw_axis()
             self.marker_texts = frame.draw_markers()
-            cursor_x = None if self._view.is_following else self._cursor_x
+            span_s = self._view.selection_s
+            cursor_x = None if self._view.is_following or span_s else self._cursor_x
             frame.draw_tags(boxes, cursor_x)
+            texts = self.selection_texts = self._tags.texts(boxes, is_dragging=bool(self._press))
+            if span_s:
+                frame.draw_selection(span_s, [(boxes[lane], text) for lane, text in texts.items()])
             if self.editing and (draft := self.editing.draft) and draft[0] in boxes:
                 frame.draw_draft(boxes[draft[0]], *draft[1:])
             if not boxes:
@@ -159,7 +169,12 @@ class Traces(QtWidgets.QWidget):
             return
         x, lane = point_of(event).x(), self._lane_at(point_of(event).y())
         self._press, self._is_dragging, self._edited = (x, self._view.range_s[1]), False, None
-        if self.editing and lane and x >= self.box.left():
+        selects = bool(event.modifiers() & QtCore.Qt.KeyboardModifier.ControlModifier)
+        is_adding = bool(self.editing and self.editing.is_adding)
+        self._selecting_from_s = None
+        if selects or (self._view.is_selecting and not is_adding):
+            self._selecting_from_s = self._time_in_view_at(x)
+        elif self.editing and lane and x >= self.box.left():
             adds = bool(event.modifiers() & QtCore.Qt.KeyboardModifier.ShiftModifier)
             if self.editing.grab(lane, self._time_at(x), self._reach_s, adds=adds):
                 self._edited = lane
@@ -170,7 +185,9 @@ class Traces(QtWidgets.QWidget):
         least_px = 1 if self._edited else _DRAG_PX
         if self._press and (self._is_dragging or abs(x - self._press[0]) > least_px):
             was_dragging, self._is_dragging = self._is_dragging, True
-            if self.editing and self._edited:
+            if self._selecting_from_s is not None:
+                self._view.select(self._selecting_from_s, self._time_in_view_at(x))
+            elif self.editing and self._edited:
                 if self.editing.draft or not was_dragging:  # Escape lets go
                     self.editing.drag(self._edited, self._time_at(x))
             else:
@@ -186,6 +203,7 @@ class Traces(QtWidgets.QWidget):
     def mouseReleaseEvent(self, event: QtGui.QMouseEvent) -> None:
         was_click, self._press = self._press and not self._is_dragging, None
         if was_click:
+            self._view.selection_s = None
             self._choose_at(point_of(event))
         elif self.editing:
             self.editing.drop()
@@ -215,6 +233,9 @@ class Traces(QtWidgets.QWidget):
         (start_s, stop_s), box = self._view.range_s, self.box
         return start_s + (x - box.left()) / box.width() * (stop_s - start_s)
 
+    def _time_in_view_at(self, x: float) -> float:
+        return self._time_at(min(max(x, self.box.left()), self.box.right()))
+
     def _point_at(self, place: QtCore.QPoint) -> None:
         x, box = place.x(), self.box
         self._cursor_x = x if box.left() <= x <= box.right() else None
@@ -229,7 +250,12 @@ class Traces(QtWidgets.QWidget):
             )
 
     def _set_cursor(self) -> None:
-        if editing := self.editing:
+        if self._view.is_selecting:
+            self.setCursor(_Cursor.IBeamCursor)
+        elif self.editing is None:
+            self.unsetCursor()
+        else:
+            editing = self.editing
             if editing.pointer and self._cursor_x is not None:  # the view may have moved under it
                 editing.pointer = editing.pointer[0], self._time_at(self._cursor_x)
             is_on_edge = editing.pointer and editing.edge_near(*editing.pointer, self._reach_s)

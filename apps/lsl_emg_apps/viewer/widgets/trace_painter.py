@@ -121,6 +121,22 @@ class TracePainter:
         for edge_s in (onset_s, offset_s):
             self._fill(edge_s, edge_s, box, colour(windows.TEXT), least_px=2)
 
+    def draw_selection(
+        self, span_s: tuple[float, float], tags: list[tuple[QtCore.QRectF, str]]
+    ) -> None:
+        """`tags` are the lanes' boxes, each with its figures."""
+        if span_s[1] < self._start_s or span_s[0] > self._stop_s:
+            return
+        self._fill(*span_s, self._box, colour(windows.TEXT, 30))
+        for edge_s in span_s:
+            self._fill(edge_s, edge_s, self._box, colour(windows.TEXT))
+        x = self._x((max(span_s[0], self._start_s) + min(span_s[1], self._stop_s)) / 2)
+        for box, text in tags:
+            self._draw_tag(x, box.top() + 10, text, windows.TEXT)
+        self._draw_tag(
+            x, self._box.bottom() + 10, f"{span_s[1] - span_s[0]:.3f} s long", windows.TEXT
+        )
+
     def draw_markers(self) -> list[str]:
         """Return the texts that found room. Those of a stream with few markers go first."""
         painter, box, view = self._painter, self._box, self._view

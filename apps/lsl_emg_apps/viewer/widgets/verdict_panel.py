@@ -10,6 +10,7 @@ from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
 from lsl_emg.model.wording import count_of
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.alarms import reason_of
+from lsl_emg_apps.viewer.state.control_names import in_window_words
 from lsl_emg_apps.viewer.state.results import Analysis
 from lsl_emg_apps.viewer.state.view import View
 from lsl_emg_apps.viewer.widgets.labels import Label, Paragraph, font, tip
@@ -50,9 +51,10 @@ class VerdictPanel(QtWidgets.QWidget):
 
     def refresh(self) -> None:
         view, lane, results = self._view, self._view.muscle, self._view.results
-        name = f"{lane.stream.name} / {lane.label}" if lane else "No channel"
+        muscle = view.session.name_of(lane.stream, lane.channel) if lane else ""
+        name = f"{lane.stream.name} / {muscle}" if lane else "No channel"
         is_alone = sum(stream.is_emg for stream in view.session.streams) == 1
-        self.title.setText(lane.label if lane and is_alone and not view.session.is_live else name)
+        self.title.say(muscle if lane and is_alone and not view.session.is_live else name, muscle)
         self.title.setToolTip(tip(name))
         analysis = view.session.analysis_of(lane.stream, lane.label) if lane else None
         if not (results and analysis):
@@ -87,7 +89,7 @@ class VerdictPanel(QtWidgets.QWidget):
         interval = "" if low is None or high is None else f"95 %: {round(low)} to {round(high)}"
         self._show_index(math.nan if index is None else index, interval)
         title = f"Reading of set {number}" if (number := summary.get("main_set")) else "Reading"
-        self.note.say(summary.get("note") or "")
+        self.note.say(in_window_words(summary.get("note") or ""))
         note = ""
         if failures := analysis.task_markers(TASK_FAILURE):
             note = f"■ task failure at {failures[-1].time_s:.0f} s"

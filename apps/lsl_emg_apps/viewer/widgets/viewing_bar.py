@@ -19,14 +19,21 @@ class ViewingBar(ButtonRow):
         def condition(wanted: bool) -> None:
             view.wants_conditioned = wanted
 
+        self.add(
+            "Measure",
+            "E",
+            "Drag over the traces for their RMS, peak and MDF. Or Ctrl+drag",
+            lambda: view.set_selecting(not view.is_selecting),
+        )
+        self.row.addSpacing(8)
         self.add("Raw", "R", "EMG as it comes", lambda: condition(False))
-        self.add("Block", "C", "EMG without offset and hum", lambda: condition(True))
-        for name in ("Raw", "Block"):
+        self.add("Conditioned", "C", "EMG without offset and hum", lambda: condition(True))
+        for name in ("Measure", "Raw", "Conditioned"):
             self.buttons[name].setCheckable(True)
         self.row.addSpacing(8)
         self.add("−", "-", "Zoom out in time", lambda: view.zoom(0.5), True)
         self._width.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
-        self._width.setFixedWidth(46)
+        self._width.setFixedWidth(self._width.fontMetrics().horizontalAdvance("0.0283 s") + 2)
         self.row.addWidget(self._width)
         self.add("+", "+ =", "Zoom in in time", lambda: view.zoom(2), True)
         self.row.addSpacing(8)
@@ -50,7 +57,8 @@ class ViewingBar(ButtonRow):
         view = self._view
         start_s, stop_s = view.range_s
         self._width.setText(amount_text(stop_s - start_s, "s"))
-        self.buttons["Block"].setChecked(view.wants_conditioned)
+        self.buttons["Conditioned"].setChecked(view.wants_conditioned)
+        self.buttons["Measure"].setChecked(view.is_selecting)
         self.buttons["Raw"].setChecked(not view.wants_conditioned)
 
     def _go_to_start(self) -> None:

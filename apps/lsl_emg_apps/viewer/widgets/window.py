@@ -16,12 +16,13 @@ from lsl_emg_apps.failures import explain
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.process.awake import keep_awake
 from lsl_emg_apps.viewer.state.content import Session
-from lsl_emg_apps.viewer.state.equipment import PACER, Equipment, devices
+from lsl_emg_apps.viewer.state.equipment import devices
 from lsl_emg_apps.viewer.state.jobs import Jobs
 from lsl_emg_apps.viewer.state.live_streams import LiveSession
 from lsl_emg_apps.viewer.state.open_file import FileSession
 from lsl_emg_apps.viewer.state.opening import Asking, Opening, Questions
 from lsl_emg_apps.viewer.state.program import Command
+from lsl_emg_apps.viewer.state.recordings import with_notes
 from lsl_emg_apps.viewer.state.saved_layout import Layout
 from lsl_emg_apps.viewer.state.saving import Saving
 from lsl_emg_apps.viewer.widgets.button_row import ButtonRow
@@ -30,6 +31,7 @@ from lsl_emg_apps.viewer.widgets.file_questions import FileQuestions
 from lsl_emg_apps.viewer.widgets.inputs import add_entry, caption
 from lsl_emg_apps.viewer.widgets.labels import Label, font, shorten
 from lsl_emg_apps.viewer.widgets.messages import Answer, ask, tell
+from lsl_emg_apps.viewer.widgets.pacer_dialog import PacerDialog
 from lsl_emg_apps.viewer.widgets.start_page import StartPage
 from lsl_emg_apps.viewer.widgets.style import STYLE
 from lsl_emg_apps.viewer.widgets.workspace import FileWorkspace, LiveWorkspace, Workspace
@@ -38,6 +40,19 @@ _POLL_MS = 250
 _SIZE = (1360, 820)
 _MAX_RECENT = 10
 _LIVE_TAB, _FILE_TAB = 0, 1
+_RECORDING = "Live ● REC"
+
+
+class _Tabs(QtWidgets.QTabBar):
+    """The live tab is always as wide as during a recording, so the buttons after it stay put."""
+
+    def tabSizeHint(self, index: int) -> QtCore.QSize:
+        size = super().tabSizeHint(index)
+        if index == _LIVE_TAB:
+            size.setWidth(self.fontMetrics().horizontalAdvance(_RECORDING) + 20)
+        return size
+
+    minimumTabSizeHint = tabSizeHint
 
 
 class ViewerWindow(QtWidgets.QWidget):
@@ -60,7 +75,7 @@ class ViewerWindow(QtWidgets.QWidget):
         self.setWindowTitle("lsl-emg")
         self.setStyleSheet(STYLE)
         self.setAcceptDrops(True)
-        self.tabs, self.header, self.state = QtWidgets.QTabBar(), ButtonRow(), Label(windows.MUTED)
+        self.tabs, self.header, self.state = _Tabs(), ButtonRow(), Label(windows.MUTED)
         self.recent_menu = QtWidgets.QMenu(self)
         self.start_page = StartPage(
             {"Open": self._browse, "Connect": self._connect, "Demo": self._demo}
@@ -90,7 +105,7 @@ class ViewerWindow(QtWidgets.QWidget):
             self._live_resources.callback(_tell_last_notices, session)
             self._live_resources.callback(jobs.close)
             self.live = LiveWorkspace(session, jobs, self.current_layout())
-            self.live.recording_chosen.connect(self.open_file)
+            self.live.recording_chosen.connect(self._reread)
             self._add(self.live)
         self.tabs.setCurrentIndex(_LIVE_TAB)
         self._turn_page()
@@ -103,12 +118,17 @@ class ViewerWindow(QtWidgets.QWidget):
             is_first = self.file is None and self.live is not None and self.live.is_empty
             self._open(path, choices if is_first else choices.for_another_source())
 
-    def show_file(self, opened: Recording | Questions, choices: Choices) -> None:
+    def show_file(
+        self, opened: Recording | Questions, choices: Choices, *, are_inherited: bool = False
+    ) -> None:
+        """`are_inherited` says that the choices were not made for this very file."""
         self._choices = choices.for_another_source()
         if isinstance(opened, Questions):
             QtCore.QTimer.singleShot(0, partial(self._ask, opened))  # once the window is up
             return
-        session = FileSession(opened, choices)
+        choices, notices = with_notes(opened.path, choices)
+        session = FileSession(opened, choices, are_inherited=are_inherited)
+        session.notices.extend(notices)
         layout, folder = (
             self.current_layout(),
             self.file.saving.parent if self.file else self._folder,
@@ -116,6 +136,7 @@ class ViewerWindow(QtWidgets.QWidget):
         self._drop_file()
         self.file = FileWorkspace(session, Saving(session, folder), layout)
         self.file.settings.describe_asked.connect(self._describe)
+        self.file.settings.reread_asked.connect(partial(self._reread, opened.path))
         self._add(self.file)
         if self.tabs.count() == _FILE_TAB:
             self.tabs.addTab("")
@@ -254,7 +275,7 @@ class ViewerWindow(QtWidgets.QWidget):
             name = caption(shorten(self.file.session.path.name, 32))
             self._name_tab(_FILE_TAB, name if self.file.session.history.is_saved else f"{name} *")
             self.file.setEnabled(self._opening is None)  # a correction made now would be lost
-        self._name_tab(_LIVE_TAB, "Live ● REC" if live and live.jobs.is_recording else "Live")
+        self._name_tab(_LIVE_TAB, _RECORDING if live and live.jobs.is_recording else "Live")
         for each in (live, self.file):
             if each:
                 each.header_bar.setVisible(each is page)
@@ -283,6 +304,10 @@ class ViewerWindow(QtWidgets.QWidget):
         if self.file:
             self._open(self.file.session.path, self.file.session.choices, "always")
 
+    def _reread(self, path: Path, choices: Choices) -> None:
+        if self._may_leave_file():
+            self._open(path, choices)
+
     def _open(self, path: Path, choices: Choices, asking: Asking = "if needed") -> None:
         self._opening, self._asked = Opening(path, choices, asking), None
         self._turn_page()
@@ -290,7 +315,7 @@ class ViewerWindow(QtWidgets.QWidget):
     def _finish_opening(self, outcome: Recording | Questions | str, choices: Choices) -> None:
         asked, self._asked = self._asked, None
         if not isinstance(outcome, str):
-            self._guarded(lambda: self.show_file(outcome, choices))
+            self._guarded(lambda: self.show_file(outcome, choices, are_inherited=True))
         elif asked:
             self._ask(dataclasses.replace(asked, choices=choices), outcome)
         else:
@@ -341,14 +366,18 @@ class ViewerWindow(QtWidgets.QWidget):
                 widget.deleteLater()
 
     def _connect(self) -> None:
-        self._start("Connect a device", devices)
+        self._start("Connect a device", lambda title: EquipmentDialog(self, title, devices()))
 
     def _pace(self) -> None:
-        self._start("Start the pacer", lambda: [PACER])
+        def make(title: str) -> PacerDialog:
+            live = self.show_live()
+            return PacerDialog(self, title, live.view, live.jobs)
 
-    def _start(self, title: str, offered: Callable[[], list[Equipment]]) -> None:
+        self._guarded(lambda: self._start("Start the pacer", make))
+
+    def _start(self, title: str, make: Callable[[str], EquipmentDialog]) -> None:
         if title not in self.dialogs:
-            dialog = self.dialogs[title] = EquipmentDialog(self, title, offered())
+            dialog = self.dialogs[title] = make(title)
             dialog.accepted.connect(lambda: self._guarded(lambda: self._run(dialog.command())))
         self.dialogs[title].open()
 

@@ -3,25 +3,34 @@
 import dataclasses
 import itertools
 import time
+from collections.abc import Callable
 
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from lsl_emg.model.signals import DERIVED_FROM
 from lsl_emg_apps.console import say
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.content import Session
+from lsl_emg_apps.viewer.state.control_names import in_window_words
 from lsl_emg_apps.viewer.state.editing import Editing
 from lsl_emg_apps.viewer.state.jobs import MARKER_STREAM, Jobs
 from lsl_emg_apps.viewer.state.live_streams import LiveSession
+from lsl_emg_apps.viewer.state.mvc_tests import MvcTests
 from lsl_emg_apps.viewer.state.open_file import FileSession
+from lsl_emg_apps.viewer.state.recordings import RecordingName
 from lsl_emg_apps.viewer.state.saved_layout import Layout
 from lsl_emg_apps.viewer.state.saving import Saving
+from lsl_emg_apps.viewer.state.stream import Stream
 from lsl_emg_apps.viewer.state.view import MAX_LIVE_WIDTH_S, View
 from lsl_emg_apps.viewer.widgets.burst_panel import BurstPanel
 from lsl_emg_apps.viewer.widgets.button_row import ButtonRow
+from lsl_emg_apps.viewer.widgets.channels_dialog import ChannelsDialog
 from lsl_emg_apps.viewer.widgets.editing_bar import EditingBar
 from lsl_emg_apps.viewer.widgets.keys_dialog import show_keys
-from lsl_emg_apps.viewer.widgets.labels import Label, font, tip
+from lsl_emg_apps.viewer.widgets.labels import Label, abridged, font, tip
 from lsl_emg_apps.viewer.widgets.marking_bar import MarkingBar
+from lsl_emg_apps.viewer.widgets.mvc_dialog import MvcDialog
+from lsl_emg_apps.viewer.widgets.name_dialog import NameDialog
 from lsl_emg_apps.viewer.widgets.overview import Overview
 from lsl_emg_apps.viewer.widgets.program_list import ProgramList
 from lsl_emg_apps.viewer.widgets.recording_bar import RecordingBar
@@ -66,6 +75,7 @@ class Workspace(QtWidgets.QWidget):
         self._rows = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
         self.viewing_bar.channel_stepped.connect(lambda: self.traces.reveal(self.view.focus))
         self.viewing_bar.help_asked.connect(self._show_keys)
+        self.stream_list.channels_asked.connect(self._show_channels)
         if self.run_plots.isTabVisible(layout.run_tab):
             self.run_plots.setCurrentIndex(layout.run_tab)
 
@@ -89,15 +99,17 @@ class Workspace(QtWidgets.QWidget):
     def poll(self) -> None:
         """Also while it is hidden."""
         while self.session.notices:
-            say(text := self.session.notices.popleft())
-            self.notice.setText(" ".join(text.split()))
+            if self._is_expected(text := self.session.notices.popleft()):
+                continue
+            say(text := in_window_words(text))
+            self.notice.say(*abridged(text, " More under Messages."))
             self.notice.setToolTip(tip(text))
             self.messages.appendPlainText(f"{time.strftime('%H:%M:%S')}  {text}\n")
             self._noticed_s = time.monotonic()
             self._n_unread += 1
         if time.monotonic() - self._noticed_s > _NOTICE_S and not self.session.problem:
-            self.notice.clear()
-        self.notice.setVisible(bool(self.notice.text()))
+            self.notice.say("")
+            self.notice.setToolTip("")
         self._n_unread *= not self.messages.isVisible()
         if (title := "Messages" + " ●" * bool(self._n_unread)) != self.sidebar.tabText(2):
             self.sidebar.setTabText(2, title)
@@ -106,10 +118,13 @@ class Workspace(QtWidgets.QWidget):
         if layout := self._first_layout:
             self._first_layout = None
             width, height = self.window().width(), self.window().height() - 72
-            self._columns.setSizes(layout.columns or (244, width - 554, 304))
+            self._columns.setSizes(layout.columns or (270, width - 580, 304))
             self._rows.setSizes(layout.rows or (height * 72 // 100, height * 28 // 100))
         self.traces.setFocus()
         self.refresh()
+
+    def _is_expected(self, _notice: str) -> bool:
+        return False
 
     def _arrange(
         self, bar: ButtonRow, under_streams: QtWidgets.QWidget | None, under_traces: Overview | None
@@ -136,7 +151,8 @@ class Workspace(QtWidgets.QWidget):
             splitter.setHandleWidth(3)
             splitter.setChildrenCollapsible(False)
         self.notice.setContentsMargins(8, 3, 8, 3)
-        self.notice.hide()
+        # It keeps its room while it is empty, so that a message moves nothing.
+        self.notice.setFixedHeight(self.notice.fontMetrics().height() + 6)
         bars = QtWidgets.QHBoxLayout()
         bars.setContentsMargins(8, 0, 8, 5)
         bars.setSpacing(12)
@@ -153,6 +169,11 @@ class Workspace(QtWidgets.QWidget):
             if hasattr(panel, "changed"):
                 panel.changed.connect(self.refresh)
 
+    def _show_channels(self, stream: Stream) -> None:
+        dialog = ChannelsDialog(self, self.view, stream)
+        dialog.accepted.connect(self.refresh)
+        dialog.open()
+
     def _show_keys(self) -> None:
         rows = self.window().findChildren(ButtonRow)
         keys = [each for row in rows if row.isVisible() for each in row.keys]
@@ -160,7 +181,7 @@ class Workspace(QtWidgets.QWidget):
 
 
 class LiveWorkspace(Workspace):
-    recording_chosen = QtCore.Signal(object)
+    recording_chosen = QtCore.Signal(object, object)  # its path, and its choices
 
     def __init__(self, session: LiveSession, jobs: Jobs, layout: Layout) -> None:
         super().__init__(session, jobs, layout)
@@ -168,7 +189,14 @@ class LiveWorkspace(Workspace):
         self.recording_bar = self.header_bar = RecordingBar(jobs)
         self.marking_bar = MarkingBar(self.view, jobs, layout.marker)
         self._panels.append(self.recording_bar)
-        self.recording_bar.recording_chosen.connect(self.recording_chosen)
+        self.recording_bar.record_asked.connect(self._record)
+        self.recording_bar.review_asked.connect(self._review)
+        self.marking_bar.name_asked.connect(lambda: self._ask_name("OK", lambda: None))
+        self.stream_list.mvc_asked.connect(
+            lambda stream: self._once_named("Go on", lambda: self._guide_mvc(stream))
+        )
+        self._mvc_tests: MvcTests | None = None
+        self._followed = session.choices
         self.programs = ProgramList(jobs)
         self._arrange(self.marking_bar, self.programs, None)
         # Each poll has its share, so that none holds up a frame. Plots cost the most.
@@ -205,10 +233,61 @@ class LiveWorkspace(Workspace):
     def poll(self) -> None:
         self.session.poll(is_paused=not self.view.is_following)
         self.jobs.poll()
+        if self.session.choices is not self._followed:
+            self._followed = self.session.choices
+            self.jobs.recordings.follow(self._followed, is_recording=self.jobs.is_recording)
         super().poll()
         if self.isVisible():
             for panel in next(self._turns):
                 panel.refresh()
+
+    def _is_expected(self, notice: str) -> bool:
+        """Whether it only tells that a stream has ended which the user has stopped."""
+        if "firewall" not in notice and " is gone." not in notice:
+            return False
+        has_stopped = self.jobs.has_stopped
+        for stream in (each for each in self.session.streams if repr(each.name) in notice):
+            source = stream.info.metadata.get(DERIVED_FROM)
+            if has_stopped("device", source or stream.name) or has_stopped(
+                "analyzer", source or ""
+            ):
+                return True
+        return False
+
+    def _record(self) -> None:
+        self._once_named("Record", lambda: self.jobs.start_recording(self.session.choices))
+
+    def _review(self) -> None:
+        if latest := self.jobs.recordings.latest:
+            path, choices = latest
+            settings = self.session.choices.settings
+            self.recording_chosen.emit(path, dataclasses.replace(choices, settings=settings))
+
+    def _guide_mvc(self, stream: Stream) -> None:
+        """Earlier tests stay, so that one muscle can be added or tested again."""
+        if not (self._mvc_tests and self._mvc_tests.can_go_on(stream)):
+            self._mvc_tests = MvcTests(self.session, self.jobs, stream)
+        MvcDialog(self, self._mvc_tests).open()
+
+    def _once_named(self, verb: str, action: Callable[[], None]) -> None:
+        if self.jobs.recordings.name is None and self.jobs.may_record:
+            self._ask_name(verb, action)
+        else:
+            action()
+
+    def _ask_name(self, verb: str, action: Callable[[], None]) -> None:
+        def answered() -> None:
+            if recordings.begins_visit(name := dialog.name()):
+                self.session.choose(recordings.choices_for(name, self.session.choices))
+                self.jobs.restart_analyzers(self.session.choices)  # into a folder of its own
+            recordings.name = name
+            action()
+            self.refresh()
+
+        recordings = self.jobs.recordings
+        dialog = NameDialog(self, recordings.name or RecordingName(), self.jobs.parent, verb)
+        dialog.accepted.connect(answered)
+        dialog.open()
 
 
 class FileWorkspace(Workspace):

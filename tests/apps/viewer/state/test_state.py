@@ -244,7 +244,7 @@ def test_no_answer_drives_the_pressure(answer):
 
 def test_each_command_knows_the_flags_that_the_window_asks_for():
     for each in (*equipment.devices(), equipment.PACER):
-        answers = {question.flag: (*question.options, "1")[0] for question in each.questions}
+        answers = {x.flag: ("1", *x.options, *x.values)[-1] for x in each.questions}
         command = each.command(answers | {"--simulate": "", "--phases": "2:1:1", "--set": "a=1"})
         assert build_parser(each.arguments[0]).parse_args(command.arguments).run_command
 

@@ -117,7 +117,17 @@ def test_analyzers_streams_fill_every_panel(viewer):
     assert forecast.curve.yData == [65]
     rows = dict(source_facts(viewer.view))
     assert (rows["source"], rows["rate_hz"], rows["min_burst_s"]) == ("replay", "1000", "0.2")
-    assert viewer.row(name).button.isHidden()
+    assert not viewer.row(name).buttons["Analyze"].isEnabled()
+
+    def in_sight():
+        tree = window.stream_list
+        items = map(tree.topLevelItem, range(tree.topLevelItemCount()))
+        return {tree.itemWidget(x, 1).listing.name: x for x in items if not x.isHidden()}
+
+    source, fold, after = list(in_sight())[:3]
+    assert (source, after) == (name, grip.name) and fold.startswith("Analyzer: ")
+    in_sight()[fold].setExpanded(True)
+    assert list(in_sight())[2].endswith("-Bursts")
 
     outlets.push(Findings(alerts=[Marker(end_s - 3, "failure_near")]))
     (alarm,) = viewer.until(lambda: window.traces.alarms)
@@ -148,12 +158,17 @@ def test_empty_window_starts_and_stops_a_device_and_shows_anothers_error(viewer,
     device = connect("Simulated subject", {"--name": name, "--channels": "2"})
     faulty = connect("Hand ergometer", {"--config": str(tmp_path / "none.toml")})
     assert viewer.space.isVisible() and not viewer.window.start_page.isVisible()
-    viewer.until(lambda: viewer.words(name).startswith("2 ch") and name in device.status.text())
+    viewer.until(lambda: viewer.words(name).startswith("2 ch") and name in device.program.status)
     viewer.until(lambda: "none.toml" in faulty.error.text() and faulty.button.text() == "Dismiss")
+    other = viewer.send(signal_info())
+    viewer.until(lambda: viewer.row(other.name).listing.stream.raw.last_s > 0)
     viewer.click(device.button)
     viewer.click(faulty.button)
     viewer.until(lambda: not viewer.space.jobs.programs)
     assert device.program.exit_code == 0
+    other.is_muted = True  # after the device's end, so its warning would come later too
+    viewer.until(lambda: f"{other.name!r} has sent nothing" in viewer.space.messages.toPlainText())
+    assert viewer.space.messages.toPlainText().count("firewall") == 1
 
 
 @pytest.mark.skipif(not bluez.IS_AVAILABLE, reason="needs Linux and dbus-daemon")
@@ -221,9 +236,9 @@ def test_clicks_analyse_and_record_and_closing_asks_first(viewer, tmp_path, monk
     controls = viewer.space.recording_bar
     viewer.row(name)
     viewer.space.settings.inputs["settings.mains"].setCurrentText("60")
-    viewer.click(controls.buttons["Record"])
-    viewer.click(viewer.row(name).button)
-    viewer.until(lambda: viewer.view.results and viewer.row(name).button.isHidden())
+    viewer.record()
+    viewer.click(viewer.row(name).buttons["Analyze"])
+    viewer.until(lambda: viewer.view.results)
     viewer.until(lambda: controls.recording.text().startswith("● REC"))
     viewer.until(lambda: MARKER_STREAM.encode() in viewer.space.jobs.watch.path.read_bytes())
     viewer.row(MARKER_STREAM)
@@ -253,7 +268,7 @@ def test_recorder_that_dies_is_an_alarm(viewer):
     import psutil
 
     viewer.row(viewer.send(signal_info()).name)
-    viewer.click(viewer.space.recording_bar.buttons["Record"])
+    viewer.record()
     psutil.Process(viewer.space.jobs.recorder.pid).kill()
     viewer.until(lambda: "RECORDING FAILED" in viewer.space.recording_bar.recording.text())
     viewer.until(lambda: "ended early" in viewer.space.notice.text())

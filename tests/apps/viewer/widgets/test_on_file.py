@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -17,13 +18,14 @@ from lsl_emg.files.burst_table import read_burst_table
 from lsl_emg.files.markers import recording_markers
 from lsl_emg.files.reading import read_file
 from lsl_emg.model.findings import Span
-from lsl_emg.model.signals import Chunk
+from lsl_emg.model.signals import Chunk, join_chunks
 from lsl_emg.streams.outlet import marker_info
 from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.viewer import launcher
 from lsl_emg_apps.viewer.widgets import messages
+from lsl_emg_apps.viewer.widgets.channels_dialog import ChannelsDialog
 from lsl_emg_apps.viewer.widgets.file_questions import FileQuestions
 from tests.support.files.xdf import write_xdf
 from tests.support.platforms import not_under_wine
@@ -253,6 +255,8 @@ def test_changed_setting_analyses_again_and_can_be_saved(viewer, tmp_path, monke
     viewer.type(panel.inputs["settings.cue"], "stop")
     viewer.settle()
     assert "'go'" in panel.error.text() and viewer.view.results is None
+    viewer.until(lambda: "“Cue” 'stop' matches no marker" in viewer.space.notice.text())
+    assert "--" not in panel.error.text()
     assert not viewer.space.saving_bar.buttons["Save results"].isEnabled()
     viewer.type(panel.inputs["settings.cue"], "go")
     viewer.settle()
@@ -261,6 +265,80 @@ def test_changed_setting_analyses_again_and_can_be_saved(viewer, tmp_path, monke
     monkeypatch.setattr(QtWidgets.QFileDialog, "getSaveFileName", lambda *_: (f"{tmp_path}/a", ""))
     viewer.click(panel.buttons["Save"])
     assert load_settings(tmp_path / "a.toml") == Settings(band_hz=(150, 450), cue="go")
+
+
+def test_dragged_selection_shows_each_lanes_rms_peak_and_median_frequency(qtbot, tmp_path):
+    times_s = np.arange(12_000) / 1000
+    tones = np.sin(2 * np.pi * times_s[:, None] * [83, 127]) * [100, 400]
+    samples = 5000 + tones * np.where(times_s < 5, 1, 2)[:, None]
+    signals = [
+        (signal_info(), Chunk(samples.astype(np.float32), times_s)),
+        (signal_info(["grip"], type="Force", unit="kg"), Chunk(times_s[:, None], times_s)),
+    ]
+    recording = read_file(write_xdf(tmp_path / "a.xdf", signals))
+    with closing(
+        Driver(qtbot, tmp_path, recording, Choices(settings=Settings(mains="off")))
+    ) as viewer:
+
+        def figures(start_s, stop_s, *modifier):
+            viewer.drag(traces, viewer.place_of(start_s), viewer.place_of(stop_s), *modifier)
+            traces.repaint()
+            texts = traces.selection_texts.values()
+            return [float(number) for text in texts for number in re.findall(r"[\d.]+", text)]
+
+        viewer.settle()
+        traces, shown_s = viewer.space.traces, viewer.view.range_s
+        weak = [70.7, 100, 83, 283, 400, 127, 3, 2, 4]
+        assert figures(4, 2, Keys.ControlModifier) == pytest.approx(weak, rel=0.03)
+        assert next(iter(traces.selection_texts.values())).startswith("RMS 7")
+        viewer.press("E")
+        assert figures(7, 9)[:3] == pytest.approx([141, 200, 83], rel=0.03)
+        assert viewer.view.range_s == shown_s and viewer.session.history.is_saved
+        viewer.press("Escape")
+        assert figures(7, 6) == [] and viewer.view.range_s != shown_s
+
+
+def test_one_files_markers_do_not_block_the_next(qtbot, path, tmp_path):
+    def rewritten(name, *texts):
+        signal = read_file(path).signals[0]
+        signals = [(signal.info, join_chunks(list(signal.chunks())))]
+        for text in texts:
+            signals += [(marker_info(text), Chunk(np.array([[text]], object), np.array([501.0])))]
+        return write_xdf(tmp_path / name, signals)
+
+    choices = Choices(settings=Settings(cue="go", mains=60))
+    with closing(Driver(qtbot, tmp_path, read_file(path), choices)) as viewer:
+        viewer.window.open_file(rewritten("alike.xdf", "go"))
+        viewer.settle()
+        assert viewer.session.choices == choices
+        viewer.window.open_file(rewritten("bare.xdf"))
+        viewer.settle()
+        assert viewer.session.has_results and viewer.session.choices.settings == Settings(mains=60)
+        viewer.until(lambda: "is now empty: “Cue”" in viewer.space.messages.toPlainText())
+
+
+def test_channels_are_named_and_checked_in_numbers(qtbot, tmp_path):
+    times_s = np.arange(20_000) / 1000
+    samples = np.random.default_rng(2).normal(size=(len(times_s), 3)) * [3, 8, 0]
+    samples += np.sin(2 * np.pi * 60 * times_s)[:, None] * [30, 600, 0]
+    file = write_xdf(tmp_path / "a.xdf", [(signal_info("abc", name="S"), Chunk(samples, times_s))])
+    with closing(Driver(qtbot, tmp_path, read_file(file))) as viewer:
+        viewer.settle()
+        viewer.click(viewer.row("S").buttons["Channels…"])
+        dialog = viewer.dialog(ChannelsDialog)
+        viewer.until(lambda: dialog.state.text() == "Signal check from 0.0 to 15.0 s")
+        rows = [dialog.grid.texts(row) for row in range(3)]
+        figures = [float(text.removesuffix(" µV")) for row in rows[:2] for text in row[2:4]]
+        assert figures == pytest.approx([3, 21.2, 8, 424], rel=0.06)
+        assert [row[-1] for row in rows] == ["good", "▲ hum", "▲ flat"]
+        dialog.names[0].setText("b")
+        viewer.click(dialog.ok)
+        assert dialog.isVisible() and "Two channels are called b" in dialog.note.text()
+        dialog.names[0].setText(" <i>biceps ")
+        viewer.click(dialog.ok)
+        viewer.settle()
+        assert viewer.space.verdict.title.text() == "<i>biceps"
+        assert "<i>biceps (a)" in viewer.session.analyses["S"].summary["methods"]
 
 
 def test_overview_moves_the_view_and_its_ends_set_what_counts(viewer):
