@@ -30,6 +30,7 @@ COMMANDS = {
     "simulate": "publish synthetic, tiring EMG",
     "replay": "publish a file as live streams",
     "analyze": "find bursts and fatigue in files or live streams",
+    "study": "turn a sheet of recordings into a study's tables and figures",
     "record": "record streams to an XDF file",
     "view": "open the researcher's window, live or on a file",
     "pacer": "open the subject's window",
@@ -42,7 +43,7 @@ COMMANDS = {
     "doctor": "check this computer",
 }
 # These wait for the reader of their results, as `analyze` does on files. No other command may.
-_NEVER_LIVE = ("info", "export", "movie", "repair", "streams", "doctor")
+_NEVER_LIVE = ("info", "export", "movie", "repair", "streams", "doctor", "study")
 
 
 def load_command(name: str) -> ModuleType:

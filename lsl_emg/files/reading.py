@@ -10,13 +10,14 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.files.markers import trigger_markers
-from lsl_emg.files.recording_parts import read_parts, without_continuations
+from lsl_emg.files.recording_parts import continuations, read_parts, without_continuations
 from lsl_emg.files.tables.signals import Flags, make_signals
 from lsl_emg.files.tables.table import Contents
 from lsl_emg.files.text.decoding import decode, looks_like_text
 from lsl_emg.model.channels.selection import check_flags, distinct_labels
 from lsl_emg.model.markers import marker_signal
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, Recording, Signal
+from lsl_emg.model.study import STUDY_TABLES
 
 _SUFFIXES = re.compile(
     r".*\.(acq|anc|asc|bdf|c3d|csv|dat|edf|emt|h5|hdf5?|hea|hex|lvm|mat|np[yz]|otb\+|smr|tdms|tsv"
@@ -25,7 +26,7 @@ _SUFFIXES = re.compile(
 )
 _NOT_RECORDINGS = re.compile(
     r"[.~].*|(readme|licen[cs]e|changes|requirements|sha\d*sums|md5sums)\b.*"
-    r"|(participants|.*_(channels|electrodes|scans|sessions))\.tsv"
+    r"|(participants|.*_(channels|electrodes|scans|sessions))\.tsv|sheet\.csv"
     r"|(.*(?<!with)(?<!and)[_ -])?(events|markers)\.[ct]sv",
     re.IGNORECASE,
 )
@@ -119,6 +120,9 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__"))]
         passed_over = table_files(Path(parent)) if SUMMARY_FILE in names else set()
+        if {"index.html", "study.csv", "groups.csv"} <= set(names):  # a study's results
+            folders[:] = [name for name in folders if name != "tables"]
+            passed_over.update(STUDY_TABLES)
         passed_over.update(_SAVED_BY_VIEWER if "settings.toml" in names else ())
         for name in names:
             if name.lower().endswith(_HEADERS):
@@ -130,6 +134,15 @@ def find_recordings(folder: str | os.PathLike[str]) -> list[Path]:
             if not is_result_table(Path(parent, name))
         ]
     return without_continuations(sorted(found))
+
+
+def files_of(path: Path) -> list[Path]:
+    """The file and all that may be read with it: its header, its samples and its later parts."""
+    header = path if path.suffix.lower() in _HEADERS else _header_of(path)
+    named = {header, *(header.parent / name for name in _named_in(header))} if header else set()
+    segments = [each for each in named if each.suffix == ".hea"]
+    named |= {each.parent / name for each in segments for name in _named_in(each)}
+    return [path, *sorted(filter(Path.is_file, named - {path})), *continuations(path)]
 
 
 def _with_codes(recording: Recording, sampled: Sequence[Signal]) -> Recording:

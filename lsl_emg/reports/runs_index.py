@@ -91,7 +91,7 @@ def _write_index(draft: Path, out_dir: Path, result_folders: Iterable[Path]) -> 
         for folder in result_folders:
             summary = read_summary(folder)
             run = Path(os.path.relpath(folder, out_dir)).as_posix()
-            writer.writerows(_table_row(run, summary, each) for each in summary["channels"])
+            writer.writerows(run_row(run, summary, each) for each in summary["channels"])
             page_rows += _page_rows(run, summary, has_report=(folder / "report.html").is_file())
             if n_runs < _MOST_PLOTTED_RUNS:
                 plotted[run] = summary["channels"][: run_plots.MOST_CHANNELS]
@@ -128,7 +128,7 @@ def _side_by_side(runs: run_plots.Runs, units: set[str]) -> Html:
     return join(parts)
 
 
-def _table_row(run: str, summary: Summary, channel: ChannelSummary) -> list[Any]:
+def run_row(run: str, summary: Summary, channel: ChannelSummary) -> list[Any]:
     slopes, task = channel["slopes"], channel["task"]
     own = (channel.get("main_set"), channel["label"])
     rows = (row for row in summary.get("sets", ()) if (row["set"], row["channel"]) == own)

@@ -84,13 +84,13 @@ def _plan_jobs(args: argparse.Namespace, out: Path) -> list[Job]:
             file,
             folder,
             f"[{number}/{len(folders)}] " * (len(folders) > 1) + str(file),
-            _size(file),
+            size_of(file),
         )
         for number, (file, folder) in enumerate(folders.items(), start=1)
     ]
 
 
-def _size(file: Path) -> int:
+def size_of(file: Path) -> int:
     try:
         return max(file.stat().st_size, 1)
     except OSError:

@@ -50,6 +50,11 @@ def add_part_flags(parser: argparse.ArgumentParser) -> None:
         _add_flag(group, each)
 
 
+def add_jobs_flag(parser: argparse.ArgumentParser) -> None:
+    (jobs,) = (each for each in declared_settings(Choices) if each.name == "jobs")
+    _add_flag(parser, jobs)
+
+
 def read_choices(args: argparse.Namespace) -> Choices:
     return Choices.of(vars(args))
 
@@ -63,7 +68,7 @@ def _of_a_part() -> list[Setting]:
     return [each for each in declared_settings(Choices) if each.section in (SIGNAL, "")]
 
 
-def _add_flag(group: argparse._ArgumentGroup, each: Setting) -> None:
+def _add_flag(group: argparse._ActionsContainer, each: Setting) -> None:
     """A flag that is not given is None, so that a settings file has the word."""
     if not each.flag:
         return

@@ -13,7 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-from lsl_emg.errors import InputError, import_optional
+from lsl_emg.errors import InputError
 from lsl_emg.files.tables.table import Contents
 from lsl_emg.files.text.preamble import stated_rate_hz
 from lsl_emg.files.text.reader import read_text
@@ -26,11 +26,12 @@ _START_BYTES = 1 << 20  # each part declares its namespaces within these
 
 
 def read_workbook(path: Path) -> Contents:
-    openpyxl = import_optional("openpyxl", extra="formats", purpose="Reading .xlsx")
+    import openpyxl
+
     sheets: dict[str, Contents] = {}
     failures: dict[str, InputError] = {}
     notes: list[str] = []
-    with _transitional(path) as file, warnings.catch_warnings():
+    with transitional(path) as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()  # some programs state them wrongly
@@ -64,7 +65,7 @@ def read_workbook(path: Path) -> Contents:
 
 
 @contextmanager
-def _transitional(path: Path) -> Iterator[IO[bytes]]:
+def transitional(path: Path) -> Iterator[IO[bytes]]:
     """The workbook in the usual form. Strict Open XML differs in its namespaces alone."""
     with path.open("rb") as file, zipfile.ZipFile(file) as archive:
         with archive.open("xl/workbook.xml") as part:

@@ -42,8 +42,10 @@ class SmallTable:
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these headings. `Time (s)` is the same as `time_s`."""
-        keys = [_key(heading) for heading in self.header]
-        return next((keys.index(_key(name)) for name in names if _key(name) in keys), None)
+        keys = [heading_key(heading) for heading in self.header]
+        return next(
+            (keys.index(heading_key(name)) for name in names if heading_key(name) in keys), None
+        )
 
     def column(self, *names: str) -> int:
         """As `find`, for a column that must be there."""
@@ -62,7 +64,7 @@ class SmallTable:
         """Finite numbers. An empty cell is NaN if it is allowed; other text is an error."""
         values = np.full(len(self.rows), np.nan)
         for at, row in enumerate(self.rows):
-            value = _number(row[index], self._decimal_mark)
+            value = parse_number(row[index], self._decimal_mark)
             if value is not None:
                 values[at] = value
             elif not (may_be_empty and row[index].casefold() in _MISSING):
@@ -76,7 +78,7 @@ class SmallTable:
     def holds_numbers(self, index: int) -> bool:
         """Whether most of the column's filled cells are numbers."""
         cells = [row[index] for row in self.rows if row[index].casefold() not in _MISSING]
-        return 2 * sum(_number(cell, None) is not None for cell in cells) > len(cells)
+        return 2 * sum(parse_number(cell, None) is not None for cell in cells) > len(cells)
 
     @cached_property
     def _decimal_mark(self) -> str | None:
@@ -97,7 +99,7 @@ def read_small_table(path: str | os.PathLike[str]) -> SmallTable:
     with #, titles above the table and empty columns at its sides are passed over.
     """
     path = Path(path)
-    lines = _lines(path)
+    lines = read_lines(path)
     stated = re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" ")) if lines else None
     numbered = [
         (number, line)
@@ -178,7 +180,7 @@ def _header_index(rows: list[list[str]]) -> int:
 
 
 def _numbers_in(row: list[str]) -> list[int]:
-    return [index for index, cell in enumerate(row) if _number(cell, None) is not None]
+    return [index for index, cell in enumerate(row) if parse_number(cell, None) is not None]
 
 
 def _are_units(row: list[str]) -> bool:
@@ -188,12 +190,14 @@ def _are_units(row: list[str]) -> bool:
 def _with_units(headings: list[str], units: list[str]) -> list[str]:
     pairs = zip_longest(headings, (unit.strip("()[]- ") for unit in units), fillvalue="")
     return [
-        f"{name} ({unit})" if unit and not _key(name).endswith(f"_{_key(unit)}") else name
+        f"{name} ({unit})"
+        if unit and not heading_key(name).endswith(f"_{heading_key(unit)}")
+        else name
         for name, unit in pairs
     ]
 
 
-def _lines(path: Path) -> list[str]:
+def read_lines(path: Path) -> list[str]:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a file. Name one table.")
@@ -237,7 +241,7 @@ def _split(lines: list[str], separator: str) -> tuple[list[int], list[list[str]]
     return [end for end, _ in found[:-1]], [row for _, row in found[:-1]]
 
 
-def _number(cell: str, decimal_mark: str | None) -> float | None:
+def parse_number(cell: str, decimal_mark: str | None) -> float | None:
     cell = unicodedata.normalize("NFKC", cell).removeprefix("'").replace("\u2212", "-")
     grouped = _GROUPED.fullmatch(cell)
     if grouped and (not _PLAIN.fullmatch(cell) or decimal_mark not in (None, grouped[1])):
@@ -246,5 +250,5 @@ def _number(cell: str, decimal_mark: str | None) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _key(heading: str) -> str:
+def heading_key(heading: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", heading.casefold()))

@@ -33,6 +33,7 @@ from lsl_emg_apps.viewer.widgets.labels import Label, font, shorten
 from lsl_emg_apps.viewer.widgets.messages import Answer, ask, tell
 from lsl_emg_apps.viewer.widgets.pacer_dialog import PacerDialog
 from lsl_emg_apps.viewer.widgets.start_page import StartPage
+from lsl_emg_apps.viewer.widgets.study_window import StudyWindow
 from lsl_emg_apps.viewer.widgets.style import STYLE
 from lsl_emg_apps.viewer.widgets.workspace import FileWorkspace, LiveWorkspace, Workspace
 
@@ -66,6 +67,7 @@ class ViewerWindow(QtWidgets.QWidget):
         self._others_recording = others_recording
         self.live: LiveWorkspace | None = None
         self.file: FileWorkspace | None = None
+        self.study: StudyWindow | None = None
         self._opening: Opening | None = None
         self._asked: Questions | None = None
         self._recent = [Path(each) for each in layout.recent]
@@ -161,6 +163,8 @@ class ViewerWindow(QtWidgets.QWidget):
         """End all that it has started. Corrections that nobody was asked about are saved."""
         self._timer.stop()
         with self._awake, self._live_resources:
+            if self.study:
+                self.study.release()
             file = self.file
             if file and not file.session.history.is_saved and file.saving.save(with_results=False):
                 say(f"The corrections are saved in {file.saving.folder}")
@@ -209,6 +213,7 @@ class ViewerWindow(QtWidgets.QWidget):
         header.add("▾", "", "Recent files", lambda: None)
         header.buttons["▾"].setMenu(self.recent_menu)
         header.buttons["▾"].setPopupMode(QtWidgets.QToolButton.ToolButtonPopupMode.InstantPopup)
+        header.add("Study…", "", "From many recordings to means and figures", self._show_study)
         header.add("", "Ctrl+W", "Close the file", self._close_file)
         header.row.addSpacing(8)
         header.row.addWidget(self.tabs)
@@ -299,6 +304,11 @@ class ViewerWindow(QtWidgets.QWidget):
         start = str(self._recent[0].parent) if self._recent else ""
         if name := QtWidgets.QFileDialog.getOpenFileName(self, "Open a recording", start)[0]:
             self.open_file(Path(name))
+
+    def _show_study(self) -> None:
+        self.study = self.study or StudyWindow(self)
+        self.study.show()
+        self.study.raise_()
 
     def _describe(self) -> None:
         if self.file:

@@ -1,0 +1,1 @@
+"""`lsl-emg study`: drafts a sheet, checks it, and analyses what has changed."""

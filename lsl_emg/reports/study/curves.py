@@ -1,0 +1,86 @@
+"""Each person's curves: the course of fatigue, and the envelope over a cycle."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from lsl_emg.analysis.group_statistics import GroupMean, group_mean
+from lsl_emg.files.exports.spreadsheets import Rows
+from lsl_emg.files.safe_text import spreadsheet_text
+from lsl_emg.model.signals import Floats
+from lsl_emg.reports.study.observations import Cells, Observation, Study
+from lsl_emg.reports.study.stacked import folders_by_table, read_rows
+
+FATIGUE_COURSE = "fatigue_course"
+CYCLES_MVC, CYCLES_UV, CYCLES_PEAK = "cycles_pct_mvc", "cycles_uv", "cycles_pct_peak"
+
+_N_COURSE_POINTS = 21
+
+
+def study_curves(study: Study) -> dict[str, Cells]:
+    """By the muscle and the factors. Each runs from 0 to 100 % in equal steps."""
+    profiles = _column(study, "cycles", "mean_uv")
+    profiles = {each: uv for each, uv in profiles.items() if np.isfinite(uv).all() and uv.any()}
+    by = ("muscle", *study.factors)
+
+    def cells(curves: Mapping[Observation, Floats | None]) -> Cells:
+        return study.cells(by, curves.get)
+
+    return {
+        FATIGUE_COURSE: study.cells(by, _course),
+        CYCLES_MVC: cells({each: _in_percent_mvc(each, uv) for each, uv in profiles.items()}),
+        CYCLES_UV: cells({each: uv for each, uv in profiles.items() if study.has_amplitudes(each)}),
+        CYCLES_PEAK: cells({each: 100 * uv / uv.max() for each, uv in profiles.items()}),
+    }
+
+
+def phases(study: Study) -> Cells:
+    """Where the phase marker falls in each person's cycle, in percent."""
+    found = _column(study, "strides", "phase_percent")
+    means = {each: np.nanmean(x) for each, x in found.items() if np.isfinite(x).any()}
+    return study.cells(("muscle", *study.factors), means.get)
+
+
+def curves_table(study: Study, curves: Mapping[str, Cells]) -> Rows:
+    rows = []
+    for name, cells in curves.items():
+        for key, people in cells.items():
+            points = np.transpose(list(people.values()))
+            percents = np.linspace(0, 100, len(points)).round().astype(int).tolist()
+            rows += [(name, *key, p, *group_mean(x)) for p, x in zip(percents, points, strict=True)]
+    return Rows(("curve", "muscle", *study.factors, "percent", *GroupMean._fields), rows)
+
+
+def _course(observation: Observation) -> Floats | None:
+    if not (course := observation.channel.get("index_course")):
+        return None
+    index = np.array(course["index"], dtype=np.float64)
+    shares = np.linspace(0, 1, _N_COURSE_POINTS)
+    even = np.interp(shares, np.linspace(0, 1, len(index)), index)
+    return even if np.isfinite(even).all() else None
+
+
+def _in_percent_mvc(observation: Observation, profile_uv: Floats) -> Floats | None:
+    amplitude = observation.channel.get("amplitude")
+    percent, rms_uv = (amplitude["rms_pct_mvc"], amplitude["rms_uv"]) if amplitude else (0, 0)
+    return profile_uv * percent / rms_uv if percent and rms_uv else None
+
+
+def _column(study: Study, table: str, column: str) -> dict[Observation, Floats]:
+    """Each observation's values in that column of its recording's table."""
+    found = {}
+    for folder, own in folders_by_table(study).get(table, {}).items():
+        by_label = _by_channel(folder / f"{table}.csv", column)
+        for each in own:
+            if values := by_label.get(spreadsheet_text(each.channel["label"])):
+                found[each] = np.array(values)
+    return found
+
+
+def _by_channel(path: Path, column: str) -> dict[str, list[float]]:
+    values = defaultdict(list)
+    for row in read_rows(path):
+        values[row["channel"]].append(float(row[column] or "nan"))
+    return values
