@@ -45,11 +45,13 @@ class ThresholdDetector:
         self._window_ms, average = 1000 * width / rate_hz, moving_average(width)
         self._window = CentredFilter(
             width + 2 * settings.tkeo,
-            n_channels,
+            2 * n_channels,
             lambda row_uv: average(rectified(row_uv, tkeo=settings.tkeo)),
             mirrored,
         )
-        self._baselines = [_Baseline(settings, rate_hz) for _ in labels]
+        self._baselines = [
+            _Baseline(settings, rate_hz) for _ in range(2 * n_channels)
+        ]  # for each row
         self._n_fed = self._n_decided = self._n_owed = 0
         self._unframed, self._frame = SampleBuffer(2 * n_channels), round(_QUIET_S * rate_hz)
         self._n_framed = 0
@@ -75,7 +77,7 @@ class ThresholdDetector:
     def describe(self, scope: str) -> str:
         settings = self._settings
         signal = "Teager-Kaiser energy (Solnik et al., 2010)" if settings.tkeo else "signal"
-        comb = " For this step, any mains hum was removed by a causal comb filter."
+        comb = " Where there was mains hum, the comb-filtered signal had to pass this test too."
         smoothing_ms = 1000 * _width(_SMOOTHING_S, self._rate_hz) / self._rate_hz
         return (
             f"Contractions were detected {scope} after Hodges and Bui (1996): a channel was active "
@@ -86,7 +88,7 @@ class ThresholdDetector:
         )
 
     def summary(self) -> list[ThresholdSummary | None]:
-        return [baseline.found for baseline in self._baselines]
+        return [baseline.found for baseline in self._baselines[: len(self._labels)]]
 
     def envelope_levels_uv(self, sample: int) -> Floats:
         """Each channel's threshold as an RMS, or NaN if its baseline had not ended by `sample`."""
@@ -99,7 +101,7 @@ class ThresholdDetector:
         return warnings
 
     def _stops(self) -> Floats:
-        return np.array([baseline.stop for baseline in self._baselines])
+        return np.array([baseline.stop for baseline in self._baselines[: len(self._labels)]])
 
     def _values(self, key: str) -> Floats:
         return np.array([dict(each).get(key) if each else None for each in self.summary()], float)
@@ -116,13 +118,15 @@ class ThresholdDetector:
             if baseline.found is None:
                 baseline.feed(row_uv, repeats, self._n_fed)
         self._n_fed += samples_uv.shape[1]
-        self._check_baselines(samples_uv, is_repeat)
+        self._check_baselines(samples_uv[: len(self._labels)], is_repeat[: len(self._labels)])
         return self._window.feed(samples_uv.T)
 
     def _decide(self, means: Floats) -> Bools:
         samples = self._n_decided + np.arange(len(means))[:, None]
         self._n_decided += len(means)
-        active = (means > self._values("value")) & (samples >= self._stops())
+        thresholds = [each.found["value"] if each.found else np.nan for each in self._baselines]
+        stops = [each.stop for each in self._baselines]
+        active = np.logical_and(*np.hsplit((means > thresholds) & (samples >= stops), 2))
         return active.repeat(self._stride, axis=0)
 
     def _check_baselines(self, conditioned_uv: Floats, is_repeat: Bools) -> None:

@@ -1,8 +1,9 @@
-"""The signal that the preset `threshold` works on.
+"""The two signals that the preset `threshold` works on.
 
 Hum is subtracted by its mean over a second, which spreads about a tenth of a burst's amplitude half
 a second to either side. That is enough to pass a threshold just above rest. So where there is hum,
-the prompt signal, whose comb filter is causal and short, stands in for the conditioned one.
+the prompt signal, whose comb filter is causal and short, must pass a threshold too. It cannot
+decide alone, since its combs come and go, and change the level of all that is slow.
 """
 
 import numpy as np
@@ -14,7 +15,11 @@ from lsl_emg.model.signals import Bools, Floats
 
 
 class ThresholdInput:
-    """Gives every `stride`-th sample, as the prompt signal has. Arrays are (n_channels, n)."""
+    """Gives every `stride`-th sample, as the prompt signal has. Arrays are (n_rows, n_samples).
+
+    It takes a row for each channel, and gives two: first all conditioned signals, and then the same
+    with the prompt signal wherever there is hum.
+    """
 
     def __init__(
         self, settings: ConditioningSettings, rate_hz: float, stride: int, n_channels: int
@@ -67,7 +72,8 @@ class ThresholdInput:
         # The prompt signal is unknown while its comb settles.
         is_replaced = has_hum & ~np.isnan(prompt_uv + conditioned_uv)
         self.has_met_hum |= bool(is_replaced.any())
-        return np.where(is_replaced, prompt_uv, conditioned_uv), is_repeat
+        combed_uv = np.where(is_replaced, prompt_uv, conditioned_uv)
+        return np.vstack([conditioned_uv, combed_uv]), np.vstack([is_repeat, is_repeat])
 
     def _restart(self) -> None:
         self._conditioned, self._prompt = (SampleBuffer(self._n_channels) for _ in range(2))

@@ -41,6 +41,11 @@ def test_bursts_are_found_under_hum_and_an_offset(rate_hz, tkeo):
     assert not baseline_warnings(summary)
 
 
+def test_faint_hum_does_not_make_bursts_of_real_heartbeats(shared):
+    findings, _ = run(np.load(shared / "data/bursts/drift_250hz.npy").astype(float), 250.0)
+    assert len(findings.bursts) == approx(56, rel=0.3)
+
+
 def test_the_stored_threshold_is_that_of_rectified_gaussian_noise():
     _, summary = run(noise_with_levels({}, 21, 1000, rest_uv=10), sd=2, baseline_s=20)
     found = summary["channels"][0]["threshold"]
