@@ -1,6 +1,7 @@
 """The words of a study: its factors, and what its sheet says of one recording."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -39,7 +40,7 @@ def side_of(word: str) -> str | None:
     >>> side_of("L"), side_of("Right"), side_of("dominant")
     ('left', 'right', None)
     """
-    return _SIDES.get(word.casefold().rstrip("."))
+    return _SIDES.get(unicodedata.normalize("NFKC", word).casefold().rstrip("."))
 
 
 def split_side(muscle: str) -> tuple[str, str | None]:

@@ -15,7 +15,13 @@ from lsl_emg.reports.runs_index import is_table_of_runs
 from lsl_emg_apps.study.flag_columns import flag_actions
 from lsl_emg_apps.study.names import read_names
 from lsl_emg_apps.study.plan import OWN_COLUMNS
-from lsl_emg_apps.study.stored_flags import RUN_RECORD, Row, saved_by_viewer, stored_by_run
+from lsl_emg_apps.study.stored_flags import (
+    RUN_RECORD,
+    Row,
+    noted_by_viewer,
+    saved_by_viewer,
+    stored_by_run,
+)
 
 SHEET_FILE = "sheet.csv"
 
@@ -52,7 +58,7 @@ def _rows(folder: Path, warn: Callable[[str], None]) -> list[Row]:
     for file in trials:
         row: Row = {key: [found[file][key]] for key in OWN_COLUMNS if found[file].get(key)}
         row |= {"file": [file], "mvc": [*_maxima_for(found[file], maxima)]}
-        row |= _beside(file, is_alone=n_in_folder[file.parent] == 1)
+        row |= _beside(file, is_alone=n_in_folder[file.parent] == 1) | noted_by_viewer(file, warn)
         rows += [row | stored | saved.get(file, {}) for stored in stored_by_run(file, warn)]
     used = {value for row in rows for key in row if key != "file" for value in row[key]}
     names = {value.name for value in used if isinstance(value, Path)}  # a run has its own copy

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from lsl_emg.analysis.settings import Settings
+from lsl_emg.analysis.settings import Settings, load_settings
 from lsl_emg.errors import InputError
 from lsl_emg.files.study_sheet import column_key
 from lsl_emg.files.text.small_table import parse_number
@@ -93,7 +93,12 @@ def row_flags(cells: Mapping[str, str], folder: Path) -> CommandLine:
 
 
 def named_files(line: CommandLine) -> Iterator[Path]:
-    """The files and folders that a row's flags name."""
+    """The files and folders that a row's flags name, and those that its settings file names."""
+    settings = load_settings(line.args.config) if line.args.config else None
+    for key, action in flag_actions().items() if settings else ():
+        value = getattr(settings, action.dest, None)
+        if kind_of(key) == "source" and isinstance(value, str) and Path(value).is_absolute():
+            yield Path(value)
     for flag, _, text in (argument.partition("=") for argument in line.arguments[1:]):
         if kind_of(column_key(flag)) in ("file", "source") and Path(text).is_absolute():
             yield Path(text)

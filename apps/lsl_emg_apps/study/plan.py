@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -101,14 +102,19 @@ def _column_keys(header: Sequence[str]) -> list[str]:
 
 def _meant(key: str, known: Sequence[str]) -> str | None:
     """
-    >>> [_meant(key, ["mvc", "rate", "start"]) for key in ("mcv", "start_ms", "date", "age")]
-    ['mvc', 'start', None, None]
+    >>> known = ["mvc", "rate", "start", "markers", "group"]
+    >>> [_meant(key, known) for key in ("mcv", "start_ms", "date", "remarks", "age_group")]
+    ['mvc', 'start', None, None, None]
     """
     if key.startswith("note"):
         return None
     words = re.findall(r"[^\W\d_]+", key)
-    alike = [name for name in known if sorted(name) == sorted(key) or name in words]
-    return next(iter(difflib.get_close_matches(key, known, n=1, cutoff=0.8) + alike), None)
+    words[1:] = [word for word in words[1:] if word not in OWN_COLUMNS]
+    near = [name for name in known if name[:1] == key[:1]]
+    alike = difflib.get_close_matches(key, near, cutoff=0.8)
+    alike += [name for name in near if sorted(name) == sorted(key)]
+    alike += [name for name in known if name in words]
+    return next(iter(alike), None)
 
 
 class _RowReader:
@@ -182,7 +188,8 @@ class _RowReader:
     def _spelt(self, key: str, text: str) -> str:
         """As the sheet first spells it: Pre and pre are one level, as L and left are."""
         text = " ".join(text.split())
-        same = (side_of(text) if key == "side" else None) or text.casefold()
+        plain = re.sub(r"^(\d+)\.0$", r"\1", unicodedata.normalize("NFKC", text)).casefold()
+        same = (side_of(plain) if key == "side" else None) or plain
         return self._spellings.setdefault((key, same), text)
 
 

@@ -10,9 +10,12 @@ from pathlib import Path, PureWindowsPath
 from typing import TypeAlias
 
 from lsl_emg.errors import InputError
+from lsl_emg.files.reading import read_file
+from lsl_emg.files.recording_notes import read_notes
 from lsl_emg.files.study_sheet import column_key
 from lsl_emg.model.settings_file import read_small_text
 from lsl_emg.model.study import FACTORS
+from lsl_emg_apps.failures import explain
 from lsl_emg_apps.study.flag_columns import flag_actions, kind_of
 
 # Each cell's values. A path stays one until the sheet's place is known.
@@ -42,6 +45,21 @@ def stored_by_run(file: Path, warn: Callable[[str], None]) -> list[Row]:
     return rows or [who]
 
 
+def noted_by_viewer(file: Path, warn: Callable[[str], None]) -> Row:
+    """The MVC and the muscles' names that it was recorded with."""
+    row: Row = {}
+    try:
+        notes = read_notes(file)
+        if notes.mvc:
+            row["mvc"] = [file.parent / each for each in notes.mvc]
+        if notes.muscles:
+            emg = [x.info for x in read_file(file).signals if x.info.is_emg and x.n_samples]
+            row["muscles"] = [notes.muscles.get(x, x) for info in emg for x in info.labels]
+    except (InputError, OSError) as error:
+        warn(f"The notes of {file.name} are passed over. {explain(error)[0]}")
+    return row
+
+
 def saved_by_viewer(folder: Path, recordings: Sequence[Path]) -> dict[Path, Row]:
     """The flags and the corrections that the viewer has last saved for each recording."""
     saved: dict[Path, Row] = {}
@@ -53,7 +71,8 @@ def saved_by_viewer(folder: Path, recordings: Sequence[Path]) -> dict[Path, Row]
             paths = (flag.partition("=")[2] for flag in flags)
             here = {path: command.parent / Path(path).name for path in paths if Path(path).suffix}
             if file := _same_file(Path(named), recordings):
-                saved[file] = _cells(flags, here, is_live=False)
+                # Its settings name the muscles, of just those channels that were chosen.
+                saved[file] = {"muscles": [], **_cells(flags, here, is_live=False)}
     return saved
 
 

@@ -21,19 +21,16 @@ _N_COURSE_POINTS = 21
 
 def study_curves(study: Study) -> dict[str, Cells]:
     """By the muscle and the factors. Each runs from 0 to 100 % in equal steps."""
-    profiles = _column(study, "cycles", "mean_uv")
-    profiles = {each: uv for each, uv in profiles.items() if np.isfinite(uv).all() and uv.any()}
     by = ("muscle", *study.factors)
-
-    def cells(curves: Mapping[Observation, Floats | None]) -> Cells:
-        return study.cells(by, curves.get)
-
-    return {
-        FATIGUE_COURSE: study.cells(by, _course),
-        CYCLES_MVC: cells({each: _in_percent_mvc(each, uv) for each, uv in profiles.items()}),
-        CYCLES_UV: cells({each: uv for each, uv in profiles.items() if study.has_amplitudes(each)}),
-        CYCLES_PEAK: cells({each: 100 * uv / uv.max() for each, uv in profiles.items()}),
-    }
+    curves = {FATIGUE_COURSE: study.cells(by, _course)}
+    for name in (CYCLES_MVC, CYCLES_UV, CYCLES_PEAK):
+        profiles = {
+            each: profile
+            for each, profile in _column(study, "cycles", name.replace("cycles", "mean")).items()
+            if np.isfinite(profile).all() and (name != CYCLES_UV or study.has_amplitudes(each))
+        }
+        curves[name] = study.cells(by, profiles.get)
+    return curves
 
 
 def phases(study: Study) -> Cells:
@@ -60,12 +57,6 @@ def _course(observation: Observation) -> Floats | None:
     shares = np.linspace(0, 1, _N_COURSE_POINTS)
     even = np.interp(shares, np.linspace(0, 1, len(index)), index)
     return even if np.isfinite(even).all() else None
-
-
-def _in_percent_mvc(observation: Observation, profile_uv: Floats) -> Floats | None:
-    amplitude = observation.channel.get("amplitude")
-    percent, rms_uv = (amplitude["rms_pct_mvc"], amplitude["rms_uv"]) if amplitude else (0, 0)
-    return profile_uv * percent / rms_uv if percent and rms_uv else None
 
 
 def _column(study: Study, table: str, column: str) -> dict[Observation, Floats]:

@@ -22,9 +22,10 @@ BLACK, GREY = "#000000", "#8c8c8c"
 _PT_PER_MM = 72 / 25.4
 _ONE_COLUMN, _TWO_COLUMNS = 89 * _PT_PER_MM, 183 * _PT_PER_MM
 _FONT, _LINE = 7.0, 9.0  # a letter's size, and a line's height
-_LETTER = 0.56 * _FONT  # a mean width, on the wide side
-_TICK, _MARGIN, _TITLE = 2.5, 3.0, 14.0
+_LETTER = 0.6 * _FONT  # a mean width, on the wide side
+_TICK, _MARGIN, _TITLE_GAP = 2.5, 3.0, 5.0
 _LONGEST_NAME = 30
+_MOST_LARGE_PANELS = 12
 # Okabe and Ito's colours, which colour-blind readers tell apart, and shapes and dashes for print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", BLACK, "#8c510a")
 _SHAPES = (
@@ -133,7 +134,11 @@ def draw(
     # Panels that have the same rows name them once, at the left.
     shares_y = panels[0].y.has_names
     left, between = _MARGIN + y_label + y_names, 14.0 + y_names * (not shares_y)
-    least_width = max(least_width, min(130, _LETTER * max(len(each.title) for each in panels)))
+    title_lines = [panel.title.splitlines() for panel in panels]
+    longest_title = max((len(line) for lines in title_lines for line in lines), default=0)
+    if len(panels) > _MOST_LARGE_PANELS:  # or the figure outgrows a page
+        least_width, height = 0.75 * least_width, min(height, 60.0)
+    least_width = max(least_width, min(130, _LETTER * longest_title - 10))
     fits = left + len(panels) * (least_width + between) - between + 8 <= _ONE_COLUMN
     total_width = _ONE_COLUMN if fits else _TWO_COLUMNS
     room = total_width - left - 8 + between
@@ -143,12 +148,12 @@ def draw(
     x = panels[0].x
     is_slanted = x.has_names and x.widest > width / len(x.ticks) - 2
     n_lines = max(text.count("\n") + 1 for text in x.ticks.values())
-    x_names = _TICK + 3 + (0.72 * _LETTER * _longest_flat(x) + 4 if is_slanted else n_lines * _LINE)
+    x_names = _TICK + 3 + (0.64 * _LETTER * _longest_flat(x) + 4 if is_slanted else n_lines * _LINE)
     if is_slanted:  # the first name must not leave the page
-        reach = 0.72 * _LETTER * len(_flat(x.ticks[0])) - width / len(x.ticks) / 2 + _MARGIN
+        reach = 0.64 * _LETTER * len(_flat(x.ticks[0])) - width / len(x.ticks) / 2 + _MARGIN
         left, width = max(left, reach), width - max(0, reach - left) / n_columns
     parts, top = _legend(legend, left, total_width, has_lines)
-    titles = _TITLE if any(panel.title for panel in panels) else 5.0
+    titles = _TITLE_GAP + _LINE * max(map(len, title_lines))
     row_height = titles + height + x_names + 3
     for number, panel in enumerate(panels):
         row, column = divmod(number, n_columns)
@@ -157,9 +162,11 @@ def draw(
         )
         own = [*_marks(panel, box), *_axes(panel, box, is_slanted, column == 0 or not shares_y)]
         letter = string.ascii_lowercase[number] if 1 < len(panels) <= 26 else ""
-        name = _shortened(panel.title, int((width + between - 10) / _LETTER))
-        own.append(_text(letter, box.left - 10, box.top - 6, font_weight="bold", font_size=8))
-        own.append(_text(name, box.left, box.top - 6))
+        first_y = box.top - titles + _LINE - 1
+        own.append(_text(letter, box.left - 4, first_y, "end", font_weight="bold", font_size=8))
+        for at, line in enumerate(title_lines[number]):
+            name = _shortened(line, int((width + 10) / _LETTER))
+            own.append(_text(name, box.left, first_y + at * _LINE))
         if column == 0:
             where = _MARGIN + _FONT, box.top + height / 2
             own.append(_text(panel.y.label, *where, "middle", angle=-90))

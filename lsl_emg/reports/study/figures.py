@@ -145,7 +145,7 @@ def curves_figure(
         spanned = [curve for key in scaled for curve in bands[key]]
         spanned += [curve for key in scaled if has_own for curve in cells[key].values()]
         y_axis = Axis.of_numbers(labels[1], np.concatenate([[0.0], *spanned]))
-        panels.append(panel := Panel(_named(apart, place), x_axis, y_axis))
+        panels.append(panel := Panel(_title(apart, place), x_axis, y_axis))
         _zero_line(panel)
         own = {key: looks[design.part(key, coloured)] for key in design.keys}
         own = {key: each for key, each in own.items() if design.part(key, apart) == place}
@@ -182,7 +182,7 @@ def reliability_figure(
     x_axis = Axis("ICC(2,1)", least, 1, {x: f"{x:g}".replace("-", "−") for x in steps})
     y_axis = Axis.of_names("", titles, downwards=True)
     panels = {
-        place: Panel(_named(apart, place), x_axis, y_axis)
+        place: Panel(_title(apart, place), x_axis, y_axis)
         for place in design.levels(apart)[:MOST_PANELS]
     }
     for panel in panels.values() if least else ():
@@ -225,6 +225,11 @@ def _legend(names: Sequence[str], looks: Mapping[Levels, Look]) -> dict[str, Loo
 
 def _words(levels: Levels, joint: str = ", ") -> str:
     return joint.join(level or "not given" for level in levels)
+
+
+def _title(names: Sequence[str], levels: Levels) -> str:
+    """The muscle, over the factors."""
+    return f"{levels[0]}\n{_named(names[1:], levels[1:])}"
 
 
 def _named(names: Sequence[str], levels: Levels) -> str:

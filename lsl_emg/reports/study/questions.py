@@ -47,11 +47,10 @@ def study_questions(study: Study, curves: Mapping[str, Cells]) -> list[Question]
     """Those that have an answer. A study of cycles leads with them."""
     titled = (*AMPLITUDES, *FATIGUE, *TASK)
     task = [*TASK, *(each for each in MEASURES if each not in titled)]
-    fatigue = _means(study, FATIGUE[:-1]) if curves[FATIGUE_COURSE] else []
     questions = [
         Question("When in the cycle was each muscle active?", list(_cycles(study, curves))),
         Question("How active was each muscle?", _amplitudes(study)),
-        Question("How much did it tire?", fatigue, n_shown=2),
+        Question("How much did it tire?", _means(study, FATIGUE[:-1]), n_shown=2),
         Question("How did its fatigue develop?", list(_course(study, curves[FATIGUE_COURSE]))),
         Question("Do left and right differ?", list(_symmetry(study))),
         Question("Do the sessions agree?", list(_reliability(study))),

@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 
+from lsl_emg.files.reading import read_file
+from lsl_emg.files.recording_notes import RecordingNotes, write_notes
 from lsl_emg.files.study_sheet import read_sheet
 from lsl_emg.model.settings_file import load_toml
 from lsl_emg_apps.cli import main
@@ -97,6 +99,16 @@ def test_what_the_viewer_has_saved_goes_to_its_recording(tmp_path):
     assert list(second.values())[2:] == [
         *("1|2", f"{saved.name}/settings.toml", f"{saved.name}/corrected_bursts.csv", "3.0")
     ]
+
+
+def test_the_viewers_recordings_bring_their_names_mvc_and_muscles(tmp_path):
+    file = shutil.copy(V1 / "recording.xdf", tmp_path / "sub-P01_ses-2_task-hold_run-01.xdf")
+    for run in (1, 2):
+        shutil.copy(V1 / "mvc.json", tmp_path / f"sub-P01_ses-2_run-0{run}_mvc.json")
+    (label,) = read_file(file).signals[0].info.labels
+    write_notes(file, RecordingNotes(mvc=("sub-P01_ses-2_run-02_mvc.json",), muscles={label: "VL"}))
+    (row,) = drafted(tmp_path)
+    assert list(row.values())[1:] == ["P01", "2", "hold", "VL", "sub-P01_ses-2_run-02_mvc.json"]
 
 
 def test_a_sheet_is_never_replaced_nor_taken_for_a_recording(tmp_path, capsys):

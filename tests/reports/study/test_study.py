@@ -121,7 +121,9 @@ def test_unreliable_values_and_those_of_no_unit_are_left_out_and_listed(tmp_path
 
 def test_cycle_profiles_are_averaged_by_condition_and_go_when_they_are_gone(tmp_path, write):
     def walk(name, condition, peak_uv):
-        cycles = {"mean_uv": np.linspace(0, peak_uv, 101)}
+        ramp = np.linspace(0, 1, 101)
+        cycles = {"mean_uv": peak_uv * ramp, "mean_pct_mvc": peak_uv * ramp / 4}
+        cycles["mean_pct_peak"] = 100 * ramp
         tables = {"cycles": cycles, "strides": {"phase_percent": [58, 62]}}
         return 1, {"participant": name, "condition": condition}, {"tables": tables}
 

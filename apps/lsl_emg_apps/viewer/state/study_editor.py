@@ -97,7 +97,7 @@ class StudyEditor:
         if self.path is None or self.is_saved:
             return
         sheet = self._sheet()
-        if self._separator is None or _changed_ns(self.path) != self._stored_ns:
+        if self._separator is None or _changed_ns(self.path) not in (None, self._stored_ns):
             path = _free(self.path.with_suffix(".csv"))
             write_sheet(Sheet(path, sheet.header, sheet.rows))
             self.notices.append(f"{self.path.name} is left as it is. The sheet is now {path.name}.")

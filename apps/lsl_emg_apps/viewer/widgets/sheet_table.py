@@ -34,7 +34,10 @@ class SheetTable(QtWidgets.QTableWidget):
         self._editor = editor
         self.setFont(font(13))
         self.setWordWrap(False)
-        self.setStyleSheet(f"QTableView {{ gridline-color: {windows.LINE}; }}")
+        self.setStyleSheet(
+            f"QTableView {{ gridline-color: {windows.LINE}; }} QHeaderView {{ font-size: 13px; }} "
+            f"QTableCornerButton::section {{ background: {windows.PANEL}; border: none; }}"
+        )
         self.setCornerButtonEnabled(False)
         self.verticalHeader().setDefaultSectionSize(24)
         self.itemChanged.connect(self._take)

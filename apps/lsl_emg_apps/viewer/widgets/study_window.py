@@ -15,7 +15,7 @@ from lsl_emg_apps.study.flag_columns import flag_of, kind_of
 from lsl_emg_apps.viewer.state.study_editor import StudyEditor
 from lsl_emg_apps.viewer.widgets.button_row import ButtonRow
 from lsl_emg_apps.viewer.widgets.inputs import add_entry
-from lsl_emg_apps.viewer.widgets.labels import Label, font, tip
+from lsl_emg_apps.viewer.widgets.labels import Align, Label, Paragraph, font, tip
 from lsl_emg_apps.viewer.widgets.messages import Answer, ask
 from lsl_emg_apps.viewer.widgets.sheet_table import SheetTable, column_purposes
 
@@ -36,6 +36,7 @@ class StudyWindow(QtWidgets.QDialog):
         self.table, self.top, self.bottom = SheetTable(self.editor), ButtonRow(), ButtonRow()
         self.messages, self.status = QtWidgets.QPlainTextEdit(), Label(windows.MUTED, 13)
         self.column_menu, self._bar = QtWidgets.QMenu(self), QtWidgets.QProgressBar()
+        self._intro = Paragraph(windows.MUTED, 15, _INTRO)
         self._arrange()
         self.resize(1000, 600)
         self._timer = QtCore.QTimer(self)
@@ -95,11 +96,14 @@ class StudyWindow(QtWidgets.QDialog):
         self.messages.setReadOnly(True)
         self.messages.setFont(font(13))
         self.messages.setFixedHeight(92)
+        self.messages.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._intro.setAlignment(Align.AlignCenter)
+        self._intro.setContentsMargins(160, 0, 160, 0)
         self._bar.setTextVisible(False)
         self._bar.setFixedHeight(4)
         column = QtWidgets.QVBoxLayout(self)
-        for widget in (top, table, self.messages, self._bar, bottom):
-            column.addWidget(widget, int(widget is table))
+        for widget in (top, self._intro, table, self.messages, self._bar, bottom):
+            column.addWidget(widget, int(widget in (table, self._intro)))
 
     def offer_columns(self) -> None:
         self.column_menu.clear()
@@ -127,10 +131,12 @@ class StudyWindow(QtWidgets.QDialog):
         for name, button in buttons.items():
             button.setEnabled(enabled.get(name, may_edit))
         self.table.setEnabled(may_edit)
+        self.table.setVisible(editor.path is not None)
+        self._intro.setVisible(editor.path is None)
         percent, status = editor.progress
         self._bar.setValue(max(percent, self._bar.value()) * (not is_idle))
         self.status.setText(status or str(editor.path or ""))
-        text = "\n".join(list(editor.notices)) or _INTRO * (editor.path is None)
+        text = "\n".join(list(editor.notices))
         if text != self.messages.toPlainText():
             self.messages.setPlainText(text)
         name = f": {editor.path.name}{' *' * (not editor.is_saved)}" if editor.path else ""
