@@ -16,6 +16,11 @@ Stretches: TypeAlias = NDArray[Any]
 _MOST_CELLS = 1 << 16  # stretches times channels: 14 minutes of 8 channels before the first merge
 _FEWEST_STRETCHES = 512
 _SUMS = ("n_usable", "squares_uv2", "n_active", "active_squares_uv2")
+# Clipped windows count up to this many times that percentile of the clean ones. They are the
+# strongest moments of an effort, and leaving them out would cost more than the clipping does. A
+# loose electrode clips too, but far over the muscle's level.
+_MOST_CLIPPED_LEVEL, _HIGH_PERCENTILE = 2.0, 90
+_LEAST_ON_EXTREMES = 4  # samples of a clipped window; any has two
 _BATCH_VALUES = 1 << 16  # stays in the processor's cache
 
 
@@ -23,25 +28,28 @@ class AmplitudeRecord:
     """At first a stretch is one window of the envelope. Neighbours merge as the record fills.
 
     Sums and peaks stay exact. `envelope_uv` is that of one of a stretch's windows, drawn at
-    random, so that percentiles stay unbiased however regular the movement is. Artefacts and
-    missing samples are not usable, and count nowhere.
+    random, so that percentiles stay unbiased however regular the movement is. Each of these
+    fields is (2, n_channels): for the clean windows, and for those that clip. Other artefacts
+    count nowhere.
     """
 
     def __init__(self, n_channels: int, window_samples: int) -> None:
         self._window, self._n_channels = window_samples, n_channels
         self._dtype = np.dtype(
             [(name, np.float64) for name in ("start_s", "end_s", "draw")]
-            + [(name, np.float32, (n_channels,)) for name in (*_SUMS, "peak_uv", "envelope_uv")]
+            + [(name, np.float32, (2, n_channels)) for name in (*_SUMS, "peak_uv", "envelope_uv")]
         )
         self._most = max(_MOST_CELLS // n_channels, _FEWEST_STRETCHES)
         self._random = np.random.default_rng(0)
         self._kept = bytearray()
         self._unpaired: list[Stretches] = []  # at most one from each merge, the shortest first
-        self._times, self._samples = SampleBuffer(1), SampleBuffer(n_channels)
+        self._times = SampleBuffer(1)
+        self._samples, self._raw = SampleBuffer(n_channels), SampleBuffer(n_channels)
         self._active, self._artifact = (SampleBuffer(n_channels, bool) for _ in range(2))
 
     def add(self, block: Block) -> None:
-        columns = block.times_s[None], block.samples_uv.T, block.active.T, block.artifact.T
+        parts = block.samples_uv, block.raw_uv, block.active, block.artifact
+        columns = block.times_s[None], *(each.T for each in parts)
         # The window that is open is filled first, so that the bulk needs no copy.
         n_first = -len(self._times) % self._window
         n_bulk = max(len(block.times_s) - n_first, 0) // self._window * self._window
@@ -55,14 +63,14 @@ class AmplitudeRecord:
             last_s = self._times.view(self._times.stop - 1, self._times.stop)
             missing = np.full((self._n_channels, n_lacking), np.nan)
             never = np.zeros(missing.shape, bool)
-            self._add_samples(last_s.repeat(n_lacking, axis=1), missing, never, never)
+            self._add_samples(last_s.repeat(n_lacking, axis=1), missing, missing, never, never)
 
     def stretches(self) -> Stretches:
         """In the order of time."""
         return np.concatenate([np.frombuffer(self._kept, self._dtype), *self._unpaired[::-1]])
 
     def _add_samples(self, *columns: NDArray[Any]) -> None:
-        buffers = self._times, self._samples, self._active, self._artifact
+        buffers = self._times, self._samples, self._raw, self._active, self._artifact
         whole = [
             each.regroup(new, self._window) for each, new in zip(buffers, columns, strict=True)
         ]
@@ -76,7 +84,7 @@ class AmplitudeRecord:
         return (slice(start, start + size) for start in range(0, n_samples, size))
 
     def _measure(
-        self, times_s: Floats, samples_uv: Floats, active: Bools, artifact: Bools
+        self, times_s: Floats, samples_uv: Floats, raw_uv: Floats, active: Bools, artifact: Bools
     ) -> Stretches:
         """The arrays are (channel, window, sample)."""
         rows = np.empty(times_s.shape[1], self._dtype)
@@ -87,21 +95,28 @@ class AmplitudeRecord:
         n_usable = np.full(sums_uv2.shape, self._window)
         n_active = active.view(np.uint8).sum(axis=2, dtype=np.uint32)
         active_uv2 = np.where(n_active > 0, sums_uv2, 0)
-        is_mixed = (n_active % self._window > 0) | ~np.isfinite(sums_uv2) | artifact.any(axis=2)
+        is_mixed = (n_active % self._window > 0) | ~np.isfinite(sums_uv2)
         if is_mixed.any():
-            usable = np.isfinite(squares_uv2[is_mixed]) & ~artifact[is_mixed]
-            mixed_uv2, counts = (
-                np.where(usable, squares_uv2[is_mixed], 0),
-                active[is_mixed] & usable,
-            )
+            usable = np.isfinite(squares_uv2[is_mixed])
+            mixed_uv2 = np.where(usable, squares_uv2[is_mixed], 0)
+            counts = active[is_mixed] & usable
             n_usable[is_mixed], n_active[is_mixed] = usable.sum(axis=1), counts.sum(axis=1)
             sums_uv2[is_mixed], peaks_uv2[is_mixed] = mixed_uv2.sum(axis=1), mixed_uv2.max(axis=1)
             active_uv2[is_mixed] = (mixed_uv2 * counts).sum(axis=1)
-        for name, values in zip(_SUMS, (n_usable, sums_uv2, n_active, active_uv2), strict=True):
-            rows[name] = values.T
-        rows["peak_uv"] = np.sqrt(peaks_uv2).T
-        is_enough = 2 * n_usable >= self._window
-        rows["envelope_uv"] = np.sqrt(sums_uv2 / np.where(is_enough, n_usable, np.nan)).T
+        is_marked = artifact.any(axis=2)
+        is_clipped, marked_uv = np.zeros_like(is_marked), raw_uv[is_marked]
+        n_on_extremes = sum(
+            (marked_uv == extreme(marked_uv, axis=1, keepdims=True)).sum(axis=1)
+            for extreme in (np.min, np.max)
+        )
+        is_clipped[is_marked] = n_on_extremes >= _LEAST_ON_EXTREMES
+        is_own = np.stack([~is_marked.T, is_clipped.T], axis=1)
+        fields = (n_usable, sums_uv2, n_active, active_uv2, np.sqrt(peaks_uv2))
+        for name, values in zip((*_SUMS, "peak_uv"), fields, strict=True):
+            rows[name] = np.where(is_own, values.T[:, None], 0)
+        is_enough = 2 * rows["n_usable"] >= self._window
+        counted = np.where(is_enough, rows["n_usable"], np.nan)
+        rows["envelope_uv"] = np.sqrt(rows["squares_uv2"] / counted)
         return rows
 
     def _keep(self, rows: Stretches) -> None:
@@ -114,6 +129,23 @@ class AmplitudeRecord:
             rows, unpaired = _merged(np.frombuffer(self._kept, self._dtype))
             self._kept = bytearray(rows.tobytes())
             self._unpaired.append(unpaired)
+
+
+def trusted(stretches: Stretches) -> dict[str, Floats]:
+    """The fields as (n, n_channels), without the clipped windows that tower over the clean ones."""
+    high_uv = np.zeros(stretches.dtype["n_usable"].shape[1])
+    for channel in np.flatnonzero(stretches["n_usable"][:, 1].any(axis=0)):
+        clean_uv = stretches["envelope_uv"][:, 0, channel]
+        if len(clean_uv := clean_uv[np.isfinite(clean_uv)]):
+            high_uv[channel] = np.percentile(clean_uv, _HIGH_PERCENTILE)
+    allowed_uv2 = (_MOST_CLIPPED_LEVEL * high_uv) ** 2 * stretches["n_usable"]
+    counts = stretches["squares_uv2"] <= allowed_uv2
+    counts[:, 0] = True
+    return {
+        **{name: (stretches[name] * counts).sum(axis=1, dtype=np.float64) for name in _SUMS},
+        "peak_uv": (stretches["peak_uv"] * counts).max(axis=1),
+        "envelope_uv": np.fmax.reduce(np.where(counts, stretches["envelope_uv"], np.nan), axis=1),
+    }
 
 
 def _merged(rows: Stretches) -> tuple[Stretches, Stretches]:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from lsl_emg.analysis.measures.amplitude_record import Stretches
     from lsl_emg.model.findings import Findings
     from lsl_emg.model.results import RunResults
-    from lsl_emg.model.signals import Floats
 
 _APDF = {f"apdf_{percent}": percent for percent in (10, 50, 90)}
 COLUMNS = (
@@ -84,7 +83,8 @@ class Amplitudes(Measure):
             channel["mvc"] = {"rms_uv": _number(maximum.rms_uv), "source": maximum.source}
         results.warnings += self._far_over_mvc([of_run, *of_sets.values()])
         results.methods.append(
-            "A set's RMS was taken over the samples in its bursts, leaving out artefacts."
+            "A set's RMS was taken over the samples in its bursts, leaving out artefacts other "
+            "than mild clipping."
             + " The amplitude probability distribution (APDF) is the envelope's 10th, 50th and "
             "90th percentile from the start of the work to its end, rest included."
             * bool(self._maxima)
@@ -92,18 +92,18 @@ class Amplitudes(Measure):
 
     def _values(self, stretches: Stretches) -> list[dict[str, Any]]:
         """For each channel, by the names of `COLUMNS`."""
+        from lsl_emg.analysis.measures.amplitude_record import trusted
 
-        def total(name: str) -> Floats:
-            return np.asarray(stretches[name].sum(axis=0, dtype=np.float64))
-
+        kept = trusted(stretches)
         with np.errstate(divide="ignore", invalid="ignore"):
-            with_rest_uv = np.sqrt(total("squares_uv2") / total("n_usable"))
-            in_bursts_uv = np.sqrt(total("active_squares_uv2") / total("n_active"))
-        rms_uv = np.where(np.isnan(in_bursts_uv), with_rest_uv, in_bursts_uv)
-        peak_uv = np.where(np.isnan(rms_uv), np.nan, stretches["peak_uv"].max(axis=0, initial=0))
+            with_rest_uv = np.sqrt(kept["squares_uv2"].sum(axis=0) / kept["n_usable"].sum(axis=0))
+            in_bursts_uv2 = kept["active_squares_uv2"].sum(axis=0) / kept["n_active"].sum(axis=0)
+        has_bursts = stretches["n_active"].any(axis=(0, 1))
+        rms_uv = np.where(has_bursts, np.sqrt(in_bursts_uv2), with_rest_uv)
+        peak_uv = np.where(np.isnan(rms_uv), np.nan, kept["peak_uv"].max(axis=0, initial=0))
         apdf_uv = np.full((len(_APDF), len(rms_uv)), np.nan)
         for channel in np.flatnonzero(np.isfinite(self._mvc_uv)):
-            envelope_uv = stretches["envelope_uv"][:, channel]
+            envelope_uv = kept["envelope_uv"][:, channel]
             if len(known_uv := envelope_uv[np.isfinite(envelope_uv)]):
                 apdf_uv[:, channel] = np.percentile(known_uv, list(_APDF.values()))
         percents = 100 * np.vstack([rms_uv, apdf_uv]) / self._mvc_uv
@@ -133,7 +133,7 @@ def _work(stretches: Stretches, start_s: float, end_s: float) -> Stretches:
     """Those between these times, without the rest that a set's half seconds have at both ends."""
     first = stretches["end_s"].searchsorted(start_s, "right")
     within = stretches[first : stretches["start_s"].searchsorted(end_s)]
-    working = np.flatnonzero(within["n_active"].any(axis=1))
+    working = np.flatnonzero(within["n_active"].any(axis=(1, 2)))
     return within[working[0] : working[-1] + 1] if len(working) else within
 
 

@@ -71,6 +71,15 @@ def test_an_artefact_and_a_gap_do_not_count():
     assert working["peak_uv"] < 2500
 
 
+def test_the_strongest_seconds_count_though_they_clip():
+    emg_uv = emg_with([(0, 2, 14)], 16)
+    emg_uv[8000:14_000] *= 1.8
+    emg_uv = emg_uv.clip(-700, 700)
+    findings, summary = analyse(emg_uv)
+    assert findings.bursts[-1].artifact
+    assert amplitudes(summary)[0]["rms_uv"] == pytest.approx(emg_uv[2000:14_000, 0].std(), rel=0.02)
+
+
 def test_a_full_record_keeps_its_size_and_its_answers_for_any_pieces(monkeypatch):
     emg_uv = emg_with([(0, start_s, start_s + 0.5) for start_s in np.arange(2, 40, 0.8)], 43)
     options = {"mvc": mvc_of(500, 500), "settings": Settings(envelope_hz=20)}
