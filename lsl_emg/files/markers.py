@@ -1,6 +1,7 @@
 """The markers of a recording, and those of a table of times and texts."""
 
 import os
+import re
 
 import numpy as np
 
@@ -122,6 +123,9 @@ def _markers(
     if not _counts_samples(heading):
         times_s = values * ((seconds_per(words[-1]) if words else None) or 1.0)
     elif counted and counted.info.rate_hz and not {"frame", "frames"}.intersection(words):
+        cells = table.texts(index)  # in a count, 1,700 and 1.700 have a separator of thousands
+        if all(re.fullmatch(r"([0-9]{1,3}([.,][0-9]{3})*)?", cell) for cell in cells):
+            values = np.array([float(re.sub("[.,]", "", cell) or "nan") for cell in cells])
         times_s = _times_of_samples(values, counted)
     else:
         raise InputError(

@@ -55,6 +55,9 @@ def test_a_table_may_count_the_samples_of_a_signal(tmp_path, heading):
     (path := tmp_path / "cues.csv").write_text(f"{heading},text\n0,a\n50.5,b\n150,c\n300,d\n")
     markers = read_marker_table(path, Signal(info, 200, lambda: iter(pieces)))
     assert [marker.time_s for marker in markers] == pytest.approx([5, 5.505, 8.5, 10])
+    path.write_text(f"{heading}\n150\n1.200\n")
+    markers = read_marker_table(path, Signal(info, 200, lambda: iter(pieces)))
+    assert [marker.time_s for marker in markers] == pytest.approx([8.5, 19])
     with pytest.raises(InputError, match="rate is not known"):
         read_marker_table(path)
     assert table(tmp_path, f"{heading},onset_s,text\n500,0.5,a\n") == [Marker(0.5, "a")]

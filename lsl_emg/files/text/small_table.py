@@ -219,7 +219,8 @@ def _is_comment(line: str) -> bool:
 
 def _separator(lines: list[str]) -> str:
     """The one that splits the most lines. A comma that could mark decimals comes last."""
-    unquoted = [re.sub(r'"[^"]*"', "x", line.strip(" ")) for line in lines]
+    # The space in a lone heading such as `onset (ms)` separates nothing.
+    unquoted = [re.sub(r'"[^"]*"| [(\[]\w+[)\]]$', "x", line.strip(" ")) for line in lines]
     n_split = {mark: sum(mark in line for line in unquoted) for mark in "\t;|, "}
     # Between spaces, as in `0,5  go`, commas stand only inside numbers.
     words = [word for line in unquoted if " " in line for word in line.split() if "," in word]

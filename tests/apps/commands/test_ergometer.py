@@ -29,6 +29,16 @@ def test_plain_pylsl_reads_the_simulated_ergometer():
         assert running.stop() == 0
 
 
+def test_a_load_that_waits_comes_on_before_the_eyes_of_its_last_consumer():
+    name = unique_name()
+    with Running("ergometer", "--simulate", "--drive-pressure", "--wait", "--name", name):
+        emg, mechanics = plain_inlet(name), plain_inlet(f"{name}-Mechanics")
+        assert not np.array(mechanics.pull_chunk(TIMEOUT_S, max_samples=500)[0])[:, 2].any()
+        events = plain_inlet(f"{name}-Events")
+        assert events.pull_sample(TIMEOUT_S)[0] == ["pressure/on"]
+        emg.close_stream()
+
+
 def test_pressure_needs_its_settings(capsys):
     assert main(["ergometer", "--drive-pressure"]) == 2
     assert "[pressure]" in capsys.readouterr().err
