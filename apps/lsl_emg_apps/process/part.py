@@ -20,13 +20,13 @@ State = Literal["waiting", "starting", "running", "restarting", "ended", "failed
 class _Patience:
     """How long a process may take to its first pulse, between two, and to close."""
 
-    start_s: float = 60.0
+    start_s: float = 150.0  # a search for an armband is slow, and so is a busy computer
     pulse_s: float = 4.0
     close_s: float = 20.0
 
 
 _PATIENCE: dict[Role, _Patience] = {
-    "device": _Patience(start_s=150.0),  # a search for an armband is slow
+    "device": _Patience(),
     "pacer": _Patience(),
     "viewer": _Patience(pulse_s=20.0),  # it reads files in its loop
     # These two may still be writing what cannot be had again.
