@@ -15,6 +15,7 @@ from lsl_emg.analysis.description import describe_recording
 from lsl_emg.analysis.detection.given import GivenBursts
 from lsl_emg.analysis.front_end import FrontEnd
 from lsl_emg.analysis.input_checks import as_chunk, as_samples, check_signal
+from lsl_emg.analysis.measures.array.layout import chosen_array
 from lsl_emg.analysis.measures.bursts.columns import EDGES
 from lsl_emg.analysis.measures.custom import CustomMeasures, Function
 from lsl_emg.analysis.measures.measure import Arrivals, Measure, MeasureSettings, Run
@@ -66,7 +67,10 @@ class Analyzer:
         if given is not None and len(given) != len(labels):
             raise InputError(f"given needs an array for each of the {len(labels)} channels.")
         self.info = info
-        self.settings = settings = settings or Settings()
+        settings = settings or Settings()
+        if array := chosen_array(settings, info):  # it lies on one muscle
+            settings = dataclasses.replace(settings, together=True)
+        self.settings = settings
         self._timeline = Timeline(rate_hz)
         self.clock = clock = self._timeline.clock
         self._markers, self._mechanics = WaitingMarkers(clock), WaitingMechanics(clock)
@@ -79,8 +83,10 @@ class Analyzer:
             mvc=mvc,
             reference=reference,
             has_given_bursts=given is not None,
+            array=array,
         )
         self._measures = _start_measures(self._run, list(measures))
+        self._screen = next(filter(None, (each.screen for each in self._measures)), None)
         is_arbitrary = has_arbitrary_units(info)
         self.layout = ResultLayout(
             labels=labels,
@@ -89,6 +95,7 @@ class Analyzer:
             envelope_rate_hz=self._front_end.envelope.rate_hz,
             envelope_unit="% MVC" if mvc else None if is_arbitrary else MICROVOLTS,
             has_levels=bool(self._front_end.threshold or self._front_end.level_trigger),
+            is_one_muscle=array is not None,
         )
         self._envelope_scale = None if mvc is None else 100 / mvc.rms_for(labels)
         self._rate_check = RateCheck(rate_hz, self._timeline.timestamps)
@@ -161,7 +168,7 @@ class Analyzer:
             [Marker(x.time_s - (interrupted_for_s(x.text) or 0.0), x.text) for x in markers]
         )
         if self.clock.stretches:
-            late = Arrivals(now_s=self.clock.last_s, markers=self._markers.take(), may_be_last=True)
+            late = Arrivals(now_s=self.clock.last_s, markers=self._due_markers(), may_be_last=True)
             self._untold.extend(self._measure(late, Findings()))
         self._results = None
 
@@ -175,7 +182,7 @@ class Analyzer:
             qualities = zip(self.info.labels, self._front_end.quality.summary(), strict=True)
             results = RunResults(
                 channels=[{"label": label, "quality": quality} for label, quality in qualities],
-                summary={"events": None},
+                summary={"events": None, "array": None},
                 methods=describe_recording(self.info, self.settings.electrodes),
                 warnings=self._run.record.warnings(),
             )
@@ -246,7 +253,7 @@ class Analyzer:
 
     def _analyse(self, items: list[Chunk | Gap], *, may_be_last: bool = False) -> Findings:
         findings, self._untold, front_end = self._untold, Findings(), self._front_end
-        due: dict[str, Any] = {"markers": self._markers.take(), "mechanics": self._mechanics.take()}
+        due: dict[str, Any] = {"markers": self._due_markers(), "mechanics": self._mechanics.take()}
 
         def measure(found: Findings, **what: Any) -> None:
             new = Arrivals(
@@ -257,14 +264,14 @@ class Analyzer:
 
         for item in items:
             if isinstance(item, Gap):
-                measure(front_end.interrupt(), is_cut=True)
+                measure(self._interrupt_front_end(), is_cut=True)
                 front_end.skip(-1 if item.n_lost is None else item.n_lost)
                 findings.gaps.append(item)
             else:
-                measure(front_end.feed(item.samples, item.times_s), raw=[item])
+                measure(self._feed_front_end(item), raw=[item])
         if may_be_last:
             is_last = self._is_finished
-            measure(front_end.interrupt(is_end=is_last), is_cut=True, is_last=is_last)
+            measure(self._interrupt_front_end(is_end=is_last), is_cut=True, is_last=is_last)
         elif due:
             measure(Findings())
         self._results = None
@@ -274,6 +281,25 @@ class Analyzer:
             findings.envelope = [Chunk(c.samples * scale, c.times_s) for c in findings.envelope]
         self._gather_warnings(findings)
         return findings_on_input_clock(findings, self.layout, self.clock)
+
+    def _due_markers(self) -> list[Marker]:
+        markers = self._markers.take()
+        if self._screen is not None:
+            self._screen.add_markers(markers)
+        return markers
+
+    def _feed_front_end(self, chunk: Chunk | None) -> Findings:
+        """None gives it what the screen still holds."""
+        if self._screen is None:
+            return self._front_end.feed(chunk.samples, chunk.times_s) if chunk else Findings()
+        if (due := self._screen.feed(chunk)) is None:
+            return Findings()
+        return self._front_end.feed(due[0].samples, due[0].times_s, is_blanked=due[1])
+
+    def _interrupt_front_end(self, *, is_end: bool = False) -> Findings:
+        findings = self._feed_front_end(None)
+        findings.extend(self._front_end.interrupt(is_end=is_end))
+        return findings
 
     def _measure(self, new: Arrivals, findings: Findings) -> Findings:
         for measure in self._measures:

@@ -85,6 +85,7 @@ class FrontEnd:
         self._times, self._active = SampleBuffer(1), SampleBuffer(n_channels, bool)
         self._raw, self._conditioned = SampleBuffer(n_channels), SampleBuffer(n_channels)
         self._hum = SampleBuffer(n_channels, np.float32)
+        self._blanked = SampleBuffer(1, bool)
         self._n_detected = self._n_conditioned = self._n_prompt = self._segment_start = 0
         # A call costs much the same for few samples as for many, so wide streams go in batches.
         batch_s = max(
@@ -94,9 +95,17 @@ class FrontEnd:
         self._waiting: list[Floats] = []
         self._late_onsets: set[tuple[int, int]] = set()
 
-    def feed(self, samples_uv: Floats, times_s: Floats) -> Findings:
-        """Take consecutive (n_samples, n_channels). NaN is a gap in its channel alone."""
+    def feed(
+        self, samples_uv: Floats, times_s: Floats, is_blanked: Bools | None = None
+    ) -> Findings:
+        """Take consecutive (n_samples, n_channels). NaN is a gap in its channel alone.
+
+        `is_blanked` tells which samples are NaN on purpose, and so are not missing.
+        """
         findings = Findings()
+        self._blanked.append(
+            np.broadcast_to(False if is_blanked is None else is_blanked, (1, len(times_s)))
+        )
         n_piece = max(PIECE_VALUES // len(self._labels), self._block)
         for start in range(0, len(times_s), n_piece):
             piece = slice(start, start + n_piece)
@@ -226,7 +235,8 @@ class FrontEnd:
             late_onsets = {each for each in late_onsets if each[1] not in self._given.channels}
         active = active & ~np.isnan(conditioned)
         raw, hum = self._raw.take(n_samples), self._hum.take(n_samples)
-        artifact, warnings = self.quality.feed(raw, hum, conditioned, active)
+        blanked = self._blanked.take(n_samples)
+        artifact, warnings = self.quality.feed(raw, hum, conditioned, active, blanked)
         if (rectified := self._find_rectified(raw, active)) is not None:
             # Its amplitude lies in its mean, which the high-pass takes out.
             conditioned, artifact = np.where(rectified, raw, conditioned), artifact & ~rectified

@@ -9,9 +9,11 @@ from typing import Any
 
 from lsl_emg.analysis.front_end_settings import ConditioningSettings, DetectionSettings
 from lsl_emg.analysis.measures.amplitudes import AmplitudeSettings
+from lsl_emg.analysis.measures.array.settings import ArraySettings, names_a_file
 from lsl_emg.analysis.measures.bursts.settings import BurstSettings
 from lsl_emg.analysis.measures.cocontraction import CocontractionSettings
 from lsl_emg.analysis.measures.cycles import CycleSettings
+from lsl_emg.analysis.measures.evoked.settings import EvokedSettings
 from lsl_emg.analysis.measures.force.settings import ForceSettings
 from lsl_emg.analysis.measures.trend.settings import TrendSettings
 from lsl_emg.analysis.measures.trials import TrialSettings
@@ -34,6 +36,8 @@ class Settings(
     TrialSettings,
     CycleSettings,
     CocontractionSettings,
+    EvokedSettings,
+    ArraySettings,
 ):
     """How EMG is analysed. The defaults need no tuning.
 
@@ -81,6 +85,11 @@ def load_settings(
     settings = path if isinstance(path, Settings) else Settings()
     if isinstance(path, str | os.PathLike):
         settings = build_settings(Settings, load_toml(Path(path)), str(path))
+        if names_a_file(settings.array):
+            layout = Path(path).absolute().parent / str(settings.array)
+            settings = dataclasses.replace(settings, array=str(layout))
     given = {name: value for name, value in overrides.items() if value is not None}
+    if isinstance(given.get("array"), os.PathLike):
+        given["array"] = os.fspath(given["array"])
     checked = build_settings(Settings, given, "Settings")
     return dataclasses.replace(settings, **{name: getattr(checked, name) for name in given})

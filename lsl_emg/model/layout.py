@@ -21,6 +21,7 @@ class ResultLayout:
     envelope_rate_hz: float
     envelope_unit: str | None
     has_levels: bool = False  # a threshold or a trigger's level
+    is_one_muscle: bool = False  # the channels are the electrodes of an array
 
     @property
     def live_tables(self) -> list[TableSpec]:

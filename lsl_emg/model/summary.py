@@ -144,6 +144,23 @@ class MechanicsSummary(TypedDict):
     target: float | None
 
 
+class ArraySummary(TypedDict):
+    velocity_m_per_s: float | None
+    slope_percent_per_min: float | None
+    slope_low: float | None
+    slope_high: float | None
+    initial_m_per_s: float | None
+    slope_span_s: list[float] | None
+    innervation_row: float | None
+    bad_channels: list[str]
+    faults: dict[str, str]
+    rms_uv: dict[str, float]
+    layout: list[list[str]]
+    spacing_mm: float
+    fatigue_channel: str
+    note: str | None
+
+
 class Summary(TypedDict):
     format_version: int
     version: str
@@ -158,6 +175,7 @@ class Summary(TypedDict):
     channels: list[ChannelSummary]
     sets: NotRequired[list[SetSummary]]
     events: NotRequired[dict[str, Any] | None]
+    array: NotRequired[ArraySummary | None]
     has_reference: NotRequired[bool]
     part: NotRequired[dict[str, float | None] | None]
     edited: NotRequired[dict[str, int] | None]

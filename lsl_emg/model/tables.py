@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from lsl_emg.model.lazy import np
@@ -22,7 +22,7 @@ class Column:
     """A column of the kind "time" holds instants on the input's clock.
 
     A "channel" is its label in a file, and its number from 1 on a stream. A stream has NaN for
-    "text".
+    "text" that has no stand-in.
     """
 
     name: str
@@ -56,7 +56,7 @@ class TableSpec:
 
     With a `stream`, its rows come as the run goes on, and go out on `<source>-<stream>`, stamped
     with the column `stamp`. With a `rate_hz` too, the rows of all channels at one time are one
-    sample there.
+    sample there. `stand_ins` name, for a column of text, the numbers that go out in its place.
     """
 
     name: str
@@ -64,8 +64,10 @@ class TableSpec:
     own: tuple[Column, ...]
     added: tuple[Column, ...] = ()
     stream: str = ""
+    stream_type: str = "Fatigue"
     stamp: str = "time_s"
     rate_hz: float = 0.0
+    stand_ins: Mapping[str, str] = field(default_factory=dict, hash=False)
 
     @property
     def columns(self) -> tuple[Column, ...]:

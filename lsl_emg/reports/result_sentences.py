@@ -9,6 +9,8 @@ from lsl_emg.model.summary import ChannelSummary, SetSummary, Slope, Summary
 from lsl_emg.model.wording import count_of, force_name, listing
 from lsl_emg.reports.task_sentences import amplitude_unit, describe_task, working_first
 
+ARRAY_NAME = "The muscle"
+
 _VERDICTS = {
     "fatigue": "is tiring",
     "recovery": "is recovering",
@@ -25,8 +27,26 @@ _MOST_CHANNELS = 16
 _MOST_FAILURES = 10
 
 
+def by_muscle(summary: Summary) -> Summary:
+    """With one entry for all the electrodes of an array, in its channels and its sets."""
+    if not (array := summary.get("array")):
+        return summary
+
+    def merged(entries: Sequence[Any], key: str) -> list[Any]:
+        own = [
+            each | {key: ARRAY_NAME} for each in entries if each[key] == array["fatigue_channel"]
+        ]
+        return own + [each for each in entries if each[key] not in array["rms_uv"]]
+
+    return summary | {
+        "channels": merged(summary["channels"], "label"),
+        "sets": merged(summary["sets"], "channel"),
+    }
+
+
 def describe_findings(summary: Summary) -> list[str]:
     """The lines for a terminal. Times are on the tables' axis."""
+    summary = by_muscle(summary)
     channels = [summary["channels"][place] for place in working_first(summary)]
     lines = [lead] if (lead := describe_lead(summary)) else []
     if any(map(has_trend, channels)):

@@ -119,14 +119,15 @@ class DerivedOutlets:
             Channel(
                 label,
                 None if hides_amplitudes and each.is_amplitude else _spelt(each.unit),
-                "Fatigue",
+                spec.stream_type,
             )
             for label, each in named
         ]
 
     def _chunk(self, spec: TableSpec, table: Table) -> Chunk:
         if not (groups := _channel_groups(spec)):
-            return Chunk(_numbers(table, spec.columns), table[spec.stamp])
+            columns = [spec[spec.stand_ins.get(name, name)] for name in spec.names]
+            return Chunk(_numbers(table, columns), table[spec.stamp])
         times_s = table[spec.stamp][:: len(self._layout.labels)]
         return Chunk(
             np.hstack([_numbers(table, g).reshape(len(times_s), -1) for g in groups]), times_s

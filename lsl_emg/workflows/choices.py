@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from lsl_emg.analysis.measures.array.settings import names_a_file
 from lsl_emg.analysis.settings import Settings, load_settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.declared_settings import OTHER_FILES, SIGNAL, TRIALS, declared_settings, setting
@@ -146,6 +147,7 @@ class Choices:
 
     def options(self) -> "Options":
         """Reads the files that they name, but for tables and mechanics."""
+        from lsl_emg.files.array_layout import read_layout
         from lsl_emg.workflows.measure_loading import load_measure
         from lsl_emg.workflows.mvc_loading import load_mvc
         from lsl_emg.workflows.options import Options
@@ -153,8 +155,11 @@ class Choices:
 
         if self.jobs is not None and self.jobs < 1:
             raise InputError(f"jobs is {self.jobs}. Give 1 or more, or None for all cores.")
+        settings = self.settings
+        if names_a_file(settings.array):
+            settings = dataclasses.replace(settings, array=read_layout(str(settings.array)))
         return Options(
-            settings=self.settings,
+            settings=settings,
             mvc=load_mvc(self.mvc, self.settings, **self.described) if self.mvc else None,
             reference=load_reference(self.reference) if self.reference else None,
             measures=tuple(map(load_measure, self.measures or ())),

@@ -49,6 +49,7 @@ SUFFIXES = (
     "-Watch",
     "-Levels",
 )
+MEASURES_SUFFIXES = ("-Velocity", "-Electrodes", "-Evoked")
 
 
 @functools.cache
@@ -60,7 +61,11 @@ def stream_layouts():
     derived.push_watch(is_armed=False, is_at_rest=False)
     with closing(derived), Running("ergometer", "--simulate", "--name", name):
         xml = {each: plain_inlet(name + each).info(TIMEOUT_S).as_xml() for each in SUFFIXES}
-    return [dataclasses.replace(parse_stream_xml(xml[each]), name=f"S{each}") for each in SUFFIXES]
+    name, settings = unique_name(), lsl_emg.Settings(array="line", spacing_mm=8, stimulus="pulse")
+    analyzer = lsl_emg.Analyzer(describe(labels=list("abcde")), settings)
+    with closing(DerivedOutlets(name, name, analyzer.layout, {})):
+        xml |= {s: plain_inlet(name + s).info(TIMEOUT_S).as_xml() for s in MEASURES_SUFFIXES}
+    return [dataclasses.replace(parse_stream_xml(text), name=f"S{s}") for s, text in xml.items()]
 
 
 def stream_lines():

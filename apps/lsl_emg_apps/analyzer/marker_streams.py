@@ -24,7 +24,7 @@ class MarkerStreams:
         tables = [source for source in sources if Path(source).is_file()]
         self._of_tables = [marker for table in tables for marker in read_marker_table(table)]
         self._names = [source for source in sources if source not in tables]
-        self._takes_all = bool(settings.cue or settings.cycle) and not sources
+        self._takes_all = bool(settings.cue or settings.cycle or settings.stimulus) and not sources
         self._inlets: list[tuple[Inlet, MarkerDecoder]] = []
         self._holding: set[Inlet] = set()  # those whose last cue asked for a hold
         self._seen: dict[Hashable, str] = {}

@@ -71,6 +71,7 @@ class Session(threading.Thread):
             measures=options.measures,
         )
         self._analyzer.resume(learnt)
+        self.table_streams = [spec.stream for spec in self._analyzer.layout.live_tables]
         self.readiness = self._analyzer.readiness()
         self._triggers = MarkerDecoder(inlet.info) if has_markers(inlet.info) else None
         self._contacts = contact_channels(options.settings, inlet.info)
@@ -215,7 +216,11 @@ class Session(threading.Thread):
 
     def _pass_on(self, findings: Findings) -> None:
         self._outlets.push(findings)
-        self.n_bursts += len(findings.bursts)
+        # The electrodes of an array share their bursts.
+        bursts = [
+            b for b in findings.bursts if not (self._analyzer.layout.is_one_muscle and b.channel)
+        ]
+        self.n_bursts += len(bursts)
         if self._output is not None:
             try:
                 self._output.add(findings)
@@ -225,7 +230,7 @@ class Session(threading.Thread):
                 self._output = None
         for warning in findings.warnings:
             warn(f"{self.name}: {warning}")
-        if lines := [f"{self.name} {describe_burst(burst)}" for burst in findings.bursts]:
+        if lines := [f"{self.name} {describe_burst(burst)}" for burst in bursts]:
             show_result("\n".join(lines), is_burst=True)
         for each in (*findings.alerts, *findings.failures):
             show_result(f"{self.name} {each.text} at {each.time_s:.3f} s")

@@ -33,7 +33,16 @@ _PATIENCE_S = 2.0
 _FINISH_TIMEOUT_S = 120.0
 _MOST_PASSED_OVER = 50
 # Our own kinds of stream, of which nobody need be told that they are no EMG.
-_OWN_TYPES = ("Fatigue", "Envelope", "Levels", "Force", WATCH_TYPE)
+_OWN_TYPES = (
+    "Fatigue",
+    "Envelope",
+    "Levels",
+    "Force",
+    "Velocity",
+    "Electrodes",
+    "Evoked",
+    WATCH_TYPE,
+)
 
 
 def analyze_live(args: argparse.Namespace, options: Options, stop: Stop) -> int:
@@ -278,7 +287,8 @@ class _Watch:
         session.add_markers(self._markers.earlier())
         self._sessions.append(session)
         session.start()
+        tables = "".join(f"-{stream}, " for stream in session.table_streams)
         say(
             f"Analysing {found.name} from {found.hostname}. Publishing {name}-Bursts, -Triggers, "
-            "-Fatigue, -Trend, -Envelope and -Task."
+            f"{tables}-Envelope and -Task."
         )

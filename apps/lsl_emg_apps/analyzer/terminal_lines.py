@@ -6,11 +6,11 @@ from typing import Any, cast
 from lsl_emg.model.findings import Burst
 from lsl_emg.model.summary import Summary
 from lsl_emg.model.wording import count_of
-from lsl_emg.reports.result_sentences import describe_findings
+from lsl_emg.reports.result_sentences import by_muscle, describe_findings
 
 
 def describe_summary(title: str, summary: dict[str, Any], folder: Path | None) -> str:
-    n_bursts = sum(channel["n_bursts"] for channel in summary["channels"])
+    n_bursts = sum(channel["n_bursts"] for channel in by_muscle(cast(Summary, summary))["channels"])
     where = f" Results are in {folder}" if folder else ""
     headline = f"{title}: {count_of(n_bursts, 'burst')}.{where}"
     return "\n  ".join([headline, *describe_findings(cast(Summary, summary))])

@@ -80,7 +80,7 @@ def _text(action: argparse.Action, key: str, value: Any, folder: Path) -> str:
             f"measure is {value!r}, but a file of settings may not name code to run. Name an "
             "installed measure, or give --measure to `lsl-emg analyze`."
         )
-    if action.type is not Path and key not in ("markers", "mechanics"):
+    if action.type is not Path and key not in ("markers", "mechanics", "array"):
         return str(value)
     try:
         path = folder / Path(str(value)).expanduser()

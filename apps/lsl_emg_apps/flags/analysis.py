@@ -100,7 +100,7 @@ def _band(text: str) -> tuple[float, float]:
     try:
         low_hz, high_hz = map(float, text.split(","))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no band in Hz, such as 20,450") from None
+        raise argparse.ArgumentTypeError(f"{text!r} is not two numbers, such as 20,450") from None
     return low_hz, high_hz
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 if TYPE_CHECKING:
     from lsl_emg.analysis.measures.run_record import RunRecord
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from lsl_emg.analysis.settings import Settings
     from lsl_emg.model.findings import Block, Findings
     from lsl_emg.model.results import RunResults
-    from lsl_emg.model.signals import Chunk, Marker, SignalInfo
+    from lsl_emg.model.signals import Bools, Chunk, ElectrodeArray, Marker, SignalInfo
     from lsl_emg.model.tables import Column, TableSpec
 
 
@@ -27,6 +27,7 @@ class Run:
     mvc: Mvc | None = None
     reference: Reference | None = None
     has_given_bursts: bool = False
+    array: ElectrodeArray | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +48,15 @@ class Arrivals:
     is_last: bool = False
 
 
+class Screen(Protocol):
+    """Stands before the front end, and blanks samples that must not be analysed."""
+
+    def add_markers(self, markers: Sequence[Marker]) -> None: ...
+
+    def feed(self, chunk: Chunk | None) -> tuple[Chunk, Bools] | None:
+        """The samples that are due, and which of them it has made NaN. None asks for the rest."""
+
+
 class Measure:
     """`tables` are its own, and `added_columns` go after those of another measure's table.
 
@@ -56,6 +66,7 @@ class Measure:
 
     tables: Sequence[TableSpec] = ()
     added_columns: Mapping[str, Sequence[Column]] = {}
+    screen: Screen | None = None  # of one measure at most
 
     def add_mechanics(self, info: SignalInfo) -> None:
         """From now on, arrivals hold such mechanics."""

@@ -56,7 +56,12 @@ class Quality:
         self._warned: set[tuple[int, str]] = set()
 
     def feed(
-        self, raw: Floats, hum: Floats, conditioned: Floats, active: Bools
+        self,
+        raw: Floats,
+        hum: Floats,
+        conditioned: Floats,
+        active: Bools,
+        blanked: Bools | None = None,
     ) -> tuple[Bools, list[str]]:
         """Which samples are not to be trusted, and new warnings. Only a gap may cut a block."""
         n_samples, block = raw.shape[1], self._block
@@ -71,6 +76,8 @@ class Quality:
         n_missing = np.zeros(power.shape)
         n_missing[~is_whole] = np.isnan(in_groups(raw, block)[~is_whole]).sum(axis=1)
         n_missing[:, -1] -= n_lacking
+        if blanked is not None and blanked.any():
+            n_missing -= np.add.reduceat(blanked, range(0, n_samples, block), axis=1, dtype=int)
         blocks = in_groups(raw, block)
         highest, lowest = blocks.max(axis=2), blocks.min(axis=2)
         if (has_holes := np.isnan(highest)).any():

@@ -1,13 +1,25 @@
 """The simulated subject's EMG as a source, with no device in between."""
 
+import math
 import time
 from collections.abc import Sequence
 
 import numpy as np
 
+from lsl_emg.devices.simulation.stimulator import Stimulator
 from lsl_emg.devices.simulation.subject import Subject
+from lsl_emg.devices.simulation.travelling_waves import SPACING_MM, TravellingWaves
 from lsl_emg.errors import InputError
-from lsl_emg.model.signals import Channel, Chunk, Clock, Item, SignalInfo, Source
+from lsl_emg.model.signals import (
+    Channel,
+    Chunk,
+    Clock,
+    ElectrodeArray,
+    Item,
+    Marker,
+    SignalInfo,
+    Source,
+)
 
 MAX_CHANNELS = 4096
 MIN_RATE_HZ, MAX_RATE_HZ = 10, 100_000
@@ -18,9 +30,20 @@ _MAX_CATCH_UP_S = 0.25
 
 
 class SimulatedEmg(Source):
-    """Yields each block of samples when the clock has reached its end."""
+    """Yields each block of samples when the clock has reached its end.
 
-    def __init__(self, name: str, *, n_channels: int, rate_hz: float) -> None:
+    With `n_columns`, the channels are an electrode array of so many columns, which it states.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        n_channels: int,
+        rate_hz: float,
+        n_columns: int | None = None,
+        is_stimulated: bool = False,
+    ) -> None:
         if not (
             1 <= n_channels <= MAX_CHANNELS
             and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ
@@ -31,11 +54,18 @@ class SimulatedEmg(Source):
                 f"{MAX_CHANNELS} channels and {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, with at most "
                 f"{MAX_VALUES_PER_S} values a second."
             )
-        self.subject = Subject(n_channels, rate_hz)
         channels = tuple(Channel(f"EMG{number + 1}", "uV") for number in range(n_channels))
-        self._info = SignalInfo(
-            name=name, rate_hz=rate_hz, channels=channels, metadata={"simulated": "true"}
-        )
+        waves, metadata = None, {"simulated": "true"}
+        if n_columns:
+            n_rows, labels = n_channels // n_columns, tuple(each.label for each in channels)
+            waves = TravellingWaves(n_rows, n_columns, rate_hz)
+            layout = tuple(labels[row::n_rows] for row in range(n_rows))
+            metadata |= ElectrodeArray(layout, SPACING_MM).metadata()
+        self.subject = Subject(n_channels, rate_hz, emg=waves)
+        self._stimulator = Stimulator(n_channels, rate_hz) if is_stimulated else None
+        if is_stimulated:
+            self.subject.attend(math.inf)  # they rest, unless a pacer asks for more
+        self._info = SignalInfo(name=name, rate_hz=rate_hz, channels=channels, metadata=metadata)
         self._clock: Clock = time.monotonic
         self._start_s: float | None = None
         self._n_sent = 0
@@ -54,4 +84,8 @@ class SimulatedEmg(Source):
         if n_due <= 0 or self._clock() < next_s:
             return []
         self._n_sent += n_due
-        return [(0, Chunk(self.subject.advance(n_due).emg_uv, next_s + np.arange(n_due) / rate_hz))]
+        emg_uv = self.subject.advance(n_due).emg_uv
+        pulses = self._stimulator.stimulate(emg_uv) if self._stimulator else []
+        items: list[Item] = [Marker(self._start_s + each.time_s, each.text) for each in pulses]
+        items.append(Chunk(emg_uv, next_s + np.arange(n_due) / rate_hz))
+        return [(0, item) for item in items]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lsl_emg.devices.simulation.synthetic_emg import SyntheticEmg
+from lsl_emg.devices.simulation.travelling_waves import TravellingWaves
 from lsl_emg.model.signals import Floats
 
 STROKE_CM = 4.0
@@ -95,12 +96,18 @@ class Subject:
     """
 
     def __init__(
-        self, n_channels: int, rate_hz: float, *, seed: int = 0, endurance_s: float = 120.0
+        self,
+        n_channels: int,
+        rate_hz: float,
+        *,
+        seed: int = 0,
+        endurance_s: float = 120.0,
+        emg: TravellingWaves | None = None,
     ) -> None:
         self.n_channels = n_channels
         self.rate_hz = rate_hz
         self.load_kg = LOAD_KG
-        self._emg = SyntheticEmg(n_channels, rate_hz, seed=seed)
+        self._emg = emg or SyntheticEmg(n_channels, rate_hz, seed=seed)
         self._capacity_kg_s = LOAD_KG * endurance_s * _SQUEEZE_S / _PERIOD_S
         self._spent = 0.0
         self._n_samples = 0
@@ -142,7 +149,8 @@ class Subject:
             self._begin_repetition()
             first = stop
         emg_uv = self._emg.generate(effort, fatigue)
-        for repetition, part in under_way:
+        # Under an array, artefacts in single electrodes would only hide the waves.
+        for repetition, part in under_way if isinstance(self._emg, SyntheticEmg) else ():
             repetition.disturb(times_s[part], emg_uv[part])
         return Activity(emg_uv, force_kg, displacement_cm)
 

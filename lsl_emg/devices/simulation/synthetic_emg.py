@@ -18,7 +18,10 @@ _HOP_S = 0.128
 class SyntheticEmg:
     """Independent channels of one muscle. The output does not depend on chunk size."""
 
-    def __init__(self, n_channels: int, rate_hz: float, *, seed: int = 0) -> None:
+    def __init__(
+        self, n_channels: int, rate_hz: float, *, seed: int = 0, noise_uv: float = NOISE_UV
+    ) -> None:
+        self._noise_uv = noise_uv
         self._carrier_rng, self._noise_rng, gain_rng = np.random.default_rng(seed).spawn(3)
         self._rms_uv = (FRESH_RMS_UV * gain_rng.uniform(0.6, 1.2, n_channels)).astype(np.float32)
         self._rms_uv[0] = FRESH_RMS_UV
@@ -47,7 +50,7 @@ class SyntheticEmg:
             n_done += len(piece)
         samples_uv *= self._rms_uv
         samples_uv *= (effort * (1 + AMPLITUDE_RISE * fatigue)).astype(np.float32)[:, None]
-        samples_uv += NOISE_UV * self._noise_rng.standard_normal(samples_uv.shape, np.float32)
+        samples_uv += self._noise_uv * self._noise_rng.standard_normal(samples_uv.shape, np.float32)
         return samples_uv
 
     def _frame(self, fatigue: float) -> NDArray[np.float32]:

@@ -1,6 +1,7 @@
 """Draws the charts that measures declare."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +13,15 @@ _MOST_DOTS = 3000
 _MOST_WHOLE_TICKS = 20
 
 
-def draw_charts(charts: Sequence[Chart], amplitude_unit: str) -> Html:
-    """Those that share a note stand side by side, over it."""
+def draw_charts(charts: Sequence[Chart], amplitude_unit: str, shift_s: float = 0.0) -> Html:
+    """Those that share a note stand side by side, over it. `shift_s` moves an axis of time."""
     parts = []
+    charts = [
+        replace(chart, series=[replace(each, x=each.x + shift_s) for each in chart.series])
+        if chart.x.kind == "time"
+        else chart
+        for chart in charts
+    ]
     for text in dict.fromkeys(chart.note for chart in charts):
         alike = [chart for chart in charts if chart.note == text]
         size: Size = "third" if len(alike) > 4 or len(alike) == 3 else "half"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lsl_emg.analysis.measures.array.settings import SECTION as ARRAY_SECTION
 from lsl_emg.analysis.timeline.steady_clock import SteadyClock
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.layout import ResultLayout
@@ -15,6 +16,7 @@ from lsl_emg.model.wording import count_of, force_name
 from lsl_emg.reports import result_sentences as sentences
 from lsl_emg.reports.html import tables, trial_plots
 from lsl_emg.reports.html.amplitude_table import amplitude_table
+from lsl_emg.reports.html.array_map import draw_array_map
 from lsl_emg.reports.html.channel_plots import ChannelPlots
 from lsl_emg.reports.html.charts import draw_charts
 from lsl_emg.reports.html.cycle_plots import draw_cycles
@@ -51,6 +53,11 @@ class _Page:
         self._channels = summary["channels"]
         self._order = working_first(summary)
         self._labels = {at: self._channels[at]["label"] for at in self._order if at in data.plotted}
+        self._array, self._muscles = summary.get("array"), sentences.by_muscle(summary)
+        if array := self._array:  # one good electrode stands for all
+            good = array["rms_uv"].keys() - array["faults"]
+            shown = next((at for at, label in self._labels.items() if label in good), 0)
+            self._labels = {shown: self._channels[shown]["label"]}
         self._unit = amplitude_unit(summary)
         # Whoever gave --start thinks in the file's times.
         self._zero_s = data.start_s if summary.get("part") else 0.0
@@ -59,8 +66,8 @@ class _Page:
         summary, has_trend = self._summary, any(map(sentences.has_trend, self._channels))
         measures = list(self._measures())
         findings = [
-            *filter(None, [sentences.describe_lead(summary)]),
-            *[sentences.describe_run(summary)] * (has_trend or not describe_task(summary)),
+            *filter(None, [sentences.describe_lead(self._muscles)]),
+            *[sentences.describe_run(self._muscles)] * (has_trend or not describe_task(summary)),
             *sentences.describe_failures(summary, self._time_text, self._data.alerts),
         ]
         return [
@@ -69,7 +76,7 @@ class _Page:
             self._which_are_plotted(),
             *measures,
             tag("h2", "Amplitudes") if measures else Html(),  # else they go with the findings
-            amplitude_table(summary, self._order),
+            amplitude_table(self._muscles, working_first(self._muscles)),
             self._fatigue(),
             *map(self._channel_section, self._labels),
             tag("h2", "Quality and gaps"),
@@ -96,7 +103,7 @@ class _Page:
         return " · ".join(facts)
 
     def _which_are_plotted(self) -> Html:
-        if len(self._labels) == len(self._channels):
+        if self._array or len(self._labels) == len(self._channels):
             return Html()
         return note(
             f"{len(self._labels)} evenly spaced channels of the {len(self._channels)} are plotted. "
@@ -107,8 +114,13 @@ class _Page:
         """A section for each heading that a measure's charts name."""
         charts = [each for each in self._results.charts if each.channel in (None, *self._labels)]
         own = {"Trials": self._trials(), "Cycles": self._cycles()}
+        if self._array:
+            own[ARRAY_SECTION] = grid(draw_array_map(self._array, self._unit))
+        shift_s = self._zero_s - self._data.start_s
         for heading in dict.fromkeys([*filter(own.get, own), *(each.section for each in charts)]):
-            drawn = draw_charts([each for each in charts if each.section == heading], self._unit)
+            drawn = draw_charts(
+                [each for each in charts if each.section == heading], self._unit, shift_s
+            )
             yield _section(heading, own.get(heading, ""), drawn)
 
     def _cycles(self) -> Html:
@@ -149,11 +161,11 @@ class _Page:
     def _fatigue(self) -> Html:
         if not any(map(sentences.has_trend, self._channels)):
             return Html()
-        sets = [row for row in self._summary["sets"] if row["channel"] in self._labels.values()]
+        shown = {*self._labels.values(), sentences.ARRAY_NAME}
+        sets = [row for row in self._muscles["sets"] if row["channel"] in shown]
         shift_s = self._zero_s - self._data.start_s
-        parts = [
-            _section("Fatigue", tables.overview_table(self._channels, self._data, self._order))
-        ]
+        muscles, order = self._muscles["channels"], working_first(self._muscles)
+        parts = [_section("Fatigue", tables.overview_table(muscles, self._data, order))]
         if len({row["set"] for row in sets}) > 1:
             parts.append(_section("Sets and recovery", tables.sets_table(sets, shift_s)))
         return join(parts)
@@ -162,7 +174,8 @@ class _Page:
         own, label = self._channels[channel], self._labels[channel]
         muscle = self._summary["settings"]["electrodes"]["muscles"].get(label, label)
         text = [f"{count_of(own['n_bursts'], 'burst')}."]
-        if len(self._channels) > 1 and any(map(sentences.has_trend, self._channels)):
+        text += ["This electrode is shown for the whole array."] * bool(self._array)
+        if len(self._muscles["channels"]) > 1 and any(map(sentences.has_trend, self._channels)):
             text.append(sentences.describe_channel(own, self._summary["sets"]))
         text.append(self._describe_force(channel))
         return _section(

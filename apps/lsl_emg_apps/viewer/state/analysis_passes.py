@@ -71,7 +71,9 @@ def analyse_channel(
             yield Chunk(chunk.samples[:, index : index + 1], chunk.times_s)
 
     info = dataclasses.replace(whole.info, channels=whole.info.channels[index : index + 1])
-    settings = dataclasses.replace(plan.options.settings, cocontraction=())
+    settings = dataclasses.replace(
+        plan.options.settings, cocontraction=(), array="off", spacing_mm=None
+    )
     narrow = dataclasses.replace(
         plan,
         signal=dataclasses.replace(whole, info=info, chunks=chunks),

@@ -9,7 +9,8 @@ import numpy as np
 
 from lsl_emg.model.signals import DERIVED_FROM, Chunk, SignalInfo
 from lsl_emg.model.tables import Column
-from lsl_emg_apps.viewer.state.results import LIVE_BURSTS, Analysis
+from lsl_emg_apps.viewer.state.electrode_map import electrodes_of_sample
+from lsl_emg_apps.viewer.state.results import LIVE_BURSTS, PLOTTED_TABLES, Analysis
 
 
 def analyzer_name(info: SignalInfo) -> str:
@@ -46,7 +47,23 @@ def join_analysis(
             label, _, column = text.rpartition("/")
             places.setdefault(label, {})[column] = place
         return partial(_take_trend, analysis, places)
+    if kind.lower() in PLOTTED_TABLES and "time_s" in info.labels and not info.is_text:
+        analysis.labels = labels
+        return partial(_take_rows, analysis, kind.lower(), info.labels)
+    if kind == "Electrodes" and not info.is_text:
+        return partial(_take_electrodes, analysis, info.labels)
     return None
+
+
+def _take_rows(analysis: Analysis, name: str, columns: tuple[str, ...], chunk: Chunk) -> None:
+    rows = chunk.samples.astype(float)
+    rows[:, columns.index("time_s")] = chunk.times_s  # on our clock, and not the analyzer's
+    analysis.add_rows(name, columns, rows)
+
+
+def _take_electrodes(analysis: Analysis, names: tuple[str, ...], chunk: Chunk) -> None:
+    if len(chunk):
+        analysis.electrodes = electrodes_of_sample(names, chunk.samples[-1])
 
 
 def _take_texts(add: Callable[[float, str], None], chunk: Chunk) -> None:

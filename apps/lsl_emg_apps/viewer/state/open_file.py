@@ -142,7 +142,8 @@ class FileSession(Session):
         if (before := self.bursts) is None or place not in before:
             return
         settings = self.choices.settings
-        if settings.together or settings.preset == "uhd":
+        has_array = any(each.summary.get("array") for each in self.analyses.values())
+        if settings.together or settings.preset == "uhd" or has_array:
             new = dict.fromkeys((p for p in before if p[0] == place[0]), change(before[place]))
         else:
             places = [each for each in before if each[0] == place[0]] if in_all else [place]

@@ -13,11 +13,17 @@ from lsl_emg.model.layout import BURSTS, TREND, ResultLayout
 from lsl_emg.model.signals import Chunk, Floats, Marker
 from lsl_emg.model.tables import Column, TableSpec
 from lsl_emg_apps.viewer.state.bounded_logs import MAX_FILE_ROWS, MarkerLog, Table
+from lsl_emg_apps.viewer.state.electrode_map import Electrode
 
 # Shared by the channels of a live analysis, which so stays under 50 MB.
 LIVE_BURSTS = 80_000
 _TREND_ROWS_A_BURST = 3
 _FEWEST_BURSTS = 64
+
+# The live tables that have a page of plots. Each one's stream has its name, with a capital.
+PLOTTED_TABLES = ("velocity", "evoked")
+_MOST_MEASURE_ROWS = 200_000
+_NO_ROWS = Table((), 0)
 
 
 class ChannelResults:
@@ -100,6 +106,22 @@ class Analysis:
         self.summary: Mapping[str, Any] = {}
         self.tables: Mapping[str, tuple[TableSpec, Mapping[str, NDArray[Any]]]] = {}
         self.columns: dict[str, Column] = {}
+        self.labels: Sequence[str] = ()
+        self.electrodes: Sequence[Electrode] = ()  # of an array, live
+        self._rows: dict[str, Table] = {}
+
+    def rows(self, name: str) -> Table:
+        """Those of a measure's live table. Its channels are numbers, as `number_of` gives them."""
+        return self._rows.get(name, _NO_ROWS)
+
+    def add_rows(self, name: str, columns: Sequence[str], rows: Floats) -> None:
+        table = self._rows.get(name) or Table(columns, _MOST_MEASURE_ROWS)
+        self._rows[name] = table = table.with_columns(columns)
+        for row in rows:
+            table.append(row)
+
+    def number_of(self, label: str) -> int:
+        return self.labels.index(label) + 1 if label in self.labels else 0
 
     def channel(self, label: str) -> ChannelResults:
         return self.channels.get(label) or self.channels.setdefault(
@@ -112,6 +134,7 @@ class Analysis:
         return analysis
 
     def clear(self) -> None:
+        self._rows = {}
         self.task = MarkerLog()
         self.channels = {label: ChannelResults(self._max_bursts) for label in list(self.channels)}
 
@@ -158,3 +181,11 @@ class Analysis:
                 rows = np.column_stack([table[each] for each in names])
                 for channel, row in zip(table["channel"].tolist(), rows, strict=True):
                     add(self.channel(layout.labels[channel]), names, row)
+            elif name in PLOTTED_TABLES:
+                self.labels, columns = layout.labels, layout.tables[name].columns
+                numbers = {
+                    c.name: table[c.name] + (c.kind == "channel")
+                    for c in columns
+                    if c.kind != "text"
+                }
+                self.add_rows(name, tuple(numbers), np.column_stack(list(numbers.values())))

@@ -185,6 +185,43 @@ class ForecastPlot(RunPlot):
         self.fit_y(left_s, highs_s, np.zeros(min(1, len(highs_s))))
 
 
+class MeasurePage(QtWidgets.QWidget):
+    """A measure's own tab, which shows once its live `table` has rows."""
+
+    title = table = ""
+    channel_chosen = QtCore.Signal(str)
+    time_chosen = QtCore.Signal(float)
+
+    def __init__(self, view: View) -> None:
+        super().__init__()
+        self.view = view
+        self._drawn: object = None
+        self._row = QtWidgets.QHBoxLayout(self)
+        self._row.setContentsMargins(0, 0, 0, 0)
+        self._row.setSpacing(0)
+
+    def make_plots(self) -> list[QtWidgets.QWidget]:
+        raise NotImplementedError
+
+    def content(self, analysis: Analysis, lane: Lane) -> object:
+        """What, beside new rows, calls for drawing anew when it changes."""
+
+    def draw(self, analysis: Analysis, lane: Lane) -> None:
+        raise NotImplementedError
+
+    def refresh(self, analysis: Analysis, lane: Lane) -> list[RunPlot]:
+        """Return its plots over time."""
+        for plot in () if self._row.count() else self.make_plots():
+            self._row.addWidget(plot, 1)
+            if isinstance(plot, RunPlot):
+                plot.clicked.connect(self.time_chosen)
+        rows = analysis.rows(self.table)
+        if (state := (lane, rows, rows.n_added, self.content(analysis, lane))) != self._drawn:
+            self._drawn = state
+            self.draw(analysis, lane)
+        return list(self.findChildren(RunPlot))
+
+
 class RunPlots(QtWidgets.QTabWidget):
     changed = QtCore.Signal()
 
@@ -206,6 +243,8 @@ class RunPlots(QtWidgets.QTabWidget):
             if title == _ANY:
                 row.addWidget(self.chooser)
             self.addTab(page, title)
+        self.measure_pages: list[MeasurePage] = []
+        self._has_shown_a_page = False
         self.tables: dict[str, ResultTable] = {}
         self.sets = self._table("sets", "Sets", "No set was found.")
         self.trials = self._table(
@@ -226,6 +265,12 @@ class RunPlots(QtWidgets.QTabWidget):
         self.tabBar().setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.currentChanged.connect(lambda _: self.refresh())
 
+    def add_page(self, page: MeasurePage) -> None:
+        self.measure_pages.append(page)
+        page.channel_chosen.connect(self._choose_muscle)
+        page.time_chosen.connect(self._go_to)
+        self.setTabVisible(self.addTab(page, page.title), False)
+
     def refresh(self) -> None:
         view, lane = self._view, self._view.muscle
         results, origin_s = view.results or ChannelResults(), view.session.origin_s
@@ -234,6 +279,8 @@ class RunPlots(QtWidgets.QTabWidget):
         tables = analysis.tables if analysis else {}
         for name in [name for name in tables if name not in (*self.tables, "cycles")]:
             self._table(name, tables[name][0].title, "There are no rows.")
+        for page in self.measure_pages:
+            self._offer_page(page, analysis)
         if self.cycles is self.currentWidget():
             self.cycles.show_cycles(analysis, lane.label if lane else "", unit)
             return
@@ -241,6 +288,10 @@ class RunPlots(QtWidgets.QTabWidget):
             if table is self.currentWidget():
                 table.show_table(*tables.get(name, (None, {})), unit)
                 return
+        if isinstance(page := self.currentWidget(), MeasurePage):
+            if analysis and lane and len(analysis.rows(page.table)):
+                self._set_times(page.refresh(analysis, lane), analysis, results)
+            return
         plots = self._current_plots(analysis.columns if analysis else {})
         summary = analysis.summary_of(lane.label) if analysis and lane else {}
         content = (view.results, results.bursts.n_added, results.trend.n_added, summary)
@@ -253,6 +304,23 @@ class RunPlots(QtWidgets.QTabWidget):
                     plot.show_course(summary.get("index_course"))
                 plot.why_empty = why_empty
                 plot.show_results(results, origin_s, unit)
+        self._set_times(plots, analysis, results)
+
+    def _offer_page(self, page: MeasurePage, analysis: Analysis | None) -> None:
+        """The first that has something to show comes to the front, as the user has asked for it."""
+        if analysis is None and self._view.session.progress:
+            return
+        has_rows = bool(analysis and len(analysis.rows(page.table)))
+        if has_rows != self.isTabVisible(self.indexOf(page)):
+            self.setTabVisible(self.indexOf(page), has_rows)
+        if has_rows and not self._has_shown_a_page:
+            self._has_shown_a_page = True
+            self.setCurrentWidget(page)
+
+    def _set_times(
+        self, plots: list[RunPlot], analysis: Analysis | None, results: ChannelResults
+    ) -> None:
+        view, origin_s = self._view, self._view.session.origin_s
         warnings, failures = (
             analysis.task_markers(kind) if analysis else [] for kind in (FAILURE_NEAR, TASK_FAILURE)
         )

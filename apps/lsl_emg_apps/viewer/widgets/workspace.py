@@ -22,10 +22,12 @@ from lsl_emg_apps.viewer.state.saved_layout import Layout
 from lsl_emg_apps.viewer.state.saving import Saving
 from lsl_emg_apps.viewer.state.stream import Stream
 from lsl_emg_apps.viewer.state.view import MAX_LIVE_WIDTH_S, View
+from lsl_emg_apps.viewer.widgets.array_page import ArrayPage
 from lsl_emg_apps.viewer.widgets.burst_panel import BurstPanel
 from lsl_emg_apps.viewer.widgets.button_row import ButtonRow
 from lsl_emg_apps.viewer.widgets.channels_dialog import ChannelsDialog
 from lsl_emg_apps.viewer.widgets.editing_bar import EditingBar
+from lsl_emg_apps.viewer.widgets.evoked_page import EvokedPage
 from lsl_emg_apps.viewer.widgets.keys_dialog import show_keys
 from lsl_emg_apps.viewer.widgets.labels import Label, abridged, font, tip
 from lsl_emg_apps.viewer.widgets.marking_bar import MarkingBar
@@ -63,6 +65,8 @@ class Workspace(QtWidgets.QWidget):
         self.verdict = VerdictPanel(self.view)
         self.burst = BurstPanel(self.view)
         self.run_plots = RunPlots(self.view, layout.parameter)
+        for page in (ArrayPage, EvokedPage):
+            self.run_plots.add_page(page(self.view))
         self.notice = Label(windows.YELLOW)
         self.messages = QtWidgets.QPlainTextEdit(readOnly=True, maximumBlockCount=1000)
         self.sidebar = QtWidgets.QTabWidget()

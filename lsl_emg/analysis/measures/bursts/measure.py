@@ -39,7 +39,7 @@ class Bursts(Measure):
             channel.update(zip(_COUNTS, counts, strict=True))
         idle = [each["label"] for each in results.channels if not each["n_bursts"]]
         is_long = self._n_samples > _SHORTEST_RUN_S * run.info.rate_hz
-        if idle and is_long and not run.has_given_bursts:
+        if idle and is_long and not (run.has_given_bursts or run.settings.stimulus):
             where = f" in {some_of(idle)}" if self._counts.any() else ""
             results.warnings.append(
                 f"No burst was found{where}, so this is rest, or a steady contraction that cannot "

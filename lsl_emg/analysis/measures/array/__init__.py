@@ -1,0 +1,1 @@
+"""Electrode arrays: conduction velocity, the innervation zone and faulty electrodes."""

@@ -1,0 +1,1 @@
+"""Responses to magnetic and electrical stimuli."""
