@@ -1,7 +1,7 @@
 """Analyses those of a study's recordings that have changed, with the workers of `analyze`."""
 
 import argparse
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from lsl_emg_apps.study.plan import Planned
 from lsl_emg_apps.study.stamps import STAMP_FILE, Stamps
 
 _MOST_PARENTS = 4  # of a recording, in the path of its results
+_MOST_ALIKE_WARNINGS = 3
 _BYTES_WORTH_A_BAR = 1 << 28
 
 
@@ -90,7 +91,7 @@ class _StudyProgress(Progress):
 
     def __init__(self, jobs: list[Job], note: Callable[[Job, News], bool]) -> None:
         super().__init__(jobs)
-        self._note = note
+        self._note, self._n_warned = note, Counter[str]()
 
     def hear(self, job: Job, news: News) -> None:
         has_failed = self._note(job, news)
@@ -100,7 +101,11 @@ class _StudyProgress(Progress):
             super().hear(job, news)
         elif news.warning:  # every person's file may have the same name
             text = news.warning.removeprefix(f"{job.file.name}: ")
-            super().hear(job, News(warning=f"{job.title.partition(' ')[2]}: {text}"))
+            self._n_warned[text] += 1
+            if (count := self._n_warned[text]) <= _MOST_ALIKE_WARNINGS:
+                more = " Other recordings that have this warning are only on the study's page."
+                text += more * (count == _MOST_ALIKE_WARNINGS)
+                super().hear(job, News(warning=f"{job.title.partition(' ')[2]}: {text}"))
 
 
 def _place(file: Path, sheet_folder: Path) -> Path:

@@ -130,6 +130,16 @@ def test_bursts_that_were_corrected_among_the_results_are_kept(folder, run):
     assert float(row["onset_s"]) == pytest.approx(2.2)
 
 
+def test_a_layout_counts_as_changed_whether_a_row_or_its_settings_name_it(folder, run):
+    np.save(folder / "c.npy", squeezes(5, seconds=4))
+    (folder / "c.toml").write_text('array = "grid.csv"')
+    rows = ("c.npy,1,5,grid.csv,", "c.npy,2,5,,c.toml")
+    for order in ("12345", "54321"):
+        (folder / "grid.csv").write_text("\n".join(order))
+        assert run(*rows, columns=",spacing_mm,array,config")[::2] == (0, ["c", "c"])
+    assert (folder / "out/tables/velocity.csv").is_file()
+
+
 def test_the_results_never_replace_the_sheet(folder):
     (sheet := folder / "study.csv").write_text("file,participant\na.npy,1")
     assert main(["study", str(sheet), "--out", str(folder)]) == 2
