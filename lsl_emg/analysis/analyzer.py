@@ -127,7 +127,7 @@ class Analyzer:
         """Analyse the next samples, shaped (n_samples, n_channels), in the channels' own units.
 
         Without `times_s`, samples are evenly spaced from 0. A lasting jump in the times is a
-        gap; NaN is a gap in its channel alone.
+        gap; NaN is a gap in its channel alone. A burst goes on across one of up to 0.25 s.
         """
         if self._is_finished:
             raise InputError("This analyzer has finished. Make a new one for more samples.")
@@ -139,6 +139,8 @@ class Analyzer:
             factors = 1.0 if self._to_uv is None else self._to_uv
             values = np.multiply(values, factors, dtype=np.float64)
         chunk = as_chunk(values, times_s)
+        if self.settings.latency_ms:
+            chunk = Chunk(chunk.samples, chunk.times_s - self.settings.latency_ms / 1000)
         self._n_samples += len(chunk)
         return self._analyse(self._timeline.feed(chunk))
 
@@ -264,8 +266,10 @@ class Analyzer:
 
         for item in items:
             if isinstance(item, Gap):
-                measure(self._interrupt_front_end(), is_cut=True)
-                front_end.skip(-1 if item.n_lost is None else item.n_lost)
+                measure(self._feed_front_end(None), has_gap=True)
+                if not front_end.bridge(item.n_lost):
+                    measure(front_end.interrupt(), is_cut=True)
+                    front_end.skip(-1 if item.n_lost is None else item.n_lost)
                 findings.gaps.append(item)
             else:
                 measure(self._feed_front_end(item), raw=[item])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsl_emg.analysis.conditioning.conditioner import Conditioner, infinite_as_missing
+from lsl_emg.analysis.conditioning.dropouts import Dropouts
 from lsl_emg.analysis.conditioning.envelope import PromptEnvelope
 from lsl_emg.analysis.conditioning.hum import block_samples, mains_candidates_hz
 from lsl_emg.analysis.conditioning.prompt import PromptConditioner
@@ -19,8 +20,9 @@ from lsl_emg.analysis.presets.detectors import preset_detector
 from lsl_emg.analysis.presets.threshold import ThresholdDetector
 from lsl_emg.analysis.quality.monitor import Quality
 from lsl_emg.analysis.quality.rectified import RectifiedCheck
-from lsl_emg.analysis.sample_buffer import SampleBuffer
+from lsl_emg.analysis.sample_buffer import SampleBuffer, SparseBuffer
 from lsl_emg.analysis.settings import Settings
+from lsl_emg.analysis.timeline.brief_gaps import BRIEF_GAP_S, Holes, StandIns
 from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Block, Findings
 from lsl_emg.model.signals import Bools, Chunk, Floats, Marker
@@ -55,6 +57,9 @@ class FrontEnd:
         n_channels = len(labels)
         self._labels, self._rate_hz, self._given = labels, rate_hz, given
         self._block = block_samples(rate_hz)
+        self._latency_ms = settings.latency_ms
+        self._dropouts = Dropouts(rate_hz, n_channels)
+        self._holes, self._stand_ins = Holes(rate_hz, n_channels), StandIns()
         self.conditioner = Conditioner(settings, rate_hz, n_channels)
         removes_hum = settings.filter and settings.mains != "off"
         self._smooth_input = SmoothInput(rate_hz, n_channels)
@@ -78,7 +83,9 @@ class FrontEnd:
             # A partial response lasts 20 to 50 ms, which elsewhere is a spike.
             keeps_brief=bool(settings.response),
         )
-        self.quality = Quality(labels, rate_hz)
+        self.quality = Quality(
+            labels, rate_hz, removes_heartbeats=self.conditioner.removes_heartbeats
+        )
         self._rectified = RectifiedCheck(labels, rate_hz, self._block)
         self._was_rectified = np.zeros((n_channels, 1), dtype=bool)
 
@@ -92,7 +99,9 @@ class FrontEnd:
             (s for least, s in _BATCH_S.items() if n_channels * rate_hz >= least), default=0
         )
         self._batch = max(round(batch_s * rate_hz), 1)
-        self._waiting: list[Floats] = []
+        self._is_dropout, self._is_beat, self._heartbeats = (SparseBuffer() for _ in range(3))
+        self._has_dropouts = self._has_bridged = False
+        self._n_to_bridge, self._last_s = 0, 0.0
         self._late_onsets: set[tuple[int, int]] = set()
 
     def feed(
@@ -103,6 +112,11 @@ class FrontEnd:
         `is_blanked` tells which samples are NaN on purpose, and so are not missing.
         """
         findings = Findings()
+        if len(times_s) and (n_lost := self._n_to_bridge):
+            self._n_to_bridge = 0
+            self._stand_ins.add(self._times.stop, self._times.stop + n_lost)
+            lost_s = np.linspace(self._last_s, times_s[0], n_lost + 2)[1:-1]
+            findings = self.feed(np.full((n_lost, len(self._labels)), np.nan), lost_s)
         self._blanked.append(
             np.broadcast_to(False if is_blanked is None else is_blanked, (1, len(times_s)))
         )
@@ -112,13 +126,21 @@ class FrontEnd:
             self._feed_piece(samples_uv[piece], times_s[piece], findings)
         return findings
 
+    def bridge(self, n_lost: int | None) -> bool:
+        """Go on across so many lost samples, if they are few. If not, `interrupt` must follow."""
+        is_brief = n_lost is not None and n_lost <= self._holes.n_brief
+        if n_lost and is_brief and self._times.stop > self._segment_start:
+            self._n_to_bridge = n_lost
+        return self._n_to_bridge > 0
+
     def interrupt(self, *, is_end: bool = False) -> Findings:
         """Finish all that came so far, since a gap or the end follows."""
         findings = Findings()
-        self._take_in()
+        self._take_in(np.empty((0, len(self._labels))), is_last=True)
         self._condition()
         self._detect(findings, is_last=True)
         self._add_conditioned(self.conditioner.flush())
+        self._add_envelope(self.envelope.take_late(), findings)
         if self._preset_detector is not None:
             self._add_active(self._preset_detector.flush().T)
         n_fed = self._raw.stop - self._segment_start
@@ -127,6 +149,8 @@ class FrontEnd:
         self._release(len(self._times), findings)
         if self.level_trigger is not None:
             findings.triggers += self.level_trigger.interrupt()
+        self._holes, self._n_to_bridge = Holes(self._rate_hz, len(self._labels)), 0
+        self._dropouts.restart()
         self._prompt.restart()
         self.envelope.restart()
         self._segment_start = self._n_prompt = self._times.stop
@@ -142,7 +166,20 @@ class FrontEnd:
     def describe(self) -> list[str]:
         scope = "for all channels together" if self._is_together else "in each channel"
         detector = self._preset_detector or self._detector
+        sentences = []
+        if self._latency_ms:
+            sentences.append(
+                f"The EMG's times were corrected for a latency of {self._latency_ms:g} ms."
+            )
+        if self._has_dropouts:
+            sentences.append("Runs of zeros or of one held value were taken as missing samples.")
+        if self._has_bridged:
+            sentences.append(
+                f"A contraction went on across missing samples of up to {BRIEF_GAP_S:g} s, and "
+                "was measured from those that were there."
+            )
         return [
+            *sentences,
             *self.conditioner.describe(),
             detector.describe(scope),
             *self._limits.describe(),
@@ -150,15 +187,15 @@ class FrontEnd:
         ]
 
     def _feed_piece(self, samples_uv: Floats, times_s: Floats, findings: Findings) -> None:
-        before = self._times.stop - self._segment_start
-        after = before + len(times_s)
+        before = self._raw.stop - self._segment_start
         self._times.append(times_s[None])
+        self._last_s = float(times_s[-1])
+        self._take_in(samples_uv)
+        after = self._raw.stop - self._segment_start
         # The slower stages wait for a whole block, which spares them most calls when live.
         has_block = after // self._block > before // self._block
         if not (has_block or after // self._batch > before // self._batch):
-            self._waiting.append(samples_uv.copy())
             return
-        self._take_in(samples_uv)
         if has_block:
             self._condition()
         self._detect(findings)
@@ -166,11 +203,12 @@ class FrontEnd:
         n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
         self._release(n_ready - n_ready % self._block, findings)
 
-    def _take_in(self, *samples_uv: Floats) -> None:
-        pieces_uv, self._waiting = [*self._waiting, *samples_uv], []
-        if pieces_uv:
-            joined_uv = np.concatenate(pieces_uv) if len(pieces_uv) > 1 else pieces_uv[0]
-            self._raw.append(infinite_as_missing(joined_uv).T)
+    def _take_in(self, samples_uv: Floats, *, is_last: bool = False) -> None:
+        samples_uv = infinite_as_missing(samples_uv)
+        raw, is_dropout = self._dropouts.feed(samples_uv.T, is_last=is_last)
+        self._is_dropout.add(self._raw.stop, is_dropout)
+        self._has_dropouts |= is_dropout is not None
+        self._raw.append(raw)
 
     def _condition(self) -> None:
         start, self._n_conditioned = self._n_conditioned, self._raw.stop
@@ -180,6 +218,15 @@ class FrontEnd:
 
     def _add_conditioned(self, conditioned_uv: Floats) -> None:
         self._hum.append(self.conditioner.hum_uv.T)
+        if (heartbeats_uv := self.conditioner.heartbeats_uv) is not None:
+            self._heartbeats.add(self._conditioned.stop, heartbeats_uv.T)
+        for beat in self.conditioner.beats:
+            if self.conditioner.removes_heartbeats:
+                # A block later, since the conditioner is fed only once a block.
+                self.envelope.wait_from(beat.known_at + self._block)
+            if beat.is_sure and beat.is_in_time:
+                peak = min(self._segment_start + round(beat.peak), self._raw.stop - 1)
+                self._is_beat.add(peak, beat.gains[:, None] > 0)
         self._conditioned.append(conditioned_uv.T)
         self._limits.add_conditioned(conditioned_uv.T)
         self.envelope.add_conditioned(conditioned_uv)
@@ -196,14 +243,16 @@ class FrontEnd:
         start, stride = self._n_prompt, self._prompt.stride
         self._n_prompt += prompt.wide.shape[1] * stride
         times_s = self._times.view(start, self._n_prompt)[0, ::stride]
-        envelope = self.envelope.feed(prompt.wide.T, times_s)
         if self.threshold is not None:
             self._add_active(self.threshold.feed_prompt(prompt.wide).T)
+        self._add_envelope(self.envelope.feed(prompt.wide.T, times_s), findings)
+        self._add_detected(self._detector.feed(prompt, times_s), findings)
+
+    def _add_envelope(self, envelope: Chunk, findings: Findings) -> None:
         if self.level_trigger is not None:
             findings.triggers += self.level_trigger.feed(envelope)
         if (is_known := ~np.isnan(envelope.samples).all(axis=1)).any():
             findings.envelope.append(Chunk(envelope.samples[is_known], envelope.times_s[is_known]))
-        self._add_detected(self._detector.feed(prompt, times_s), findings)
 
     def _add_detected(self, detected: Detected, findings: Findings) -> None:
         for time_s, row in detected.triggers if self.level_trigger is None else ():
@@ -225,37 +274,52 @@ class FrontEnd:
     def _release(self, n_samples: int, findings: Findings) -> None:
         if n_samples == 0:
             return
-        start = self._times.start
+        start, stop = self._times.start, self._times.start + n_samples
         conditioned = self._conditioned.take(n_samples)
         times_s, active = self._times.take(n_samples)[0], self._active.take(n_samples)
-        late_onsets = {each for each in self._late_onsets if each[0] < start + n_samples}
-        self._late_onsets -= late_onsets
+        is_missing = np.isnan(conditioned)
+        late_onsets = self._take_late_onsets(start, is_missing)
         if self._given is not None:
             active = self._given.in_place_of(active, times_s)
             late_onsets = {each for each in late_onsets if each[1] not in self._given.channels}
-        active = active & ~np.isnan(conditioned)
+        active, gap_s = self._holes.feed(is_missing, self._raw.view(start, self._raw.stop), active)
+        self._has_bridged |= gap_s is not None and bool((active & is_missing).any())
         raw, hum = self._raw.take(n_samples), self._hum.take(n_samples)
         blanked = self._blanked.take(n_samples)
-        artifact, warnings = self.quality.feed(raw, hum, conditioned, active, blanked)
-        if (rectified := self._find_rectified(raw, active)) is not None:
+        marks = (each.take(start, stop) for each in (self._is_dropout, self._is_beat))
+        rectified = self._find_rectified(raw, active)
+        artifact, warnings = self.quality.feed(
+            raw, hum, conditioned, active, blanked, rectified, *marks
+        )
+        heartbeats = self._heartbeats.take(start, stop)
+        if rectified is not None:
             # Its amplitude lies in its mean, which the high-pass takes out.
             conditioned, artifact = np.where(rectified, raw, conditioned), artifact & ~rectified
-        findings.blocks.append(
-            Block(
-                start_sample=start,
-                times_s=times_s,
-                raw_uv=raw.T,
-                samples_uv=conditioned.T,
-                active=active.T,
-                artifact=artifact.T,
-                rectified=None if rectified is None else rectified.T,
-                late_onsets=frozenset(late_onsets),
-            )
+        block = Block(
+            start_sample=start,
+            times_s=times_s,
+            raw_uv=raw.T,
+            samples_uv=conditioned.T,
+            active=active.T,
+            artifact=artifact.T,
+            rectified=None if rectified is None else rectified.T,
+            gap_s=None if gap_s is None else gap_s.T,
+            heartbeats_uv=None if heartbeats is None else heartbeats.T,
+            late_onsets=frozenset(late_onsets),
         )
-        findings.levels += envelope_levels(
-            findings.blocks[-1], self._rate_hz, self.threshold, self.level_trigger
-        )
+        findings.blocks += self._stand_ins.take_out(block)
+        findings.levels += envelope_levels(block, self._rate_hz, self.threshold, self.level_trigger)
         findings.warnings += warnings + self._rectified.take_warnings()
+
+    def _take_late_onsets(self, start: int, is_missing: Bools) -> set[tuple[int, int]]:
+        """Those among these samples, each moved on to the first sample that is there."""
+        stop = start + is_missing.shape[1]
+        moved = {
+            (sample + int(np.r_[is_missing[channel, sample - start :], False].argmin()), channel)
+            for sample, channel in self._late_onsets
+        }
+        self._late_onsets = {each for each in moved if each[0] >= stop}
+        return moved - self._late_onsets
 
     def _find_rectified(self, raw: Floats, active: Bools) -> Bools | None:
         """Which samples belong to a rectified signal or an envelope, if any do."""

@@ -86,8 +86,20 @@ class ConditioningSettings:
         section=OTHER_FILES,
         when_empty="1",
     )
+    heartbeats: Literal["auto", "off"] = setting(
+        "auto", "Heartbeats", "find and remove heartbeats (default: auto)", flag="--heartbeats"
+    )
+    latency_ms: float | None = setting(
+        None,
+        "EMG is late by, ms",
+        "the EMG is known to be so late, as a wireless system's is",
+        flag="--latency-ms",
+        metavar="N",
+        when_empty="0",
+    )
 
     def __post_init__(self) -> None:
+        check_range("latency_ms", self.latency_ms, -1000, 1000, "milliseconds")
         check_range("mvc_window_s", self.mvc_window_s, 0.1, 10, "seconds")
         if (band := self.band_hz) is not None:
             if not (len(band) == 2 and 1 <= band[0] < band[1] < math.inf):

@@ -58,3 +58,25 @@ class SampleBuffer:
 
     def __len__(self) -> int:
         return self.stop - self.start
+
+
+class SparseBuffer:
+    """Columns of an endless array that is mostly 0, and costs nothing while it is."""
+
+    def __init__(self) -> None:
+        self._pieces: list[tuple[int, NDArray[Any]]] = []
+
+    def add(self, start: int, columns: NDArray[Any] | None) -> None:
+        if columns is not None:
+            self._pieces.append((start, columns))
+
+    def take(self, start: int, stop: int) -> NDArray[Any] | None:
+        """These columns, or None if nothing was added there. All before `stop` are forgotten."""
+        taken = None
+        for first, columns in self._pieces:
+            if (since := max(first, start)) < (until := min(first + columns.shape[1], stop)):
+                if taken is None:
+                    taken = np.zeros((len(columns), stop - start), columns.dtype)
+                taken[:, since - start : until - start] = columns[:, since - first : until - first]
+        self._pieces = [each for each in self._pieces if each[0] + each[1].shape[1] > stop]
+        return taken

@@ -14,8 +14,9 @@ class Burst:
     """One contraction in one channel.
 
     Samples are counted as they were fed, from 0, with the stop excluded. `parameters` maps
-    column names to values, NaN where there is none. `samples_uv` is the conditioned EMG; of a
-    burst too long to keep, only its start.
+    column names to values, NaN where there is none. `samples_uv` is the conditioned EMG
+    without the samples that are missing; of a burst too long to keep, only its start. `has_onset`
+    is false if a gap or the start hides the true onset.
     """
 
     channel: int
@@ -28,6 +29,8 @@ class Burst:
     artifact: bool
     parameters: dict[str, float]
     samples_uv: Floats = field(repr=False)
+    has_onset: bool = True
+    is_kept_whole: bool = field(default=True, repr=False)
 
     @property
     def duration_s(self) -> float:
@@ -52,7 +55,8 @@ class Block:
 
     The arrays are (n_samples, n_channels). `samples_uv` is the conditioned signal. `active` is
     true inside bursts and `artifact` where the signal is not to be trusted. Missing samples are
-    NaN. `times_s` are on the steady clock, which never jumps.
+    NaN. `times_s` are on the steady clock, which never jumps. A burst goes on across a brief gap,
+    so `active` may be true at NaN, and a block may follow lost samples without a cut.
     """
 
     start_sample: int
@@ -62,6 +66,9 @@ class Block:
     active: Bools
     artifact: Bools
     rectified: Bools | None = None  # where the signal is rectified or an envelope, if anywhere
+    gap_s: Floats | None = None  # how long the NaN around a sample last: 0, brief, or infinity
+    heartbeats_uv: Floats | None = None  # what was subtracted for them, if anything
+    n_lost_before: int = 0  # in a brief gap of the timestamps
     # The (sample, channel) at which a burst shows that has been under way since the start.
     late_onsets: frozenset[tuple[int, int]] = frozenset()
 

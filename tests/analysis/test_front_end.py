@@ -96,18 +96,17 @@ def test_markers_come_in_order_within_a_second_and_equal_the_bursts(rate_hz, n_c
 
 
 GAPS = {
-    "inside a burst": ((3.0, 3.2), [(2, 3.0, False), (3.2, 4, False), (6, 7, True)]),
+    "inside a burst": ((3.0, 3.3), [(2, 3.0, False), (3.3, 4, False), (6, 7, True)]),
     "from a burst into rest": ((3.5, 5.0), [(2, 3.5, False), (6, 7, True)]),
     "from rest into a burst": ((5.0, 6.3), [(2, 4, True), (6.3, 7, False)]),
     "at rest": ((4.6, 5.0), [(2, 4, True), (6, 7, True)]),
-    "of one sample": ((3.0, 3.001), [(2, 3.0, False), (3.001, 4, False), (6, 7, True)]),
 }
 
 
 @pytest.mark.parametrize("gap", GAPS)
 @pytest.mark.parametrize("how", ["nan", "inf", "interrupt"])
 @pytest.mark.parametrize("hum_uv", [0, 500])
-def test_a_gap_cuts_a_burst_and_harms_nothing_else(gap, how, hum_uv):
+def test_a_long_gap_cuts_a_burst_and_harms_nothing_else(gap, how, hum_uv):
     gap_s, expected = GAPS[gap]
     case = emg([(2, 4), (6, 7)], 1000, np.random.default_rng(6))
     samples_uv = case.samples_uv + synthetic.hum(case.times_s, hum_uv) + 1e4 + 500 * case.times_s

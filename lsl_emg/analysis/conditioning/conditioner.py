@@ -1,7 +1,7 @@
 """Makes the conditioned signal, from which every parameter, profile and MVC is taken.
 
-Our own method subtracts mains hum, and takes out offset and drift with a high-pass that keeps what
-lies at 5 Hz and above. Arrays here are (n_samples, n_channels).
+Our own method subtracts mains hum, takes out offset and drift with a high-pass that keeps what lies
+at 5 Hz and above, and subtracts heartbeats. Arrays here are (n_samples, n_channels).
 """
 
 import numpy as np
@@ -13,6 +13,8 @@ from lsl_emg.analysis.conditioning.filters import (
     band_pass,
     usable_band_hz,
 )
+from lsl_emg.analysis.conditioning.heartbeats.finder import Beat, BeatFinder
+from lsl_emg.analysis.conditioning.heartbeats.subtraction import BeatSubtraction
 from lsl_emg.analysis.conditioning.hum import HumTracker
 from lsl_emg.analysis.front_end_settings import ConditioningSettings
 from lsl_emg.analysis.presets.emg8x import HumFilter
@@ -32,11 +34,14 @@ _N_NOTCHES = 7
 class Conditioner:
     """Holds up to 0.7 s back, since hum is known well only from the samples on both sides.
 
-    `hum_uv` is the hum that the last call has found, whether or not it is removed.
+    `hum_uv` and `beats` are the hum and the heartbeats that the last call has found, whether or
+    not they are removed. `heartbeats_uv` is what it has subtracted for heartbeats, if anything.
     """
 
     def __init__(self, settings: ConditioningSettings, rate_hz: float, n_channels: int) -> None:
         self.hum_uv: Floats = np.empty((0, n_channels))
+        self.beats: list[Beat] = []
+        self.heartbeats_uv: Floats | None = None
         self._settings = settings
         preset = settings.preset if settings.filter else None
         # The source of the preset uhd removes no hum, so there only a stated frequency is removed.
@@ -53,6 +58,13 @@ class Conditioner:
         if settings.band_hz:
             self._stages.append(BandPass(rate_hz, n_channels, settings.band_hz))
         self._tracker = HumTracker(rate_hz, n_channels, settings.mains)
+        self._finder = BeatFinder(rate_hz, n_channels)
+        # A published chain of filters stays as it was published.
+        self.removes_heartbeats = (
+            preset not in (None, "uhd", "emg8x") and settings.heartbeats != "off"
+        )
+        self._subtraction = BeatSubtraction(rate_hz, n_channels)
+        self._has_subtracted = False
 
     @property
     def mains_hz(self) -> int | None:
@@ -65,16 +77,20 @@ class Conditioner:
 
     def feed(self, samples_uv: Floats) -> Floats:
         samples_uv = infinite_as_missing(samples_uv)
+        self.beats = self._finder.feed(samples_uv.T)
         samples_uv = self._without_hum(samples_uv, *self._tracker.feed(samples_uv.T))
         for stage in self._stages:
             samples_uv = stage.feed(samples_uv)
-        return samples_uv
+        return self._without_heartbeats(samples_uv, self._finder.n_final)
 
     def flush(self) -> Floats:
         """All that is held back. What is fed next comes after a gap."""
         rest_uv = self._without_hum(self.hum_uv[:0], *self._tracker.flush())
         for stage in self._stages:
             rest_uv = np.concatenate([stage.feed(rest_uv), stage.flush()])
+        self.beats = self._finder.flush()
+        rest_uv = self._without_heartbeats(rest_uv, None)
+        self._subtraction.restart()
         return rest_uv
 
     def skip(self, n_lost: int) -> None:
@@ -85,6 +101,15 @@ class Conditioner:
                 stage.skip(n_lost)
 
     def describe(self) -> list[str]:
+        heartbeats = (
+            "Heartbeats were found in the EMG itself, by a matched filter between 6 and 30 Hz, "
+            "and each channel that showed them had the running mean of its earlier beats "
+            "subtracted (template subtraction). The first few beats, by which the heart was "
+            "recognised, stayed in the signal."
+        )
+        return self._describe_filters() + [heartbeats] * self._has_subtracted
+
+    def _describe_filters(self) -> list[str]:
         steps = " and ".join(stage.description for stage in self._stages)
         if not steps:
             return ["The signal was taken as recorded, with no further filtering."]
@@ -95,6 +120,14 @@ class Conditioner:
             return [f"{hum}, and the signal was {steps}."]
         why = "was sought, but not found" if self._removes_hum else "was not removed"
         return [f"The signal was {steps}; mains hum {why}."]
+
+    def _without_heartbeats(self, samples_uv: Floats, n_final: int | None) -> Floats:
+        if not self.removes_heartbeats:
+            return samples_uv
+        rows_uv, waves_uv = self._subtraction.feed(samples_uv.T, self.beats, n_final)
+        self.heartbeats_uv = None if waves_uv is None else waves_uv.T
+        self._has_subtracted |= waves_uv is not None
+        return rows_uv.T if waves_uv is None else (rows_uv - waves_uv).T
 
     def _without_hum(self, newest_uv: Floats, held_uv: Floats, hum_uv: Floats) -> Floats:
         self.hum_uv = hum_uv.T

@@ -6,16 +6,17 @@ from lsl_emg.analysis.conditioning.filters import (
     FRAME_S,
     LeakyMean,
     band_pass,
-    mean_squares,
+    known_mean_squares,
     moving_sums,
 )
 from lsl_emg.analysis.front_end_settings import ConditioningSettings
 from lsl_emg.analysis.presets.uhd import BAND_HZ as UHD_BAND_HZ
 from lsl_emg.analysis.sample_buffer import SampleBuffer
-from lsl_emg.model.signals import Chunk, Floats
+from lsl_emg.model.signals import Chunk, Floats, join_chunks
 
 _WINDOW_FRAMES = 5
 _EDGE_TIMES_WINDOW = 0.443  # a moving mean over T passes half the power at this over T
+_LEAST_KNOWN_SHARE = 0.5
 _LAG_FRAMES = 45  # by then, the conditioned signal has come
 _MATCHED_OVER_S = 2.0
 _MOST_GAIN = 1.5  # a larger difference is an offset or an artefact, and no comb's doing
@@ -24,7 +25,8 @@ _MOST_GAIN = 1.5  # a larger difference is an offset or an artefact, and no comb
 class Envelope:
     """About 50 values a second, each stamped with the middle of its window.
 
-    The window is 0.1 s long, or as near as frames allow to a low-pass at `low_pass_hz`.
+    The window is 0.1 s long, or as near as frames allow to a low-pass at `low_pass_hz`. Its value
+    is of the samples that are there, or NaN if those are under half.
     """
 
     def __init__(self, rate_hz: float, n_channels: int, low_pass_hz: float | None = None) -> None:
@@ -39,7 +41,8 @@ class Envelope:
     def restart(self) -> None:
         """What is fed next comes after a gap."""
         self._samples, self._times = SampleBuffer(self._n_channels, np.float32), SampleBuffer(1)
-        self._powers, self._middles = SampleBuffer(self._n_channels), SampleBuffer(1)
+        # Each channel's power in each frame, and below those the share that is known.
+        self._powers, self._middles = SampleBuffer(2 * self._n_channels), SampleBuffer(1)
 
     def feed(self, samples_uv: Floats, times_s: Floats) -> Chunk:
         frame, n_frames = self._frame, self._n_frames
@@ -47,7 +50,7 @@ class Envelope:
         framed_s = self._times.regroup(times_s[None], frame)
         if framed_s.size == 0:
             return Chunk(samples_uv[:0], times_s[:0])
-        self._powers.append(mean_squares(framed_uv, frame))
+        self._powers.append(np.vstack(known_mean_squares(framed_uv, frame)))
         # A window of an even number of frames has its middle between two of them.
         self._middles.append(framed_s[:, n_frames % 2 * (frame // 2) :: frame])
         start, stop = self._powers.start, self._powers.stop
@@ -56,7 +59,9 @@ class Envelope:
         middles_s = self._middles.view(start, stop)[0, n_frames // 2 :][:n_windows]
         self._powers.take(n_windows)
         self._middles.take(n_windows)
-        return Chunk(np.sqrt(sums / n_frames).T, middles_s)
+        power, n_known = sums[: self._n_channels], sums[self._n_channels :]
+        n_known = np.where(n_known >= _LEAST_KNOWN_SHARE * n_frames, n_known, np.nan)
+        return Chunk(np.sqrt(power / n_known).T, middles_s)
 
     def describe(self) -> str:
         window_s = self._n_frames / self.rate_hz
@@ -71,7 +76,8 @@ class PromptEnvelope:
 
     It is fed the prompt signal, which has every `stride`-th sample. Without hum the two are the
     same. A comb changes the amplitude by up to a fifth, so the level is matched to the conditioned
-    signal's over the last seconds in which both are known.
+    signal's over the last seconds in which both are known. Only heartbeats cannot be taken out at
+    once, so with those it is the conditioned signal's own envelope, which comes later.
     """
 
     def __init__(
@@ -89,7 +95,8 @@ class PromptEnvelope:
         is_uhd = settings.filter and settings.preset == "uhd"
         bands_hz = filter(None, (UHD_BAND_HZ if is_uhd else None, settings.band_hz))
         self._filters = [band_pass(rate_hz / stride, n_channels, each) for each in bands_hz]
-        self._stride = stride
+        self._stride, self._frame = stride, stride * round(rate_hz / stride / self.rate_hz)
+        self._first_late: int | None = None  # the first value that waits for the conditioned signal
         self._means = LeakyMean((2, n_channels), _MATCHED_OVER_S / FRAME_S)
         self._gain = np.ones((n_channels, 1))
         self.restart()
@@ -102,6 +109,13 @@ class PromptEnvelope:
         self._n_conditioned, n_channels = 0, len(self._gain)
         self._exact_uv, self._prompt_uv, self._gains = (SampleBuffer(n_channels) for _ in range(3))
         self._gains.append(np.repeat(self._gain, _LAG_FRAMES, axis=1))
+        self._times = SampleBuffer(1)  # of the values that are not yet given out
+        self._first_late = None if self._first_late is None else 0
+
+    def wait_from(self, sample: int) -> None:
+        """From this sample on, counted from the last gap, wait for the conditioned signal."""
+        if self._first_late is None:
+            self._first_late = -(-sample // self._frame)
 
     def add_conditioned(self, samples_uv: Floats) -> None:
         picked_uv = samples_uv[-self._n_conditioned % self._stride :: self._stride]
@@ -111,8 +125,27 @@ class PromptEnvelope:
     def feed(self, samples_uv: Floats, times_s: Floats) -> Chunk:
         for each in self._filters:
             samples_uv = each.feed(samples_uv.T).T
-        if not len(chunk := self._prompt.feed(samples_uv, times_s)):
+        chunk = self._prompt.feed(samples_uv, times_s)
+        self._times.append(chunk.times_s[None])
+        if self._first_late is None:
+            return self._matched(chunk)
+        early = slice(max(self._first_late - self._times.start, 0))
+        matched = self._matched(Chunk(chunk.samples[early], chunk.times_s[early]))
+        return join_chunks([matched, self.take_late()])
+
+    def take_late(self) -> Chunk:
+        """The values that have waited, as far as the conditioned signal has come."""
+        start = self._times.start
+        if (stop := min(self._times.stop, self._exact_uv.stop)) <= start:
+            return Chunk(np.empty((0, len(self._gain))), np.empty(0))
+        values_uv = self._exact_uv.view(start, stop)
+        self._exact_uv.forget_before(stop)
+        return Chunk(values_uv.T, self._times.take(stop - start)[0])
+
+    def _matched(self, chunk: Chunk) -> Chunk:
+        if not len(chunk):
             return chunk
+        self._times.take(len(chunk))
         self._prompt_uv.append(chunk.samples.T)
         if len(chunk) > len(self._gains):
             self._gains.append(self._ratios(min(len(self._exact_uv), len(self._prompt_uv))))

@@ -136,6 +136,18 @@ def mean_squares(samples: Floats, size: int) -> Floats:
     return np.einsum("...i,...i->...", groups, groups) / size
 
 
+def known_mean_squares(samples: Floats, size: int) -> tuple[Floats, Floats]:
+    """As `mean_squares` with 0 for NaN, and the share of each group that is not NaN."""
+    power = mean_squares(samples, size)
+    shares = np.ones_like(power)
+    if (has_holes := np.isnan(power)).any():
+        groups = in_groups(samples, size)[has_holes]
+        is_known = ~np.isnan(groups)
+        power[has_holes] = mean_squares(np.where(is_known, groups, 0), size)[:, 0]
+        shares[has_holes] = is_known.mean(axis=1)
+    return power, shares
+
+
 def decibels(power: Floats) -> Floats:
     return 10 * np.log10(np.maximum(power, TINY_POWER))
 

@@ -49,8 +49,8 @@ class CustomMeasures(Measure):
 
     def feed(self, new: Arrivals, findings: Findings) -> None:
         for burst in findings.bursts:
-            is_kept_whole = len(burst.samples_uv) == burst.stop_sample - burst.start_sample
-            values = self._measure(burst.samples_uv if is_kept_whole else np.empty(0), findings)
+            kept_uv = burst.samples_uv if burst.is_kept_whole else np.empty(0)
+            values = self._measure(kept_uv, findings)
             burst.parameters.update(zip(self._functions, values, strict=True))
         self._blocks.extend(new.blocks)
         findings.trend = [self._extended(point, findings) for point in findings.trend]
@@ -71,7 +71,7 @@ class CustomMeasures(Measure):
         usable = np.concatenate(
             [block.active[rows] > block.artifact[rows] for block, rows in parts]
         )
-        usable &= point.values[:, 0] > 0
+        usable &= (point.values[:, 0] > 0) & ~np.isnan(samples_uv)
         values = [
             self._measure(x[kept], findings) for x, kept in zip(samples_uv.T, usable.T, strict=True)
         ]

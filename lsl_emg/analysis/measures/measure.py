@@ -43,7 +43,8 @@ class Arrivals:
     blocks: Sequence[Block] = ()
     mechanics: Sequence[Chunk] = ()
     markers: Sequence[Marker] = ()
-    is_cut: bool = False  # a gap or the end follows the blocks
+    has_gap: bool = False  # samples are lost after `raw`, however few
+    is_cut: bool = False  # a long gap or the end follows the blocks
     may_be_last: bool = False  # only later samples can tell whether this was the end
     is_last: bool = False
 

@@ -104,7 +104,7 @@ class RunRecord:
         for burst in bursts if self._has_room() else ():
             measures = (burst.parameters["rms_uv"], burst.parameters["mdf_hz"])
             self._bursts.extend(
-                (burst.channel, burst.onset_s, burst.offset_s, *measures, burst.complete)
+                (burst.channel, burst.onset_s, burst.offset_s, *measures, burst.has_onset)
             )
         for block in new.blocks if any(map(self.is_wanted, self._asked)) else ():
             chunk = self._envelope.feed(block.samples_uv, block.times_s)
@@ -161,7 +161,6 @@ class RunRecord:
     def bursts(self) -> NDArray[Any]:
         """A structured array with the fields `_BURST_FIELDS`."""
         rows = np.array(self._bursts).view([(name, np.float64) for name in _BURST_FIELDS])
-        rows["has_onset"][rows["offset_s"] >= self.last_s] = 1  # only its end is cut
         return rows[rows["onset_s"] <= self.last_s]
 
     def envelope(self) -> EnvelopeRecord:

@@ -1,6 +1,7 @@
 """Finds what a loose or moving electrode does to a signal."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,16 @@ _MOST_PEAK_OVER_MEAN = 25.0
 _BESIDE_SPIKE_S = 0.25
 _SLOW_S = 0.02
 _MOST_SLOW_SHARE = 0.85
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The steps between samples, without hum: (n_channels, n_blocks, n_samples in a block)."""
+
+    signed: Floats
+    sizes: NDArray[Any]
+    energy: Floats  # of each block
+    largest: Floats
 
 
 class ElectrodeFaults:
@@ -65,24 +76,28 @@ class ElectrodeFaults:
                 self._suspects[channel] = surge_db, age
         return is_surge
 
-    def jumps(self, raw: Floats, hum: Floats) -> Bools:
-        """Where one step outweighs the others around it and, unlike a spike, is not taken back.
-
-        A block's step is told of in the next block, since that needs the samples after it.
-        """
-        reach, block = self._reach, self._block
+    def steps(self, raw: Floats, hum: Floats) -> Steps:
         steps: NDArray[Any] = np.empty(raw.shape, np.float32)
         np.subtract(raw[:, 1:], raw[:, :-1], out=steps[:, 1:])
         steps[:, 1:] -= hum[:, 1:] - hum[:, :-1]
         steps[:, :1] = raw[:, :1] - self._last[0]
         steps[:, :1] -= hum[:, :1] - self._last[1]
         self._last = raw[:, -1:].copy(), hum[:, -1:].copy()
-        blocks = in_groups(steps, block)
-        energy = np.hstack([self._energy, block * mean_squares(steps, block)])
-        largest = np.hstack([self._largest, abs(blocks).max(axis=2) ** 2])
+        blocks = in_groups(steps, self._block)
+        energy, sizes = self._block * mean_squares(steps, self._block), abs(blocks)
+        return Steps(blocks, sizes, energy, sizes.max(axis=2))
+
+    def jumps(self, steps: Steps) -> Bools:
+        """Where one step outweighs the others around it and, unlike a spike, is not taken back.
+
+        A block's step is told of in the next block, since that needs the samples after it.
+        """
+        reach, block = self._reach, self._block
+        energy = np.hstack([self._energy, steps.energy])
+        largest = np.hstack([self._largest, steps.largest**2])
         self._energy, self._largest = energy[:, -2:], largest[:, -2:]
         is_jump = largest[:, 1:-1] > _JUMP_SHARE * (energy[:, 1:-1] + energy[:, 2:])
-        by_block = [*self._steps, *blocks.swapaxes(0, 1)]
+        by_block = [*self._steps, *steps.signed.swapaxes(0, 1)]
         self._steps = by_block[-2:]
         for channel, place in np.argwhere(is_jump).tolist():
             near = [each[channel] for each in by_block[place : place + 3]]

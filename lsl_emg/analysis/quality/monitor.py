@@ -6,10 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from lsl_emg.analysis.conditioning.filters import decibels, in_groups, mean_squares
+from lsl_emg.analysis.conditioning.filters import (
+    decibels,
+    in_groups,
+    known_mean_squares,
+    mean_squares,
+)
 from lsl_emg.analysis.conditioning.hum import BLOCK_S, block_samples
 from lsl_emg.analysis.quality.artifacts import ElectrodeFaults
-from lsl_emg.analysis.quality.clipping import Clipping
+from lsl_emg.analysis.quality.clipping import Clipping, SoftClipping
+from lsl_emg.analysis.quality.periodic import SpectralLine, StimulusTrains
 from lsl_emg.model.signals import Bools, Floats
 
 _REVIEW_BLOCKS = 50
@@ -18,6 +24,10 @@ _MOST_CLIPPED_SHARE = 0.001
 _SPOILING_CLIPPED_SHARE = 0.02  # of a block; Gaussian samples then lose 2 % of their RMS
 _MOST_ARTIFACT_SHARE = 0.02
 _MOST_MISSING_SHARE = 0.05
+_MOST_DROPOUT_SHARE, _MOST_DROPOUT_S = 0.0125, 0.2
+_LEAST_BEATS_A_SECOND = 0.15
+_LEAST_PERIODIC_BLOCKS = 10
+_LEAST_KNOWN_SHARE = 0.5  # of a block that is still measured
 _MOST_FLAT_SHARE = 0.9
 _MOST_HUM_OVER_NOISE = 30.0
 _LEAST_SNR_DB = 6.0
@@ -26,31 +36,49 @@ _BLOCKS_TO_KNOW_REST = 200  # a run that starts tense has no noise to show at fi
 _MOST_LABELS_NAMED = 8
 
 _COUNTS = ("samples", "missing", "clipped", "blocks", "whole", "flat", "artifact", "active", "rest")
+_FAULTS = ("dropouts", "beats", "stimulation", "interference")
 _POWERS = ("hum", "signal")
 
 _PROBLEMS = {
     "empty": "has no values. Check the source, or leave it out with --channels.",
     "flat": "is flat. Check the electrode and its cable, or leave it out with --channels.",
-    "missing": "lacks many samples. Bursts are cut where they are missing.",
+    "missing": "lacks many samples. Bursts are cut where over 0.25 s are missing.",
     "clipping": "clips, and spoilt bursts are marked as artifact. Lower the amplifier's gain.",
     "artifacts": "has electrode artefacts, and spoilt bursts are marked as artifact. Check that "
     "the electrode sticks and its cable is fixed.",
     "hum": "has strong mains hum. Check the contact of its electrodes and of the reference.",
     "weak": "has bursts that barely rise above the noise. Check the electrode's place and "
     "contact or, if the muscle never rested, give --hold.",
+    "heartbeats": "has heartbeats, which are removed.",
+    "dropouts": "has lost packets, filled with zeros or with the last value. They count as missing "
+    "samples. Bring the sensor nearer to its receiver.",
+    "stimulation": "has trains of stimuli, which are not the muscle's own activity. Spoilt bursts "
+    "are marked as artifact.",
+    "interference": "has a steady line in its spectrum, as from a vibrating platform or a motor. "
+    "Spoilt bursts are marked as artifact. Fix the cable, or give a --band without that line.",
 }
+_HEARTBEATS_KEPT = (
+    "has heartbeats, which raise its amplitudes and lower its frequencies. They are removed with "
+    "--heartbeats auto and the default filters."
+)
 
 
 class Quality:
     """Judges (n_channels, n_samples) in blocks of 0.1 s, and warns once of each problem."""
 
-    def __init__(self, labels: Sequence[str], rate_hz: float) -> None:
-        self._labels = labels
+    def __init__(self, labels: Sequence[str], rate_hz: float, *, removes_heartbeats: bool) -> None:
+        self._labels, self._rate_hz = labels, rate_hz
+        self._texts = _PROBLEMS | ({} if removes_heartbeats else {"heartbeats": _HEARTBEATS_KEPT})
         self._block = block_samples(rate_hz)
-        self._clipping = Clipping(len(labels))
+        self._clipping, self._soft_clipping = (
+            Clipping(len(labels)),
+            SoftClipping(rate_hz, len(labels)),
+        )
+        self._trains = StimulusTrains(rate_hz, len(labels), self._block)
+        self._line = SpectralLine(rate_hz, len(labels), self._block)
         self._faults = ElectrodeFaults(rate_hz, len(labels), self._block)
         self._n_blocks = 0
-        self._sums = {name: np.zeros(len(labels)) for name in _COUNTS + _POWERS}
+        self._sums = {name: np.zeros(len(labels)) for name in _COUNTS + _FAULTS + _POWERS}
         self._sums_when_asked = self._sums.copy()
         self._rest_counts = np.zeros((len(labels), _N_BINS), dtype=np.int64)
         self._warned: set[tuple[int, str]] = set()
@@ -61,9 +89,15 @@ class Quality:
         hum: Floats,
         conditioned: Floats,
         active: Bools,
-        blanked: Bools | None = None,
+        blanked: Bools,
+        rectified: Bools | None,
+        dropouts: Bools | None,
+        beats: Bools | None,
     ) -> tuple[Bools, list[str]]:
-        """Which samples are not to be trusted, and new warnings. Only a gap may cut a block."""
+        """Which samples are not to be trusted, and new warnings. Only a gap may cut a block.
+
+        `beats` is true at one sample of each heartbeat.
+        """
         n_samples, block = raw.shape[1], self._block
         if n_lacking := -n_samples % block:
             padding = ((0, 0), (0, n_lacking))
@@ -71,12 +105,13 @@ class Quality:
                 np.pad(part, padding, constant_values=np.nan) for part in (raw, hum, conditioned)
             )
             active = np.pad(active, padding)
-        power, hum_power = mean_squares(conditioned, block), mean_squares(hum, block)
-        is_whole = ~np.isnan(power)
+        (power, known), hum_power = known_mean_squares(conditioned, block), mean_squares(hum, block)
+        is_whole = (known >= _LEAST_KNOWN_SHARE) & ~np.isnan(hum_power)
+        power = np.divide(power, known, out=np.full_like(power, np.nan), where=is_whole)
         n_missing = np.zeros(power.shape)
-        n_missing[~is_whole] = np.isnan(in_groups(raw, block)[~is_whole]).sum(axis=1)
+        n_missing[known < 1] = np.isnan(in_groups(raw, block)[known < 1]).sum(axis=1)
         n_missing[:, -1] -= n_lacking
-        if blanked is not None and blanked.any():
+        if blanked.any():
             n_missing -= np.add.reduceat(blanked, range(0, n_samples, block), axis=1, dtype=int)
         blocks = in_groups(raw, block)
         highest, lowest = blocks.max(axis=2), blocks.min(axis=2)
@@ -85,11 +120,20 @@ class Quality:
             lowest[has_holes] = np.fmin.reduce(blocks[has_holes], axis=1)
         is_flat = highest == lowest
         n_clipped = self._clipping.count(blocks, highest, lowest)
+        n_clipped += (n_clipped == 0) * self._soft_clipping.count(blocks, highest, lowest)
         is_disturbed = self._faults.hum_surges(conditioned, hum_power, power, is_whole & ~is_flat)
-        is_disturbed |= self._faults.jumps(raw, hum)
+        steps = self._faults.steps(raw, hum)
+        is_train = self._trains.feed(steps)
+        is_disturbed |= self._faults.jumps(steps)
+        is_active = in_groups(active, block).all(axis=2)
+        has_line = self._line.feed(conditioned, is_active & ~is_train) & is_active
+        # An envelope or a rectified signal lies on 0 by its nature.
+        is_raw = is_active if rectified is None else is_active & ~rectified[:, ::block]
+        n_clipped[is_train | ((lowest == 0) & ~is_raw)] = 0
         is_artifact = is_disturbed | (n_clipped > _SPOILING_CLIPPED_SHARE * block)
+        is_artifact |= is_train | has_line
         is_clean = is_whole & ~is_artifact & ~is_flat
-        is_active = in_groups(active, block).all(axis=2) & is_clean
+        is_active &= is_clean
         is_rest = ~in_groups(active, block).any(axis=2) & is_clean
         n_in_block = np.full((1, power.shape[1]), block)
         n_in_block[:, -1] -= n_lacking
@@ -105,7 +149,12 @@ class Quality:
             "active": is_active,
             "rest": is_rest,
             "signal": np.where(is_active, power, 0),
+            "stimulation": is_train,
+            "interference": has_line,
         }
+        for name, marks in (("dropouts", dropouts), ("beats", beats)):
+            if marks is not None:
+                terms[name] = np.add.reduceat(marks, range(0, n_samples, block), axis=1, dtype=int)
         rest_db = np.where(is_rest, decibels(power), np.nan)
         warnings = []
         start = 0
@@ -128,7 +177,7 @@ class Quality:
             new = [c for c in np.flatnonzero(has_it).tolist() if (c, problem) not in self._warned]
             self._warned.update((channel, problem) for channel in new)
             named, others = new[:_MOST_LABELS_NAMED], new[_MOST_LABELS_NAMED:]
-            warnings += [f"Channel {self._labels[c]!r} {_PROBLEMS[problem]}" for c in named]
+            warnings += [f"Channel {self._labels[c]!r} {self._texts[problem]}" for c in named]
             if others:
                 warnings.append(f"The same goes for {len(others)} more; summary.json names them.")
         return warnings
@@ -183,15 +232,23 @@ class Quality:
         is_empty = figures["missing_share"] == 1
         # Between repetitions that fill the time lie valleys of activity, and not the noise.
         has_rested = (sums["active"] >= _LEAST_ACTIVE_BLOCKS) & (sums["rest"] > sums["active"])
+        most_dropouts = np.maximum(
+            _MOST_DROPOUT_SHARE * sums["samples"], _MOST_DROPOUT_S * self._rate_hz
+        )
+        n_missing = sums["missing"] - sums["dropouts"]
         return {
             "empty": is_empty,
             "flat": figures["flat_share"] > _MOST_FLAT_SHARE,
-            "missing": (figures["missing_share"] > _MOST_MISSING_SHARE) & ~is_empty,
+            "missing": (n_missing > _MOST_MISSING_SHARE * sums["samples"]) & ~is_empty,
             "clipping": figures["clipped_share"] > _MOST_CLIPPED_SHARE,
             "artifacts": (figures["artifact_share"] > _MOST_ARTIFACT_SHARE)
             & (sums["artifact"] * BLOCK_S >= 1),
             "hum": figures["hum_uv"] > _MOST_HUM_OVER_NOISE * figures["noise_uv"],
             "weak": (figures["snr_db"] < _LEAST_SNR_DB) & has_rested,
+            "heartbeats": sums["beats"] > _LEAST_BEATS_A_SECOND * BLOCK_S * sums["blocks"],
+            "dropouts": sums["dropouts"] > most_dropouts,
+            "stimulation": sums["stimulation"] >= _LEAST_PERIODIC_BLOCKS,
+            "interference": sums["interference"] > _LEAST_PERIODIC_BLOCKS,
         }
 
 

@@ -102,8 +102,14 @@ class ChannelPlots:
         peaks_uv = np.fmax(high_uv, -low_uv)
         trusted_uv = peaks_uv[active & ~artifact]
         _, reach_uv = padded_range([trusted_uv if len(trusted_uv) else peaks_uv], 0.0)
+        low_before_uv = data.lowest_before_uv.values[:, place]
+        high_before_uv = data.highest_before_uv.values[:, place]
+        if _has_any(beats_uv := np.fmax(high_before_uv, -low_before_uv)):
+            reach_uv = max(reach_uv, float(np.nanquantile(beats_uv, 0.95)))
         plot = self._over_time((-reach_uv, reach_uv), "wide", sets_key="set")
         times_s = self._zero_s + data.active.times_s
+        before_s = self._zero_s + data.lowest_before_uv.times_s
+        plot.band(before_s, low_before_uv, high_before_uv, PURPLE, "heartbeats, removed", 0.4)
         for shown, colour, key in (
             (~active & ~artifact, GREY, "rest"),
             (active & ~artifact, BLUE, "burst"),

@@ -84,6 +84,9 @@ class PlotData:
 
         shape = (len(plotted),)
         self.highest_uv, self.lowest_uv = bins(shape, np.fmax, np.nan), bins(shape, np.fmin, np.nan)
+        # Before heartbeats were subtracted, where any were.
+        self.highest_before_uv = bins(shape, np.fmax, np.nan)
+        self.lowest_before_uv = bins(shape, np.fmin, np.nan)
         self.active, self.artifact = (bins(shape, np.logical_or, False) for _ in range(2))
         self.onsets = bins(shape, np.fmin, np.nan)
         self.highest_force, self.lowest_force = (
@@ -130,6 +133,11 @@ class PlotData:
         samples_uv = block.samples_uv[:, self._columns]
         self.highest_uv.add(block.times_s, samples_uv, shift_s)
         self.lowest_uv.add(block.times_s, samples_uv, shift_s)
+        if block.heartbeats_uv is not None:
+            beats_uv = block.heartbeats_uv[:, self._columns]
+            before_uv = np.where(beats_uv != 0, samples_uv + beats_uv, np.nan)
+            self.highest_before_uv.add(block.times_s, before_uv, shift_s)
+            self.lowest_before_uv.add(block.times_s, before_uv, shift_s)
         self.active.add(block.times_s, block.active[:, self._columns], shift_s)
         self.artifact.add(block.times_s, block.artifact[:, self._columns], shift_s)
 

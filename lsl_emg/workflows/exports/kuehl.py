@@ -38,7 +38,7 @@ def write_kuehl(
         frequencies_hz, magnitude = burst_spectrum(burst.samples_uv, chosen.info.rate_hz)
         spectra.append((frequencies_hz, magnitude**2))
         rows.append(kuehl.parameter_row(burst, chosen.plan.first_sample))
-        n_cut += len(burst.samples_uv) < burst.stop_sample - burst.start_sample
+        n_cut += not burst.is_kept_whole
         most_bins = max(most_bins, len(magnitude))
         kuehl.check_spectra_size(len(spectra), most_bins)
     if n_cut:

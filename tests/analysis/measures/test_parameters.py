@@ -12,6 +12,7 @@ from scipy import optimize, signal, stats
 from lsl_emg.analysis.measures.bursts.long_burst import LongBurst
 from lsl_emg.analysis.measures.bursts.meter import BurstMeter
 from lsl_emg.analysis.measures.bursts.settings import Bands
+from lsl_emg.analysis.measures.force.parameters import FORCE_NAMES
 from tests.support.analysis.tables import PARAMETER_NAMES
 
 AMPLITUDES = ("rms_uv", "arv_uv", "iemg_uvs", "peak_uv", "zcr_hz")
@@ -163,7 +164,7 @@ def test_every_parameter_of_emg_equals_its_definition(rate_hz):
     bursts = [emg(round(s * rate_hz) + n, rate_hz, n) for n, s in enumerate((0.4, 1, 1, 2.3, 9))]
     for burst, values in zip(bursts, measure_all(bursts, rate_hz), strict=True):
         expected = by_definition(burst, rate_hz)
-        assert set(values) - set(expected) == {"work_j", "power_w"}
+        assert set(values) - set(expected) == {"work_j", "power_w", "missing_share", *FORCE_NAMES}
         for name, value in expected.items():
             assert values[name] == approx(value, rel=1e-4 if "gauss" in name else 1e-9, abs=0), name
 

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from scipy.io import loadmat
+from scipy.signal import butter, sosfiltfilt
 
 from tests.support.analysis.finding import find, new_finder
 from tests.support.signals.synthetic import NOISE_UV, emg, hum, plateaus, restless, shaped
@@ -133,3 +134,45 @@ def test_recent_problems_go_when_the_electrode_is_mended():
         finder.feed(samples_uv[rows], rows / 1000)
         problems += finder.front_end.quality.take_recent_problems()
     assert [problems[0], problems[1], problems[3]] == [["flat"], [], []]
+
+
+@pytest.mark.parametrize(("rail_uv", "noise_uv"), [(75, 0.25), (120, 0.1), (60, 0.5)])
+def test_rails_with_noise_on_them_are_clipping(rail_uv, noise_uv):
+    samples_uv = _case().samples_uv.clip(-rail_uv, rail_uv)
+    samples_uv += np.random.default_rng(2).normal(0, noise_uv, len(samples_uv))
+    assert _judged(samples_uv)[1][0]["problems"] == ["clipping"]
+
+
+@pytest.mark.parametrize("kind", ["envelope", "half-wave", "full-wave"])
+def test_the_floor_of_a_rectified_signal_is_no_rail(kind):
+    samples_uv = _case(snr_db=40).samples_uv
+    envelope = sosfiltfilt(butter(2, 6, fs=1000, output="sos"), abs(samples_uv)).clip(0)
+    made = {"envelope": 100 * envelope / envelope.max(), "half-wave": samples_uv.clip(0)}
+    assert _judged(made.get(kind, abs(samples_uv)))[1][0]["problems"] == []
+
+
+@pytest.mark.parametrize(("rate_hz", "pulses_hz"), [(1000, 30), (2048, 12), (4000, 85)])
+def test_trains_of_stimuli_are_named_and_spoil_only_their_bursts(rate_hz, pulses_hz):
+    samples_uv = _case(rate_hz).samples_uv
+    pulses = np.round(np.r_[5 : 6 : 1 / pulses_hz, 11 : 12 : 1 / pulses_hz] * rate_hz).astype(int)
+    samples_uv[pulses] += 3000
+    samples_uv[pulses + 1] -= 1000
+    findings, (quality,) = _judged(samples_uv, rate_hz)
+    assert quality["problems"] == ["stimulation"]
+    assert [burst.artifact for burst in findings.bursts] == [False, True, False, True]
+
+
+@pytest.mark.parametrize(("rate_hz", "line_hz"), [(1000, 30), (250, 41.5), (2148.148, 83)])
+def test_a_line_in_the_spectrum_is_interference(rate_hz, line_hz):
+    case = emg([(2, 8), (10, 18)], rate_hz, np.random.default_rng(3))
+    line_uv = 50 * np.sin(2 * np.pi * line_hz * case.times_s) * (abs(case.times_s - 14) < 4)
+    findings, (quality,) = _judged(case.samples_uv + line_uv, rate_hz)
+    assert quality["problems"] == ["interference"]
+    assert [burst.artifact for burst in findings.bursts] == [False, True]
+
+
+def test_a_burst_that_is_mostly_movement_is_marked():
+    case = _case()
+    movement_uv = 90 * np.sin(2 * np.pi * 11 * case.times_s) * (abs(case.times_s - 5.5) < 0.5)
+    findings, _ = _judged(case.samples_uv + movement_uv)
+    assert [burst.artifact for burst in findings.bursts] == [False, True, False, False]

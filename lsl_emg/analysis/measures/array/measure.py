@@ -114,6 +114,8 @@ class Array(Measure):
                 self._indices.extend((point.time_s, index))
         buffers = self._samples, self._times, self._active
         for block in new.blocks:
+            for each in buffers if block.n_lost_before else ():
+                each.take(len(each))
             self._samples.append(block.samples_uv.T)
             self._times.append(block.times_s[None])
             self._active.append(np.atleast_2d(block.active[:, self._channels].any(axis=1)))

@@ -49,6 +49,15 @@ _OF_MVC = (
     Column("arv_pct_mvc", "Average rectified value", "% MVC"),
     Column("peak_pct_mvc", "Peak", "% MVC"),
 )
+# The measure of force fills these in too. Their unit is known only once the sensor's stream comes.
+FORCE_COLUMNS = (
+    Column("force_peak", "Peak force"),
+    Column("force_mean", "Force on the plateau"),
+    Column("force_cv_percent", "Force's coefficient of variation", "%"),
+    Column("force_rise_per_s", "Rate of force development"),
+    Column("force_delay_s", "Electromechanical delay", "s"),
+)
+MISSING_SHARE = Column("missing_share", "Share of missing samples")
 
 # What a rectified signal or an envelope does not hold.
 SPECTRAL_NAMES = tuple(column.name for column in _FREQUENCIES + _SHARES)
@@ -57,7 +66,8 @@ PERCENT_MVC_OF = {"rms_pct_mvc": "rms_uv", "arv_pct_mvc": "arv_uv", "peak_pct_mv
 
 
 def parameter_columns(*, has_mvc: bool) -> tuple[Column, ...]:
-    return _AMPLITUDES + _FREQUENCIES + _WORK + _SHARES + _OF_MVC * has_mvc
+    of_emg = _AMPLITUDES + _FREQUENCIES + _WORK + _SHARES + _OF_MVC * has_mvc
+    return (*of_emg, *FORCE_COLUMNS, MISSING_SHARE)
 
 
 def burst_table(*, has_mvc: bool) -> TableSpec:

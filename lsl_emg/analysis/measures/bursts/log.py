@@ -2,12 +2,12 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.analysis.measures.bursts.columns import SPECTRAL_NAMES
+from lsl_emg.analysis.measures.bursts.columns import MISSING_SHARE, SPECTRAL_NAMES
 from lsl_emg.analysis.measures.bursts.long_burst import LongBurst
 from lsl_emg.analysis.measures.bursts.meter import BurstMeter
 from lsl_emg.analysis.quality.artifacts import is_unlike_emg
@@ -17,6 +17,8 @@ from lsl_emg.model.signals import Bools, Floats, Marker
 _KEPT_S = 5.0
 _MOST_KEPT_VALUES = 1 << 23
 _MOST_UNSEEN_S = 5.0
+_MOST_HIDDEN_S = 0.03  # an edge beside a longer gap may lie anywhere in it
+_MOVEMENT_BELOW_HZ = 20.0
 _MOST_SPOILT_SHARE = 0.1  # of a burst's energy, in blocks that are artefacts
 
 
@@ -26,8 +28,10 @@ class _Open:
 
     start: int
     onset_s: float
-    is_whole: bool
+    has_onset: bool
     n_saved: int
+    n_known: int = 0
+    n_lost: int = 0  # in gaps of the timestamps
     saved: LongBurst | None = None
     spoilt_uv2: float = 0.0
 
@@ -38,6 +42,7 @@ class _Ended:
     burst: _Open
     stop: int
     offset_s: float
+    has_offset: bool
     samples_uv: Floats | LongBurst
     is_rectified: bool
 
@@ -64,15 +69,29 @@ class _Past:
         return block, sample - block.start_sample
 
     def read(self, channel: int, start: int, stop: int) -> tuple[Floats, Bools]:
-        """A copy of these samples, and which of them are artefacts."""
+        """A copy of those of these samples that are there, and which of them are artefacts."""
         parts, flags = [np.empty(0)], [np.empty(0, dtype=bool)]
+        for block, rows in self.parts(start, stop):
+            known = slice(None) if block.gap_s is None else block.gap_s[rows, channel] == 0
+            parts.append(block.samples_uv[rows, channel][known])
+            flags.append(block.artifact[rows, channel][known])
+        return np.concatenate(parts), np.concatenate(flags)
+
+    def parts(self, start: int, stop: int) -> Iterator[tuple[Block, slice]]:
         while start < stop:
             block, place = self.find(start)
-            rows = slice(place, place + stop - start)
-            parts.append(block.samples_uv[rows, channel])
-            flags.append(block.artifact[rows, channel])
-            start += len(parts[-1])
-        return np.concatenate(parts), np.concatenate(flags)
+            yield block, slice(place, place + stop - start)
+            start += len(block.times_s) - place
+
+    def after_last_break(self, channel: int, start: int, stop: int) -> int:
+        """The sample after the last of these that lies in a long gap, or else `start`."""
+        for block, rows in self.parts(start, stop):
+            if block.gap_s is not None:
+                broken = np.flatnonzero(np.isinf(block.gap_s[rows, channel]))
+                start = (
+                    block.start_sample + rows.start + int(broken[-1]) + 1 if len(broken) else start
+                )
+        return start
 
 
 class BurstLog:
@@ -126,11 +145,15 @@ class BurstLog:
         for each, parameters in zip(ended, measured, strict=True):
             kept = each.samples_uv
             samples_uv = kept.start_uv if isinstance(kept, LongBurst) else kept
-            energy_uv2 = parameters["rms_uv"] ** 2 * (each.stop - each.burst.start)
+            energy_uv2 = parameters["rms_uv"] ** 2 * each.burst.n_known
+            known_share = each.burst.n_known / (each.stop - each.burst.start + each.burst.n_lost)
+            parameters["iemg_uvs"] /= known_share  # the mean size times the whole duration
+            parameters[MISSING_SHARE.name] = 1 - known_share
             is_spoilt = each.burst.spoilt_uv2 > _MOST_SPOILT_SHARE * energy_uv2
             if each.is_rectified:
                 parameters |= dict.fromkeys(SPECTRAL_NAMES, math.nan)
             else:
+                is_spoilt = is_spoilt or parameters["mdf_hz"] < _MOVEMENT_BELOW_HZ
                 is_spoilt = is_spoilt or is_unlike_emg(samples_uv, self._rate_hz)
             findings.bursts.append(
                 Burst(
@@ -140,10 +163,12 @@ class BurstLog:
                     offset_s=each.offset_s,
                     start_sample=each.burst.start,
                     stop_sample=each.stop,
-                    complete=each.burst.is_whole,
+                    complete=each.burst.has_onset and each.has_offset,
                     artifact=is_spoilt,
                     parameters=parameters,
                     samples_uv=samples_uv,
+                    has_onset=each.burst.has_onset,
+                    is_kept_whole=len(samples_uv) == each.burst.n_known,
                 )
             )
 
@@ -155,21 +180,19 @@ class BurstLog:
                 f"after {start / self._rate_hz:.0f} s. The fatigue trend lacks that time. For a "
                 "trend of it, give --hold, and --stop at the release."
             )
-        if is_late and from_start and self._is_unbroken(channel, from_start, start):
-            self._open[channel] = from_start
+        if is_late and from_start:
+            self._open[channel] = from_start = self._since_break(channel, from_start, start)
             self._markers.append(Marker(from_start.onset_s, f"onset/{self._labels[channel]}"))
             return
         if is_late:
-            # No further back than what is kept, and the last missing sample.
+            # No further back than what is kept, and the last long gap.
             first = max(start - self._n_kept, self._segment_start)
-            missing = np.flatnonzero(np.isnan(self._past.read(channel, first, start)[0]))
-            start = first + (int(missing[-1]) + 1 if len(missing) else 0)
-        is_whole = not is_late and self._is_known(channel, start - 1)
-        self._open[channel] = _Open(start, self._mark("onset", channel, start), is_whole, start)
+            start = self._past.after_last_break(channel, first, start)
+        has_onset = not is_late and self._is_seen(channel, start)
+        self._open[channel] = _Open(start, self._mark("onset", channel, start), has_onset, start)
 
     def _end(self, channel: int, stop: int) -> None:
         burst = self._open.pop(channel)
-        burst.is_whole &= self._is_known(channel, stop)
         samples_uv: Floats | LongBurst
         if burst.saved is None and stop - burst.start <= self._meter.max_samples:
             samples_uv = self._take(channel, burst, stop)
@@ -178,29 +201,51 @@ class BurstLog:
         offset_s = self._mark("offset", channel, stop)
         block, place = self._past.find(stop - 1)
         is_rectified = block.rectified is not None and bool(block.rectified[place, channel])
-        self._ended.append(_Ended(channel, burst, stop, offset_s, samples_uv, is_rectified))
+        self._ended.append(
+            _Ended(
+                channel,
+                burst,
+                stop,
+                offset_s,
+                self._is_seen(channel, stop),
+                samples_uv,
+                is_rectified,
+            )
+        )
 
     def _mark(self, edge: str, channel: int, sample: int) -> float:
         last = min(sample, self._past.stop - 1)
         block, place = self._past.find(last)
+        if edge == "offset" and block.n_lost_before and sample == block.start_sample:
+            block, place = self._past.find(last := sample - 1)
         time_s = float(block.times_s[place]) + (sample - last) / self._rate_hz
         self._markers.append(Marker(time_s, f"{edge}/{self._labels[channel]}"))
         return time_s
 
-    def _is_known(self, channel: int, sample: int) -> bool:
-        if not self._segment_start <= sample < self._past.stop:
+    def _is_seen(self, channel: int, edge: int) -> bool:
+        """Whether an edge just before this sample is hidden by no gap."""
+        if not self._segment_start < edge < self._past.stop:
             return False
-        block, place = self._past.find(sample)
-        return not np.isnan(block.samples_uv[place, channel])
+        for block, place in map(self._past.find, (edge - 1, edge)):
+            if block.gap_s is not None and block.gap_s[place, channel] > _MOST_HIDDEN_S:
+                return False
+        return place > 0 or block.n_lost_before <= _MOST_HIDDEN_S * self._rate_hz
 
-    def _is_unbroken(self, channel: int, burst: _Open, stop: int) -> bool:
-        return not np.isnan(self._past.read(channel, burst.n_saved, stop)[0]).any()
+    def _since_break(self, channel: int, burst: _Open, stop: int) -> _Open:
+        """The burst or, if a long gap lies in what is not yet saved of it, what follows that."""
+        if (start := self._past.after_last_break(channel, burst.n_saved, stop)) == burst.n_saved:
+            return burst
+        block, place = self._past.find(start - 1)
+        return _Open(start, float(block.times_s[place]) + 1 / self._rate_hz, False, start)
 
     def _take(self, channel: int, burst: _Open, stop: int) -> Floats:
         samples_uv, is_artifact = self._past.read(channel, burst.n_saved, stop)
         if is_artifact.any():
             burst.spoilt_uv2 += float(np.sum(samples_uv[is_artifact] ** 2))
-        burst.n_saved = stop
+        for block, rows in self._past.parts(burst.n_saved, stop):
+            if rows.start == 0 and block.start_sample > burst.start:
+                burst.n_lost += block.n_lost_before
+        burst.n_saved, burst.n_known = stop, burst.n_known + len(samples_uv)
         return samples_uv
 
     def _save(self, channel: int, burst: _Open, stop: int) -> LongBurst:
@@ -213,11 +258,8 @@ class BurstLog:
         for channel, burst in self._open.items():
             if burst.n_saved < first:
                 self._save(channel, burst, self._past.stop)
-        for channel, burst in list(self._maybe_open.items()):
-            if burst.n_saved >= first:
-                continue
-            if self._is_unbroken(channel, burst, self._past.stop):
-                self._save(channel, burst, self._past.stop)
-            else:
-                del self._maybe_open[channel]
+        for channel, burst in self._maybe_open.items():
+            if burst.n_saved < first:
+                self._maybe_open[channel] = self._since_break(channel, burst, self._past.stop)
+                self._save(channel, self._maybe_open[channel], self._past.stop)
         self._past.forget_before(first)

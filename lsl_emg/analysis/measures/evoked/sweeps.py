@@ -58,7 +58,7 @@ class Sweeps:
                 bisect.insort(self._waiting, entry)
         for chunk in new.raw:
             self._append(chunk)
-        self._is_cut |= new.is_cut
+        self._is_cut |= new.is_cut or new.has_gap
         times_s = self._times.view(self._times.start, self._times.stop)[0]
         while self._waiting and len(times_s):
             time_s = self._waiting[0][0]

@@ -5,17 +5,9 @@ import math
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from lsl_emg.analysis.measures.bursts.columns import FORCE_COLUMNS
 from lsl_emg.model.signals import Floats
-from lsl_emg.model.tables import Column
 
-# A force's unit is its sensor's, which is known only once its stream has come.
-FORCE_COLUMNS = (
-    Column("force_peak", "Peak force"),
-    Column("force_mean", "Force on the plateau"),
-    Column("force_cv_percent", "Force's coefficient of variation", "%"),
-    Column("force_rise_per_s", "Rate of force development"),
-    Column("force_delay_s", "Electromechanical delay", "s"),
-)
 FORCE_NAMES = tuple(column.name for column in FORCE_COLUMNS)
 BEFORE_ONSET_S = 0.2  # the force's resting level is taken from this
 AFTER_OFFSET_S = 0.2  # a twitch peaks after its EMG has ended

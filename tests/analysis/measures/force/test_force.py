@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from lsl_emg import Analyzer, Channel, Settings, SignalInfo
 from lsl_emg.analysis.measures.force.join import MechanicsJoin
 from lsl_emg.analysis.measures.force.parameters import FORCE_NAMES, force_parameters
 from lsl_emg.analysis.measures.force.settings import MechanicsSettings
@@ -12,6 +13,7 @@ from lsl_emg.errors import InputError
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import Chunk
 from tests.support.signals.mechanics import burst, force_info, join_at
+from tests.support.signals.synthetic import emg
 
 ONSET_S, OFFSET_S, DELAY_S = 2.0, 7.0, 0.06
 # The share of the plateau, by the time since the force's onset.
@@ -125,3 +127,16 @@ def test_any_samples_give_numbers_or_nan(rows, onset_s):
     found = force_parameters(steps_s.cumsum(), force, onset_s)
     assert not np.isinf(list(found.values())).any()
     assert abs(found["force_mean"]) <= 3
+
+
+@pytest.mark.parametrize(("latency_ms", "n_warnings"), [(None, 1), (60, 0)])
+def test_force_that_leads_the_emg_is_warned_of_until_the_latency_is_given(latency_ms, n_warnings):
+    case = emg([(2, 3), (4, 5), (6, 7), (8, 9)], 1000, np.random.default_rng(0))
+    force_kg = np.interp((case.times_s + 0.03) % 2, [0, 0.2, 1, 1.2], [0, 20, 20, 0])
+    info = SignalInfo(name="S", rate_hz=1000.0, channels=(Channel("a", "uV"),))
+    analyzer = Analyzer(
+        info, Settings(latency_ms=latency_ms), mechanics=force_info(("force", "kg"))
+    )
+    analyzer.feed_mechanics((force_kg * (abs(case.times_s - 5.5) < 4))[:, None], case.times_s)
+    warnings = analyzer.feed(case.samples_uv[:, None]).warnings + analyzer.finish().warnings
+    assert sum("--latency-ms" in each for each in warnings) == n_warnings

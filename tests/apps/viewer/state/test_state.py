@@ -30,6 +30,7 @@ from lsl_emg_apps.viewer.widgets.lane_names import telling_part
 from tests.support.analysis.tables import BURST_COLUMNS
 from tests.support.paths import STORED_V1
 from tests.support.programs.windows import signal_info
+from tests.support.signals import synthetic
 
 TIMES_S = np.arange(8000) / 1000
 EMG_UV = np.random.default_rng(2).normal(0, 100, 8000)
@@ -45,6 +46,22 @@ def conditioned(samples, settings=None):
     for part in np.split(np.arange(len(samples)), 16):
         conditioning.feed(Chunk(samples[part], TIMES_S[part]))
     return stream
+
+
+@pytest.mark.parametrize("heartbeats", ["auto", "off"])
+def test_live_traces_lose_their_heartbeats_unless_that_is_off(heartbeats):
+    times_s = np.arange(16_000) / 1000
+    samples = np.random.default_rng(0).normal(0, 5, 16_000) + synthetic.heartbeats(times_s, 300)
+    stream = Stream(signal_info("a", rate_hz=1000.0), len(samples))
+    conditioning = Conditioning(stream, len(samples), Settings(heartbeats=heartbeats))
+    for number, part in enumerate(np.split(np.arange(len(samples)), 64)):
+        if number == 40:
+            conditioning.interrupt(10)
+            part = part[10:]
+        conditioning.feed(Chunk(samples[part, None], times_s[part]))
+    assert stream.faults == ["heartbeats"]
+    shown = stream.conditioned.cut(6, 15).samples
+    assert (np.nanmax(abs(shown)) < 40) == (heartbeats == "auto")
 
 
 @pytest.mark.parametrize(

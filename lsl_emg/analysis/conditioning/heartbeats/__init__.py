@@ -1,0 +1,1 @@
+"""Finds heartbeats in EMG with no ECG lead, and subtracts their mean waveform."""
