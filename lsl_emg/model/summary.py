@@ -103,6 +103,7 @@ class ChannelSummary(TypedDict):
     slopes_end_s: NotRequired[float]
     index_course: NotRequired[dict[str, list[float]] | None]
     spectra: NotRequired[dict[str, list[float]] | None]
+    unreliable_cause: NotRequired[str | None]
     amplitude: NotRequired[Amplitude]
     mvc: NotRequired[ChannelMvc | None]
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from lsl_emg.analysis.measures.trend.reading import TOO_LITTLE
+from lsl_emg.analysis.measures.trend.reading import TOO_LITTLE, UNRELIABLE
 from lsl_emg.model.signals import Marker
 from lsl_emg.model.summary import ChannelSummary, SetSummary, Slope, Summary
 from lsl_emg.model.wording import count_of, force_name, listing
@@ -17,6 +17,7 @@ _VERDICTS = {
     "more force": "reads as more force",
     "less force": "reads as less force",
     "no clear change": "shows no clear change",
+    UNRELIABLE: "is unreliable, so its fatigue cannot be told",
 }
 _REASONS = {
     "bars_not_closed": "the bars no longer met",
@@ -74,16 +75,25 @@ def describe_run(summary: Summary) -> str:
     channels, sets = summary["channels"], summary["sets"]
     if len(channels) == 1:
         return describe_channel(channels[0], sets)
+    n_unreliable = sum(channel["reading"] == UNRELIABLE for channel in channels)
+    causes = listing(
+        sorted({cause for each in channels if (cause := each.get("unreliable_cause"))})
+    )
+    unreliable = f"{n_unreliable} {'is' if n_unreliable == 1 else 'are'} unreliable ({causes})"
     if not (judged := [channel for channel in channels if has_trend(channel)]):
         return f"There is {TOO_LITTLE} in any channel to tell fatigue."
+    if len(judged) == n_unreliable:
+        return f"Fatigue cannot be told in any channel: {unreliable}."
+    rest = f"; {unreliable}" * bool(n_unreliable)
     if not (tiring := [channel for channel in judged if _reading(channel, sets) == "fatigue"]):
         idle = len(channels) - len(judged)
-        rest = f"; {idle} {'has' if idle == 1 else 'have'} {TOO_LITTLE} to tell" * bool(idle)
+        rest += f"; {idle} {'has' if idle == 1 else 'have'} {TOO_LITTLE} to tell" * bool(idle)
         return f"No channel reads as fatigue{rest}."
     most = max(tiring, key=lambda channel: _fall(channel, sets)[0] or 0.0)
     return (
         f"{len(tiring)} of {len(channels)} channels {'is' if len(tiring) == 1 else 'are'} tiring, "
-        f"{'most of all ' * (len(tiring) > 1)}{most['label']}{_describe_spectrum(most, sets)}."
+        f"{'most of all ' * (len(tiring) > 1)}{most['label']}{_describe_spectrum(most, sets)}"
+        f"{rest}."
     )
 
 
@@ -126,7 +136,9 @@ def describe_failures(
 
 
 def has_trend(channel: ChannelSummary) -> bool:
-    return bool(channel["active_s"] and channel["reading"] != TOO_LITTLE)
+    """Whether there is a reading to show, if only that it is unreliable."""
+    reading = channel["reading"]
+    return reading == UNRELIABLE or bool(channel["active_s"] and reading != TOO_LITTLE)
 
 
 def _fall(channel: ChannelSummary, sets: Sequence[SetSummary]) -> tuple[Any, Any, Any]:

@@ -17,7 +17,7 @@ from lsl_emg.model.wording import count_of
 from lsl_emg.reports.html import run_plots
 from lsl_emg.reports.html.markup import Html, join, note, number, table, tag, write_page
 from lsl_emg.reports.html.svg import grid
-from lsl_emg.reports.html.tables import index_cell, slope_cell
+from lsl_emg.reports.html.tables import index_cell, reading_cell, slope_cell
 from lsl_emg.reports.task_sentences import amplitude_unit, level_text, working_first
 
 _MEASURES = ("mdf", "mnf", "rms")
@@ -165,7 +165,7 @@ def _page_rows(run: str, summary: Summary, *, has_report: bool) -> list[list[str
             channel["label"],
             str(channel["n_bursts"]),
             level_text(summary, channel),
-            channel["reading"],
+            reading_cell(channel),
             index_cell(channel),
             *(slope_cell(channel["slopes"][name]) for name in ("mdf", "rms")),
         ]

@@ -85,6 +85,18 @@ def test_a_run_names_the_channel_that_tires_most():
     assert len(describe_findings(run(*[idle] * 13))) == 1
 
 
+def test_an_unreliable_channel_is_told_with_its_cause_and_never_as_free_of_fatigue():
+    spoilt = channel("unreliable", None, note="Why.") | {"unreliable_cause": "movement"}
+    spoilt["active_s"] = 0.0
+    assert describe_findings(run(spoilt)) == [
+        "m is unreliable, so its fatigue cannot be told. Why."
+    ]
+    told = "Fatigue cannot be told in any channel: 2 are unreliable (movement)."
+    assert describe_run(run(spoilt, spoilt)) == told
+    for other in (channel("fatigue", 20.0), channel("less force", 0.0)):
+        assert describe_run(run(spoilt, other)).endswith("; 1 is unreliable (movement).")
+
+
 def test_torque_failure_and_its_warning_are_told_in_a_windows_pipe():
     failures = [{"time_s": 61.2, "reason": "force_lost"}]
     mechanics = {"force_peak": 88.123, "force_unit": "N·m", "failures": failures}

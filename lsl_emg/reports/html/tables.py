@@ -20,6 +20,11 @@ def index_cell(channel: ChannelSummary) -> str:
     return over_interval(number(channel["fatigue_index"], 0), *limits, 0)
 
 
+def reading_cell(channel: ChannelSummary) -> str:
+    cause = channel.get("unreliable_cause")
+    return f"{channel['reading']} ({cause})" if cause else channel["reading"]
+
+
 def slope_cell(slope: Slope | None) -> str:
     if slope is None:
         return number(None)
@@ -40,7 +45,7 @@ def overview_table(
     rows = [
         [
             channel["label"],
-            channel["reading"],
+            reading_cell(channel),
             str(channel["n_bursts"]),
             index_cell(channel),
             sparkline(course, index_range),

@@ -1,19 +1,20 @@
 """Real holds to exhaustion beside an analysis as by hand, and the warning `failure_near`.
 
-python -m tests.benchmarks.fatigue.holds FOLDER
+python -m tests.benchmarks.fatigue.holds FOLDER [--changes]
 
 FOLDER has exhaustion.npz: arrays of EMG in µV at 2 kHz, and a column that is above 0 in the hold.
 A name's letter is the person. With curls_to_failure.csv, the warning is judged on that too.
+`--changes` gives how far each harmless change of the input moves the index.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
 from tests.support.real import curls as real_sets
-from tests.support.signals.tiring import analyse, columns_of
+from tests.support.signals.tiring import HARMLESS_CHANGES, analyse, columns_of
 
 RATE_HZ = 2000
 
@@ -73,6 +74,19 @@ def report_warnings(name, sets, everyone):
         )
 
 
+def report_changes(folder):
+    def index(samples_uv):
+        return analyse(samples_uv)[2]["channels"][0]["fatigue_index"] or np.nan
+
+    moves = []
+    for recording in np.load(folder / "exhaustion.npz").values():
+        samples_uv = signal.resample_poly(recording[:, :1].astype(float), 1000, RATE_HZ)
+        changed = [index(change(samples_uv)) for change in HARMLESS_CHANGES.values()]
+        moves.append(abs(np.array(changed) - index(samples_uv)))
+    for name, points in zip(HARMLESS_CHANGES, np.transpose(moves), strict=True):
+        print(f"{name:18} median {np.median(points):.1f}, most {points.max():.1f}")
+
+
 def main(folder):
     names = ("MDF fall", "index", "low", "high", "MDF", "ours", "RMS", "ours")
     print("    " + "".join(f"{name:>8}" for name in names))
@@ -94,4 +108,8 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--changes", action="store_true")
+    args = parser.parse_args()
+    (report_changes if args.changes else main)(args.folder)

@@ -12,7 +12,7 @@ class Trend:
         info = SignalInfo(name="S", rate_hz=rate_hz, channels=tuple(map(Channel, labels)))
         run = Run(info=info, settings=settings, record=None, reference=reference)
         self._measure, self._n_channels = measure.Trend(run), len(labels)
-        self.alerts, self.warnings = [], []
+        self.alerts, self.warnings, self.problems = [], [], []
 
     def feed(self, findings, **arrivals):
         """The new points."""
@@ -35,6 +35,7 @@ class Trend:
         return self._results().summary["sets"]
 
     def _results(self):
-        results = RunResults(channels=[{} for _ in range(self._n_channels)])
+        quality = {"noise_uv": None, "problems": self.problems}
+        results = RunResults(channels=[{"quality": quality} for _ in range(self._n_channels)])
         self._measure.conclude(results)
         return results

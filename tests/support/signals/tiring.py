@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 
 from lsl_emg.analysis.analyzer import Analyzer
 from lsl_emg.analysis.measures.trend.columns import TREND_COLUMNS
@@ -148,3 +149,28 @@ def add_artefacts(run):
     loud = np.abs(run.times_s - 0.75 * run.times_s[-1]) < 1.5
     run.samples_uv[loud] = np.clip(60 * run.samples_uv[loud], -5000, 5000)
     return run
+
+
+def with_losses(samples_uv, share, n_in_packet):
+    """That share of the packets is NaN."""
+    is_lost = np.random.default_rng(0).random(len(samples_uv) // n_in_packet + 1) < share
+    return np.where(is_lost.repeat(n_in_packet)[: len(samples_uv), None], np.nan, samples_uv)
+
+
+def _halved(samples_uv):
+    return signal.resample_poly(samples_uv, 1, 2)
+
+
+def _low_passed(samples_uv, edge_hz):
+    return signal.sosfiltfilt(signal.butter(4, edge_hz, fs=1000, output="sos"), samples_uv, axis=0)
+
+
+# Of (n_samples, n_channels) at 1 kHz. None of them says anything of the muscle.
+HARMLESS_CHANGES = {
+    "0.25 s later": lambda samples_uv: -samples_uv[250:],
+    "samples twice": lambda samples_uv: _halved(samples_uv).repeat(2, axis=0),
+    "upsampled": lambda samples_uv: signal.resample_poly(_halved(samples_uv), 2, 1),
+    "low-pass at 250": lambda samples_uv: _low_passed(samples_uv, 250),
+    "samples missing": lambda samples_uv: with_losses(samples_uv, 0.005, 1),
+    "packets missing": lambda samples_uv: with_losses(samples_uv, 0.03, 27),
+}

@@ -9,6 +9,7 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
 from lsl_emg.analysis.measures.bursts.columns import EDGES
+from lsl_emg.analysis.measures.trend.reading import UNRELIABLE
 from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
 from lsl_emg.model.signals import Floats
 from lsl_emg.model.tables import Column
@@ -303,7 +304,10 @@ class RunPlots(QtWidgets.QTabWidget):
                 if isinstance(plot, FatiguePlot):
                     plot.show_course(summary.get("index_course"))
                 plot.why_empty = why_empty
-                plot.show_results(results, origin_s, unit)
+                # A fault may be known only after the live index has been given.
+                is_void = summary.get("reading") == UNRELIABLE
+                is_void &= isinstance(plot, FatiguePlot | ForecastPlot)
+                plot.show_results(ChannelResults() if is_void else results, origin_s, unit)
         self._set_times(plots, analysis, results)
 
     def _offer_page(self, page: MeasurePage, analysis: Analysis | None) -> None:

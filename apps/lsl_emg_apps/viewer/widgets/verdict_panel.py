@@ -6,6 +6,7 @@ from typing import Any
 
 from pyqtgraph.Qt import QtWidgets
 
+from lsl_emg.analysis.measures.trend.reading import CAUSES, SPOILING_PROBLEMS, UNRELIABLE
 from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
 from lsl_emg.model.wording import count_of
 from lsl_emg_apps.gui import windows
@@ -73,9 +74,16 @@ class VerdictPanel(QtWidgets.QWidget):
         if analysis and lane and (summary := analysis.summary_of(lane.label)):
             self._show_run(summary, analysis)
             return
-        self.note.say("")
+        faults = lane.stream.faults[lane.channel].split(", ") if lane and results else []
+        cause = next((name for name in SPOILING_PROBLEMS if name in faults), "")
+        self.note.say(in_window_words(CAUSES.get(cause, "")))
         index, is_stale = row.get("fatigue_index", math.nan), age_s > _STALE_S
-        self._show_index(index, f"{clock_text(age_s)} ago" if is_stale else "0 is fresh", is_stale)
+        if cause or (math.isnan(index) and row.get("active") and not is_stale):
+            self._show_index(math.nan, UNRELIABLE if cause else "cannot be told")
+            row = {}
+        else:
+            note = f"{clock_text(age_s)} ago" if is_stale else "0 is fresh"
+            self._show_index(index, note, is_stale)
         self._show_outlook(analysis, {} if is_stale else row, time_s)
 
     def _show_index(self, index: float, note: str, is_stale: bool = False) -> None:
@@ -90,10 +98,11 @@ class VerdictPanel(QtWidgets.QWidget):
         self._show_index(math.nan if index is None else index, interval)
         title = f"Reading of set {number}" if (number := summary.get("main_set")) else "Reading"
         self.note.say(in_window_words(summary.get("note") or ""))
-        note = ""
+        note = summary.get("unreliable_cause") or ""
         if failures := analysis.task_markers(TASK_FAILURE):
             note = f"■ task failure at {failures[-1].time_s:.0f} s"
-        self._tell(title, summary["reading"], note, windows.TEXT)
+        tint = windows.YELLOW if summary["reading"] == UNRELIABLE else windows.TEXT
+        self._tell(title, summary["reading"], note, tint)
 
     def _show_outlook(
         self, analysis: Analysis | None, row: Mapping[str, float], time_s: float

@@ -14,16 +14,14 @@ N_POINTS = 21  # of a course, from its start to its end
 
 _ALIKE_ENTRIES = 8  # the windows of one repetition scatter together
 _N_FITTED = 6  # a cubic, and about two more for the weights that the bands were given
-_DEGREE = 8
-_AT_POINTS = legendre.legvander(np.linspace(-1, 1, N_POINTS), _DEGREE)
-_DEGREES = np.arange(_DEGREE + 1)
-# The priors: how far a course may bend, as a share of its change, and how fast it may move. A
-# muscle may be steady, or tire in minutes or in seconds. That keeps chance from making a change.
-_BENDS, _RATES_PER_S = np.repeat([0.08, 0.3, 1.0, 3.0], 3), np.tile([0.0002, 0.004, 0.02], 4)
-_ODDS = np.outer([8.0, 2.0, 0.3, 0.03], [1.0, 3.0, 1.0]).ravel()
-_BEND_DECAY = np.maximum(_DEGREES - 1, 1) ** -1.5
-_LEAST_CHANGE = 0.02
-_USUAL_SCATTER = 0.08
+_USUAL_SCATTER = 0.08  # of a window's shift; it counts as one more degree of freedom
+_OUTLIER_SD = 3.0
+_DEGREES = np.arange(6)
+_AT_POINTS = legendre.legvander(np.linspace(-1, 1, N_POINTS), _DEGREES[-1])
+# The SD of the change over a set, in a muscle that is steady and in one that is not.
+_CHANGES = np.array([0.02, 0.3])
+# The SD of each term, as a share of the linear one. The mean is free.
+_TERM_SHARES = np.array([1e3, 1.0, *(0.2 * _DEGREES[1:-1] ** -1.5)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +35,7 @@ class Lines:
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """Arrays of (n_channels, N_POINTS), and for each channel `scatter` and `degrees_of_freedom`.
+    """Arrays of (n_channels, N_POINTS), and then three with a value for each channel.
 
     `change` counts from the mean. `errors` is (n_channels, N_POINTS, n_terms): the square of
     any difference between points, summed over the terms, is that difference's variance.
@@ -45,7 +43,7 @@ class Course:
 
     change: Floats
     errors: Floats
-    rate_per_s: Floats
+    linear_change: Floats
     scatter: Floats
     degrees_of_freedom: Floats
 
@@ -71,51 +69,60 @@ def fit_lines(times_s: Singles, values: Singles, weight: Singles) -> Lines:
     )
 
 
-def fit_course(progress: Singles, values: Singles, weight: Singles, span_s: Floats) -> Course:
+def fit_course(progress: Singles, values: Singles, weight: Singles) -> Course:
     """A Bayesian average of polynomial fits over `progress`, which runs from -1 to 1.
 
     The terms t are Legendre polynomials, made orthonormal. Under a prior variance p and the noise
-    variance n, each is shrunk to t · p / (p + n). The priors count by their marginal likelihood.
+    variance n, each is shrunk to t · p / (p + n). The two priors count by their likelihood.
     """
-    total = weight.sum(axis=1, dtype=np.float64)[:, None] + 1e-9
     values = values - mean(values, weight)[:, None]
-    basis = np.ascontiguousarray(legendre.legvander(progress, _DEGREE).swapaxes(1, 2))
-    weighted = basis * weight[:, None]
-    gram = weighted @ basis.swapaxes(1, 2) + 1e-4 * (total[..., None] + 1) * np.eye(_DEGREE + 1)
-    turn = np.linalg.inv(np.linalg.cholesky(gram))
-    terms = (turn @ (weighted @ values[..., None]))[..., 0]
-    cubic = (terms[:, None, :4] @ turn[:, :4]).astype(np.float32)
-    residuals = (values - (cubic @ basis)[:, 0]).astype(np.float32, copy=False)
+    basis = np.ascontiguousarray(legendre.legvander(progress, _DEGREES[-1]).swapaxes(1, 2))
+    # Taking up and dropping the load give outliers at the very ends, where they pull hardest.
+    misses = abs(_least_squares(basis[:, :3], values, weight)[2])
+    sd = np.sqrt(np.pi / 2) * mean(misses * np.sqrt(np.maximum(weight, 1)), weight) + 1e-6
+    weight = weight / (1 + np.minimum(misses / (_OUTLIER_SD * sd[:, None]), 1e3) ** 8)
+    weight = weight.astype(np.float32)
+    middle = mean(values, weight)[:, None]
+    terms, turn, _ = _least_squares(basis, values - middle, weight)
+    residuals = _least_squares(basis[:, :4], values - middle, weight)[2]
     variance, degrees_of_freedom = _long_run_variance(residuals[..., None], weight, _N_FITTED)
     noise = (degrees_of_freedom[:, None] * variance + _USUAL_SCATTER**2) / (
         degrees_of_freedom[:, None] + 1
     )
 
-    size = total / (2 * _DEGREES + 1)  # a term's square, if its polynomial had a height of 1
-    half_change = abs(terms[:, 1:2]) / np.sqrt(size[:, 1:2]) + _LEAST_CHANGE
-    prior = size * (_BENDS[:, None, None] * half_change * _BEND_DECAY) ** 2
-    prior[..., 0] = 1e9
-    prior[..., 1] = size[:, 1] * (_RATES_PER_S[:, None] * span_s / 2) ** 2
-    misfit = (terms**2 / (prior + noise) + np.log(prior + noise)).sum(axis=2)
-    trust = _ODDS[:, None] * np.exp((misfit.min(axis=0) - misfit) / 2)
-    trust = (trust / trust.sum(axis=0))[..., None]
+    total = weight.sum(axis=1, dtype=np.float64)[:, None] + 1e-9
+    prior = (_CHANGES[:, None, None] / 2 * _TERM_SHARES) ** 2 * total / (2 * _DEGREES + 1)
+    misfit = (terms**2 / (prior + noise) + np.log(prior + noise))[..., 1:].sum(axis=2)
+    posterior = special.softmax(-misfit / 2, axis=0)[..., None]
     shares = prior / (prior + noise)
-    kept = (trust * shares).sum(axis=0)
-    variances = kept * noise + (trust * (shares - kept) ** 2).sum(axis=0) * terms**2
+    kept = (posterior * shares).sum(axis=0)
+    variances = kept * noise + (posterior * (shares - kept) ** 2).sum(axis=0) * terms**2
     at_points = _AT_POINTS @ turn.swapaxes(1, 2)
     return Course(
-        change=(at_points @ (kept * terms)[..., None])[..., 0],
+        change=middle + (at_points @ (kept * terms)[..., None])[..., 0],
         errors=at_points * np.sqrt(variances)[:, None],
-        rate_per_s=2 * turn[:, 1, 1] * kept[:, 1] * terms[:, 1] / np.maximum(span_s, 1),
+        linear_change=2 * turn[:, 1, 1] * kept[:, 1] * terms[:, 1],
         scatter=np.sqrt(mean(residuals * residuals, weight) + _USUAL_SCATTER**2 / total[:, 0]),
         degrees_of_freedom=degrees_of_freedom + 1,
     )
 
 
+def _least_squares(
+    basis: np.ndarray, values: Singles, weight: Singles
+) -> tuple[Floats, Floats, Singles]:
+    """The orthonormal terms, the matrix that makes `basis` orthonormal, and the residuals."""
+    weighted = basis * weight[:, None]
+    ridge = 1e-4 * (weight.sum(axis=1, dtype=np.float64) + 1)
+    gram = weighted @ basis.swapaxes(1, 2) + ridge[:, None, None] * np.eye(basis.shape[1])
+    turn = np.linalg.inv(np.linalg.cholesky(gram))
+    terms = (turn @ (weighted @ values[..., None]))[..., 0]
+    return terms, turn, (values - (terms[:, None] @ turn @ basis)[:, 0]).astype(np.float32)
+
+
 def t_quantile(degrees_of_freedom: Floats) -> Floats:
     """The confidence interval's half width, in standard errors."""
-    reach: Floats = special.stdtrit(np.maximum(degrees_of_freedom, 1), (1 + CONFIDENCE) / 2)
-    return reach
+    quantile: Floats = special.stdtrit(np.maximum(degrees_of_freedom, 1), (1 + CONFIDENCE) / 2)
+    return quantile
 
 
 def _long_run_variance(residuals: Singles, weight: Singles, n_terms: int) -> tuple[Floats, Floats]:

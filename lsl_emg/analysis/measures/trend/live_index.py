@@ -31,7 +31,7 @@ def clear_fall_percent(error: Floats) -> Floats:
 
 
 class LiveIndex:
-    """Rest leaves a channel's index as it was. Until its first activity it is NaN."""
+    """Rest leaves a channel's index as it was. It is NaN before any work, and while unreliable."""
 
     def __init__(self, n_channels: int) -> None:
         self.error = np.full(n_channels, np.inf)
@@ -73,7 +73,9 @@ class LiveIndex:
         self._fit_windows = _FIT_WINDOWS
         self._sums[:] = 0.0
 
-    def feed(self, times_s: Floats, share: Singles, measures: Singles) -> tuple[Floats, Bools]:
+    def feed(
+        self, times_s: Floats, share: Singles, measures: Singles, is_unreliable: Bools
+    ) -> tuple[Floats, Bools]:
         """The index, and whether it clearly shows fatigue, as (n_windows, n_channels)."""
         level = measures[..., LEVEL]
         is_taken = (share * measures[..., MDF] > 0) & (measures[..., CREST] < self._most_crest)
@@ -90,7 +92,8 @@ class LiveIndex:
         z2 = surprises**2 / (weights * self._scatter**2 + 1e-9)
         fit_windows = self._fit_windows / (1 + (z2 / _DEPARTURE**2) ** 2)
         shift = self._offset + expected + surprises / (weights + fit_windows + 1e-9)
-        index = _held(fall_percent(shift), is_taken, self._last)
+        shift[is_unreliable] = np.nan
+        index = _held(fall_percent(shift), is_taken | is_unreliable, self._last)
         bar = clear_fall_percent(self.error)
         is_tiring = _held(index > bar, (index > bar) | ~(index > bar / 2), self._was_tiring)
         self._last, self._was_tiring = index[-1:], is_tiring[-1:]

@@ -5,8 +5,11 @@ import math
 
 from lsl_emg.analysis.measures.measure import Arrivals, Measure, Run
 from lsl_emg.analysis.measures.trend.columns import SET_TABLE, TREND_TABLE
+from lsl_emg.analysis.measures.trend.gestures import Gestures
 from lsl_emg.analysis.measures.trend.method import describe_method
+from lsl_emg.analysis.measures.trend.reliability import causes_of, least_work_uv
 from lsl_emg.analysis.measures.trend.sets import MAX_SETS
+from lsl_emg.analysis.measures.trend.summary import RunSummary
 from lsl_emg.analysis.measures.trend.tracker import FatigueTracker, Step
 from lsl_emg.analysis.measures.trend.windows import WindowMeter
 from lsl_emg.model import cues
@@ -32,11 +35,13 @@ class Trend(Measure):
         self._tracker = FatigueTracker(len(labels), self._meter.bands, run)
         self._held = Findings()
         self._stops_s: list[float] = []
+        self._gestures = Gestures()
         self._has_told_of_limit = self._is_finished = False
         self._tracked_s = -math.inf
         self._start_replay_log()
 
     def feed(self, new: Arrivals, findings: Findings) -> None:
+        self._gestures.add(new.markers)
         self._take_stops(new, findings)
         held = self._held
         held.extend(
@@ -46,7 +51,7 @@ class Trend(Measure):
         if new.may_be_last and not new.is_last:
             return
         step, self._held = Step.of(self._meter.feed(held.blocks), held), Findings()
-        points, alerts = self._tracker.feed(step, self._stops_s)
+        points, alerts = self._tracker.feed(step, self._stops_s, self._gestures)
         self._log(step, is_last=new.is_last)
         if new.is_last:
             self._tracker.finish()
@@ -61,7 +66,15 @@ class Trend(Measure):
             )
 
     def conclude(self, results: RunResults) -> None:
-        run, summary = self._run, self._tracker.summary()
+        run, sets = self._run, self._tracker.sets.of_work()
+        qualities = [channel["quality"] for channel in results.channels]
+        summary = RunSummary(
+            sets,
+            self._meter.bands.centres_hz,
+            tasks=[self._gestures.task(each.origin_s, each.last_work_s) for each in sets],
+            causes=causes_of(qualities, self._tracker.counts, run.info.rate_hz),
+            least_work_uv=least_work_uv(qualities, self._tracker.counts, run.info.rate_hz),
+        )
         for channel, entries in zip(results.channels, summary.channels(), strict=True):
             channel.update(entries)
         rows = summary.rows(run.info.labels, self._tracker.sets.bursts)
@@ -90,7 +103,7 @@ class Trend(Measure):
         if min(stops_s) <= self._tracked_s:
             self._tracker = copy.deepcopy(self._before_log)
             for step in self._steps:
-                self._tracker.feed(step, self._stops_s)
+                self._tracker.feed(step, self._stops_s, self._gestures)
             if self._is_finished:
                 self._tracker.finish()
 

@@ -6,6 +6,7 @@ from lsl_emg.analysis.measures.trend.reading import (
     LEAST_FALL_PERCENT,
 )
 from lsl_emg.analysis.measures.trend.set_record import N_BANDS, TASK_REACH, WINDOW_S
+from lsl_emg.analysis.measures.trend.spectral_shift import TAIL_SHARE
 from lsl_emg.model.cues import SET_ENDING_REST_S
 
 
@@ -21,10 +22,12 @@ def describe_method(low_hz: float, high_hz: float) -> str:
         "Slopes are least-squares lines through those windows, in percent a minute of the fitted "
         "initial value. The fatigue index is the percentage by which the spectrum was compressed "
         f"since the start of the work, fitted by generalised least squares to {N_BANDS} log-spaced "
-        "bands of the same windows and smoothed over time, with a "
-        "prior that allows for no change. All 95 % confidence intervals allow "
-        "for autocorrelation. A change was read if its interval excluded zero and it reached "
+        f"bands of the same windows, up to the {100 * (1 - TAIL_SHARE):g} % spectral edge, and "
+        "smoothed over time by a robust polynomial fit with a prior that allows for no change. "
+        "All 95 % confidence intervals allow for autocorrelation. "
+        "A change was read if its interval excluded zero and it reached "
         f"{LEAST_FALL_PERCENT:g} % (spectrum) or "
         f"{LEAST_AMPLITUDE_CHANGE_PERCENT:g} % (RMS); with "
-        f"a falling RMS, fatigue needed a spectral fall of {LARGE_FALL_PERCENT:g} %."
+        f"a falling RMS, fatigue needed a spectral fall of {LARGE_FALL_PERCENT:g} %, and with "
+        "a rising RMS, a clear fall of the MDF counted too."
     )

@@ -2,7 +2,25 @@
 
 from typing import NamedTuple
 
-TOO_LITTLE = "too little activity"
+TOO_LITTLE, UNRELIABLE = "too little activity", "unreliable"
+SPOILING_PROBLEMS = ("stimulation", "interference")  # of a channel's quality; none can be removed
+# Why a reading is unreliable, and what to do about it.
+CAUSES = {
+    "stimulation": "Trains of stimuli spoil the spectrum. Analyse a part without them, with "
+    "--start and --stop.",
+    "interference": "A steady line, as from a vibrating platform, spoils the spectrum. Analyse a "
+    "part without it, with --start and --stop.",
+    "movement": "Most of the bursts are movement, with most of their power under 20 Hz. Fix the "
+    "electrodes and the cable to the skin.",
+    "clipping": "Most of the activity clips. Lower the amplifier's gain.",
+    "artifacts": "Artefacts spoil most of the activity. Check the electrodes and the cable.",
+    "dropouts": "Too many samples within the bursts were lost in dropouts. Bring the sensor "
+    "nearer to its receiver.",
+    "missing": "Too many samples within the bursts are missing. Check the connection.",
+    "gestures": "The set holds different gestures, which are not one task: each has a spectrum of "
+    "its own. Give each gesture a set of its own.",
+}
+
 # Smaller changes over a set are not read, however certain they are.
 LEAST_FALL_PERCENT = 4.0
 LEAST_AMPLITUDE_CHANGE_PERCENT = 10.0
@@ -24,18 +42,26 @@ class Change(NamedTuple):
         return 0
 
 
-def joint_reading(fall: Change | None, rms: Change) -> str:
+def joint_reading(fall: Change | None, rms: Change, mdf: Change | None = None) -> str:
     """Force moves amplitude and spectrum the same way; fatigue and recovery move them apart.
+
+    This is the joint analysis of spectrum and amplitude (JASA), after Luttmann.
 
     >>> joint_reading(fall=Change(40, 35, 45), rms=Change(-33, -40, -26))
     'fatigue'
     >>> joint_reading(fall=Change(2, -1, 5), rms=Change(-33, -40, -26))
     'less force'
+    >>> joint_reading(fall=Change(5, -1, 11), rms=Change(80, 60, 99), mdf=Change(-14, -20, -8))
+    'fatigue'
     """
     amplitude = rms.direction(LEAST_AMPLITUDE_CHANGE_PERCENT)
     spectrum = -fall.direction(LEAST_FALL_PERCENT) if fall else 0
     if fall and spectrum < 0 and (amplitude >= 0 or fall.percent >= LARGE_FALL_PERCENT):
         return "fatigue"
+    if fall and mdf and amplitude > 0 and mdf.direction(LEAST_FALL_PERCENT) < 0:
+        # More force does not lower the median frequency, whatever the rest of the spectrum did.
+        is_sure = mdf.high <= -LEAST_FALL_PERCENT and round(fall.percent) > 0
+        return "fatigue" if is_sure or fall.percent >= LEAST_FALL_PERCENT else "no clear change"
     if spectrum > 0 and amplitude <= 0:
         return "recovery"
     return {1: "more force", -1: "less force", 0: "no clear change"}[amplitude]

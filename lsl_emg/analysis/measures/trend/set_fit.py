@@ -4,17 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lsl_emg.analysis.measures.trend.lines import (
-    N_POINTS,
-    about_lines,
-    fit_course,
-    fit_lines,
-)
+from lsl_emg.analysis.measures.trend.lines import about_lines, fit_course, fit_lines
 from lsl_emg.analysis.measures.trend.set_record import (
     BANDS,
     CREST,
     LEVEL,
     MDF,
+    RMS,
     WINDOW_S,
     Record,
     Singles,
@@ -29,17 +25,13 @@ EDGE_S = 5.0  # of activity, for a set's first and last spectrum and level
 _LEAST_WORK_S = 0.3
 _LONGEST_PAUSE_S = 3.0  # a muscle does not go on tiring through a longer one
 _SAME_LOAD = 1.7  # between the levels at which two sets start
-_TAKING_UP_S = 20.0
-_CLEAR_STEP = 3.5  # standard errors
-_LEAST_RISE = 0.02
-_EARLY_SHARE = 0.6  # of a set's whole rise; with less, the spectrum is rising throughout
 
 
 class SetFit:
     """Arrays have the channels as first axis. Times are NaN for a channel that did not work.
 
     Shifts are logarithms of a ratio of frequencies. `shift` runs over the set and counts from
-    its mean spectrum, `shape`. Its start is where the load has been taken up.
+    its mean spectrum, `shape`.
     """
 
     def __init__(self, record: Record, chosen: Bools, bands: LogBands) -> None:
@@ -64,7 +56,7 @@ class SetFit:
         first, last, whole = (mean(measures, each) for each in (opening, closing, weight))
         self.first_measures = first[:, : MDF + 1]
         self.first_level, self.last_level = first[:, LEVEL], last[:, LEVEL]
-        self.level, self.crest = whole[:, LEVEL], whole[:, CREST]
+        self.rms_uv, self.level, self.crest = whole[:, RMS], whole[:, LEVEL], whole[:, CREST]
         self.first_shape, self.last_shape = first[:, BANDS], last[:, BANDS]
 
         pauses_s = np.zeros_like(times_s)
@@ -78,21 +70,17 @@ class SetFit:
         # A weak window's spectrum holds more of the noise.
         spectral *= np.minimum(measures[..., LEVEL] / (self.level[:, None] + 1e-30), 1)
         self.shape, gradient = np.split(mean(measures[..., BANDS.start :], spectral), 2, axis=1)
-        scatter = about_lines(progress, measures[..., BANDS], spectral)[0]
-        self.gls_weights = bands.gls_weights(scatter, spectral, self.shape, gradient)
+        residuals = about_lines(progress, measures[..., BANDS], spectral)[0]
+        self.gls_weights = bands.gls_weights(residuals, spectral, self.shape, gradient)
         shifts = (measures[..., BANDS] @ self.gls_weights[..., None])[..., 0]
-        settled = spectral * _is_settled(shifts, spectral, times_s)
-        course = fit_course(progress, shifts, settled, work_s)
-        course_offset = mean(shifts, settled) - mean(shifts, spectral)
+        course = fit_course(progress, shifts, spectral)
         self.scatter, self.degrees_of_freedom = course.scatter, course.degrees_of_freedom
         # A few seconds have a level, and no course.
-        self.shift = (course.change + course_offset[:, None]) * self.is_enough[:, None]
-        self.rate_per_s = course.rate_per_s * self.is_enough
-        at_start = np.arange(len(weight)), _taken_up(self.shift, work_s)
-        self.start_shift = self.shift[at_start]
+        self.shift = course.change * self.is_enough[:, None]
+        self.rate_per_s = course.linear_change / work_s * self.is_enough
         self.variance = (course.errors**2).sum(axis=2)
-        self.start_variance = self.variance[at_start]
-        self.change_variance = ((course.errors - course.errors[at_start][:, None]) ** 2).sum(axis=2)
+        self.start_shift, self.start_variance = self.shift[:, 0], self.variance[:, 0]
+        self.change_variance = ((course.errors - course.errors[:, :1]) ** 2).sum(axis=2)
 
 
 class Fresh:
@@ -151,28 +139,3 @@ def fresh_for(fits: Sequence[SetFit], main: np.ndarray, fresh: Fresh, number: in
 
 def fall_percent(shift: Floats) -> Floats:
     return -100 * np.expm1(shift) + 0.0
-
-
-def _is_settled(shifts: Singles, weight: Singles, times_s: Singles) -> Bools:
-    """False for the first few seconds, if the spectrum then clearly steps up: that is the lift."""
-    early = weight * (times_s < _TAKING_UP_S)
-    shifts = shifts - mean(shifts, early)[:, None]
-    n_before, below = early.cumsum(axis=1), np.minimum((early * shifts).cumsum(axis=1), 0)
-    n_all = n_before[:, -1:]
-    explained = (
-        below * below * n_all / (n_before * (n_all - n_before) + 1e-3) * (2 * n_before < n_all)
-    )
-    step = np.arange(len(shifts)), explained.argmax(axis=1)
-    left = np.einsum("ij,ij,ij->i", early, shifts, shifts) - explained[step]
-    is_clear = explained[step] * (n_all[:, 0] - 4) > _CLEAR_STEP**2 * left
-    is_settled: Bools = times_s > np.where(is_clear, times_s[step], -1)[:, None]
-    return is_settled
-
-
-def _taken_up(shift: Floats, work_s: Floats) -> np.ndarray:
-    """Fatigue does not raise the spectrum: a rise that comes early is taking up the load."""
-    is_early = np.linspace(0, 1, N_POINTS) <= np.minimum(_TAKING_UP_S / work_s, 0.7)[:, None]
-    rise = shift - shift[:, :1]
-    peak = np.where(is_early, rise, -np.inf).argmax(axis=1)
-    least = np.maximum(_EARLY_SHARE * rise[:, -1], _LEAST_RISE)
-    return np.where(rise[np.arange(len(rise)), peak] > least, peak, 0)

@@ -13,7 +13,7 @@ from lsl_emg.model.signals import Bools, Floats
 Singles: TypeAlias = NDArray[np.float32]
 
 WINDOW_S = 1 / TREND_TABLE.rate_hz
-N_BANDS = 11
+N_BANDS = 14
 # A window's measures. LEVEL is its RMS without motion, BANDS the logarithm of its spectrum, and
 # GRADIENTS how that would change if the spectrum slid up.
 RMS, MNF, MDF, LEVEL, CREST = range(5)

@@ -1,25 +1,26 @@
 """How far a spectrum has moved, taken as one shape that slides along the log frequency axis.
 
-Fatigue slows the fibres' conduction, which scales every frequency alike. To first order the log
-spectrum then changes by its own gradient times the shift, plus a level. Generalised least squares
-give the shift, so that each band counts by how steady it is in this very recording: motion, hum
-and a tail that clipping lifts count for little. Nothing is assumed beyond the bands, so a low
-sampling rate makes the answer less sure, but not smaller.
+Fatigue slows the fibres' conduction, which scales every frequency alike. To first order a window's
+log spectrum is then L = shape + level + shift · gradient. Generalised least squares (GLS) give the
+shift, under the covariance of L in this very set, so motion and hum count for little.
+
+A filter's edge, noise and the images of resampling do not move, and are steadier than any muscle.
+They lie in the spectrum's weak tail, which is therefore left out.
 """
 
 import numpy as np
 
-from lsl_emg.analysis.measures.trend.set_record import N_BANDS, WINDOW_S, Singles
+from lsl_emg.analysis.measures.trend.set_record import N_BANDS, Singles
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Floats
 
 _LOWEST_HZ, _HIGHEST_HZ = 15.0, 400.0  # the feet of the outermost bands
 _MOST_OF_RATE = 0.45
-# A band's half width, in steps between bands. Wide bands hardly see a notch, which stays put.
-_REACH = 1.5
-_SLIDE = 0.3  # of a step, for the gradient
-_WEAK_SHARE = 1e-3  # of the peak: there, noise and clipping take over
-_OWN_SCATTER_WEIGHT = 5.0  # against the scatter that steady noise would have
+_HALF_WIDTH = 0.35  # of a band, in log frequency. Wide bands hardly see a notch, which stays put
+_SLIDE = 0.2  # of that half width, for the gradient
+_LEAST_VARIANCE = 0.01  # of a band's logarithm, so that none is trusted without limit
+TAIL_SHARE = 0.05  # of the power; the tail begins at the spectral edge frequency
+_TAIL_STEEPNESS = 6  # a gradual cut, so that a small change of the input moves the answer little
 
 
 class LogBands:
@@ -28,35 +29,35 @@ class LogBands:
     def __init__(self, rate_hz: float, settings: Settings) -> None:
         low_hz, high_hz = settings.band_hz or (20.0 if settings.preset == "uhd" else 0.0, np.inf)
         self.top_hz = min(_HIGHEST_HZ, _MOST_OF_RATE * rate_hz, high_hz)
-        low_hz = min(max(_LOWEST_HZ, low_hz), self.top_hz / 2)
-        self._step = np.log(self.top_hz / low_hz) / (N_BANDS - 1 + 2 * _REACH)
-        self.centres_hz = low_hz * np.exp((np.arange(N_BANDS) + _REACH) * self._step)
-        self._noise = 1 / (self.centres_hz * self._step * WINDOW_S)
+        low_hz = min(max(_LOWEST_HZ, low_hz), self.top_hz / np.exp(3 * _HALF_WIDTH))
+        margin = np.exp(_HALF_WIDTH)
+        self.centres_hz = np.geomspace(low_hz * margin, self.top_hz / margin, N_BANDS)
 
     def kernels(self, frequencies_hz: Floats) -> Floats:
         """Columns that turn a spectrum into each band's mean, and then into its gradient."""
-        away = np.log(np.maximum(frequencies_hz, 1e-3)[:, None] / self.centres_hz) / self._step
-        slid = (away + np.array([0.0, _SLIDE, -_SLIDE])[:, None, None]) / _REACH
+        away = np.log(np.maximum(frequencies_hz, 1e-3)[:, None] / self.centres_hz) / _HALF_WIDTH
+        slid = away + np.array([0.0, _SLIDE, -_SLIDE])[:, None, None]
         kernels = np.cos(np.pi / 2 * slid.clip(-1, 1)) ** 2
         means, up, down = kernels / kernels.sum(axis=1, keepdims=True)
-        return np.hstack([means, (up - down) / (2 * _SLIDE * self._step)])
+        return np.hstack([means, (up - down) / (2 * _SLIDE * _HALF_WIDTH)])
 
     def gls_weights(
-        self, scatter: Singles, weight: Singles, shape: Singles, gradient: Singles
+        self, residuals: Singles, weight: Singles, shape: Singles, gradient: Singles
     ) -> Singles:
         """(n_channels, N_BANDS), whose product with a change in the bands is the log shift.
 
-        `scatter` is what a set's log spectra differ by from their trend, and `shape` and `gradient`
-        their means.
+        `residuals` are what a set's log spectra differ by from their trend, and `shape` and
+        `gradient` their means.
         """
-        scatter = scatter * weight[..., None]
-        scatter = scatter[:, 1:] + scatter[:, :-1]  # neighbours are alike
-        covariance = (scatter.swapaxes(1, 2) @ scatter).astype(np.float64)
-        covariance *= _OWN_SCATTER_WEIGHT / (2 * (weight.sum(axis=1)[:, None, None] + 5))
-        weakness = _WEAK_SHARE * np.exp(shape.max(axis=1, keepdims=True) - shape)
-        covariance += (self._noise + weakness**1.5)[:, None] * np.eye(N_BANDS)
+        # The mean of n windows has an nth of one window's variance.
+        scaled = residuals * weight[..., None]
+        total = np.maximum(weight.sum(axis=1, dtype=np.float64), 1)
+        covariance = scaled.swapaxes(1, 2) @ scaled / total[:, None, None]
+        power_above = (np.exp(shape) * self.centres_hz)[:, ::-1].cumsum(axis=1)[:, ::-1]
+        in_tail = (TAIL_SHARE * power_above[:, :1] / power_above) ** _TAIL_STEEPNESS
+        covariance += (_LEAST_VARIANCE * (1 + in_tail))[:, None] * np.eye(N_BANDS)
         design = np.stack([np.ones_like(gradient), gradient], axis=2)
-        leaning = np.linalg.solve(covariance, design)
-        (a, b), (_, c) = (design.swapaxes(1, 2) @ leaning).transpose(1, 2, 0)[..., None]
-        gls_weights: Floats = (a * leaning[..., 1] - b * leaning[..., 0]) / (a * c - b * b + 1e-3)
-        return gls_weights.astype(np.float32)
+        weighted = np.linalg.solve(covariance, design)
+        (a, b), (_, c) = (design.swapaxes(1, 2) @ weighted).transpose(1, 2, 0)[..., None]
+        weights: Floats = (a * weighted[..., 1] - b * weighted[..., 0]) / (a * c - b * b + 1e-3)
+        return weights.astype(np.float32)

@@ -8,11 +8,18 @@ import numpy as np
 
 from lsl_emg.analysis.measures.trend.columns import SET_TABLE
 from lsl_emg.analysis.measures.trend.lines import t_quantile
-from lsl_emg.analysis.measures.trend.reading import TOO_LITTLE, Change, joint_reading, note_on
+from lsl_emg.analysis.measures.trend.reading import (
+    CAUSES,
+    TOO_LITTLE,
+    UNRELIABLE,
+    Change,
+    joint_reading,
+    note_on,
+)
 from lsl_emg.analysis.measures.trend.set_fit import Fresh, SetFit, fall_percent, fresh_for
 from lsl_emg.analysis.measures.trend.set_record import MDF, MNF, RMS
 from lsl_emg.analysis.measures.trend.sets import BurstSpan, WorkSet
-from lsl_emg.model.signals import Floats
+from lsl_emg.model.signals import Bools, Floats
 
 LEAST_SLOPE_SPAN_S = 20.0  # from less, no slope is stated "a minute"
 
@@ -26,11 +33,15 @@ _RECTIFIED = (
 )
 
 
-def main_sets(sets: Sequence[WorkSet]) -> np.ndarray:
-    """For each channel, of the sets in which it did enough: one that failed, else the longest."""
+def main_sets(sets: Sequence[WorkSet], can_tell: Bools | bool = True) -> np.ndarray:
+    """For each channel, of the sets in which it did enough: one that failed, else the longest.
+
+    Sets for which `can_tell` (n_sets, n_channels) is false come last.
+    """
     order = sorted(range(len(sets)), key=lambda number: _rank(sets[number]), reverse=True)
-    effort = [sets[number].fit.has_worked * 1 + sets[number].fit.is_enough for number in order]
-    main: np.ndarray = np.array(order)[np.argmax(effort, axis=0)]
+    effort = np.array([each.fit.has_worked * 1 + each.fit.is_enough for each in sets])
+    effort += (effort > 1) & can_tell
+    main: np.ndarray = np.array(order)[effort[order].argmax(axis=0)]
     return main
 
 
@@ -39,29 +50,51 @@ def _rank(each: WorkSet) -> tuple[bool, float]:
 
 
 class RunSummary:
-    def __init__(self, sets: Sequence[WorkSet], n_channels: int, centres_hz: Floats) -> None:
-        self._sets, self._n_channels, self._centres_hz = sets, n_channels, centres_hz
-        if sets:
-            self._main = main_sets(sets)
-            fits = [each.fit for each in sets]
-            fresh = Fresh(fits, self._main)
-            self._answers = [
-                _Answer(fit, fresh_for(fits, self._main, fresh, number), number)
-                for number, fit in enumerate(fits)
-            ]
+    """`tasks` holds each set's gesture, None for several. The others have one for each channel."""
+
+    def __init__(
+        self,
+        sets: Sequence[WorkSet],
+        centres_hz: Floats,
+        *,
+        tasks: Sequence[str | None],
+        causes: Sequence[str],
+        least_work_uv: Floats,
+    ) -> None:
+        self._sets, self._centres_hz, self._causes = sets, centres_hz, causes
+        self._answers: dict[int, _Answer] = {}
+        # A set is compared only with those of its own task.
+        for task in set(tasks):
+            numbers = [number for number, each in enumerate(tasks) if each == task]
+            fits, main = [sets[i].fit for i in numbers], main_sets([sets[i] for i in numbers])
+            fresh = Fresh(fits, main)
+            for place, fit in enumerate(fits):
+                is_idle = fit.rms_uv <= least_work_uv
+                is_mixed = (task is None) & ~is_idle
+                own = [c or "gestures" * bool(m) for c, m in zip(causes, is_mixed, strict=True)]
+                self._answers[numbers[place]] = _Answer(
+                    fit, fresh_for(fits, main, fresh, place), place, own, is_idle
+                )
 
     def channels(self) -> list[dict[str, Any]]:
-        nothing = {
-            "active_s": 0.0,
-            **dict.fromkeys(["first_active_s", "last_active_s", "fatigue_index"]),
-            "reading": TOO_LITTLE,
-            "slopes": dict.fromkeys(_SLOPES),
-            **dict.fromkeys(["task", "fatigue_index_low", "fatigue_index_high", "note"]),
-            **dict.fromkeys(["main_set", "slopes_start_s", "slopes_end_s"]),
-            **dict.fromkeys(["index_course", "spectra"]),
-        }
-        if not self._sets:
-            return [nothing | {"slopes": dict.fromkeys(_SLOPES)} for _ in range(self._n_channels)]
+        entries = self._channels() if self._sets else [{} for _ in self._causes]
+        return [
+            {
+                "active_s": 0.0,
+                **dict.fromkeys(["first_active_s", "last_active_s", "fatigue_index"]),
+                "reading": TOO_LITTLE,
+                "slopes": dict.fromkeys(_SLOPES),
+                **dict.fromkeys(["task", "fatigue_index_low", "fatigue_index_high", "note"]),
+                **dict.fromkeys(["main_set", "slopes_start_s", "slopes_end_s"]),
+                **dict.fromkeys(["index_course", "spectra", "unreliable_cause"]),
+            }
+            | entry
+            | _unreliable(cause)
+            for entry, cause in zip(entries, self._causes, strict=True)
+        ]
+
+    def _channels(self) -> list[dict[str, Any]]:
+        can_tell = np.array([self._answers[number].can_tell for number in sorted(self._answers)])
         fits, main = [each.fit for each in self._sets], max(self._sets, key=_rank)
         active_s = np.sum([fit.active_s for fit in fits], axis=0)
         first_s = np.fmin.reduce([fit.first_s for fit in fits])
@@ -72,8 +105,7 @@ class RunSummary:
             "failed": main.failure_s is not None,
         }
         return [
-            nothing
-            | {
+            {
                 "active_s": _number(active_s[channel]),
                 "first_active_s": _number(first_s[channel]),
                 "last_active_s": _number(last_s[channel]),
@@ -81,7 +113,7 @@ class RunSummary:
                 "main_set": number + 1,
             }
             | self._answers[number].of_channel(channel, self._centres_hz)
-            for channel, number in enumerate(self._main.tolist())
+            for channel, number in enumerate(main_sets(self._sets, can_tell).tolist())
         ]
 
     def rows(self, labels: Sequence[str], bursts: Sequence[BurstSpan]) -> list[dict[str, Any]]:
@@ -101,7 +133,7 @@ class RunSummary:
                     *map(_number, (answer.start_index[channel], answer.index[0, channel, -1])),
                     *map(_number, fall or [math.nan] * 3),
                     _number(rms.percent) if rms else None,
-                    joint_reading(fall, rms) if rms else TOO_LITTLE,
+                    answer.reading(channel),
                     each.failure_s is not None,
                     _number(answer.mdf_initial_hz[channel]),
                 )
@@ -112,44 +144,55 @@ class RunSummary:
 class _Answer:
     """One set's fit in percent. The first axis of `index` is the value and its two limits."""
 
-    def __init__(self, fit: SetFit, fresh: Fresh, number: int) -> None:
-        self._fit = fit
-        reach = np.array([0.0, 1.0, -1.0])[:, None] * t_quantile(fit.degrees_of_freedom)
+    def __init__(
+        self, fit: SetFit, fresh: Fresh, number: int, causes: Sequence[str], is_idle: Bools
+    ) -> None:
+        self._fit, self._causes = fit, causes
+        self.can_tell = ~(is_idle | np.array(list(map(bool, causes))))
+        errors = np.array([0.0, 1.0, -1.0])[:, None] * t_quantile(fit.degrees_of_freedom)
         shift, variance = fresh.course_of(fit, number)
-        self.index = fall_percent(shift + reach[..., None] * np.sqrt(variance))
-        self.start_index = fall_percent(shift[:, -1] - fit.shift[:, -1] + fit.start_shift)
-        own = fit.shift[:, -1] - fit.start_shift + reach * np.sqrt(fit.change_variance[:, -1])
+        shift[~self.can_tell] = np.nan
+        self.index = fall_percent(shift + errors[..., None] * np.sqrt(variance))
+        self.start_index = fall_percent(shift[:, 0])
+        own = fit.shift[:, -1] - fit.start_shift + errors * np.sqrt(fit.change_variance[:, -1])
         self._falls = fall_percent(own).T.tolist()
         lines = fit.lines
         self._initial = np.maximum(lines.initial, _LEAST_INITIAL_SHARE * fit.first_measures + 1e-30)
         # A line through a few seconds is less sure than their mean.
         mdf_hz = np.where(fit.is_enough, self._initial[:, MDF], fit.first_measures[:, MDF])
-        self.mdf_initial_hz = np.where(fit.has_spectrum, mdf_hz, np.nan)
+        self.mdf_initial_hz = np.where(fit.has_spectrum & self.can_tell, mdf_hz, np.nan)
         limits = np.stack(
             [lines.slope, lines.slope - lines.half_width, lines.slope + lines.half_width], 2
         )
         self._percent_per_s = 100 * limits / self._initial[..., None]
 
     def fall(self, channel: int) -> Change | None:
-        is_known = self._fit.is_enough[channel] and self._fit.has_spectrum[channel]
-        return Change(*self._falls[channel]) if is_known else None
+        return Change(*self._falls[channel]) if self.change(channel, MDF) else None
 
     def change(self, channel: int, measure: int) -> Change | None:
         """That of a measure's line over the set."""
         fit = self._fit
-        if fit.is_enough[channel] and (measure == RMS or fit.has_spectrum[channel]):
+        is_known = fit.is_enough[channel] and self.can_tell[channel]
+        if is_known and (measure == RMS or fit.has_spectrum[channel]):
             return Change(*(self._percent_per_s[channel, measure] * fit.span_s[channel]).tolist())
         return None
 
+    def reading(self, channel: int) -> str:
+        if self._causes[channel]:
+            return UNRELIABLE
+        if rms := self.change(channel, RMS):
+            return joint_reading(self.fall(channel), rms, self.change(channel, MDF))
+        return TOO_LITTLE
+
     def of_channel(self, channel: int, centres_hz: Floats) -> dict[str, Any]:
-        fit, fall, rms = self._fit, self.fall(channel), self.change(channel, RMS)
+        if not self.can_tell[channel]:
+            return _unreliable(self._causes[channel])
+        fit, fall = self._fit, self.fall(channel)
         slopes = {name: self._slope(channel, measure) for name, measure in _SLOPES.items()}
-        entry: dict[str, Any] = {"slopes": slopes}
+        entry: dict[str, Any] = {"slopes": slopes, "reading": self.reading(channel)}
         ends_s = fit.first_s[channel], fit.last_s[channel]
         if slopes["rms"]:
             entry["slopes_start_s"], entry["slopes_end_s"] = map(_number, ends_s)
-        if rms:
-            entry["reading"] = joint_reading(fall, rms)
         if fit.has_worked[channel] and not fit.has_spectrum[channel]:
             entry["note"] = _RECTIFIED
         if fall is None or np.isnan(self.index[0, channel, -1]):
@@ -172,6 +215,12 @@ class _Answer:
         values = [*(60 * self._percent_per_s[channel, measure]), self._initial[channel, measure]]
         names = ("percent_per_min", "low", "high", "initial")
         return dict(zip(names, map(float, values), strict=True))
+
+
+def _unreliable(cause: str) -> dict[str, str]:
+    if not cause:
+        return {}
+    return {"reading": UNRELIABLE, "unreliable_cause": cause, "note": CAUSES[cause]}
 
 
 def _columns(names: Sequence[str], values: Sequence[Floats], n_digits: int) -> dict[str, Any]:

@@ -16,13 +16,15 @@ from lsl_emg.analysis.measures.trend.forecast import (
     Population,
     forecast_failure,
 )
+from lsl_emg.analysis.measures.trend.gestures import Gestures
 from lsl_emg.analysis.measures.trend.live_index import LiveIndex
 from lsl_emg.analysis.measures.trend.mechanical_decay import MechanicsDecay, Stroke, strokes_of
+from lsl_emg.analysis.measures.trend.reliability import N_COUNTS, spoilt_by
 from lsl_emg.analysis.measures.trend.set_fit import Fresh, fresh_for
 from lsl_emg.analysis.measures.trend.set_record import MDF, MNF, RMS
 from lsl_emg.analysis.measures.trend.sets import BurstSpan, Sets, WorkSet
 from lsl_emg.analysis.measures.trend.spectral_shift import LogBands
-from lsl_emg.analysis.measures.trend.summary import RunSummary, main_sets
+from lsl_emg.analysis.measures.trend.summary import main_sets
 from lsl_emg.analysis.measures.trend.windows import Windows
 from lsl_emg.model.cues import FAILURE_NEAR
 from lsl_emg.model.findings import Findings, TrendPoint
@@ -63,7 +65,8 @@ class Step:
 class FatigueTracker:
     def __init__(self, n_channels: int, bands: LogBands, run: Run) -> None:
         self.sets = Sets(n_channels, bands)
-        self._n_channels, self._bands = n_channels, bands
+        self.counts = np.zeros((n_channels, N_COUNTS), np.int64)  # over the run so far
+        self._rate_hz = run.info.rate_hz
         self._reference_s = run.reference.duration_s if run.reference else None
         self._index = LiveIndex(n_channels)
         self._decay = MechanicsDecay(n_channels, run.settings.mechanics)
@@ -72,7 +75,9 @@ class FatigueTracker:
         self._is_work = self._has_warned = False
         self._failures: deque[tuple[float, float]] = deque(maxlen=_MAX_WAITING)
 
-    def feed(self, step: Step, stops_s: Sequence[float]) -> tuple[list[TrendPoint], list[Marker]]:
+    def feed(
+        self, step: Step, stops_s: Sequence[float], gestures: Gestures
+    ) -> tuple[list[TrendPoint], list[Marker]]:
         """The points and the alerts. `stops_s` are the times at which the subject was let off."""
         self.sets.bursts += step.bursts
         self._decay.expect(step.strokes)
@@ -80,24 +85,27 @@ class FatigueTracker:
         points: list[TrendPoint] = []
         alerts: list[Marker] = []
         for stretch in self.sets.feed(step.windows, stops_s) if step.windows else ():
-            points += self._points(stretch, alerts)
+            points += self._points(stretch, gestures, alerts)
             if (now := self.sets.now) is not None and now.n_until_fit <= 0:
                 self.sets.refit(now)
-                self._follow_fit(now)
+                self._follow_fit(now, gestures)
         return points, alerts
 
     def finish(self) -> None:
         self._take_in_failures(math.inf)
 
-    def summary(self) -> RunSummary:
-        return RunSummary(self.sets.of_work(), self._n_channels, self._bands.centres_hz)
-
-    def _points(self, windows: Windows, alerts: list[Marker]) -> list[TrendPoint]:
+    def _points(
+        self, windows: Windows, gestures: Gestures, alerts: list[Marker]
+    ) -> list[TrendPoint]:
         times_s, now = windows.times_s, self.sets.now
         if now is not self._followed_set:
             self._begin_set(now)
         share = windows.share * self._is_work
-        index, is_tiring = self._index.feed(times_s, share, windows.measures)
+        counts = self.counts + windows.counts.cumsum(axis=0)
+        self.counts, is_unreliable = counts[-1].copy(), spoilt_by(counts, self._rate_hz) != ""
+        if now is not None:
+            is_unreliable |= gestures.is_mixed(now.origin_s, times_s)[:, None]
+        index, is_tiring = self._index.feed(times_s, share, windows.measures, is_unreliable)
         is_going = times_s < self._take_in_failures(times_s[-1])
         decay_left_s = self._decay.left_s(times_s)
         forecast_s = np.full((*index.shape, len(QUANTILES)), np.nan)
@@ -128,10 +136,12 @@ class FatigueTracker:
         if self._fresh is not None:
             self._index.begin_set(self._fresh)
 
-    def _follow_fit(self, now: WorkSet) -> None:
+    def _follow_fit(self, now: WorkSet, gestures: Gestures) -> None:
         sets = self.sets.of_work()
         self._is_work = now in sets[-1:]
         if self._is_work:
+            tasks = [gestures.task(each.origin_s, each.last_work_s) for each in sets]
+            sets = [each for each, task in zip(sets, tasks, strict=True) if task == tasks[-1]]
             fits, main, number = [each.fit for each in sets], main_sets(sets), len(sets) - 1
             self._fresh = Fresh(fits, main)
             self._index.follow(now.fit, fresh_for(fits, main, self._fresh, number), number)

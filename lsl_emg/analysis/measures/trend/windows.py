@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from lsl_emg.analysis.measures.trend import reliability
+from lsl_emg.analysis.measures.trend.reliability import Counts
 from lsl_emg.analysis.measures.trend.set_record import (
     BANDS,
     CREST,
@@ -44,12 +46,13 @@ class Windows:
 
     `share` (n_windows, n_channels) is the part that was usable, 0 if too little was. `measures`
     has the record's columns as third axis. They are 0 without activity, and so are the
-    frequencies of a rectified signal.
+    frequencies of a rectified signal. `counts` says what became of the samples.
     """
 
     times_s: Floats
     share: Singles
     measures: Singles
+    counts: Counts
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -85,10 +88,10 @@ class WindowMeter:
         """The windows that `blocks` complete."""
         if not (parts := [part for block in blocks for part in self._cut(block)]):
             return None
-        times_s, share, measures = map(np.concatenate, zip(*parts, strict=True))
-        return Windows(times_s=times_s, share=share, measures=measures)
+        times_s, share, measures, counts = map(np.concatenate, zip(*parts, strict=True))
+        return Windows(times_s=times_s, share=share, measures=measures, counts=counts)
 
-    def _cut(self, block: Block) -> list[tuple[Floats, Singles, Singles]]:
+    def _cut(self, block: Block) -> list[tuple[Floats, Singles, Singles, Counts]]:
         times_s = block.times_s
         if len(times_s) == 0:
             return []
@@ -124,38 +127,55 @@ class WindowMeter:
     def _index_of(self, time_s: float) -> int:
         return int((time_s - self._origin_s + 0.25 / self._rate_hz) // WINDOW_S)
 
-    def _measure(self, blocks: list[Block], edges: list[int]) -> tuple[Singles, Singles]:
+    def _measure(self, blocks: list[Block], edges: list[int]) -> tuple[Singles, Singles, Counts]:
         with np.errstate(all="ignore"):  # a flat or overflowing window is left out at the end
-            samples_uv, usable, is_rectified = self._gather(blocks, edges)
+            samples_uv, active, artifact, is_rectified = self._gather(blocks, edges)
             measures = np.zeros((*is_rectified.shape, N_MEASURES), np.float32)
+            n_there = np.minimum(np.diff(edges), self._size)[:, None]
             if not np.isfinite(_energy(samples_uv)).all():
-                usable &= np.isfinite(samples_uv)
-                samples_uv[~np.isfinite(samples_uv)] = 0.0
-            n_usable = np.bitwise_count(np.packbits(usable, axis=2)).sum(axis=2, dtype=np.float32)
+                is_missing = ~np.isfinite(samples_uv)
+                n_there, active = n_there - _count(is_missing), active > is_missing
+                samples_uv[is_missing] = 0.0
+            usable = active > artifact
+            n_clean = _count(usable)
+            counts = self._counts(n_there, _count(active), n_clean)
+            n_usable = n_clean.astype(np.float32)
             if not n_usable.any():
-                return n_usable, measures
+                return n_usable, measures, counts
             samples_uv *= usable
             peak_uv = np.maximum(samples_uv.max(axis=2), -samples_uv.min(axis=2))
             rms_uv = np.sqrt(_energy(samples_uv) / n_usable)
             measures[..., RMS], measures[..., CREST] = rms_uv, peak_uv / rms_uv
-            is_good = self._spectra(samples_uv, usable, n_usable, measures)
+            motion_share = self._spectra(samples_uv, usable, n_usable, measures)
+        counts[..., reliability.MOVEMENT] = n_usable * ((motion_share > 0.5) & ~is_rectified)
         if is_rectified.any():
             measures[is_rectified, BANDS.start :] = measures[is_rectified, MNF : MDF + 1] = 0.0
             measures[is_rectified, LEVEL] = rms_uv[is_rectified]
-        is_good = (is_good | is_rectified) & (n_usable >= _MIN_USABLE_S * self._rate_hz)
+        is_good = (motion_share < _MOST_MOTION_SHARE) | is_rectified
+        is_good &= n_usable >= _MIN_USABLE_S * self._rate_hz
         is_good &= np.isfinite(measures.sum(axis=2))
         measures[~is_good] = 0.0
-        return np.minimum(n_usable / np.float32(WINDOW_S * self._rate_hz), 1) * is_good, measures
+        share = np.minimum(n_usable / np.float32(WINDOW_S * self._rate_hz), 1) * is_good
+        return share, measures, counts
 
-    def _gather(self, blocks: list[Block], edges: list[int]) -> tuple[Singles, Bools, Bools]:
-        """Each window's samples, which are usable, and whether it is rectified."""
+    def _counts(self, n_there: Counts, n_active: Counts, n_usable: Counts) -> Counts:
+        counts = np.zeros((*n_active.shape, reliability.N_COUNTS), np.int64)
+        n_due = (n_active > 0) * round(WINDOW_S * self._rate_hz)
+        counts[..., reliability.REST] = n_there - n_active
+        counts[..., reliability.ACTIVE] = n_active
+        counts[..., reliability.ARTIFACT] = n_active - n_usable
+        counts[..., reliability.DUE] = n_due
+        counts[..., reliability.MISSING] = np.maximum(n_due - n_there, 0)
+        return counts
+
+    def _gather(self, blocks: list[Block], edges: list[int]) -> tuple[Singles, Bools, Bools, Bools]:
+        """Each window's samples, which are active, which artefacts, and whether it is rectified."""
         samples_uv = np.zeros((len(edges) - 1, self._n_channels, self._size), np.float32)
-        usable = np.zeros(samples_uv.shape, dtype=bool)
+        active, artifact = np.zeros((2, *samples_uv.shape), dtype=bool)
         is_rectified = np.zeros(samples_uv.shape[:2], dtype=bool)
         stop = 0
         for block in blocks:
             start, stop = stop, stop + len(block.times_s)
-            block_uv, block_usable = block.samples_uv.T, (block.active > block.artifact).T
             for window in range(bisect.bisect(edges, start) - 1, bisect.bisect_left(edges, stop)):
                 begin, end = edges[window : window + 2]
                 first, last = max(begin, start), min(end, stop, begin + self._size)
@@ -164,16 +184,17 @@ class WindowMeter:
                         slice(first - begin, last - begin),
                         slice(first - start, last - start),
                     )
-                    samples_uv[window, :, to] = block_uv[:, taken]
-                    usable[window, :, to] = block_usable[:, taken]
+                    samples_uv[window, :, to] = block.samples_uv[taken].T
+                    active[window, :, to] = block.active[taken].T
+                    artifact[window, :, to] = block.artifact[taken].T
                     if block.rectified is not None:
                         is_rectified[window] |= block.rectified[taken].any(axis=0)
-        return samples_uv, usable, is_rectified
+        return samples_uv, active, artifact, is_rectified
 
     def _spectra(
         self, samples_uv: Singles, usable: Bools, n_usable: Singles, measures: Singles
-    ) -> Bools:
-        """Fill in what the untapered spectrum gives. Return where it can be a muscle's."""
+    ) -> Singles:
+        """Fill in what the untapered spectrum gives. Return the share of power that is motion."""
         spectra = fft.rfft(samples_uv)[..., : len(self._kernels)]
         mean_uv = spectra[..., 0].real / n_usable
         if (has_offset := abs(mean_uv) > 0.2 * measures[..., RMS]).any():
@@ -197,8 +218,13 @@ class WindowMeter:
         place = self._band.start + middle + 0.5
         place -= (running[rows, middle] - half) / power[rows, middle]
         measures[..., MDF] = place.reshape(in_band.shape) * self._step_hz
-        is_muscle: Bools = above_motion > (1 - _MOST_MOTION_SHARE) * whole
-        return is_muscle
+        motion_share: Singles = 1 - above_motion / whole
+        return motion_share
+
+
+def _count(flags: Bools) -> Counts:
+    counts: Counts = np.bitwise_count(np.packbits(flags, axis=2)).sum(axis=2, dtype=np.int64)
+    return counts
 
 
 def _energy(samples_uv: Singles) -> Singles:

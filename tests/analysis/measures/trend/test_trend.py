@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
+from lsl_emg.analysis.measures.trend.reading import Change, joint_reading
 from lsl_emg.analysis.settings import Settings
 from tests.support.analysis.trend import Trend
 from tests.support.signals.tiring import (
+    HARMLESS_CHANGES,
     Run,
     analyse,
     columns_of,
@@ -205,6 +207,35 @@ def test_a_low_sampling_rate_does_not_make_the_fall_smaller(rate_hz):
         float(rate_hz), run.times_s[::step], samples_uv, run.active[::step], run.artifact[::step]
     )
     assert np.mean([each["fatigue_index"] for each in trend_of(run)[1]]) == pytest.approx(20, abs=3)
+
+
+@pytest.mark.parametrize("change", HARMLESS_CHANGES)
+def test_what_cannot_move_does_not_hold_the_index_back(change):
+    # Real muscle scatters far more than a filter's edge does.
+    wobble = np.random.default_rng(1).normal(0, 0.1, 100).repeat(500)
+    run = tiring_run(
+        35, duration_s=50, course=lambda p: p + wobble, rise_percent=100, hold=True, n_channels=3
+    )
+    samples_uv = HARMLESS_CHANGES[change](run.samples_uv)
+    kept = slice(-len(samples_uv), None)
+    changed = Run(1000.0, run.times_s[kept], samples_uv, run.active[kept], run.artifact[kept])
+    before, after = ([c["fatigue_index"] for c in trend_of(each)[1]] for each in (run, changed))
+    assert_allclose(before, 35, atol=4)
+    assert_allclose(after, before, atol=4)
+
+
+@pytest.mark.parametrize(
+    ("fall", "mdf", "reading"),
+    [
+        (Change(6, -1, 12), Change(-8, -15, -1), "fatigue"),
+        (Change(2, -3, 7), Change(-12, -17, -7), "fatigue"),
+        (Change(2, -3, 7), Change(-8, -15, -1), "no clear change"),
+        (Change(-6, -9, -3), Change(-12, -17, -7), "no clear change"),
+        (Change(2, -3, 7), Change(-3, -9, 3), "more force"),
+    ],
+)
+def test_a_falling_median_frequency_is_never_more_force(fall, mdf, reading):
+    assert joint_reading(fall, Change(80, 60, 100), mdf) == reading
 
 
 def test_the_interval_holds_the_truth_and_is_narrow():

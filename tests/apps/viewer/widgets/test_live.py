@@ -108,6 +108,11 @@ def test_analyzers_streams_fill_every_panel(viewer):
     assert verdict.title.text() == f"{name} / b"
     assert (verdict.forecast.text(), verdict.forecast_note.text()) == ("1:05", "80 %: 0:40 to 2:10")
     assert "experimental" in verdict.forecast_title.text()
+    viewer.view.muscle.stream.set_faults([["hum", "stimulation"]] * 2)
+    verdict.refresh()
+    assert (verdict.fatigue.text(), verdict.fatigue_note.text()) == ("–", "unreliable")
+    assert (verdict.forecast.text(), "stimuli" in verdict.note.text()) == ("–", True)
+    viewer.view.muscle.stream.set_faults([[]] * 2)
     frequencies_hz, power = window.burst.spectrum_curve.getData()
     assert frequencies_hz[power.argmax()] == pytest.approx(80, abs=4)
     assert set(window.burst.mechanics_curves["Force"].getData()[1]) == {15}
