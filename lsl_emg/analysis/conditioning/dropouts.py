@@ -103,6 +103,8 @@ class Dropouts:
     def _count_judged(self) -> int:
         stop = self._values.stop
         last = self._values.view(max(stop - self._shortest, 0), stop)
+        if stop > 1 and last[:, -1].all() and (last[:, -1] != last[:, -2]).all():
+            return stop
         # The runs at the end that are still too short to have been scanned.
         lengths = np.logical_and.accumulate(last[:, ::-1] == last[:, -1:], axis=1).sum(axis=1)
         n_doubtful = (lengths - (last[:, -1] != 0)).max(where=lengths < self._shortest, initial=0)

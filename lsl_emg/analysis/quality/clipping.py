@@ -18,6 +18,7 @@ _CHANCE_STEPS = 200  # over the range in steps: how many samples may share an ex
 _SOFT_DEPTHS = (0.005, 0.01, 0.02, 0.04, 0.08, 0.16)  # shares of the signal's range
 _LEAST_FROM_CENTRE = 0.22  # of the range
 _APPROACH_S, _LEAST_SOFT_APPROACHES = 0.003, 4
+_LEAST_IN_BLOCK = 3  # fewer are a peak like any other
 _PILE_RATIO, _LEAST_PILE = 2.5, 20
 
 
@@ -113,6 +114,8 @@ class _Pile:
         """
         if self.width is not None:
             return int(n_within[self.width])
+        if n_within[2] < _LEAST_IN_BLOCK:
+            return 0
         self.n_within += n_within
         # An envelope comes to its floor slowly, and like pulses all come from the same depth.
         if len(self.approaches) < _LEAST_SOFT_APPROACHES:

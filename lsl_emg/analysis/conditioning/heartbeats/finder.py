@@ -128,11 +128,11 @@ class BeatFinder:
         return (self._qrs_band.stop - self._n_held) * self._stride
 
     def feed(self, samples: Floats) -> list[Beat]:
-        whole = self._raw.regroup(samples, self._stride * self._step)
-        if whole.shape[1] == 0:
+        if (sums := self._sums.regroup(self._summed(samples), self._step)).shape[1] == 0:
             return []
-        sums = np.einsum("...i->...", in_groups(np.ascontiguousarray(whole, float), self._stride))
-        wide = self._wide_filter.feed_steps(np.nan_to_num(self._wide_filter.steps(sums), False))
+        steps = self._wide_filter.steps(sums)
+        steps[np.isnan(steps)] = 0.0  # the filters ring on through a gap
+        wide = self._wide_filter.feed_steps(steps)
         qrs_band, self._state = sosfilt(self._low_pass, wide, zi=self._state)
         step = self._qrs_band.stop // self._step
         for buffer, new in ((self._wide, wide), (self._qrs_band, qrs_band)):
@@ -154,7 +154,19 @@ class BeatFinder:
         self._restart()
         return beats
 
+    def _summed(self, samples: Floats) -> Floats:
+        """The sum of each `stride` samples. The bulk of them needs no copy."""
+        if samples.dtype != np.float64 or samples.strides[1] != samples.itemsize:
+            samples = np.ascontiguousarray(samples, np.float64)
+        n_first = -len(self._raw) % self._stride
+        n_bulk = max(samples.shape[1] - n_first, 0) // self._stride * self._stride
+        cuts = [at for at in (n_first, n_first + n_bulk) if 0 < at < samples.shape[1]]
+        parts = np.split(samples, cuts, axis=1) if cuts else [samples]
+        groups = (in_groups(self._raw.regroup(part, self._stride), self._stride) for part in parts)
+        return np.hstack([np.einsum("...i->...", each) for each in groups])
+
     def _restart(self) -> None:
+        self._sums = SampleBuffer(self._n_channels)
         n_channels, n_before = self._n_channels, 4 * self._step
         self._raw, self._search = SampleBuffer(n_channels), PeakSearch(self._rate_hz, n_channels)
         self._wide, self._qrs_band = (SampleBuffer(n_channels, start=-n_before) for _ in range(2))

@@ -19,6 +19,9 @@ MOST_PEAKS = 8
 
 _STEPS_AROUND, _STEPS_BEFORE = 2, 14  # over which a peak is the highest, and is prominent
 _PROMINENCE = 0.55
+_SHARES_TO_BEAT = np.repeat(
+    [_PROMINENCE, 1, 0, 1], [_STEPS_BEFORE - _STEPS_AROUND, _STEPS_AROUND, 1, _STEPS_AROUND]
+)
 _LEAST_PEAKS = 3
 _LEAST_CORRELATION = 0.75  # of a peak with the one before
 # The mean beat's power over the beats' scatter. A few peaks are alike by chance, so they need more.
@@ -90,13 +93,11 @@ class PeakSearch:
         heights = np.hstack([self._heights, np.vstack([new.max(axis=0), -new.min(axis=0)])])
         self._heights, self._n_steps = heights[:, n_new:], self._n_steps + n_new
         own = heights[:, _STEPS_BEFORE : _STEPS_BEFORE + n_new]
-        is_peak = own > 0
-        for shift in range(-_STEPS_BEFORE, _STEPS_AROUND + 1):
-            other = heights[:, _STEPS_BEFORE + shift : _STEPS_BEFORE + shift + n_new]
-            if shift:
-                is_peak &= own > (other if shift >= -_STEPS_AROUND else _PROMINENCE * other)
-        rows, places = np.nonzero(is_peak)
-        return rows, first + places
+        is_top = (own > heights[:, _STEPS_BEFORE - 1 :][:, :n_new]) & (own > 0)
+        rows, places = np.nonzero(is_top & (own > heights[:, _STEPS_BEFORE + 1 :][:, :n_new]))
+        around = heights[rows, places + np.arange(len(_SHARES_TO_BEAT))[:, None]]
+        is_peak = own[rows, places] > (around * _SHARES_TO_BEAT[:, None]).max(axis=0)
+        return rows[is_peak], first + places[is_peak]
 
 
 def is_heart(series: Series, qrs_band: SampleBuffer, wide: SampleBuffer, rate_hz: float) -> bool:
