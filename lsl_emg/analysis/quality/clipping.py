@@ -18,7 +18,7 @@ _CHANCE_STEPS = 200  # over the range in steps: how many samples may share an ex
 _SOFT_DEPTHS = (0.005, 0.01, 0.02, 0.04, 0.08, 0.16)  # shares of the signal's range
 _LEAST_FROM_CENTRE = 0.22  # of the range
 _APPROACH_S, _LEAST_SOFT_APPROACHES = 0.003, 4
-_LEAST_IN_BLOCK = 3  # fewer are a peak like any other
+_LEAST_IN_BLOCK = 2  # one sample is a peak like any other
 _PILE_RATIO, _LEAST_PILE = 2.5, 20
 
 
