@@ -12,6 +12,8 @@ from lsl_emg_apps.study.analyses import Analyses
 from lsl_emg_apps.study.flag_columns import named_files
 from lsl_emg_apps.study.plan import Plan, plan_study
 
+_MOST_TOLD = 10  # the page lists all
+
 
 def default_out(sheet: Path) -> Path:
     return sheet.with_name(f"{sheet.stem}-results")
@@ -55,6 +57,9 @@ def _sum_up(sheet: Path, plan: Plan, analyses: Analyses, out: Path) -> int:
     for each in study.left_out:
         complain(f"{sheet}, row {each.entry.row} is left out: {each.cause}")
     study.finish()
+    causes = {(x.entry, x.muscle): x.cause for x in study.left_out if x.muscle}
+    for (entry, muscle), cause in list(causes.items())[:_MOST_TOLD]:
+        warn(f"{sheet}, row {entry.row}: values of {muscle} are left out. {cause}")
     for message, exit_code in map(explain, write_study(study)):
         exit_codes.append(exit_code)
         complain(message)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from lsl_emg.analysis.measures.trend.reading import UNRELIABLE
 from lsl_emg.errors import InputError
 from lsl_emg.files.summaries import read_summary
 from lsl_emg.model.study import FACTORS, Entry
@@ -21,8 +22,6 @@ from lsl_emg.reports.study.measures import MEASURES, limits_of
 Levels: TypeAlias = tuple[str, ...]
 # For each combination of levels, each participant's value: a number, or a curve.
 Cells: TypeAlias = dict[Levels, dict[str, Any]]
-
-_UNRELIABLE = "unreliable"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,7 +37,7 @@ class Observation:
 
     @property
     def is_reliable(self) -> bool:
-        return self.channel["reading"] != _UNRELIABLE
+        return self.channel["reading"] != UNRELIABLE
 
     @property
     def has_unit(self) -> bool:
@@ -114,8 +113,8 @@ class Study:
             self.amplitude_unit = "a.u."
         for each in self.observations:
             if not each.is_reliable:
-                problems = ", ".join(each.channel["quality"]["problems"])
-                cause = f"The signal is unreliable{f' ({problems})' * bool(problems)}."
+                why, remedy = each.channel.get("unreliable_cause"), each.channel.get("note") or ""
+                cause = f"It is unreliable{f' ({why})' * bool(why)}. {remedy}".strip()
                 self._take_out(each, [measure.name for measure in MEASURES], cause)
             elif not self.has_amplitudes(each):
                 cause = "Its unit is unknown, and others are in µV. Give it in the column unit."
@@ -154,7 +153,7 @@ class Study:
     def _take_out(self, observation: Observation, measures: list[str], cause: str) -> None:
         entry, muscle, values = observation.entry, observation.levels["muscle"], observation.values
         for name in measures:
-            if values[name] is not None:
+            if values[name] is not None or name == "fatigue_index":  # the analysis withholds that
                 self.left_out.append(LeftOut(entry, cause, muscle, name, values[name]))
             values.update(dict.fromkeys([name, *limits_of(name)]))
 

@@ -91,6 +91,18 @@ def test_a_bad_recording_is_listed_and_does_not_stop_the_rest(folder, run):
     assert (read_rows(folder / "out/groups.csv"), list(folder.glob("out/figures/*"))) == ([], [])
 
 
+def test_a_channel_that_clips_is_left_out_of_the_means_with_its_cause(folder, run):
+    samples = squeezes(2, seconds=24)
+    np.save(folder / "c.npy", np.c_[samples[:, 0], samples[:, 1].clip(-120, 120)])
+    status, told, _ = run("c.npy,1,good|bad", columns=",muscles")
+    assert status == 0
+    assert "row 2: values of bad are left out. It is unreliable (clipping)" in told
+    assert {row["muscle"] for row in read_rows(folder / "out/groups.csv")} == {"good"}
+    assert {"fatigue_index", "rms_uv"} <= {
+        x["measure"] for x in read_rows(folder / "out/left_out.csv")
+    }
+
+
 def test_a_second_run_analyses_only_what_has_changed(folder, run):
     def analysed(*rows, **options):
         status, _, names = run(*rows, columns=",mvc,stop", **options)
