@@ -8,6 +8,7 @@ import numpy as np
 
 from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.analysis.settings import Settings
+from lsl_emg.analysis.timeline.brief_gaps import BRIEF_GAP_S
 from lsl_emg.model.signals import Bools, Floats, true_spans
 
 # The bare threshold is crossed again and again within one contraction.
@@ -19,13 +20,15 @@ class _Span:
     start: int
     stop: int
     is_late: bool
+    n_missing: int  # in its channel, before `stop`
 
 
 class BurstLimits:
     """Closes short gaps, and then drops short bursts. Arrays are (n_channels, n_samples).
 
     Samples are held back only while a burst is in doubt, and for no longer than both limits
-    together. Missing samples are no gap to close, since nothing is known of them.
+    together. Up to `BRIEF_GAP_S` of missing samples do not count as a gap, and more are
+    never bridged.
     """
 
     def __init__(self, settings: Settings, rate_hz: float, n_channels: int) -> None:
@@ -39,7 +42,7 @@ class BurstLimits:
         self._is_used = bool(self._n_gap or self._n_burst)
         self._active, self._missing = SampleBuffer(n_channels, bool), SampleBuffer(n_channels, bool)
         self._spans: list[list[_Span]] = [[] for _ in range(n_channels)]
-        self._last_missing = [-1] * n_channels
+        self._n_missing, self._n_brief = [0] * n_channels, round(BRIEF_GAP_S * rate_hz)
         self._n_final = 0
 
     def add_active(self, active: Bools) -> None:
@@ -62,14 +65,12 @@ class BurstLimits:
         active, missing = self._active.take(n_new), self._missing.take(n_new)
         for channel in np.flatnonzero((active | missing).any(axis=1)).tolist():
             self._extend(channel, start, active[channel], missing[channel], late_onsets)
-        if is_cut:
-            self._last_missing = [n_known] * len(self._spans)
-        n_final = min(self._decided_until(each, n_known) for each in range(len(self._spans)))
+        in_doubt = range(0 if is_cut else len(self._spans))
+        n_final = min((self._decided_until(each, n_known) for each in in_doubt), default=n_known)
         final = self._paint(self._n_final, n_final)
         self._n_final = n_final
         if is_cut:
             self._spans = [[] for _ in self._spans]
-            self._last_missing = [-1] * len(self._spans)
         return final
 
     def describe(self) -> list[str]:
@@ -88,28 +89,27 @@ class BurstLimits:
         late_onsets: Collection[tuple[int, int]],
     ) -> None:
         spans = self._spans[channel]
-        holes = np.r_[self._last_missing[channel], first + np.flatnonzero(missing)]
-        self._last_missing[channel] = int(holes[-1])
-        found = first + true_spans(active & ~missing)
-        holes_before = holes[holes.searchsorted(found[:, 0]) - 1].tolist()
+        counts = self._n_missing[channel] + missing.cumsum()
+        self._n_missing[channel] = int(counts[-1])
+        found = true_spans(active & ~missing)
         late = [sample for sample, each in late_onsets if each == channel]
-        for (start, stop), hole in zip(found.tolist(), holes_before, strict=True):
+        for start, stop, n_missing in np.c_[first + found, counts[found[:, 0]]].tolist():
             is_late = any(start <= sample < stop for sample in late)
-            if spans and self._can_join(spans[-1], start, hole):
-                spans[-1].stop = stop
-                spans[-1].is_late |= is_late
-            else:
-                spans.append(_Span(start, stop, is_late))
+            if spans and self._can_join(spans[-1], start, n_missing):
+                last = spans.pop()
+                start, is_late = last.start, is_late or last.is_late
+            spans.append(_Span(start, stop, is_late, n_missing))
 
-    def _can_join(self, span: _Span, start: int, last_missing: int) -> bool:
-        return last_missing < span.stop and start - span.stop < max(self._n_gap, 1)
+    def _can_join(self, span: _Span, start: int, n_missing: int) -> bool:
+        n_unknown = n_missing - span.n_missing
+        return n_unknown <= self._n_brief and start - span.stop - n_unknown < max(self._n_gap, 1)
 
     def _is_kept(self, span: _Span) -> bool:
         return span.is_late or span.stop - span.start >= self._n_burst
 
     def _decided_until(self, channel: int, n_known: int) -> int:
         spans = self._spans[channel]
-        if not (spans and self._can_join(spans[-1], n_known, self._last_missing[channel])):
+        if not (spans and self._can_join(spans[-1], n_known, self._n_missing[channel])):
             return n_known
         return spans[-1].stop if self._is_kept(spans[-1]) else spans[-1].start
 

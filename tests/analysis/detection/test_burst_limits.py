@@ -33,7 +33,8 @@ def limited(text, n_gap, n_burst, late=()):
         ("..#..#...#..", 3, 0, "..####...#.."),
         ("##.###.####.", 0, 3, "...###.####."),
         (".#.#.#...##.", 2, 5, ".#####......"),
-        ("###.?.###?##", 9, 3, "###.?.###?.."),
+        ("##??##.?.##.", 0, 3, "######.?...."),
+        ("###" + 26 * "?" + "###", 99, 3, "###" + 26 * "?" + "###"),
         ("###.|.###|##", 9, 3, "###.|.###|.."),
     ],
 )
@@ -54,7 +55,7 @@ def test_any_chunks_give_the_plain_answer_within_both_limits(seed):
     expected = active & ~np.isnan(samples)
     for row, values in zip(expected, samples, strict=True):
         for start, stop in true_spans(row).ravel()[1:-1].reshape(-1, 2):
-            row[start:stop] = stop - start < n_gap and not np.isnan(values[start:stop]).any()
+            row[start:stop] = np.isfinite(values[start:stop]).sum() < n_gap
         for start, stop in true_spans(row):
             row[start:stop] = stop - start >= n_burst
     limits = BurstLimits(Settings(min_gap_s=n_gap / 100, min_burst_s=n_burst / 100), RATE_HZ, 3)
@@ -63,7 +64,8 @@ def test_any_chunks_give_the_plain_answer_within_both_limits(seed):
         limits.add_active(active[:, part])
         limits.add_conditioned(samples[:, part])
         final, n_fed = np.hstack([final, limits.take(())]), n_fed + len(part)
-        assert n_fed - final.shape[1] < n_gap + n_burst
+        n_held = np.isfinite(samples[:, final.shape[1] : n_fed]).sum(axis=1).min()
+        assert n_held < n_gap + n_burst
     assert_array_equal(np.hstack([final, limits.take((), is_cut=True)]), expected)
 
 
@@ -81,6 +83,14 @@ def test_every_method_obeys_them(preset):
     assert_allclose(spans_s(findings), [(2, 4)], atol=0.15)
     assert run(samples_uv, range(0, 10_000, 230), **limits)[0].edges == findings.edges
     assert "1 s apart were joined, and then those shorter than 1.5 s were" in summary["methods"]
+
+
+@pytest.mark.parametrize("preset", ["default", "threshold"])
+def test_dropouts_do_not_cut_a_burst_into_short_pieces(preset):
+    samples_uv = noise_with_levels({(2, 4): 100}, 6, 1000)
+    samples_uv[2300:2320] = samples_uv[2800:2900] = samples_uv[3400:3410] = np.nan
+    findings, _ = run(samples_uv, preset=preset, min_burst_s=1)
+    assert_allclose(spans_s(findings), [(2, 4)], atol=0.1)
 
 
 def test_kuehl_keeps_its_own_limit():

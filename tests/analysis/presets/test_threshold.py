@@ -90,7 +90,7 @@ def test_holes_gaps_and_flat_channels_give_the_same_in_any_chunks(tkeo):
     samples_uv[:400, 1] = 0
     times_s = np.arange(11_000) / 1000 + 2.0 * (np.arange(11_000) >= 6000)
     whole, summary = run(samples_uv, times_s=times_s, tkeo=tkeo)
-    assert_allclose(spans_s(whole, 0), [(3, 4), (5, 5.3), (9, 9.5), (9.6, 11)], atol=0.1)
+    assert_allclose(spans_s(whole, 0), [(3, 4), (5, 5.3), (9, 11)], atol=0.1)
     assert_allclose(spans_s(whole, 1), [(3, 4), (5, 5.3), (9, 11)], atol=0.1)
     assert not spans_s(whole, 2) and summary["channels"][2]["threshold"] is None
     cuts = np.sort(np.random.default_rng(0).integers(0, 11_000, 50))
