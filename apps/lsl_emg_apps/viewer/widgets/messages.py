@@ -26,7 +26,8 @@ def ask(parent: QtWidgets.QWidget | None, title: str, text: str, *answers: Answe
 
 
 def tell(parent: QtWidgets.QWidget | None, title: str, text: str) -> None:
-    ask(parent, title, in_window_words(text), Answer.Ok)
+    """With no window, there are no controls to name."""
+    ask(parent, title, text if parent is None else in_window_words(text), Answer.Ok)
 
 
 def add_buttons(

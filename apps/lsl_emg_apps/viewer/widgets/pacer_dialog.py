@@ -1,17 +1,22 @@
 """Asks how to pace the subject, and what their own bar is to show."""
 
 import argparse
+import math
 from collections.abc import Mapping
 from typing import NoReturn
 
 from pyqtgraph.Qt import QtGui, QtWidgets
 
 from lsl_emg.errors import InputError
+from lsl_emg.model.channels.selection import find_channel
+from lsl_emg.workflows.mvc_loading import load_mvc
 from lsl_emg_apps.commands import pacer
+from lsl_emg_apps.failures import explain
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.control_names import in_window_words
 from lsl_emg_apps.viewer.state.equipment import PACER, controls_of
 from lsl_emg_apps.viewer.state.jobs import Jobs
+from lsl_emg_apps.viewer.state.recordings import mvc_paths
 from lsl_emg_apps.viewer.state.stream import Stream
 from lsl_emg_apps.viewer.state.view import View
 from lsl_emg_apps.viewer.widgets.equipment_dialog import EquipmentDialog
@@ -48,14 +53,14 @@ class PacerDialog(EquipmentDialog):
         try:
             pacer.check(args := parser.parse_args(command.arguments[1:]))
             if args.feedback == "mvc":
-                self._prepare_analyzer()
-        except InputError as error:
-            self.error.setText(in_window_words(str(error), controls_of(command)))
+                self._prepare_analyzer(args.channel)
+        except (InputError, OSError) as error:
+            self.error.setText(in_window_words(explain(error)[0], controls_of(command)))
         else:
             self.error.setText(" ")
             super().accept()
 
-    def _prepare_analyzer(self) -> None:
+    def _prepare_analyzer(self, channel: str | None) -> None:
         """The envelope in % MVC comes from an analyzer that has the MVC."""
         session, stream = self._view.session, self._stream()
         if stream and stream.is_derived:
@@ -67,6 +72,12 @@ class PacerDialog(EquipmentDialog):
             return  # it is another program's, and the pacer says so if it has no MVC
         if not session.choices.mvc:
             raise InputError(f"There is no MVC yet. Measure it with “MVC…”, under {stream.name}.")
+        if (index := find_channel(stream.info.labels, channel or 1)) is None:
+            raise InputError(f"{stream.name} has no channel {channel!r}. Pick one from the list.")
+        paths = mvc_paths(session.choices)
+        is_quick = all(path.suffix.lower() == ".json" for path in paths)  # a recording is not
+        if is_quick and math.isnan(load_mvc(paths).rms_for(stream.info.labels)[index]):
+            raise InputError(f"{session.name_of(stream, index)} has no MVC. Test it with “MVC…”.")
         self._jobs.use_mvc(stream.name, session.choices)
         self._jobs.start_analyzer(stream.name, session.choices)
 

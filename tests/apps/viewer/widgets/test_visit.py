@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from lsl_emg.analysis.mvc.calibration import ChannelMaximum, Mvc
 from lsl_emg.model.signals import Chunk
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.outlet import Outlet
@@ -121,7 +122,7 @@ def test_efforts_that_were_made_are_kept_when_the_stream_falls_silent(viewer, mo
     assert "rests on 1 of 3 efforts" in load_mvc(viewer.session.choices.mvc).warnings[0]
 
 
-def test_pacers_dialog_sets_a_target_and_tells_what_it_lacks(viewer, monkeypatch):
+def test_pacers_dialog_sets_a_target_and_tells_what_it_lacks(viewer, monkeypatch, tmp_path):
     name, started = viewer.send(signal_info()).name, []
     viewer.row(name)
     monkeypatch.setattr(viewer.space.jobs, "start", started.append)
@@ -140,8 +141,18 @@ def test_pacers_dialog_sets_a_target_and_tells_what_it_lacks(viewer, monkeypatch
     assert start({"--target": "a"}).startswith("“Target”: 'a' is no target")
     assert "Add “The subject's bar”" in start({"--target": "30 %"})
     assert "no MVC yet" in start({"--feedback": "EMG, in % MVC", "--channel": "x"})
-    viewer.session.choose(viewer.session.choices.changed("mvc", "mvc.json"))
-    assert start({}) == ["--feedback=mvc", "--target=30", f"--stream={name}", "--channel=b"]
+    tested = ChannelMaximum(label="b", rms_uv=1, arv_uv=1, peak_uv=1, uhd_energy_uv2=1)
+    (path := tmp_path / "mvc.json").write_text(
+        Mvc(channels=(ChannelMaximum(label="a"), tested)).to_json()
+    )
+    viewer.session.choose(viewer.session.choices.changed("mvc", path))
+    assert start({"--channel": "a"}) == "a has no MVC. Test it with “MVC…”."
+    assert start({"--channel": "x"}) == [
+        "--feedback=mvc",
+        "--target=30",
+        f"--stream={name}",
+        "--channel=b",
+    ]
     assert started[0] == (name, viewer.session.choices)
     anything = {"--feedback": "Any stream's channel", "--stream": "Knee", "--channel": ""}
     arguments = start(anything | {"--target": "-35 to -25"})
