@@ -21,6 +21,7 @@ _SIGNS = {
 }
 _Check = QtCore.Qt.CheckState
 _LINE_PX, _BUTTONS_PX = 15, 26
+_TICK_PX = 56  # the indent and the box before a channel's label
 _ACTIONS = {
     "Channels…": "Name the channels, and check their noise, hum and heartbeats",
     "MVC…": "Measure each muscle's maximal contraction",
@@ -91,6 +92,7 @@ class StreamList(QtWidgets.QTreeWidget):
         self.setMinimumWidth(258)  # for a row's buttons
         self.setHeaderHidden(True)
         self.setTextElideMode(QtCore.Qt.TextElideMode.ElideLeft)  # labels differ at their ends
+        self.setWordWrap(True)
         self.setIndentation(14)
         self.setColumnWidth(0, 38)
         self.setFont(font(12))
@@ -158,6 +160,7 @@ class StreamList(QtWidgets.QTreeWidget):
                 name = self._view.session.name_of(stream, index)
                 text = label if name == label else f"{name} ({label})"
                 child.setText(0, f"{text} ▲" if fault else text)
+                self._make_room_for(child)
                 child.setToolTip(0, tip(f"{label}: {fault}" if fault else label))
                 child.setCheckState(0, _Check.Checked if index in shown else _Check.Unchecked)
         if self._jobs and stream and row.buttons:
@@ -167,6 +170,15 @@ class StreamList(QtWidgets.QTreeWidget):
             row.buttons["Analyze"].setEnabled(listing.state != "gone" and not is_analysed)
         if item.sizeHint(1).height() != row.height_px():
             item.setSizeHint(1, QtCore.QSize(1, row.height_px()))
+            self.scheduleDelayedItemsLayout()
+
+    def _make_room_for(self, channel: QtWidgets.QTreeWidgetItem) -> None:
+        """A long label takes a second line."""
+        metrics = self.fontMetrics()
+        is_long = metrics.horizontalAdvance(channel.text(0)) > self.viewport().width() - _TICK_PX
+        size = QtCore.QSize(1, metrics.lineSpacing() * (1 + is_long) + 2)
+        if channel.sizeHint(0) != size:
+            channel.setSizeHint(0, size)
             self.scheduleDelayedItemsLayout()
 
     def _act(self, action: str, listing: Listing, _is_checked: bool = False) -> None:

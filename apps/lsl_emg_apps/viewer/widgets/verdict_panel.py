@@ -14,7 +14,7 @@ from lsl_emg_apps.viewer.state.alarms import reason_of
 from lsl_emg_apps.viewer.state.control_names import in_window_words
 from lsl_emg_apps.viewer.state.results import Analysis
 from lsl_emg_apps.viewer.state.view import View
-from lsl_emg_apps.viewer.widgets.labels import Label, Paragraph, font, tip
+from lsl_emg_apps.viewer.widgets.labels import Label, Paragraph, font, shorten, tip
 from lsl_emg_apps.viewer.widgets.number_formats import NOTHING, clock_text
 
 _STALE_S = 3.0
@@ -29,7 +29,8 @@ class VerdictPanel(QtWidgets.QWidget):
     def __init__(self, view: View) -> None:
         super().__init__()
         self._view = view
-        self.title, self.counts = Label(size_px=14, bold=True), Label(windows.MUTED)
+        self.title, self.counts = Paragraph(text=" "), Label(windows.MUTED)
+        self.title.setFont(font(14, bold=True))
         self.fatigue, self.fatigue_note = Label(windows.ORANGE, 28, bold=True), Label(windows.MUTED)
         self.forecast, self.forecast_note = Label(size_px=28, bold=True), Label(windows.MUTED)
         self.fatigue_title, self.forecast_title = Label(), Label()
@@ -55,7 +56,8 @@ class VerdictPanel(QtWidgets.QWidget):
         muscle = view.session.name_of(lane.stream, lane.channel) if lane else ""
         name = f"{lane.stream.name} / {muscle}" if lane else "No channel"
         is_alone = sum(stream.is_emg for stream in view.session.streams) == 1
-        self.title.say(muscle if lane and is_alone and not view.session.is_live else name, muscle)
+        title = muscle if lane and is_alone and not view.session.is_live else name
+        self.title.setText(" ".join(shorten(word, 30) for word in shorten(title, 100).split()))
         self.title.setToolTip(tip(name))
         analysis = view.session.analysis_of(lane.stream, lane.label) if lane else None
         if not (results and analysis):
