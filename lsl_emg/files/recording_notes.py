@@ -40,7 +40,7 @@ def read_notes(recording: Path) -> RecordingNotes:
         raise InputError(f"{path} is not valid JSON. Mend it, or delete it.") from error
     if not isinstance(table, dict) or table.pop("kind", None) != _KIND:
         return RecordingNotes()  # somebody's own
-    if (version := table.pop("format_version", None)) != NOTES_FORMAT_VERSION:
+    if str(version := table.pop("format_version", None)) != str(NOTES_FORMAT_VERSION):
         raise InputError(
             f"{path} has format_version {version!r}, and this lsl_emg reads only "
             f"{NOTES_FORMAT_VERSION}. Update lsl_emg."

@@ -89,7 +89,7 @@ class StreamList(QtWidgets.QTreeWidget):
         self._items: dict[object, QtWidgets.QTreeWidgetItem] = {}
         self.rows: dict[object, StreamRow] = {}
         self.setColumnCount(2)
-        self.setMinimumWidth(258)  # for a row's buttons
+        self.setMinimumWidth(254)  # for a row's buttons
         self.setHeaderHidden(True)
         self.setTextElideMode(QtCore.Qt.TextElideMode.ElideLeft)  # labels differ at their ends
         self.setWordWrap(True)
