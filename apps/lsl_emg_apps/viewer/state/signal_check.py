@@ -5,9 +5,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from lsl_emg.analysis.front_end import FrontEnd
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.timeline.timestamps import in_runs
+from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import Chunk, Gap
 from lsl_emg_apps.viewer.state.stream import Stream, Tap
 
@@ -24,6 +27,7 @@ class ChannelCheck:
 
     noise_rms: float
     hum_rms: float
+    heartbeat_peak_to_peak: float
     problems: tuple[str, ...]
 
 
@@ -38,6 +42,8 @@ class SignalCheck:
         self.span_s = span_s
         self.is_done = False
         self._n_fed = 0
+        self._beats_s: list[float] = []  # from the last gap before each
+        self._beat_extremes = np.zeros((2, len(info.channels)))
         self._tap: Tap | None = None if span_s else stream.tap()
         self._stored = _pieces(stream, span_s) if span_s else iter(())
 
@@ -49,30 +55,49 @@ class SignalCheck:
     def mains_hz(self) -> float | None:
         return self._front_end.conditioner.mains_hz
 
+    @property
+    def beats_per_min(self) -> float:
+        intervals_s = np.diff(self._beats_s)
+        intervals_s = intervals_s[intervals_s > 0]
+        return 60 / float(np.median(intervals_s)) if len(intervals_s) else math.nan
+
     def poll(self) -> None:
         if self.is_done:
             return
         items = self._tap.take() if self._tap else list(itertools.islice(self._stored, 1))
         for item in items:
             if isinstance(item, Gap):
-                self._front_end.interrupt()
+                self._note_beats(self._front_end.interrupt())
             else:
-                self._front_end.feed(item.samples.astype(float), item.times_s)
+                self._note_beats(self._front_end.feed(item.samples.astype(float), item.times_s))
                 self._n_fed += len(item)
         if self.checked_s >= CHECK_S if self._tap else not items:
-            self._front_end.interrupt(is_end=True)
+            self._note_beats(self._front_end.interrupt(is_end=True))
             self.is_done, self._tap = True, None
 
     def channels(self) -> list[ChannelCheck]:
-        """So far."""
+        """So far. A heartbeat's size is that of the largest one that was subtracted."""
+        sizes = np.diff(self._beat_extremes, axis=0)[0].tolist()
         return [
             ChannelCheck(
                 noise_rms=_or_nan(quality["noise_uv"]),
                 hum_rms=_or_nan(quality["hum_uv"]),
+                heartbeat_peak_to_peak=size if "heartbeats" in quality["problems"] else math.nan,
                 problems=tuple(quality["problems"]),
             )
-            for quality in self._front_end.quality.summary()
+            for quality, size in zip(self._front_end.quality.summary(), sizes, strict=True)
         ]
+
+    def _note_beats(self, findings: Findings) -> None:
+        # The conditioner keeps its last beats until it is next at work.
+        found_s = [beat.peak / self._info.rate_hz for beat in self._front_end.conditioner.beats]
+        if found_s and found_s[-1:] != self._beats_s[-1:]:
+            self._beats_s += found_s
+        lowest, highest = self._beat_extremes
+        for block in findings.blocks:
+            if (waves := block.heartbeats_uv) is not None:
+                np.fmin(lowest, waves.min(axis=0, initial=0), out=lowest)
+                np.fmax(highest, waves.max(axis=0, initial=0), out=highest)
 
 
 def stretch_to_check(stream: Stream, wanted_s: tuple[float, float]) -> tuple[float, float]:

@@ -19,8 +19,8 @@ from lsl_emg_apps.viewer.widgets.number_formats import NOTHING, amount_text
 
 _LIVE_POLL_MS, _FILE_POLL_MS = 250, 20
 _MAX_NAME_LENGTH = 60
-_TITLES = ("Channel", "Muscle", "Noise at rest", "Hum", "Verdict")
-_LEGEND = "Noise and hum are RMS. The noise is what the filters leave between contractions."
+_TITLES = ("Channel", "Muscle", "Noise at rest", "Hum", "Heartbeats", "Verdict")
+_LEGEND = "Noise and hum are RMS, and heartbeats peak to peak. The filters leave only the noise."
 
 
 class ChannelsDialog(QtWidgets.QDialog):
@@ -45,6 +45,7 @@ class ChannelsDialog(QtWidgets.QDialog):
         self.grid.setColumnWidth(1, 200)
         self.grid.setColumnWidth(2, 100)
         self.grid.setColumnWidth(3, 104)
+        self.grid.setColumnWidth(4, 164)
         self.note = Paragraph(windows.MUTED, 12, _LEGEND)
         column = QtWidgets.QVBoxLayout(self)
         column.setContentsMargins(16, 14, 16, 14)
@@ -54,7 +55,7 @@ class ChannelsDialog(QtWidgets.QDialog):
         column.addWidget(self.note)
         self.again.setVisible(view.session.is_live)
         self.ok = add_buttons(self, column, "OK")
-        self.setMinimumWidth(780 + self.grid.columnWidth(0))
+        self.setMinimumWidth(840 + self.grid.columnWidth(0))
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._poll)
         self.finished.connect(lambda _: self._end())
@@ -109,6 +110,9 @@ class ChannelsDialog(QtWidgets.QDialog):
             texts = [
                 *(self._stream.info.labels[row], ""),
                 *(amount_text(value, unit) for value in (each.noise_rms, each.hum_rms)),
+                _heartbeats(each.heartbeat_peak_to_peak, unit, check.beats_per_min)
+                or "none" * is_good
+                or NOTHING,
                 verdict or NOTHING,
             ]
             self.grid.show_row(row, texts, windows.YELLOW if each.problems else windows.TEXT)
@@ -122,3 +126,7 @@ class ChannelsDialog(QtWidgets.QDialog):
         if self._stream.is_silent:
             return "No samples come."
         return f"Let the subject relax: {math.ceil(CHECK_S - check.checked_s)} s"
+
+
+def _heartbeats(size: float, unit: str, per_min: float) -> str:
+    return "" if math.isnan(size) else f"{amount_text(size, unit)}, {per_min:.0f} a minute"

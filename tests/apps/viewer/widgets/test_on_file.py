@@ -30,7 +30,7 @@ from lsl_emg_apps.viewer.widgets.file_questions import FileQuestions
 from tests.support.files.xdf import write_xdf
 from tests.support.platforms import not_under_wine
 from tests.support.programs.windows import Driver, signal_info
-from tests.support.signals.synthetic import emg
+from tests.support.signals.synthetic import emg, heartbeats
 
 START_S = 500.0
 BURSTS_S = [(2 + 4 * index, 3.5 + 4 * index) for index in range(6)]
@@ -319,18 +319,21 @@ def test_one_files_markers_do_not_block_the_next(qtbot, path, tmp_path):
 
 def test_channels_are_named_and_checked_in_numbers(qtbot, tmp_path):
     times_s = np.arange(20_000) / 1000
-    samples = np.random.default_rng(2).normal(size=(len(times_s), 3)) * [3, 8, 0]
-    samples += np.sin(2 * np.pi * 60 * times_s)[:, None] * [30, 600, 0]
-    file = write_xdf(tmp_path / "a.xdf", [(signal_info("abc", name="S"), Chunk(samples, times_s))])
+    samples = np.random.default_rng(2).normal(size=(len(times_s), 4)) * [3, 8, 0, 5]
+    samples += np.sin(2 * np.pi * 60 * times_s)[:, None] * [30, 600, 0, 0]
+    samples[:, 3] += heartbeats(times_s, 200, beats_a_minute=66)
+    file = write_xdf(tmp_path / "a.xdf", [(signal_info("abcd", name="S"), Chunk(samples, times_s))])
     with closing(Driver(qtbot, tmp_path, read_file(file))) as viewer:
         viewer.settle()
         viewer.click(viewer.row("S").buttons["Channels…"])
         dialog = viewer.dialog(ChannelsDialog)
         viewer.until(lambda: dialog.state.text() == "Signal check from 0.0 to 15.0 s")
-        rows = [dialog.grid.texts(row) for row in range(3)]
+        rows = [dialog.grid.texts(row) for row in range(4)]
         figures = [float(text.removesuffix(" µV")) for row in rows[:2] for text in row[2:4]]
         assert figures == pytest.approx([3, 21.2, 8, 424], rel=0.06)
-        assert [row[-1] for row in rows] == ["good", "▲ hum", "▲ flat"]
+        assert [row[-1] for row in rows] == ["good", "▲ hum", "▲ flat", "▲ heartbeats"]
+        size_uv, per_min = map(float, re.findall(r"[\d.]+", rows[3][4]))
+        assert (rows[0][4], per_min) == ("none", 66) and size_uv == pytest.approx(260, rel=0.15)
         dialog.names[0].setText("b")
         viewer.click(dialog.ok)
         assert dialog.isVisible() and "Two channels are called b" in dialog.note.text()

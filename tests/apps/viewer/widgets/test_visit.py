@@ -201,7 +201,7 @@ def test_buttons_keep_their_place_and_nothing_is_clipped_on_a_laptop(viewer, mon
     live.session.notices.append("A long message. " * 40)
     sender.make = lambda times_s: np.zeros((len(times_s), 2))
     viewer.until(lambda: "● REC" in live.recording_bar.recording.text())
-    viewer.until(lambda: "flat" in viewer.words("Trigno") and "REC" in window.tabs.tabText(0))
+    viewer.until(lambda: "good" not in viewer.words("Trigno") and "REC" in window.tabs.tabText(0))
     assert clipped_in(window, texts) == [] and places_of_buttons(window) == before
     viewer.click(live.recording_bar.buttons["Record"])
     viewer.until(live.recording_bar.buttons["Review"].isEnabled)
