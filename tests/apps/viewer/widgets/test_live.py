@@ -62,7 +62,8 @@ def test_anyones_streams_are_drawn_and_their_markup_stays_text(viewer, monkeypat
     viewer.send(steps, lambda times_s: np.full((len(times_s), 1), 50, np.int16), 1.7e9)
     viewer.until(lambda: {"<b>x</b>", "<i>y</i>", "knee", "44 to 56 deg"} <= set(texts))
     viewer.until(lambda: "clock is off by +1.7e+09 s" in viewer.words(steps.name))
-    viewer.until(lambda: "<b>x</b> / <i>y</i>" in texts)
+    viewer.until(lambda: viewer.space.verdict.title.text() == "<b>x</b> / <i>y</i>")
+    assert viewer.space.verdict.title.textFormat() == pg.QtCore.Qt.TextFormat.PlainText
     viewer.space.refresh()
     assert "&lt;b&gt;x" in viewer.row("<b>x</b>").toolTip()
     rms_plot = viewer.space.run_plots.pages["Fatigue"][2]
