@@ -41,7 +41,9 @@ def test_list_tells_of_rate_losses_faults_silence_and_going(viewer, monkeypatch)
     viewer.until(lambda: "(true 1000.0) | 0 lost · signal good" in viewer.words(sender.name))
     noise = sender.make
     sender.n_to_lose, sender.make = 200, lambda times_s: noise(times_s) * [1, 0]
-    viewer.until(lambda: "200 lost in 1 gap | flat: b" in viewer.words(sender.name))
+    # Zeros are dropouts if a live sample came before them since the gap, and else a flat channel.
+    told = ("200 lost in 1 gap | flat: b", "200 lost in 1 gap | empty, dropouts: b")
+    viewer.until(lambda: viewer.words(sender.name).endswith(told))
     ((_, start_s, stop_s),) = viewer.row(sender.name).listing.stream.raw.gaps(0, np.inf)
     viewer.view.move_to(stop_s + 1)
     in_gap = viewer.colours_at((start_s + stop_s) / 2)
