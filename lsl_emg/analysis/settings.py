@@ -84,10 +84,10 @@ def load_settings(
     """
     settings = path if isinstance(path, Settings) else Settings()
     if isinstance(path, str | os.PathLike):
-        settings = build_settings(Settings, load_toml(Path(path)), str(path))
-        if names_a_file(settings.array):
-            layout = Path(path).absolute().parent / str(settings.array)
-            settings = dataclasses.replace(settings, array=str(layout))
+        table = load_toml(Path(path))
+        if names_a_file(table.get("array")):
+            table["array"] = str(Path(path).parent / table["array"])
+        settings = build_settings(Settings, table, str(path))
     given = {name: value for name, value in overrides.items() if value is not None}
     if isinstance(given.get("array"), os.PathLike):
         given["array"] = os.fspath(given["array"])

@@ -20,6 +20,7 @@ LINE = {"array": "line", "spacing_mm": 8}
         (2.2, {"spacing_mm": 10}),
         (4.0, {"zone_row": 6.5}),  # two electrodes have the same signal, and are not bridged
         (4.0, {"zone_row": 7, "zone_width_mm": 15, "far_uv": 600}),
+        (4.0, {"n_rows": 8, "zone_row": 4.5}),  # every five electrodes reach across the zone
         (6.0, {"spacing_mm": 5, "rate_hz": 1000}),
     ],
 )

@@ -67,6 +67,14 @@ def test_an_m_wave_has_its_own_window_also_in_a_train():
     assert not rows["active_before"].any()
 
 
+@pytest.mark.parametrize("decay_s", [0.001, 0.004])
+def test_a_window_that_starts_on_the_artefact_tells_an_m_wave_from_none(decay_s):
+    samples_uv = 10 * stimulated([0, 500, 0, 0], latency_s=0.006, decay_s=decay_s, noise_uv=0.3)
+    rows = evoked(samples_uv, window_ms=(2, 25))[0]["evoked"]
+    assert rows["present"].tolist() == [0, 1, 0, 0]
+    assert rows["latency_s"][1] == pytest.approx(0.006, abs=0.001)
+
+
 def test_a_sweep_in_an_active_muscle_is_flagged():
     tables, summary, _ = evoked(stimulated(1500) + voluntary([(3, 4)], 25) + voluntary([(6, 7)]))
     assert tables["evoked"]["active_before"].tolist() == [0, 1, 0, 1]

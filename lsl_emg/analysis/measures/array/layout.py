@@ -56,7 +56,7 @@ def places_of(array: ElectrodeArray, info: SignalInfo) -> NDArray[np.intp]:
 
 
 def _labelled(rows: LayoutRows, info: SignalInfo, *, is_line: bool) -> tuple[tuple[str, ...], ...]:
-    labels, width = info.labels, max(map(len, rows))
+    labels, width = info.labels, max(1, *map(len, rows))
     if len(rows) * width > MOST_PLACES:
         raise InputError(f"The array has over {MOST_PLACES} places. Analyse a part of it.")
 

@@ -131,17 +131,20 @@ class Array(Measure):
         found = np.array(self._found).reshape(-1, 3)
         # A few windows may pass by chance.
         times_s, velocities, zones = (found if len(found) >= _LEAST_WINDOWS else found[:0]).T
-        in_set = _in_main_set(times_s, results, self._channels[0])
-        slope = fit_slope(times_s[in_set], velocities[in_set])
+        course = self._propagation.relative_course()[: len(times_s)]
+        course_s = times_s[: len(course)]
+        in_set = _in_main_set(course_s, results, self._channels[0]) & np.isfinite(course)
+        median = float(np.median(velocities)) if len(velocities) else None
+        slope = fit_slope(course_s[in_set], median * course[in_set]) if median else None
         zones = zones[np.isfinite(zones)]
         rms_uv = np.sqrt(tally.power / max(tally.n_windows, 1))
         summary: ArraySummary = {
-            "velocity_m_per_s": float(np.median(velocities)) if len(velocities) else None,
+            "velocity_m_per_s": median,
             "slope_percent_per_min": slope.percent_per_min if slope else None,
             "slope_low": slope.low if slope else None,
             "slope_high": slope.high if slope else None,
             "initial_m_per_s": slope.initial if slope else None,
-            "slope_span_s": times_s[in_set][[0, -1]].tolist() if slope else None,
+            "slope_span_s": course_s[in_set][[0, -1]].tolist() if slope else None,
             "innervation_row": float(np.median(zones)) if 2 * len(zones) > len(times_s) else None,
             "bad_channels": [self._labels[c] for c in self._channels if faults[c]],
             "faults": {self._labels[c]: FAULTS[faults[c]] for c in self._channels if faults[c]},
@@ -231,7 +234,9 @@ class Array(Measure):
 
     def _why_none(self) -> str:
         return wording.explain_no_velocity(
-            self._propagation.clearest(), has_worked=bool(self._working.n_windows)
+            self._propagation.clearest(),
+            has_worked=bool(self._working.n_windows),
+            has_faults=bool(self._all.verdicts(_LEAST_FAULTY_SHARE).any()),
         )
 
 

@@ -1,6 +1,8 @@
 """The settings of an electrode array."""
 
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 from lsl_emg.analysis.measures.measure import Measure, MeasureSettings, Run
@@ -38,7 +40,10 @@ class ArraySettings(MeasureSettings):
 
     def __post_init__(self) -> None:
         check_range("spacing_mm", self.spacing_mm, 1, 30, "millimetres")
-        if isinstance(self.array, list):
+        # These settings may be saved in another folder, from which a relative path would count.
+        if isinstance(self.array, os.PathLike) or names_a_file(self.array):
+            object.__setattr__(self, "array", str(Path(str(self.array)).absolute()))
+        elif isinstance(self.array, list):
             object.__setattr__(self, "array", tuple(map(tuple, self.array)))
 
     def _start(self, run: Run) -> Measure | None:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.special import stdtrit
 
 from lsl_emg.model.signals import Floats
@@ -11,6 +12,8 @@ from lsl_emg.model.signals import Floats
 LEAST_SPAN_S = 5.0
 
 _N_BATCHES = 8
+# A value that is so far from the median of its neighbours is an artefact, and is left out.
+_WILD_SHARE, _N_NEIGHBOURS = 0.2, 7
 
 
 class Slope(NamedTuple):
@@ -28,6 +31,9 @@ def fit_slope(times_s: Floats, values: Floats) -> Slope | None:
     >>> round(fit_slope(np.arange(61.0), np.linspace(4, 3, 61)).percent_per_min, 6)
     -25.0
     """
+    if len(values) >= _N_BATCHES:
+        errors = abs(values / median_filter(values, _N_NEIGHBOURS, mode="mirror") - 1)
+        times_s, values = times_s[errors < _WILD_SHARE], values[errors < _WILD_SHARE]
     if len(values) < _N_BATCHES or np.ptp(times_s) < LEAST_SPAN_S:
         return None
     minutes = (times_s - times_s[0]) / 60

@@ -5,10 +5,12 @@ are free of what all electrodes share. If each is the one before it delayed by �
 
     Σ over pairs i < k of  Re Σ over f of  Xᵢ*(f) · Xₖ(f) · exp(2πj · f · (k - i) · θ)
 
-and the velocity is the spacing over θ. The sums of all stretches that can be trusted are added.
+and the velocity is the spacing over θ. Each pair is weighted by how well it has correlated
+of late, and the sums of all stretches that can be trusted are added.
 """
 
 import math
+from array import array
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ LEAST_CORRELATION = 0.55
 _SLOWNESS = np.linspace(-0.7, 0.7, 141)
 _MIDDLE = len(_SLOWNESS) // 2
 _MEMORY_WINDOWS = 20
+_FIRST_MARGIN = 0.25  # more correlation is asked of the first window, and ever less as more come
 _CORRELATION_SCATTER = 0.05  # of one window
 # By these factors an estimate may leave the range: anywhere, and beside the innervation zone.
 _SCATTER, _SCATTER_AT_ZONE = 1.1, 2.0
@@ -32,6 +35,7 @@ _CLEAR_OF_ZONE_ROWS = 2.5  # from a stretch's middle. A nearer one is used only 
 _MOST_MISFIT = 0.7
 _MOST_UNEVEN = 1.5  # the ratio of a stretch's two delays
 _MOST_FROM_MEDIAN = 0.1
+_MOST_KEPT_VALUES = 1 << 23  # a day of work under a grid of 64
 
 
 class Estimate(NamedTuple):
@@ -68,6 +72,8 @@ class Propagation:
     def __init__(self, places: NDArray[np.intp], spacing_mm: float, frequencies_hz: Floats) -> None:
         self.turns = np.exp(2j * np.pi * np.outer(frequencies_hz, _SLOWNESS * spacing_mm / 1000))
         self.zone_row, self.direction = math.nan, 0
+        self._total_weights = np.zeros((len(places) - 4, places.shape[1]))
+        self._kept = array("f")  # each stretch's velocity in each window that has one
         self._double_turns, self._places = self.turns**2, places
         n_rows, n_columns = places.shape
         self._near, self._far = _Memory(n_rows - 3, n_columns), _Memory(n_rows - 4, n_columns)
@@ -79,13 +85,19 @@ class Propagation:
             doubles /= np.linalg.norm(doubles, axis=2, keepdims=True)
         near = _correlations(doubles[:-1], doubles[1:], self.turns)
         far = _correlations(doubles[:-2], doubles[2:], self._double_turns)
-        curves = _of_stretches(near, far)
         # Waves show that the muscle works, also in a hold that the detector cannot tell from rest.
-        if not (is_active or _peaks(*curves).holds_in_a_window().any()):
+        # Once they have been found, a window without any is an artefact, and teaches nothing.
+        has_waves = _peaks(*_of_stretches(near, far)).holds_in_a_window().any()
+        if not (has_waves or (is_active and not self._total_weights.any())):
             return Estimate()
         self._near.add(near)
         self._far.add(far)
-        usual = _peaks(*_of_stretches(self._near.mean(), self._far.mean()))
+        trust = [
+            _inverse_variance(each.mean().max(axis=2, keepdims=True))
+            for each in (self._near, self._far)
+        ]
+        usual = _peaks(*_of_stretches(self._near.mean(), self._far.mean(), *trust))
+        curves = _of_stretches(near, far, *trust)
         weights = self._weights(usual, is_whole=np.isfinite(curves[0, ..., 0]))
         if not (used := weights > 0).any():
             return Estimate()
@@ -93,10 +105,29 @@ class Propagation:
         self.direction = int(not is_upward.any()) - int(is_upward.all())
         downward = np.where(is_upward[:, None], curves[:, used, ::-1], curves[:, used])
         found = _peaks(*np.average(downward, axis=1, weights=weights[used]))
-        is_sound = found.slowness > 0 and found.holds_in_a_window()
-        return Estimate(
-            1 / float(found.slowness) if is_sound else math.nan, float(found.correlation)
-        )
+        if not (found.slowness > 0 and found.holds_in_a_window()):
+            return Estimate(correlation=float(found.correlation))
+        if len(self._kept) < _MOST_KEPT_VALUES:
+            each = _peaks(*curves)
+            self._total_weights += weights / weights.sum()
+            self._kept.extend(
+                1 / abs(np.where(each.holds_in_a_window(), each.slowness, np.nan)).ravel()
+            )
+        return Estimate(1 / float(found.slowness), float(found.correlation))
+
+    def relative_course(self) -> Floats:
+        """Each velocity so far again, over its median, with one set of weights for the whole run.
+
+        Stretches differ by several percent, so a change of their weights would pass for a slope.
+        """
+        is_used = self._total_weights.ravel() > 0
+        kept = np.ma.masked_invalid(np.reshape(self._kept, (-1, len(is_used)))[:, is_used])
+        if not kept.size:
+            return np.empty(0)
+        relative = kept / np.ma.median(kept, axis=0)
+        mean = np.ma.average(relative, axis=1, weights=self._total_weights.ravel()[is_used])
+        course: Floats = mean.filled(np.nan)
+        return course
 
     def clearest(self) -> Estimate:
         """Of the stretch whose signals were most alike, whether or not that is a wave."""
@@ -104,7 +135,8 @@ class Propagation:
         if not np.isfinite(usual.correlation).any():
             return Estimate()
         best = np.unravel_index(np.nanargmax(usual.correlation), usual.correlation.shape)
-        velocity = 1 / abs(usual.slowness[best]) if usual.is_wave()[best] else math.nan
+        is_wave = usual.is_wave() & (abs(usual.slowness) < _SLOWNESS[-2])
+        velocity = 1 / abs(usual.slowness[best]) if is_wave[best] else math.nan
         return Estimate(float(velocity), float(usual.correlation[best]))
 
     def _weights(self, usual: Peaks, is_whole: Bools) -> Floats:
@@ -114,15 +146,16 @@ class Propagation:
         self.zone_row = float(np.nanmedian(zones)) if np.isfinite(zones).any() else math.nan
         with np.errstate(invalid="ignore", divide="ignore"):
             is_even = abs(np.log(pairs.slowness[:-1] / pairs.slowness[1:])) < math.log(_MOST_UNEVEN)
-            least = LEAST_CORRELATION + 3 * _CORRELATION_SCATTER / self._far.n_windows
+            least = LEAST_CORRELATION + _FIRST_MARGIN / self._far.n_windows
         is_usable = is_whole & is_even & usual.is_wave(least) & usual.is_plausible(_SCATTER)
         if not is_usable.any():
             return np.zeros(is_usable.shape)
         from_zone = np.nan_to_num(abs(zones - np.arange(3, len(is_usable) + 3)[:, None]), nan=99)
         is_usable &= from_zone >= min(_CLEAR_OF_ZONE_ROWS, from_zone[is_usable].max())
-        # A delay's variance is about (1 - r²) / r².
-        squares = usual.correlation.clip(max=0.995) ** 2
-        weights, sizes = np.where(is_usable, squares / (1 - squares), 0), abs(usual.slowness)
+        weights, sizes = (
+            np.where(is_usable, _inverse_variance(usual.correlation), 0),
+            abs(usual.slowness),
+        )
         order = np.argsort(sizes[is_usable])
         below = weights[is_usable][order].cumsum()
         median = sizes[is_usable][order][below.searchsorted(below[-1] / 2)]
@@ -159,10 +192,21 @@ def _zone_rows(pairs: Peaks) -> Floats:
     return rows
 
 
-def _of_stretches(near: Floats, far: Floats) -> Floats:
+def _inverse_variance(correlation: Floats) -> Floats:
+    """A delay's variance is about (1 - r²) / r²."""
+    squares: Floats = correlation.clip(0.01, 0.995) ** 2
+    return squares / (1 - squares)
+
+
+def _of_stretches(
+    near: Floats, far: Floats, near_weights: Floats | None = None, far_weights: Floats | None = None
+) -> Floats:
     """The sum that is maximised, and the neighbours' mean correlation, by which it is judged."""
-    neighbours = near[:-1] + near[1:]
-    return np.array([neighbours + far, neighbours / 2])
+    neighbours = (near[:-1] + near[1:]) / 2
+    if near_weights is None or far_weights is None:
+        return np.array([2 * neighbours + far, neighbours])
+    weighted, total = near * near_weights, near_weights[:-1] + near_weights[1:] + far_weights
+    return np.array([(weighted[:-1] + weighted[1:] + far * far_weights) / total, neighbours])
 
 
 def _correlations(

@@ -72,7 +72,7 @@ def describe_others(labels: Sequence[str]) -> str:
     )
 
 
-def explain_no_velocity(clearest: Estimate, *, has_worked: bool) -> str:
+def explain_no_velocity(clearest: Estimate, *, has_worked: bool, has_faults: bool) -> str:
     velocity, correlation = clearest
     low, high = RANGE_M_PER_S
     if not has_worked:
@@ -81,7 +81,7 @@ def explain_no_velocity(clearest: Estimate, *, has_worked: bool) -> str:
             "check the channels' order, and that the columns lie along the fibres."
         )
     elif math.isnan(correlation):
-        why = f"no column has {N_IN_A_STRETCH} good electrodes in a row. Mend the bad ones."
+        why = f"no column has {N_IN_A_STRETCH} good electrodes in a row."
     elif velocity < low or velocity > high:
         why = (
             f"the waves seem to travel at {velocity:.2g} m/s, and a muscle's do at {low:g} to "
@@ -97,4 +97,6 @@ def explain_no_velocity(clearest: Estimate, *, has_worked: bool) -> str:
             "the signals are alike, but do not travel steadily one way. Turn the array along the "
             "fibres, and move it off the tendon and the innervation zone."
         )
-    return f"There is no conduction velocity: {why}"
+    return (
+        f"There is no conduction velocity: {why}" + " Mend the bad electrodes first." * has_faults
+    )
