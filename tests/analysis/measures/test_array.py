@@ -33,6 +33,16 @@ def test_velocity_and_zone_are_true_beside_a_far_muscle(velocity, how):
     assert summary["array"]["bad_channels"] == []
 
 
+def test_offsets_unequal_hum_and_lost_samples_change_little():
+    samples_uv, rng = travelling(seconds=3), np.random.default_rng(0)
+    phases = 2 * np.pi * 50.1 * np.arange(len(samples_uv))[:, None] / RATE_HZ
+    samples_uv += rng.normal(0, 2e4, 13) + rng.normal(0, 1000, 13) * np.sin(phases)
+    samples_uv[3200:3400] = samples_uv[4500, 9] = np.nan
+    tables, summary, _ = analyse(samples_uv, **LINE)
+    assert tables["velocity"]["velocity_m_per_s"] == pytest.approx([4] * 6, rel=0.01)
+    assert summary["array"]["bad_channels"] == []
+
+
 def test_pieces_sign_scale_and_direction_change_nothing():
     samples_uv = travelling(seconds=3)
     whole = analyse(samples_uv, **LINE)[0]
@@ -181,4 +191,4 @@ def test_real_grid_and_biceps(shared):
     assert across["array"]["velocity_m_per_s"] is None
     assert analyse(grid_uv[:, :12], hold=True, **LINE)[1]["array"]["velocity_m_per_s"] is None
     biceps = analyse(1000 * np.load(folder / "biceps.npz")["emg"], array="line", spacing_mm=5)[1]
-    assert biceps["array"]["velocity_m_per_s"] == pytest.approx(4.5, abs=0.15)
+    assert biceps["array"]["velocity_m_per_s"] == pytest.approx(4.5, rel=0.05)

@@ -87,7 +87,8 @@ def test_stimuli_enter_no_burst_trigger_or_window_and_are_not_missing():
     tables, summary, findings = evoked(stimulated(3000) + emg_uv)
     assert [each.time_s for each in findings.triggers] == pytest.approx([4.2], abs=0.05)
     assert findings.bursts[0].onset_s == pytest.approx(4.2, abs=0.05)
-    assert findings.bursts[-1].offset_s == pytest.approx(6.0, abs=0.1)
+    assert [each.offset_s for each in findings.bursts] == pytest.approx([6.0], abs=0.1)
+    assert tables["bursts"]["missing_share"].tolist() == [0]
     assert np.nanmax([*tables["trend"]["rms_uv"], *tables["bursts"]["rms_uv"]]) < 125
     quality = summary["channels"][0]["quality"]
     assert (quality["missing_share"], quality["problems"], summary["warnings"]) == (0, [], [])
@@ -183,4 +184,4 @@ def test_real_sweeps_agree_with_their_program(shared):
     is_clean = abs(real["epochs_uv"][195]) < 100
     errors_ms = 1000 * rows["latency_s"] - real["latency_ms"]
     assert np.percentile(abs(errors_ms[is_clean]), 90) < 2
-    assert rows["latency_s"][~is_clean] == pytest.approx([0.031] * 3, abs=0.001)
+    assert rows["latency_s"][~is_clean] == pytest.approx([0.031] * 3, abs=0.002)

@@ -5,14 +5,15 @@ from array import array as growing_array
 from typing import Any
 
 import numpy as np
-from scipy.signal.windows import tukey
 
+from lsl_emg.analysis.conditioning.hum import mains_candidates_hz
 from lsl_emg.analysis.measures.array import wording
 from lsl_emg.analysis.measures.array.electrodes import FAULTS, ElectrodeJudge
 from lsl_emg.analysis.measures.array.layout import places_of
 from lsl_emg.analysis.measures.array.one_muscle import share_answer, share_index
 from lsl_emg.analysis.measures.array.settings import SECTION
 from lsl_emg.analysis.measures.array.slope import fit_slope
+from lsl_emg.analysis.measures.array.spectra import WINDOW_S, ArraySpectra
 from lsl_emg.analysis.measures.array.velocity import Estimate, Propagation
 from lsl_emg.analysis.measures.measure import Arrivals, Measure, Run
 from lsl_emg.analysis.measures.trend.columns import TREND_TABLE
@@ -22,9 +23,6 @@ from lsl_emg.model.results import Chart, RunResults, Series
 from lsl_emg.model.signals import Bools, ElectrodeArray, Floats
 from lsl_emg.model.summary import ArraySummary
 from lsl_emg.model.tables import CHANNEL, MICROVOLTS, Column, TableSpec, time_column
-
-WINDOW_S = 0.5
-BAND_HZ = (20.0, 400.0)
 
 VELOCITY_TABLE = TableSpec(
     "velocity",
@@ -56,7 +54,6 @@ ELECTRODE_TABLE = TableSpec(
     rate_hz=1 / (WINDOW_S * _WINDOWS_A_MAP),
 )
 
-_MOST_MISSING_SHARE = 0.4  # of a window
 _FAULT_MEMORY_WINDOWS = 8
 _LEAST_FAULTY_SHARE = 0.25  # of the working windows, for the summary
 _LEAST_WINDOWS = 4
@@ -91,12 +88,12 @@ class Array(Measure):
         self._channels: list[int] = sorted(places[places >= 0].tolist())
         self._rows_and_columns = np.full((2, n_channels), np.nan)
         self._rows_and_columns[:, places[places >= 0]] = np.add(np.nonzero(places >= 0), 1)
-        self._size = round(WINDOW_S * rate_hz)
-        self._taper = tukey(self._size, 0.2)
-        self._band_hz = BAND_HZ[0], min(BAND_HZ[1], 0.45 * rate_hz)
-        frequencies_hz = np.fft.rfftfreq(self._size, 1 / rate_hz).astype(float)
-        self._bins = slice(*frequencies_hz.searchsorted(self._band_hz))
-        self._propagation = Propagation(places, array.spacing_mm, frequencies_hz[self._bins])
+        settings = run.settings
+        removes_hum = settings.filter and settings.mains != "off"
+        self._spectra = ArraySpectra(
+            rate_hz, mains_candidates_hz(settings.mains) * removes_hum, self._channels
+        )
+        self._propagation = Propagation(places, array.spacing_mm, self._spectra.frequencies_hz)
         self._judge = ElectrodeJudge(places, self._propagation.turns[:, ::4])
         self._samples, self._times = SampleBuffer(n_channels), SampleBuffer(1)
         self._active = SampleBuffer(1, bool)
@@ -116,11 +113,13 @@ class Array(Measure):
         for block in new.blocks:
             for each in buffers if block.n_lost_before else ():
                 each.take(len(each))
-            self._samples.append(block.samples_uv.T)
+            self._samples.append(np.where(np.isnan(block.samples_uv), np.nan, block.raw_uv).T)
             self._times.append(block.times_s[None])
             self._active.append(np.atleast_2d(block.active[:, self._channels].any(axis=1)))
-            while len(self._times) >= self._size:
-                self._take_window(*(each.take(self._size) for each in buffers), findings=findings)
+            while len(self._times) >= self._spectra.size:
+                self._take_window(
+                    *(each.take(self._spectra.size) for each in buffers), findings=findings
+                )
         for each in buffers if new.is_cut else ():
             each.take(len(each))
 
@@ -165,7 +164,7 @@ class Array(Measure):
                 summary, times_s, velocities, np.reshape(self._indices, (-1, 2))
             )
         results.findings += wording.describe_findings(summary, self._propagation.direction)
-        results.methods += wording.describe_method(summary, self._band_hz, WINDOW_S)
+        results.methods += wording.describe_method(summary, self._spectra.band_hz, WINDOW_S)
         if summary["note"] and not self._has_told_why:
             results.warnings.append(summary["note"])
         if others := [x for x in self._labels if x not in summary["rms_uv"]]:
@@ -175,9 +174,9 @@ class Array(Measure):
         self, samples_uv: Floats, times_s: Floats, active: Bools, *, findings: Findings
     ) -> None:
         time_s, estimate = float(times_s.mean()), Estimate()
-        if (spectra := self._spectra(samples_uv)) is not None:
+        if (spectra := self._spectra.of(samples_uv)) is not None:
             faults = self._judge.judge(spectra)
-            power = 2 * (abs(spectra[:-1]) ** 2).sum(axis=1) / (self._size * (self._taper**2).sum())
+            power = (abs(spectra[:-1]) ** 2).sum(axis=1)
             spectra[:-1][faults > 0] = np.nan
             is_active = bool(active.mean() >= 0.5)
             estimate = self._propagation.estimate(spectra, is_active=is_active)
@@ -196,18 +195,6 @@ class Array(Measure):
         )
         if self._map.n_windows == _WINDOWS_A_MAP:
             findings.rows.append(self._take_map(time_s - (_WINDOWS_A_MAP - 1) * WINDOW_S / 2))
-
-    def _spectra(self, samples_uv: Floats) -> np.ndarray | None:
-        """With a last row of NaN, for empty places. None if too much is missing."""
-        if (is_lost := np.isnan(samples_uv)).any():
-            is_dead = is_lost.mean(axis=1, keepdims=True) > _MOST_MISSING_SHARE
-            # A sample that one electrode lacks is dropped from all, or differences would show it.
-            is_dropped = (is_lost & ~is_dead)[self._channels].any(axis=0)
-            if is_dead[self._channels].all() or is_dropped.mean() > _MOST_MISSING_SHARE:
-                return None
-            samples_uv = np.where(is_lost | is_dead | is_dropped, 0.0, samples_uv)
-        spectra = np.fft.rfft(samples_uv * self._taper)[:, self._bins]
-        return np.vstack([spectra, np.full(spectra.shape[1], np.nan)])
 
     def _take_map(self, time_s: float) -> Rows:
         tally, self._map = self._map, _Tally(n_channels := len(self._labels))

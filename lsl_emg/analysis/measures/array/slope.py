@@ -12,8 +12,8 @@ from lsl_emg.model.signals import Floats
 LEAST_SPAN_S = 5.0
 
 _N_BATCHES = 8
-# A value that is so far from the median of its neighbours is an artefact, and is left out.
-_WILD_SHARE, _N_NEIGHBOURS = 0.2, 7
+# A value is left out if it lies this many times as far from its neighbours' median as most do.
+_WILD, _LEAST_WILD_SHARE, _N_NEIGHBOURS = 4.0, 0.02, 7
 
 
 class Slope(NamedTuple):
@@ -33,7 +33,8 @@ def fit_slope(times_s: Floats, values: Floats) -> Slope | None:
     """
     if len(values) >= _N_BATCHES:
         errors = abs(values / median_filter(values, _N_NEIGHBOURS, mode="mirror") - 1)
-        times_s, values = times_s[errors < _WILD_SHARE], values[errors < _WILD_SHARE]
+        is_kept = errors <= max(_WILD * np.quantile(errors, 0.8), _LEAST_WILD_SHARE)
+        times_s, values = times_s[is_kept], values[is_kept]
     if len(values) < _N_BATCHES or np.ptp(times_s) < LEAST_SPAN_S:
         return None
     minutes = (times_s - times_s[0]) / 60

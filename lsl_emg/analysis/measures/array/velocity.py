@@ -126,7 +126,7 @@ class Propagation:
             return np.empty(0)
         relative = kept / np.ma.median(kept, axis=0)
         mean = np.ma.average(relative, axis=1, weights=self._total_weights.ravel()[is_used])
-        course: Floats = mean.filled(np.nan)
+        course: Floats = np.ma.filled(mean, np.nan)
         return course
 
     def clearest(self) -> Estimate:
@@ -135,7 +135,7 @@ class Propagation:
         if not np.isfinite(usual.correlation).any():
             return Estimate()
         best = np.unravel_index(np.nanargmax(usual.correlation), usual.correlation.shape)
-        is_wave = usual.is_wave() & (abs(usual.slowness) < _SLOWNESS[-2])
+        is_wave = usual.is_wave() & (abs(usual.slowness) < 0.9 * _SLOWNESS[-1])
         velocity = 1 / abs(usual.slowness[best]) if is_wave[best] else math.nan
         return Estimate(float(velocity), float(usual.correlation[best]))
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from lsl_emg.analysis.conditioning.hum import mains_candidates_hz
+from lsl_emg.analysis.measures.bursts.columns import MISSING_SHARE
 from lsl_emg.analysis.measures.evoked import blanking
 from lsl_emg.analysis.measures.evoked.averages import Averages
 from lsl_emg.analysis.measures.evoked.columns import EVOKED_TABLE, MEANS_TABLE, RECRUITMENT_TABLE
@@ -70,6 +71,10 @@ class Evoked(Measure):
 
     def feed(self, new: Arrivals, findings: Findings) -> None:
         findings.rows += [Rows(EVOKED_TABLE.name, self._rows(s)) for s in self._sweeps.feed(new)]
+        for burst in findings.bursts:
+            if share := self.screen.share_between(burst.onset_s, burst.offset_s):
+                lost_share = burst.parameters[MISSING_SHARE.name] - share
+                burst.parameters[MISSING_SHARE.name] = max(0.0, round(lost_share, 4))
         if self.screen.n_late and not self._has_told_of_lateness:
             self._has_told_of_lateness = True
             findings.warnings.append(
