@@ -99,9 +99,13 @@ class PromptEnvelope:
         self._first_late: int | None = None  # the first value that waits for the conditioned signal
         self._means = LeakyMean((2, n_channels), _MATCHED_OVER_S / FRAME_S)
         self._gain = np.ones((n_channels, 1))
+        self._exact_uv, self._prompt_uv = SampleBuffer(n_channels), SampleBuffer(n_channels)
         self.restart()
 
     def restart(self) -> None:
+        # How far the matching has come depends on the pieces, until it has caught up.
+        if n_unmatched := min(len(self._exact_uv), len(self._prompt_uv)):
+            self._ratios(n_unmatched)
         self._exact.restart()
         self._prompt.restart()
         for each in self._filters:

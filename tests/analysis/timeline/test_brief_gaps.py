@@ -70,6 +70,15 @@ def test_detected_bursts_and_their_trials_outlast_brief_gaps(how):
             assert burst.parameters[name] == pytest.approx(expected.parameters[name], rel=0.07)
 
 
+def test_the_envelope_behind_a_long_gap_does_not_depend_on_the_pieces():
+    is_lost = _lost((2.5, 2.52), (3, 3.5))
+    whole, pieces = (
+        np.concatenate([each.samples for each in found.envelope])
+        for found, _ in (_analysed(is_lost, "jump", n_pieces=n) for n in (1, 23))
+    )
+    np.testing.assert_allclose(pieces, whole)
+
+
 def test_zeros_at_the_start_do_not_make_rest_a_burst():
     found, analyzer = _analysed(_lost((0, 0.5)), "0")
     got = [(each.onset_s, each.offset_s) for each in found.bursts]
