@@ -65,8 +65,8 @@ class MarkerStreams:
         return markers
 
     def close(self) -> None:
-        for inlet, _ in self._inlets:
-            inlet.close()
+        while self._inlets:
+            self._inlets.pop()[0].close()
 
     def _with_interruption(self, inlet: Inlet, markers: list[Marker]) -> list[Marker]:
         """A hold has a single cue, so only its pacer's end tells that the cues have broken off."""

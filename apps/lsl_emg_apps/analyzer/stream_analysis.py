@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -57,6 +57,7 @@ class Session(threading.Thread):
         self._watch_told_s = -math.inf
         self.source_name = inlet.info.name
         self.mechanics: Inlet | None = None  # set by whoever finds them
+        self.fetch_markers: Callable[[], None] = lambda: None  # for those that must not wait
         self.inlet = inlet
         self._joined: Inlet | None = None
         self._must_stop = self._is_holding = False
@@ -107,6 +108,7 @@ class Session(threading.Thread):
             (say if self._choice.is_sure else self._warn)(self._choice.note)
         if (excerpt := self._excerpt) is not None:
             self._pull_mechanics()
+            self._feed_markers()
             for chunk in excerpt.chunks:
                 self._analyse(chunk)
             self._excerpt = None if excerpt.is_full else excerpt
@@ -173,6 +175,7 @@ class Session(threading.Thread):
                 )
 
     def _feed_markers(self) -> None:
+        self.fetch_markers()
         if self._markers:
             self._analyzer.feed_markers(
                 [self._markers.popleft() for _ in range(len(self._markers))]

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import threading
 import time
 from collections import Counter
 from collections.abc import Hashable
@@ -81,6 +82,7 @@ class _Watch:
         self._sessions: list[Session] = []
         self._starting: list[_Starting] = []
         self._markers = MarkerStreams(args.markers or (), options.settings)
+        self._markers_lock = threading.Lock()
         self._refused: dict[Hashable, int] = {}  # and the exit status for it
         self._met_names: set[str] = set()
         self._passed_over: set[str] = set()
@@ -157,7 +159,8 @@ class _Watch:
 
     def finish(self, *, was_asked: bool) -> int:
         self._hand_out_markers()
-        self._markers.close()
+        with self._markers_lock:
+            self._markers.close()
         for starting in self._starting:
             starting.inlet.close()
         for session in self._sessions:
@@ -187,9 +190,11 @@ class _Watch:
         return awaited + self._markers.awaited * bool(self._sessions)
 
     def _hand_out_markers(self) -> None:
-        if markers := self._markers.pull():
-            for session in self._sessions:
-                session.add_markers(markers)
+        """From any thread."""
+        with self._markers_lock:
+            if markers := self._markers.pull():
+                for session in list(self._sessions):
+                    session.add_markers(markers)
 
     def _name_those_passed_over(self) -> None:
         for found in () if self._args.stream else self._streams:
@@ -284,8 +289,11 @@ class _Watch:
             complain(message if found.name in message else f"{found.name}: {message}")
             return
         session.mechanics = starting.mechanics
-        session.add_markers(self._markers.earlier())
-        self._sessions.append(session)
+        if self._options.settings.stimulus:  # its samples wait for a marker only briefly
+            session.fetch_markers = self._hand_out_markers
+        with self._markers_lock:
+            session.add_markers(self._markers.earlier())
+            self._sessions.append(session)
         session.start()
         tables = "".join(f"-{stream}, " for stream in session.table_streams)
         say(
