@@ -48,6 +48,8 @@ def judge(name, recording, previous):
         "the MDF slope agrees": abs(ours[0] - mdf) <= 5,
         "the RMS slope agrees": abs(ours[1] - rms) <= max(15, abs(rms) / 2),
     }
+    if channel["fatigue_index"] is None:
+        return verdict, None
     columns = columns_of(findings.trend)
     times_s = columns["time_s"] - first / RATE_HZ
     during = (times_s > 0) & (times_s <= (last - first) / RATE_HZ)
@@ -95,7 +97,7 @@ def main(folder):
         previous = holds[-1] if holds and holds[-1].person == name[0] else None
         verdict, hold = judge(name, recording, previous)
         verdicts.append(verdict)
-        holds.append(hold)
+        holds += [hold] if hold else []
     for question in verdicts[0]:
         answers = [each[question] for each in verdicts if each[question] is not None]
         print(f"{question}: {sum(answers)} of {len(answers)}")

@@ -13,6 +13,7 @@ class Trend:
         run = Run(info=info, settings=settings, record=None, reference=reference)
         self._measure, self._n_channels = measure.Trend(run), len(labels)
         self.alerts, self.warnings, self.problems = [], [], []
+        self.noise_uv = None
 
     def feed(self, findings, **arrivals):
         """The new points."""
@@ -35,7 +36,7 @@ class Trend:
         return self._results().summary["sets"]
 
     def _results(self):
-        quality = {"noise_uv": None, "problems": self.problems}
+        quality = {"noise_uv": self.noise_uv, "problems": self.problems}
         results = RunResults(channels=[{"quality": quality} for _ in range(self._n_channels)])
         self._measure.conclude(results)
         return results

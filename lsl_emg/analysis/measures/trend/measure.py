@@ -68,12 +68,15 @@ class Trend(Measure):
     def conclude(self, results: RunResults) -> None:
         run, sets = self._run, self._tracker.sets.of_work()
         qualities = [channel["quality"] for channel in results.channels]
+        is_together = run.settings.together or run.settings.preset == "uhd"
         summary = RunSummary(
             sets,
             self._meter.bands.centres_hz,
             tasks=[self._gestures.task(each.origin_s, each.last_work_s) for each in sets],
             causes=causes_of(qualities, self._tracker.counts, run.info.rate_hz),
-            least_work_uv=least_work_uv(qualities, self._tracker.counts, run.info.rate_hz),
+            least_work_uv=least_work_uv(
+                qualities, self._tracker.counts, run.info.rate_hz, is_together=is_together
+            ),
         )
         for channel, entries in zip(results.channels, summary.channels(), strict=True):
             channel.update(entries)

@@ -46,9 +46,16 @@ def causes_of(qualities: Sequence[Mapping[str, Any]], counts: Counts, rate_hz: f
     return causes
 
 
-def least_work_uv(qualities: Sequence[Mapping[str, Any]], counts: Counts, rate_hz: float) -> Floats:
-    """Under this RMS, a channel has less power from its muscle than from its noise."""
+def least_work_uv(
+    qualities: Sequence[Mapping[str, Any]], counts: Counts, rate_hz: float, *, is_together: bool
+) -> Floats:
+    """Under this RMS, a channel has less power from its muscle than from its noise.
+
+    Between a channel's own repetitions lie valleys of activity, and not the noise. So that is
+    trusted only if the channel mostly rests, as a `weak` one does, or all channels rest together.
+    """
     noise_uv = np.array([quality["noise_uv"] or 0.0 for quality in qualities])
-    has_rested: Bools = counts[:, REST] >= _LEAST_REST_S * rate_hz
-    is_weak = ["weak" in quality["problems"] for quality in qualities]
-    return np.where(is_weak, np.inf, np.sqrt(2) * noise_uv * has_rested)
+    has_rested: Bools = is_together & (counts[:, REST] >= _LEAST_REST_S * rate_hz)
+    has_rested |= np.array(["weak" in quality["problems"] for quality in qualities])
+    least_uv: Floats = np.sqrt(2) * noise_uv * has_rested
+    return least_uv

@@ -99,6 +99,17 @@ def test_a_muscle_that_did_not_work_has_too_little_activity():
     assert idle["fatigue_index"] is idle["slopes"]["mdf"] is summary["sets"][1]["end_index"] is None
 
 
+@pytest.mark.parametrize(
+    ("problems", "reading"), [([], "fatigue"), (["weak"], "too little activity")]
+)
+def test_valleys_between_repetitions_are_not_taken_for_the_noise(problems, reading):
+    run = tiring_run(25, duration_s=30)
+    trend = Trend(run.labels, run.rate_hz, Settings())
+    trend.noise_uv, trend.problems = 80.0, problems
+    trend.feed(run.piece())
+    assert trend.summary()[0]["reading"] == reading
+
+
 def gestures(names, start_s=1.5, period_s=3.0):
     return [Marker(start_s + period_s * n, f"gesture/{name}") for n, name in enumerate(names)]
 
