@@ -23,9 +23,6 @@ from lsl_emg.analysis.conditioning.filters import (
 from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Floats
 
-STEP_FRAMES = 5  # the segmenter decides once a step
-STEP_S = STEP_FRAMES * FRAME_S
-
 _LEAST_WORKING_RATE_HZ = 1000
 _BAND_HZ = (60.0, 400.0)  # heartbeats and movement lie below it
 _CHOICE_FRAMES = 40
@@ -39,8 +36,6 @@ class Prompt:
 
     band: Floats  # the band in which bursts are sought, without hum
     wide: Floats  # the whole band of the conditioned signal, without hum
-    frame_power: Floats  # of `band`
-    frame_step: Floats  # the converter's step where it shows, and else 0
     frame_is_flat: NDArray[np.bool_]
     frame_echo: NDArray[np.intp]  # by how many frames the comb prolongs everything
 
@@ -57,7 +52,6 @@ class PromptConditioner:
             [butter(2, high_hz, fs=rate_hz, output="sos")] if high_hz < 0.45 * rate_hz else []
         )
         self.band_hz = low_hz, high_hz if low_pass else None
-        self.bandwidth_hz = min(high_hz, rate_hz / 2) - low_hz
         self._band_filter = OffsetFreeFilter(rate_hz, n_channels, low_hz, 4, *low_pass)
         self._wide_filter = OffsetFreeFilter(rate_hz, n_channels, HIGH_PASS_HZ, HIGH_PASS_ORDER)
         self._combs = Combs(rate_hz, mains_hz)
@@ -71,7 +65,6 @@ class PromptConditioner:
             (len(self._band_gains), n_channels), _CHOICE_FRAMES, dtype=np.float32
         )
         self._choice = np.zeros((n_channels, 1), dtype=np.intp)
-        self._step = np.full((n_channels, 1), np.inf)
         self._has_chosen = np.zeros((n_channels, 1), dtype=bool)
         self.restart()
 
@@ -113,15 +106,12 @@ class PromptConditioner:
         choices, is_settled = self._choice, self._is_settled
         wanted = range(len(self._band_gains)) if n_framed else np.unique(choices).tolist()
         outputs = self._combs.apply(band, wanted)
-        power = np.empty((self._n_channels, 0))
         if n_framed:
             powers = np.array(
                 [mean_squares(out[:, :n_framed], self.frame) for out in outputs.values()]
             )
             powers /= self._band_gains[:, None, None].astype(np.float32)
             choices, is_settled = self._choose(powers, np.isnan(powers[0]), first // self.frame)
-            power = np.take_along_axis(powers, choices[None, :, :-1], axis=0)[0]
-            power[~is_settled[:, :-1]] = np.nan
         lengths = np.full(choices.shape[1], self.frame)
         lengths[-1] = stop - first - n_framed
         band = join_chosen(outputs, self._band_gains, choices, lengths)
@@ -132,11 +122,11 @@ class PromptConditioner:
             band, wide = np.where(is_usable, band, np.nan), np.where(is_usable, wide, np.nan)
         for buffer in (self._band, self._wide):
             buffer.forget_before(first + n_framed - n_past)
+        by_frame = in_groups(framed_raw, self.frame)
         return Prompt(
             band[:, start - first :],
             self._wide_filter.feed_steps(wide[:, start - first :].astype(np.float64)),
-            power,
-            *self._measure_steps(framed_raw),
+            (by_frame == by_frame[..., :1]).all(axis=2),
             self._combs.n_passes[choices[:, :-1]],
         )
 
@@ -159,17 +149,3 @@ class PromptConditioner:
         self._choice, self._is_settled = choices[:, -1:], is_settled[:, -1:]
         self._last_gap_frame, self._has_chosen = gap_frames[:, -1:], has_chosen[:, -1:]
         return choices, is_settled
-
-    def _measure_steps(self, raw: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """The smallest step so far for each frame that repeats a value, and which are flat."""
-        # Place in the frame first, where minima are fast.
-        by_place = np.moveaxis(in_groups(raw, self.frame), 2, 0)
-        steps = np.empty((self.frame - 1, *by_place.shape[1:]), np.float32)
-        np.abs(np.subtract(by_place[1:], by_place[:-1], out=steps), out=steps)
-        smallest = np.fmin.reduce(steps, initial=np.inf)
-        if (repeats := smallest == 0).any():
-            smallest = np.fmin.reduce(np.where(steps, steps, np.inf))
-        so_far = np.minimum.accumulate(np.hstack([self._step, smallest]), axis=1)
-        self._step = so_far[:, -1:]
-        is_coarse = repeats & np.isfinite(so_far[:, 1:])
-        return np.where(is_coarse, so_far[:, 1:], 0.0), np.isinf(smallest)

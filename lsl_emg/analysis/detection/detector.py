@@ -1,19 +1,17 @@
 """Our own detector: from the prompt signal to bursts and triggers."""
 
 from dataclasses import dataclass, field
-from itertools import islice
 
 import numpy as np
 
-from lsl_emg.analysis.conditioning.prompt import STEP_FRAMES, Prompt, PromptConditioner
-from lsl_emg.analysis.detection.edges import OPEN_STEPS, Edge, EdgeFinder
-from lsl_emg.analysis.detection.levels import LOOK_AHEAD_FRAMES, Frames, Levels
-from lsl_emg.analysis.detection.segmenter import Change, Decision, Segmenter
+from lsl_emg.analysis.conditioning.filters import decibels, in_groups
+from lsl_emg.analysis.conditioning.prompt import Prompt, PromptConditioner
+from lsl_emg.analysis.detection import network
+from lsl_emg.analysis.detection.edges import OPEN_FRAMES, Edges
+from lsl_emg.analysis.detection.features import STEP_FRAMES, Features, Frames, frame_features
 from lsl_emg.analysis.detection.spectrum import Likeness
-from lsl_emg.analysis.detection.steps import Steps
 from lsl_emg.analysis.detection.together import Pool
 from lsl_emg.analysis.detection.triggers import Triggers
-from lsl_emg.analysis.detection.tuning import Tuning
 from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Bools, Floats
 
@@ -28,110 +26,121 @@ class Detected:
 
 
 class DefaultDetector:
-    _n_fed: int
-    _triggers: Triggers
+    """It sees one unbroken signal, in which each gap is a stretch of missing samples."""
 
     def __init__(
         self, front: PromptConditioner, n_channels: int, *, together: bool, keeps_brief: bool
     ) -> None:
-        self._front = front
-        self._n_channels, self._step = n_channels, STEP_FRAMES * self._front.frame
-        self._pool = Pool(n_channels, self._front.frame) if together else None
-        self._n_rows = 1 if together else n_channels
-        self._keeps_brief = keeps_brief
-        self._steps = Steps(self._n_rows)
-        self._segmenters = [Segmenter(Tuning()) for _ in range(self._n_rows)]
-        self._restart()
+        self._front, self._n_channels, self._keeps_brief = front, n_channels, keeps_brief
+        self._frame, self._step = front.frame, STEP_FRAMES * front.frame
+        self._pool = Pool(n_channels) if together else None
+        n_rows = 1 if together else n_channels
+        self._squares = SampleBuffer(2 * n_channels, np.float32)  # of the frame under way
+        self._frames = SampleBuffer(len(Frames._fields) * n_rows)  # of the step under way
+        self._likeness = Likeness(front.rate_hz, n_channels, self._step)
+        self._features = Features(n_rows, keeps_brief=keeps_brief)
+        self._network = network.Network(n_rows)
+        self._edges = Edges(n_rows, front.frame)
+        self._triggers = Triggers(n_rows, front.frame)
+        self._origin = 0  # the first working sample after the last gap
 
     def feed(self, prompt: Prompt, times_s: Floats) -> Detected:
-        start, self._n_fed = self._n_fed, self._n_fed + len(times_s)
-        found = self._triggers.feed(*self._segment(prompt))
-        triggers = [(float(times_s[sample - start]), row) for sample, row in found]
-        n_final = max(self._n_steps + 1 - OPEN_STEPS, 0) * self._step * self._front.stride
-        return Detected(*self._release(n_final), triggers)
+        start = self._squares.stop
+        triggers = [(float(times_s[sample - start]), row) for sample, row in self._decide(prompt)]
+        return Detected(*self._release(), triggers)
 
     def describe(self, scope: str) -> str:
         low_hz, high_hz = self._front.band_hz
         band = f"between {low_hz:g} and {high_hz:g} Hz" if high_hz else f"above {low_hz:g} Hz"
         brief = " Since responses were named, bursts as brief as 20 ms were kept."
         return (
-            f"Contractions were detected {scope} from the power {band}, against a resting level "
-            "learnt between contractions. Those with no rest between them were parted at valleys "
-            "of that power, and each edge was placed at the likeliest change point of the "
-            f"rectified signal.{brief * self._keeps_brief}"
+            f"Contractions were detected {scope} from the power {band}, by a causal convolutional "
+            "network that was trained on simulated contractions alone. Each edge was placed at "
+            f"the likeliest change point of the rectified signal.{brief * self._keeps_brief}"
         )
 
     def flush(self, n_samples: int, *, is_end: bool) -> Detected:
         """Decide on all `n_samples` since the last gap. What is fed next comes after another."""
-        n_padding = (LOOK_AHEAD_FRAMES + STEP_FRAMES) * self._front.frame * self._front.stride
+        stride = self._front.stride
+        n_left = n_samples - max(self._edges.n_released - self._origin, 0) * stride
+        n_padding = -n_samples % (self._step * stride) + OPEN_FRAMES * self._frame * stride
         prompt = self._front.feed(np.full((self._n_channels, n_padding), np.nan))
         assert prompt is not None
-        self._segment(prompt)
-        for row, segmenter in enumerate(self._segmenters):
-            if is_end and segmenter.ends_as_hold():
-                start = self._n_final // self._front.stride
-                self._edges.edges[row].append(Edge(start, True, is_late=True))
-        detected = Detected(*self._release(n_samples))
-        self._restart()
-        return detected
+        self._decide(prompt)
+        active, late_onsets = self._release()
+        self._origin = self._squares.stop
+        return Detected(active[:, :n_left], [each for each in late_onsets if each[0] < n_samples])
 
-    def _restart(self) -> None:
-        front, n_rows = self._front, self._n_rows
-        self._n_fed = self._n_final = self._n_steps = 0
-        self._levels = Levels(
-            self._n_channels, front.frame, front.bandwidth_hz, keeps_brief=self._keeps_brief
+    def _decide(self, prompt: Prompt) -> list[tuple[int, int]]:
+        """Take the samples in, and return the (sample, row) of their triggers."""
+        start = self._squares.stop
+        energies, sizes = self._accumulate(prompt), abs(prompt.band)
+        likeness_db = self._likeness.feed(prompt.wide)
+        n_whole = prompt.frame_is_flat.shape[1]
+        band_db, wide_db = decibels(energies[:, :, :n_whole, -1].astype(np.float64))
+        level_db = np.where(prompt.frame_is_flat, np.nan, band_db)
+        frames = Frames(level_db, band_db - wide_db, 1.0 * prompt.frame_is_flat, prompt.frame_echo)
+        if self._pool is not None:
+            frames, likeness_db = self._pool.pool_frames(frames, likeness_db)
+            energies, sizes = self._pool.pool_samples(energies, sizes, start % self._frame)
+        self._edges.add_samples(sizes)
+
+        first_frame = self._frames.stop - self._frames.start  # in the step under way
+        self._frames.append(np.concatenate(frames))
+        frames, contexts, references_db, onsets = self._judge_steps(likeness_db)
+        forecast = network.forecast(contexts, frame_features(frames, references_db).swapaxes(0, 1))
+        new = np.s_[:, first_frame : first_frame + energies.shape[2]]
+        return self._triggers.feed(
+            energies,
+            network.Forecast(*(each[new] for each in forecast)),
+            np.repeat(references_db, STEP_FRAMES, axis=1)[new],
+            onsets,
+            self._squares.stop,
         )
-        self._likeness = Likeness(front.rate_hz, self._n_channels, self._step)
-        self._likeness_db = SampleBuffer(self._n_channels)
-        self._edges = EdgeFinder([each.is_active for each in self._segmenters], front.frame)
-        self._triggers = Triggers(front.rate_hz, n_rows, front.frame)
-        self._is_active = np.zeros((n_rows, 1), dtype=bool)
-        if self._pool is not None:
-            self._pool.restart()
 
-    def _segment(self, activity: Prompt) -> tuple[Floats, Floats]:
-        """Decide on the steps that are whole, and return the rows' two bands."""
-        band, wide = activity.band, activity.wide
-        self._likeness_db.append(self._likeness.feed(wide))
-        if (frames := self._levels.feed(activity)) is not None:
-            likeness_db = self._likeness_db.take(frames.level_db.shape[1] // STEP_FRAMES)
-            if self._pool is not None:
-                frames, likeness_db = self._pool.pool_frames(frames, likeness_db)
-        if self._pool is not None:
-            band, wide = self._pool.pool_samples(band, wide)
-        self._edges.add_samples(band)
-        if frames is not None:
-            self._decide(frames, likeness_db)
-        return band, wide
+    def _accumulate(self, prompt: Prompt) -> Floats:
+        """Each frame's energy so far at each sample: (band or wide, channel, frame, sample).
 
-    def _decide(self, frames: Frames, likeness_db: Floats) -> None:
-        decisions: list[tuple[int, Decision]] = []
-        thresholds_db = []
-        values = self._steps.feed(frames, likeness_db)
-        # From one flat list, since a list for each step keeps the garbage collector busy.
-        steps = zip(*[iter(values.ravel().tolist())] * values.shape[2], strict=True)
-        for row, segmenter in enumerate(self._segmenters):
-            made, triggers_db = segmenter.feed(self._n_steps, islice(steps, values.shape[1]))
-            decisions += [(row, decision) for decision in made]
-            thresholds_db.append(triggers_db)
-        self._n_steps += likeness_db.shape[1]
-        self._edges.place(frames, decisions)
-        rises = (Change.ONSET, Change.VALLEY)
-        onsets = [(each.step, row) for row, each in decisions if each.change in rises]
-        self._triggers.set(np.array(thresholds_db), onsets)
+        It begins with the frame that was under way. Samples that are yet to come are NaN.
+        """
+        squares = self._squares
+        squares.append(np.square(np.concatenate([prompt.band, prompt.wide], dtype=np.float32)))
+        n_samples = len(squares)
+        energies = np.full(
+            (2 * self._n_channels, n_samples + -n_samples % self._frame), np.nan, "f"
+        )
+        energies[:, :n_samples] = squares.view(squares.start, squares.stop)
+        squares.take(n_samples - n_samples % self._frame)
+        energies = in_groups(energies.reshape(2, self._n_channels, -1), self._frame)
+        return energies.cumsum(axis=3, out=energies)
 
-    def _release(self, n_final: int) -> tuple[Bools, list[tuple[int, int]]]:
-        start, self._n_final = self._n_final, n_final
-        active = np.repeat(self._is_active, n_final - start, axis=1)
-        late_onsets: list[tuple[int, int]] = []
-        if n_final == start:
-            return active, late_onsets
-        stride = self._front.stride
-        for row, edges in enumerate(self._edges.edges):
-            while edges and (sample := edges[0].sample * stride) < n_final:
-                edge = edges.pop(0)
-                stop = edges[0].sample * stride if edges else n_final
-                active[row, sample - start : stop - start] = self._is_active[row] = edge.is_onset
-                if edge.is_late:
-                    late_onsets.append((sample, row))
-        return active, late_onsets
+    def _judge_steps(
+        self, likeness_db: Floats
+    ) -> tuple[Frames, Floats, Floats, list[tuple[int, int, int]]]:
+        """Find the edges of the steps that are whole.
+
+        Returns the frames of those steps and of the next, what was known before each, and onsets.
+        """
+        n_frames, n_steps = len(self._frames), likeness_db.shape[1]
+        kept = self._frames.view(self._frames.start, self._frames.stop)
+        values = np.zeros((len(kept), (n_steps + 1) * STEP_FRAMES))
+        values[:, :n_frames] = kept
+        self._frames.take(n_steps * STEP_FRAMES)
+        frames = Frames(*values.reshape(len(Frames._fields), -1, values.shape[1]))
+        if n_steps == 0:
+            return frames, self._network.context, self._features.reference_db, []
+        whole = Frames(*(each[:, :-STEP_FRAMES] for each in frames))
+        steps = self._features.feed(whole, likeness_db)
+        outputs = self._network.feed(steps)
+        return (
+            frames,
+            np.concatenate([outputs.context, self._network.context]),
+            np.hstack([steps.reference_db, self._features.reference_db]),
+            self._edges.feed(outputs, steps.age, whole.n_passes),
+        )
+
+    def _release(self) -> tuple[Bools, list[tuple[int, int]]]:
+        n_padding, stride = max(self._origin - self._edges.n_released, 0), self._front.stride
+        active, late_onsets = self._edges.release()
+        late_onsets = [(max(at - self._origin, 0) * stride, row) for at, row in late_onsets]
+        return np.repeat(active[:, n_padding:], stride, axis=1), late_onsets

@@ -5,8 +5,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from lsl_emg.analysis.conditioning.prompt import FRAME_S, FrontEnd
-from lsl_emg.analysis.detection.levels import Levels
+from lsl_emg.analysis.conditioning.filters import FRAME_S, decibels, mean_squares
+from lsl_emg.analysis.conditioning.prompt import PromptConditioner
 from tests.support.analysis.finding import find
 from tests.support.signals import synthetic
 
@@ -40,8 +40,8 @@ def main():
     raw_uv = 5 * emg + synthetic.hum(times_s, 400, wander_hz=0.1) + 900 * np.sin(0.5 * times_s)
     raw_uv += synthetic.heartbeats(times_s, 250)
     findings = find(raw_uv, RATE_HZ)
-    front = FrontEnd(RATE_HZ, 1, (50, 60))
-    levels_db = Levels(1, front.frame, front.bandwidth_hz).feed(front.feed(raw_uv[None]))[0][0]
+    front = PromptConditioner(RATE_HZ, 1, (50, 60))
+    levels_db = decibels(mean_squares(front.feed(raw_uv[None]).band[0], front.frame))
 
     figure, (raw, level, clean) = plt.subplots(
         3, sharex=True, figsize=(10, 6), layout="constrained"

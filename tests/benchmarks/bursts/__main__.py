@@ -7,14 +7,12 @@ from pathlib import Path
 from tests.support.lsl import confine
 from tests.support.paths import SHARED
 
-PARTS = ("accuracy", "speed", "memory", "load", "latency", "tuning")
+PARTS = ("accuracy", "holds", "speed", "memory", "load", "latency")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all but the last"
-    )
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument(
         "--recordings",
         type=Path,
@@ -27,17 +25,17 @@ def main():
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     confine()
     os.environ["MPLBACKEND"] = "Agg"
-    from tests.benchmarks.bursts import accuracy, files, live, tuning
+    from tests.benchmarks.bursts import accuracy, files, holds, live
 
     parts = {
         "accuracy": lambda: accuracy.report(args.recordings / "bursts"),
+        "holds": lambda: holds.report(args.recordings),
         "speed": lambda: files.report_speed(args.minutes),
         "memory": files.report_memory,
         "load": live.report_load,
         "latency": live.report_latency,
-        "tuning": lambda: tuning.report(args.recordings),
     }
-    for name in args.parts or PARTS[:-1]:
+    for name in args.parts or PARTS:
         print(f"\n== {name}", flush=True)
         parts[name]()
 
