@@ -48,7 +48,7 @@ class Outline:
         self.bursts_s.append((self._onset_s, self.now_s - seconds * foot))
 
     def _foot(self, low_db, high_db, pause_s):
-        """The share of a ramp that is no burst: 4 dB from rest, and up to 10 from a brief valley."""
+        """The share of a ramp that is no burst: 4 dB over rest, up to 10 over a brief valley."""
         height_db = max(high_db - low_db, 0.1)
         foot_db = min(0.45 * height_db, np.interp(pause_s, (0.2, 1.0), (10, 4)))
         foot, height = (10 ** (self._bend * db / 20) - 1 for db in (foot_db, height_db))

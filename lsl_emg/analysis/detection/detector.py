@@ -79,7 +79,8 @@ class DefaultDetector:
         n_whole = prompt.frame_is_flat.shape[1]
         band_db, wide_db = decibels(energies[:, :, :n_whole, -1].astype(np.float64))
         level_db = np.where(prompt.frame_is_flat, np.nan, band_db)
-        frames = Frames(level_db, band_db - wide_db, 1.0 * prompt.frame_is_flat, prompt.frame_echo)
+        is_flat, n_passes = np.array([prompt.frame_is_flat, prompt.frame_echo], dtype=float)
+        frames = Frames(level_db, band_db - wide_db, is_flat, n_passes)
         if self._pool is not None:
             frames, likeness_db = self._pool.pool_frames(frames, likeness_db)
             energies, sizes = self._pool.pool_samples(energies, sizes, start % self._frame)

@@ -44,7 +44,7 @@ class Edges:
         self._sizes.append(rectified)
 
     def feed(self, outputs: Outputs, age: Floats, n_passes: Floats) -> list[tuple[int, int, int]]:
-        """Take the next steps. Returns each onset's sample, its row, and the sample that showed it."""
+        """Take the next steps. Returns each onset's sample and row, and when it showed."""
         first = self._n_frames
         self._n_frames += outputs.active.shape[2]
         onsets = []

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsl_emg.analysis.detection.features import STEP_FRAMES, UNIT_DB, Steps
-from lsl_emg.model.signals import Floats
+from lsl_emg.model.signals import Bools, Floats
 
 DILATIONS = (1, 1, 2, 4, 8, 16, 32)  # in steps; each layer has three taps
 LAG_FRAMES = 32  # a frame is judged when so many have followed its step
@@ -58,11 +58,12 @@ def weights() -> dict[str, Floats]:
 class Network:
     def __init__(self, n_rows: int) -> None:
         n_units = len(weights()["input.bias"])
+        self.context: Floats
         self.context = np.zeros((1, n_rows, n_units), np.float32)  # for the next step
         self._pasts = [np.zeros((2 * d, n_rows, n_units), np.float32) for d in DILATIONS]
 
     def feed(self, steps: Steps) -> Outputs:
-        has_begun = (steps.age.T > 0).astype(np.float32)[..., None]
+        has_begun = steps.age.T[..., None] > 0
         size = max(_PIECE_ROW_STEPS // has_begun.shape[1], 1)
         pieces = [slice(start, start + size) for start in range(0, len(has_begun), size)]
         units = np.concatenate(
@@ -72,7 +73,7 @@ class Network:
         log_odds = _dense("output", units[1:])
         return Outputs(_by_frame(log_odds[..., :-1]), log_odds[..., -1].T, units[:-1])
 
-    def _layers(self, features: Floats, has_begun: Floats) -> Floats:
+    def _layers(self, features: Floats, has_begun: Bools) -> Floats:
         units, n_steps, is_late = _dense("input", features), len(features), not has_begun.all()
         for layer, dilation in enumerate(DILATIONS):
             if is_late:  # A row that begins late has the same empty past as any other.
