@@ -15,7 +15,7 @@ from tests.training.model import Model
 
 _WEIGHTS = Path(network.__file__).with_name("weights.npz")
 # Short recordings teach the start, where rest and a hold look alike. Long ones teach long holds.
-_BATCH = {12: 32, 100: 6}  # seconds: recordings
+_BATCH = {12: 28, 80: 8}  # seconds: recordings
 _ROUND = 100  # so many batches are simulated at a time,
 _N_USES = 4  # and each recording is used so often
 _LEARNING_RATE = 0.01
@@ -98,7 +98,7 @@ class _Muon(torch.optim.Optimizer):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--updates", type=int, default=12_000)
+    parser.add_argument("--updates", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=_WEIGHTS)
     arguments = parser.parse_args()

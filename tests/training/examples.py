@@ -3,13 +3,15 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from lsl_emg.analysis.detection.features import STEP_FRAMES, Features, Frames
+from lsl_emg.analysis.detection.features import STEP_FRAMES, Features, Frames, known_mean
 from lsl_emg.analysis.detection.network import HOLD_FRAMES, LAG_FRAMES
 from tests.training.chance import FRAME_S
 from tests.training.recording import simulate
 
 _STATE_FRAMES = 21  # the state that the network is asked about is that of so many frames before
 _WRONG_STATE = 0.05
+_SCATTER_DB = 10  # between the highest and the lowest frame of a steady level
+_DELAY_COST = 3  # of a trigger that misses a burst's first two frames
 
 
 def examples(seconds, n_recordings):
@@ -28,6 +30,7 @@ def examples(seconds, n_recordings):
         for x in (is_active, is_active == is_active[:, STEP_FRAMES, None])
     )
     weights = np.array([_weights(each) for each in recordings])
+    is_fresh = is_active & ~np.roll(is_active, 2, axis=1)
     after_each_state = _state_weights(is_active, is_unchanged)
 
     def by_step(values, lag=0):
@@ -41,7 +44,7 @@ def examples(seconds, n_recordings):
         by_step(from_start, LAG_FRAMES).any(axis=2),
         by_step(is_active, LAG_FRAMES).any(axis=2),
         by_step(is_active),
-        by_step(weights * ~np.isnan(frames.level_db)),
+        by_step(weights * np.where(is_fresh, _DELAY_COST, 1) * ~np.isnan(frames.level_db)),
     )
     # The filters settle in the first step, so the network begins with the second.
     return [np.ascontiguousarray(array[:, 1:], np.float32) for array in arrays]
@@ -52,15 +55,28 @@ def _weights(recording):
     is_active, n_frames = recording.is_active, len(recording.is_active)
     lengths = np.diff(np.r_[0, np.flatnonzero(np.diff(is_active)) + 1, n_frames])
     # A frame of a brief burst or valley counts for more, since few frames stand for it.
-    weights = np.repeat(((lengths * FRAME_S) ** -0.25).clip(0.7, 1.5), lengths)
-    if recording.begins_like_hold and not is_active[0]:
-        # A tense start cannot be told from a hold. After 3 s, or where the signal ends, it costs
-        # less to take it for a burst than to lose a hold.
-        is_cut = np.roll(np.isnan(recording.frames.level_db), -LAG_FRAMES)
-        is_doubtful = (np.arange(n_frames) * FRAME_S > 3) | is_cut
-        is_doubtful[max(lengths[0] - LAG_FRAMES * (len(lengths) > 1), 0) :] = False
-        weights[is_doubtful] *= 0.02
-    return weights
+    weights = np.repeat(((lengths * FRAME_S) ** -0.25).clip(0.7, 2.2), lengths)
+    return weights * np.pad(
+        _start_weights(recording, lengths[0]), (0, n_frames - lengths[0]), constant_values=1
+    )
+
+
+def _start_weights(recording, n_frames):
+    """Until the first edge, a tense rest and a hold look alike, and so do noise and a hold.
+
+    A muscle's spectrum for 2 s, or up to a gap, is taken for a hold, since losing one costs most.
+    With no such spectrum, a burst is claimed only when its level is seen to fall by 9 dB.
+    """
+    level_db, frames = recording.frames.level_db, np.arange(n_frames)
+    is_like_muscle = known_mean(recording.likeness_db[: n_frames // STEP_FRAMES + 1]) > 7.5
+    sees_edge = (frames >= n_frames - LAG_FRAMES) & (n_frames < len(level_db))
+    if recording.is_active[0]:
+        fall_db = np.fmax.reduce(level_db[:n_frames]) - np.fmin.reduce(
+            level_db[n_frames - 1 :][:25]
+        )
+        return np.where(is_like_muscle | (sees_edge & (fall_db > 9 + _SCATTER_DB)), 1, 0.1)
+    is_cut = np.roll(np.isnan(level_db), -LAG_FRAMES)[:n_frames]
+    return np.where(is_like_muscle & ((frames * FRAME_S > 2) | is_cut) & ~sees_edge, 0.02, 1)
 
 
 def _state_weights(is_active, is_unchanged):
@@ -78,5 +94,5 @@ def _state_weights(is_active, is_unchanged):
     return (
         np.maximum(1 - was_active, is_unchanged) + _WRONG_STATE,
         was_active * (1 - was_hold) + _WRONG_STATE,
-        was_hold + _WRONG_STATE / 3,
+        was_hold + _WRONG_STATE / 5,
     )

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsl_emg.analysis.detection.features import STEP_FRAMES, Frames, known_mean
+from lsl_emg.analysis.detection.features import STEP_FRAMES, Frames
 from tests.training.chance import FRAME_S, arrays, chance, pick, spread, uniform, wavering
-from tests.training.work import session
+from tests.training.work import Work, session
 
 _SETTLING_FRAMES = 5
 _ECHOES = ([1], [1, 1], [1, 4, 1], [1, 9, 9, 1])  # of a comb's passes
@@ -21,20 +21,22 @@ class Recording:
     likeness_db: np.ndarray
     is_active: np.ndarray
     asks_for_responses: bool
-    begins_like_hold: bool
 
 
 def simulate(seconds):
-    asks_for_responses, is_slow = chance(0.06), chance(0.35)  # slow is 200 to 400 Hz
-    work = session(seconds, asks_for_responses)
+    asks_for_responses, is_slow = chance(0.08), chance(0.35)  # slow is 200 to 400 Hz
+    work, is_gated = session(seconds, asks_for_responses), chance(0.035)
+    if is_gated:  # Nothing is seen before the first burst.
+        shift = _SETTLING_FRAMES - np.argmax(work.is_active)
+        work = Work(np.roll(work.level_db, shift), np.roll(work.is_active, shift))
     n = len(work.level_db)
     muscle, noise = _power(work.level_db) - 1, amplifier_noise(n)
     added = [heartbeats(n, is_slow)] if chance(0.3 if is_slow else 0.17) else []
     if chance(0.25):
         added.append(movements(n))
-    if chance(0.07 if asks_for_responses else 0.3):
+    if chance(0.25) and not asks_for_responses:
         added.append(spikes(n))
-    if chance(0.22) and not asks_for_responses:
+    if chance(0.18) and not asks_for_responses:
         added.append(motor_units(n, work))
     if chance(0.1):
         *step, change = electrode_step(n, work)
@@ -43,7 +45,7 @@ def simulate(seconds):
     band, below, n_passes = combed(band, below, is_slow)
     if chance(0.04):
         band = band * muting(n)
-    is_flat, is_active = flat_frames(work, is_slow)
+    is_flat, is_active = flat_frames(work, is_slow, is_gated)
     is_missing = missing_frames(n)
     frames = Frames(
         np.where(is_flat | is_missing, np.nan, _db(band)),
@@ -53,10 +55,7 @@ def simulate(seconds):
     )
     is_unknown = np.isnan(frames.level_db).reshape(-1, STEP_FRAMES).any(axis=1)
     likeness_db = np.where(is_unknown | is_slow | chance(0.1), np.nan, likeness(muscle, noise))
-    begins_like_hold = (
-        known_mean(likeness_db[: np.argmax(np.r_[is_active, True]) // STEP_FRAMES + 1]) > 8
-    )
-    return Recording(frames, likeness_db, is_active, asks_for_responses, begins_like_hold)
+    return Recording(frames, likeness_db, is_active, asks_for_responses)
 
 
 def amplifier_noise(n):
@@ -66,8 +65,8 @@ def amplifier_noise(n):
         noise_db += uniform(-6, 10) * np.arange(n) * FRAME_S / 70
     if chance(0.15):  # Electrodes and their wearer settle in the first seconds.
         noise_db += uniform(2, 7) * np.exp(-np.arange(n) * FRAME_S / spread(0.3, 4))
-    if chance(0.07):
-        noise_db += uniform(-8, 11) * (np.arange(n) > uniform(0, n))
+    if chance(0.1):
+        noise_db += pick(uniform(-8, 11), uniform(5, 11)) * (np.arange(n) > uniform(0, n))
     return _power(noise_db.clip(-8, 12))
 
 
@@ -134,6 +133,7 @@ def electrode_step(n, work):
     """A jump of 25 to 60 dB rings below the band. The contact may be noisier after it."""
     at, size_db = int(spread(10, n - 1)), uniform(25, 60)
     band, _ = _brief(_power(size_db) * (np.arange(n) == at))
+    band = _smeared(band, [1, spread(0.01, 1), spread(0.001, 0.1)])  # Hum may jump with it.
     ringing = _power(uniform(3, 18)) * np.exp(-np.arange(40) / uniform(1.5, 5))
     change_db = uniform(-5, min(size_db - 20, 22)) * chance(0.6)
     change_db = min(change_db, max(work.level_db.max() - 12, 3))
@@ -167,15 +167,17 @@ def muting(n):
     return gain
 
 
-def flat_frames(work, is_slow):
+def flat_frames(work, is_slow, is_gated):
     """Frames in which no sample changes, and the bursts that are left beside them."""
     n, is_active = len(work.level_db), work.is_active.copy()
     is_flat = np.zeros(n, dtype=bool)
-    if chance(0.25 if is_slow else 0.05):  # a converter too coarse for the noise
-        is_flat = arrays().uniform(size=n) < uniform(0.02, 0.97) * _power(-1.5 * work.level_db)
-    elif chance(0.025):  # a device or a program that sends silence between contractions
+    if is_gated:  # a device or a program that sends silence between contractions
         is_flat = ~is_active
-    elif chance(0.08):  # zeros in place of lost samples
+    elif chance(0.25 if is_slow else 0.05):  # a converter too coarse for the noise
+        is_flat = arrays().uniform(size=n) < uniform(0.02, 0.97) * _power(-1.5 * work.level_db)
+    elif chance(0.04):  # zeros in place of many lost packets
+        is_flat = wavering(n, spread(0.005, 0.08)) > uniform(0, 2)
+    elif chance(0.08):  # zeros in place of a longer loss
         for _ in range(pick(1, 2, 6)):
             start, length_s = int(uniform(0, n)), spread(0.03, 5)
             is_flat[start : start + int(length_s / FRAME_S)] = True
@@ -199,8 +201,9 @@ def likeness(muscle, noise):
     """How far each step's spectrum has a muscle's hump. A signal generator's bursts have none."""
     muscle, noise = (x.reshape(-1, STEP_FRAMES).mean(axis=1) for x in (muscle, noise))
     # Each spectrum is its density below the hump, on it, and above it.
-    muscle_db = (uniform(-3, 8), 4, uniform(-20, -3)) if chance(0.85) else (0, 0, 0)
-    noise_db = (uniform(-2, 10), 0, uniform(-4, 0) if chance(0.9) else uniform(-12, -4))
+    is_generated = chance(0.18) and (muscle.max() > 50 or np.median(muscle) < 0.5)
+    muscle_db = (0, 0, 0) if is_generated else (uniform(-1, 7), 4, uniform(-18, -4))
+    noise_db = (uniform(-2, 10), 0, uniform(-4, 0) if chance(0.93) else uniform(-9, -4))
     low_db, hump_db, high_db = (
         _db(muscle * _power(m) + noise * _power(k))
         for m, k in zip(muscle_db, noise_db, strict=True)

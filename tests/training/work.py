@@ -83,13 +83,42 @@ def rest(seconds, height_db, rest_db):
     return outline.work()
 
 
-def holds(seconds, height_db, rest_db):
+def long_holds(seconds, height_db, rest_db):
+    return holds(seconds, max(height_db, uniform(7, 20)), rest_db, spread(20, 150))
+
+
+def gestures(seconds, height_db, rest_db):
+    """Holds of 2 to 7 s on a cue. Each is taken up briskly and may fade, and the arm stays tense."""
+    outline, height_db = Outline(rest_db), np.clip(height_db, 14, 40)
+    usual_s, pause_s = uniform(2.5, 6.5), uniform(2.5, 7)
+    fade_db = uniform(0, min(0.55 * height_db, 20))
+    tension_db = (height_db - max(fade_db + 5, 12)) * pick(0.1, uniform(0, 1), uniform(0.5, 1))
+    while outline.now_s < seconds:
+        peak_db, length_s = rest_db + height_db + uniform(-3, 3), usual_s * uniform(0.85, 1.15)
+        last_db, share = peak_db - fade_db * uniform(0.6, 1.2), uniform(0.1, 0.8)
+        outline.begin(spread(0.06, 0.7), peak_db)
+        outline.go(length_s * share, last_db + (peak_db - last_db) * uniform(0, 0.5))
+        if chance(0.2):  # The grip slackens, and is renewed.
+            level_db = outline.levels_db[-1]
+            outline.go(spread(0.1, 0.6), max(level_db - uniform(4, 14), rest_db + 0.3 * height_db))
+            outline.go(spread(0.1, 0.6), level_db + uniform(-2, 3))
+        outline.go(length_s * (1 - share), last_db)
+        next_db = max(min(rest_db + tension_db * uniform(0.6, 1.2), last_db - 4), rest_db)
+        outline.end(spread(0.1, 1.2), next_db + (last_db - next_db) * uniform(0, 0.4))
+        fidget_db = (peak_db - next_db - 7) * uniform(0.3, 0.8) * chance(0.35)
+        _pause(outline, pause_s * uniform(0.85, 1.15), next_db, fidget_db)
+    work = outline.work()
+    _waver(work, uniform(0.5, 2), spread(0.1, 0.8))
+    return work
+
+
+def holds(seconds, height_db, rest_db, usual_s=None):
     """Holds of 3 to 150 s. Whatever happens between taking up and letting go is one burst."""
     outline, height_db = Outline(rest_db), max(height_db, 6.5)
-    usual_s, pause_s = pick(uniform(3, 7), spread(3, 150), spread(15, 150)), spread(2, 12)
+    usual_s, pause_s = usual_s or pick(spread(3, 60), spread(15, 150)), spread(2, 12)
     tension_db = max(height_db - 13, 0) * pick(0, 0, uniform(0, 0.5), uniform(0, 1))
     fidget_db = np.clip(height_db - tension_db - 6, 0, 22) * uniform(0.3, 1) * chance(0.6)
-    is_abrupt, starts_with_peak, sags = chance(0.3), chance(0.45), chance(0.4)
+    is_abrupt, starts_with_peak, is_steady = chance(0.3), chance(0.45), chance(0.3)
     while outline.now_s < seconds:
         length_s = usual_s * spread(0.8, 1.25)
         level_db = rest_db + max(height_db + uniform(-3, 3), 6)
@@ -104,10 +133,10 @@ def holds(seconds, height_db, rest_db):
         end_s = outline.now_s + length_s
         while (left_s := end_s - outline.now_s) > 0:
             stretch_s = min(spread(1.5, 25), left_s + 0.01)
-            drift_db = uniform(-9, 1) if sags and usual_s < 8 else uniform(-3, 4)
+            drift_db = uniform(-0.5, 0.5) if is_steady else uniform(-3.5, 4)
             level_db = max(level_db + drift_db * min(stretch_s / 3, 1), least_db)
             outline.go(stretch_s, level_db)
-            if left_s - stretch_s > 0.7:
+            if left_s - stretch_s > 0.7 and chance(0.5 if is_steady else 1):
                 level_db = _mishap(outline, level_db, least_db)
         next_db = min(rest_db + tension_db * uniform(0.5, 1), max(level_db - 13, rest_db))
         trail_db = max(level_db - next_db - 13, 0) * uniform(0, 0.7) * chance(0.4)
@@ -115,12 +144,15 @@ def holds(seconds, height_db, rest_db):
         outline.end(rise_s if rise_s > 2 and chance(0.5) else fall_s, next_db + trail_db)
         _pause(outline, pause_s * spread(0.7, 1.4), next_db, fidget_db)
     work = outline.work()
-    _waver(work, uniform(0.3, min(3.3, 0.16 * height_db)), spread(0.15, 1.5))
+    _waver(work, uniform(0, 0.5 if is_steady else min(3.3, 0.16 * height_db)), spread(0.15, 1.5))
     if chance(0.45):  # A tired muscle trembles, and may sway in a slow rhythm.
-        rate_hz = uniform(3, 11) if chance(0.5) or usual_s < 15 else spread(0.25, 1)
+        rate_hz = uniform(3, 11) if chance(0.4) or usual_s < 35 else spread(0.22, 1)
         turns = np.cumsum(rate_hz * FRAME_S * (1 + 0.2 * wavering(len(work.level_db), 0.5)))
-        growth = np.arange(len(turns)) * FRAME_S / uniform(8, 25) + (0.5 if rate_hz > 1 else -1)
-        size_db = uniform(1, min(7 if rate_hz > 1 else 5.5, 0.25 * height_db))
+        sway_s = spread(2, 20)  # It takes so long to grow. A sway begins only after 20 s.
+        growth = np.arange(len(turns)) * FRAME_S / sway_s + (
+            0.5 if rate_hz > 1 else -uniform(22, 30) / sway_s
+        )
+        size_db = uniform(1.5, min(7 if rate_hz > 1 else 5.5, 0.25 * height_db))
         work.level_db += work.is_active * size_db * growth.clip(0, 1) * np.sin(2 * np.pi * turns)
     return work
 
@@ -185,11 +217,14 @@ def repetitions(seconds, height_db, rest_db):
     """A repetition every 0.35 to 9 s. The muscle need not rest in the valleys between them."""
     outline, height_db = Outline(rest_db), max(height_db, 8)
     period_s = pick(spread(0.35, 8), uniform(1.5, 3.5), uniform(2, 9))
-    least_db = np.interp(period_s, (0.35, 1.5, 3, 8), (10, 5.5, 6, 14))
-    depth_db = min(pick(height_db, spread(least_db, 22), spread(least_db, 45)), height_db)
+    least_db = np.interp(period_s, (0.35, 1.5, 3, 8), (10, 4, 4, 12))
+    depth_db = min(pick(height_db, spread(least_db, 15), spread(least_db, 45)), height_db)
     shares = np.array([spread(0.3, 3), spread(0.3, 4), spread(0.3, 3), spread(0.15, 2.5)])
     dip_db = min(depth_db * uniform(0.15, 0.5), 5 + 2 * period_s) * chance(0.45) * (period_s > 1)
-    tilt_db, unevenness = depth_db * uniform(-0.35, 0.25) * chance(0.6), uniform(1.05, 1.45)
+    tilt_db, unevenness = (
+        depth_db * uniform(-0.35, 0.25) * chance(0.6),
+        uniform(1.05, 1.45 if depth_db > 8 else 1.25),
+    )
     top_db, pause_s = rest_db + height_db, 10.0
     while outline.now_s < seconds:
         lengths_s = shares * [spread(1 / unevenness, unevenness) for _ in shares] / shares.sum()
@@ -197,6 +232,10 @@ def repetitions(seconds, height_db, rest_db):
         top_db += uniform(-0.04, 0.045) * depth_db
         level_db = top_db + uniform(-0.12, 0.12) * min(depth_db, 25)
         outline.begin(rise_s, level_db - max(tilt_db, 0), pause_s)
+        if period_s > 2.5 and chance(0.2):  # a jerk
+            outline.go(top_s * uniform(0, 0.5))
+            outline.go(spread(0.03, 0.1), level_db - min(uniform(6, 16), 0.6 * depth_db))
+            outline.go(spread(0.03, 0.25), level_db)
         if dip_db:  # Lifting and lowering are two humps of one burst.
             outline.go(top_s * uniform(0.1, 0.35))
             outline.go(top_s * uniform(0.2, 0.4), level_db - dip_db * uniform(0.5, 1.1))
@@ -262,13 +301,15 @@ def session(seconds, asks_for_responses):
     """Rest, then sets of work with rest between them. A third begin in the middle of a set."""
     height_db = pick(uniform(3, 12), uniform(10, 30), uniform(15, 48), uniform(15, 48))
     rest_db = uniform(0, 14) * chance(0.3)  # The muscle may be slightly tense throughout.
-    kinds = [holds] * 6 + [single_contractions] * 5 + [repetitions] * 5 + [walking] * 3 + [rest]
+    kinds = [holds, gestures, walking] * 3 + [single_contractions, repetitions] * 5 + [holds, rest]
     kinds += [responses] * 40 * asks_for_responses
-    kind, skipped_s = pick(*kinds), uniform(0.5, 8) * chance(0.33)
+    kind, skipped_s = pick(*kinds), uniform(0.5, 8) * chance(0.27)
+    if chance(0.07):
+        kind, skipped_s = long_holds, uniform(3, 8)
     parts = [] if skipped_s else [rest(spread(0.3, 12), height_db, rest_db)]
     first, n_frames = int(skipped_s / FRAME_S), round(seconds / FRAME_S)
     while (left_s := (first + n_frames - sum(len(p.level_db) for p in parts)) * FRAME_S) > 0:
-        parts.append(kind(min(spread(12, 150), left_s), height_db, rest_db))
+        parts.append(kind(min(spread(15, 200), left_s), height_db, rest_db))
         parts.append(rest(spread(1, 40), height_db, rest_db))
         if chance(0.4):
             kind, height_db = pick(*kinds), max(height_db + uniform(-8, 8), 5)

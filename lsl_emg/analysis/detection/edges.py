@@ -51,7 +51,8 @@ class Edges:
         if changes := self._changes(outputs.active, age, first - LAG_FRAMES):
             rows, frames, earlier, is_onset = map(np.array, zip(*changes, strict=True))
             places = frames + LAG_FRAMES - first
-            is_late = is_onset & (outputs.from_start[rows, places // STEP_FRAMES] > 0)
+            is_first = earlier == -_KEPT_FRAMES
+            is_late = is_first & (outputs.from_start[rows, places // STEP_FRAMES] > 0)
             n_echoes = np.minimum(n_passes[rows, places], _MOST_ECHO_FRAMES).astype(np.intp)
             samples = self._place(rows, frames, earlier, is_onset, np.where(is_onset, 0, n_echoes))
             samples[is_late] = (frames[is_late] - _MOVED_FRAMES) * self._frame

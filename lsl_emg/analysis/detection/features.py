@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lsl_emg.analysis.conditioning.filters import FRAME_S, LeakyMean, in_groups
+from lsl_emg.analysis.detection.rhythm import Rhythm
 from lsl_emg.model.signals import Bools, Floats
 
 STEP_FRAMES = 5
 STEP_S = STEP_FRAMES * FRAME_S
 UNIT_DB = 10.0  # of the features
 N_FRAME_FEATURES = 3 * STEP_FRAMES  # they come first
-N_FEATURES = N_FRAME_FEATURES + 19
+N_FEATURES = N_FRAME_FEATURES + 21
 
 _MEANS_S = (0.3, 1.5, 6.0, 30.0)
 # The highest and lowest levels so far are each forgotten at three speeds.
@@ -61,6 +62,7 @@ class Features:
         self._level_db, self._age = np.full((n_rows, 1), np.nan), np.zeros((n_rows, 1))
         self._means = [_KnownMean(n_rows, span_s) for span_s in _MEANS_S]
         self._scatter, self._likeness = (_KnownMean(n_rows, s) for s in (_SCATTER_S, _LIKENESS_S))
+        self._rhythm = Rhythm(n_rows)
         self._highs = _FadingMaxima(n_rows, _HIGHS_FALL_DB_PER_S)
         self._lows = _FadingMaxima(n_rows, _LOWS_RISE_DB_PER_S)
 
@@ -81,9 +83,12 @@ class Features:
             *-self._lows.feed(-means_db[0], age),
         ]
         likeness_db = self._likeness.feed(likeness_db)
+        rhythm, expected_db = self._rhythm.feed(means_db[0] - means_db[1])
         parts = [
             *((level_db - np.array(past_db)).clip(-_MOST_DB, _MOST_DB) / UNIT_DB),
             self._scatter.feed(known_mean(abs(np.diff(by_frame, axis=0)))) * 3 / UNIT_DB,
+            rhythm,
+            expected_db * 4 / UNIT_DB,
             likeness_db / UNIT_DB,
             np.isnan(likeness_db),
             *(span_s / (span_s + age * STEP_S) for span_s in _AGES_S),

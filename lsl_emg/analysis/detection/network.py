@@ -16,7 +16,7 @@ from lsl_emg.model.signals import Bools, Floats
 
 DILATIONS = (1, 1, 2, 4, 8, 16, 32)  # in steps; each layer has three taps
 LAG_FRAMES = 32  # a frame is judged when so many have followed its step
-HOLD_FRAMES = 400  # from this age on, a burst is a hold
+HOLD_FRAMES = 900  # from this age on, a burst is a hold
 SHARE_LOG_ODDS_PER_DB = 0.7
 LEAST_SLOPE = 0.1
 

@@ -261,6 +261,54 @@ def test_a_faint_burst_gets_its_trigger_when_it_is_confirmed(rng):
     assert len(findings.triggers) == len(findings.bursts) == 5
 
 
+def test_quick_contractions_on_a_tense_arm_are_one_each(rng):
+    parts = [(2, 4), *[(0.5, 40), (0.7, 4)] * 18, (2, 4)]
+    found_s = spans_s(find(shaped([(0, 4), *plateaus(*parts)[1:]], rng).samples_uv, 1000))
+    np.testing.assert_allclose(
+        [each for each in found_s if each[0] > 3][:17],
+        [(4 + 1.2 * k, 4.5 + 1.2 * k) for k in range(17)],
+        atol=0.05,
+    )
+
+
+def test_the_valley_between_repetitions_is_no_burst(rng):
+    found_s = spans_s(find(synthetic.restless(8, rng).samples_uv, 1000))
+    assert len(found_s) == 10
+    assert all(0.6 < offset_s - onset_s < 1.6 for onset_s, offset_s in found_s[1:])
+
+
+@pytest.mark.parametrize("n_skipped", [7, 33, 250])
+def test_a_later_start_moves_no_edge(n_skipped, rng):
+    samples_uv = synthetic.SCENARIOS["plain, 20 dB"](1000, rng).samples_uv
+    whole_s, later_s = (spans_s(find(x, 1000)) for x in (samples_uv, samples_uv[n_skipped:]))
+    np.testing.assert_allclose(np.add(later_s, n_skipped / 1000), whole_s, atol=0.01)
+
+
+@pytest.mark.parametrize("rate_hz", [250, 1000])
+def test_a_motor_unit_at_rest_is_no_burst(rate_hz, rng):
+    case = emg(repetitions(5, 1, 4, rng, first_s=4), rate_hz, rng, snr_db=40)
+    firings = np.zeros(len(case.times_s))
+    firings[(np.cumsum(rng.uniform(0.2, 0.4, 60)) * rate_hz).astype(int)] = 20 * NOISE_UV
+    findings = find(case.samples_uv + np.convolve(firings, [1, -1], "same"), rate_hz)
+    assert f1(spans_s(findings), middles_s(case.bursts_s)) == 1
+    assert len(findings.triggers) <= 7
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_any_chunking_and_either_sign_give_the_same_bursts_and_triggers(together, rng):
+    columns = [synthetic.restless(valley, rng, 5).samples_uv for valley in (0, 6, 12)]
+    samples_uv = np.column_stack(columns)
+    samples_uv[:900, 1] = samples_uv[6000:6100, 2] = np.nan
+    cuts = np.sort(rng.integers(0, len(samples_uv), 700))
+    whole, cut = (
+        find(sign * samples_uv, 1000, cuts=each, together=together)
+        for sign, each in ((1, ()), (-1, cuts))
+    )
+    assert len(whole.triggers) >= 9
+    assert whole.triggers == cut.triggers
+    assert all(spans_s(whole, channel) == spans_s(cut, channel) for channel in range(3))
+
+
 def _scores(recordings):
     return [real.score(spans_s(find(real.samples, real.rate_hz)))[0] for real in recordings]
 

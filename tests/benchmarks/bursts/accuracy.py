@@ -12,10 +12,11 @@ PEERS_RATE_HZ = 1000
 
 
 def report(recordings):
-    others = {"kuehl": peers.kuehl} | peers.installed()
+    presets = {"threshold": peers.threshold, "kuehl": peers.kuehl}
+    others = presets | peers.installed()
     if (recordings / "labels.json").is_file():
         _report_recordings(recordings, {"ours": peers.ours} | others)
-        others = {"kuehl": peers.kuehl}  # the peers take minutes, so once is enough
+        others = presets  # the peers take minutes, so once is enough
     else:
         print(f"No labelled recordings in {recordings}; give --recordings.")
     print(f"\nSynthetic. Ours: F1/median onset error in ms. Others: F1 at {PEERS_RATE_HZ} Hz.")

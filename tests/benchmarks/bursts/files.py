@@ -22,20 +22,18 @@ def report_speed(minutes):
     samples = _recording(minutes, is_endless=False)
     sections = signal.butter(7, [20, 450], "bandpass", fs=RATE_HZ, output="sos")
     passes_s = [_cpu_s(signal.sosfilt, sections, samples, axis=0) for _ in range(3)]
-    runs = {jobs: [] for jobs in (1, 2)}
+    runs = []
     for _ in range(3):
-        for jobs, each in runs.items():
-            each.append(_analyze(samples, "--jobs", str(jobs)))
+        runs.append(_analyze(samples))
         passes_s.append(_cpu_s(signal.sosfilt, sections, samples, axis=0))
     pass_s = np.median(passes_s)
     print(f"{minutes:g} min of {N_CHANNELS} channels at {RATE_HZ} Hz; one sosfilt: {pass_s:.2f} s")
-    for jobs, each in runs.items():
-        cpu_s, our_s, _, n_bursts = np.median(each, axis=0)
-        print(
-            f"{f'--jobs {jobs}':10}{our_s / pass_s:7.1f} passes on the clock, start-up included "
-            f"({cpu_s / pass_s:.1f} of CPU; {n_bursts:.0f} bursts)",
-            flush=True,
-        )
+    cpu_s, our_s, _, n_bursts = np.median(runs, axis=0)
+    print(
+        f"{'ours':10}{our_s / pass_s:7.1f} passes on the clock, start-up included "
+        f"({cpu_s / pass_s:.1f} of CPU; {n_bursts:.0f} bursts)",
+        flush=True,
+    )
     for name, peer in ({"kuehl": peers.kuehl} | peers.installed()).items():
         part = samples[: PEER_SECONDS[name] * RATE_HZ, 0].astype(float)
         peer(part[: 10 * RATE_HZ], RATE_HZ)  # its imports are not counted

@@ -16,6 +16,10 @@ def kuehl(samples, rate_hz):
     return spans_s(find(samples, rate_hz, preset="kuehl"))
 
 
+def threshold(samples, rate_hz):
+    return spans_s(find(samples, rate_hz, preset="threshold"))
+
+
 def neurokit(samples, rate_hz):
     import neurokit2
 
