@@ -88,7 +88,7 @@ def long_holds(seconds, height_db, rest_db):
 
 
 def gestures(seconds, height_db, rest_db):
-    """Holds of 2 to 7 s on a cue. Each is taken up briskly and may fade, and the arm stays tense."""
+    """Holds of 2 to 7 s on a cue. Each begins briskly and may fade, and the arm stays tense."""
     outline, height_db = Outline(rest_db), np.clip(height_db, 14, 40)
     usual_s, pause_s = uniform(2.5, 6.5), uniform(2.5, 7)
     fade_db = uniform(0, min(0.55 * height_db, 20))
