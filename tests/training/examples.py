@@ -9,6 +9,7 @@ from tests.training.chance import FRAME_S
 from tests.training.recording import simulate
 
 _STATE_FRAMES = 21  # the state that the network is asked about is that of so many frames before
+_RELEASE_FRAMES = 251  # for so long, the end of a hold may have been missed
 _WRONG_STATE = 0.05
 _SCATTER_DB = 10  # between the highest and the lowest frame of a steady level
 _DELAY_COST = 3  # of a trigger that misses a burst's first two frames
@@ -83,16 +84,19 @@ def _state_weights(is_active, is_unchanged):
     """How far each frame teaches the answer for rest, for a burst, and for a hold.
 
     The detector asks for the answer that belongs to its own state. That state may be wrong, so
-    every frame teaches each answer a little. Until the first edge, rest is a mere guess.
+    every frame teaches each answer a little. Until the first edge, the state is a mere guess.
     """
     frames = np.arange(is_active.shape[1])
     is_hold = frames - np.maximum.accumulate(~is_active * frames, axis=1) > HOLD_FRAMES
-    was_active, was_hold = (
-        uniform_filter1d(np.roll(1.0 * x, 1), _STATE_FRAMES, origin=_STATE_FRAMES // 2)
-        for x in (is_active, is_hold)
-    )
+    was_active, was_hold = (_lately(x, _STATE_FRAMES) for x in (is_active, is_hold))
     return (
         np.maximum(1 - was_active, is_unchanged) + _WRONG_STATE,
-        was_active * (1 - was_hold) + _WRONG_STATE,
-        was_hold + _WRONG_STATE / 5,
+        np.maximum(was_active * (1 - was_hold), 0.6 * is_unchanged * ~is_hold) + _WRONG_STATE,
+        np.maximum(was_hold, 0.4 * _lately(is_hold, _RELEASE_FRAMES)) + _WRONG_STATE / 5,
     )
+
+
+def _lately(holds_true, n_frames):
+    """In what share of the `n_frames` before each frame."""
+    shares = uniform_filter1d(np.roll(1.0 * holds_true, 1), n_frames, origin=n_frames // 2)
+    return shares.clip(0, 1)

@@ -25,7 +25,7 @@ class Recording:
 
 def simulate(seconds):
     asks_for_responses, is_slow = chance(0.08), chance(0.35)  # slow is 200 to 400 Hz
-    work, is_gated = session(seconds, asks_for_responses), chance(0.035)
+    work, is_gated = session(seconds, asks_for_responses), chance(0.05)
     if is_gated:  # Nothing is seen before the first burst.
         shift = _SETTLING_FRAMES - np.argmax(work.is_active)
         work = Work(np.roll(work.level_db, shift), np.roll(work.is_active, shift))
@@ -38,7 +38,7 @@ def simulate(seconds):
         added.append(spikes(n))
     if chance(0.18) and not asks_for_responses:
         added.append(motor_units(n, work))
-    if chance(0.1):
+    if chance(0.14):
         *step, change = electrode_step(n, work)
         added, noise = [*added, step], noise * change
     band, below = np.sum([chance_scatter(muscle, noise, is_slow), *added], axis=0)
@@ -135,7 +135,7 @@ def electrode_step(n, work):
     band, _ = _brief(_power(size_db) * (np.arange(n) == at))
     band = _smeared(band, [1, spread(0.01, 1), spread(0.001, 0.1)])  # Hum may jump with it.
     ringing = _power(uniform(3, 18)) * np.exp(-np.arange(40) / uniform(1.5, 5))
-    change_db = uniform(-5, min(size_db - 20, 22)) * chance(0.6)
+    change_db = min(pick(uniform(-5, 22), uniform(10, 22)), size_db - 20) * chance(0.7)
     change_db = min(change_db, max(work.level_db.max() - 12, 3))
     is_changed = (np.arange(n) >= at) & (np.arange(n) < at + spread(2, 200) / FRAME_S)
     return band, _smeared(band, ringing), _power(change_db * is_changed)
@@ -202,7 +202,9 @@ def likeness(muscle, noise):
     muscle, noise = (x.reshape(-1, STEP_FRAMES).mean(axis=1) for x in (muscle, noise))
     # Each spectrum is its density below the hump, on it, and above it.
     is_generated = chance(0.18) and (muscle.max() > 50 or np.median(muscle) < 0.5)
-    muscle_db = (0, 0, 0) if is_generated else (uniform(-1, 7), 4, uniform(-18, -4))
+    muscle_db = (
+        (0, 0, 0) if is_generated else (uniform(-1, 7), 4, pick(uniform(-18, -4), uniform(-9, -4)))
+    )
     noise_db = (uniform(-2, 10), 0, uniform(-4, 0) if chance(0.93) else uniform(-9, -4))
     low_db, hump_db, high_db = (
         _db(muscle * _power(m) + noise * _power(k))

@@ -142,6 +142,11 @@ def holds(seconds, height_db, rest_db, usual_s=None):
         trail_db = max(level_db - next_db - 13, 0) * uniform(0, 0.7) * chance(0.4)
         fall_s = spread(0.01, 0.06) if is_abrupt else spread(0.08, 1.5)
         outline.end(rise_s if rise_s > 2 and chance(0.5) else fall_s, next_db + trail_db)
+        if chance(0.35):  # The limb is put down, and moves about for some seconds.
+            for _ in range(pick(4, 10, 20)):
+                outline.go(
+                    spread(0.1, 0.7), next_db + max(level_db - next_db - 9, 0) * uniform(0, 1)
+                )
         _pause(outline, pause_s * spread(0.7, 1.4), next_db, fidget_db)
     work = outline.work()
     _waver(work, uniform(0, 0.5 if is_steady else min(3.3, 0.16 * height_db)), spread(0.15, 1.5))
@@ -164,7 +169,7 @@ def _mishap(outline, level_db, least_db):
         outline.go(spread(0.02, 0.5), max(level_db - uniform(4, 13), least_db - 2))
         outline.go(spread(0.04, 1.2))
     elif kind == "surge":
-        outline.go(spread(0.02, 0.5), level_db + spread(4, 36))
+        outline.go(spread(0.02, 0.5), level_db + pick(spread(4, 15), spread(4, 36)))
         outline.go(spread(0.1, 3.5))
     elif kind == "change":
         level_db = max(level_db + uniform(-13, 10), least_db)
@@ -300,13 +305,13 @@ def _waver(work, size_db, span_s):
 def session(seconds, asks_for_responses):
     """Rest, then sets of work with rest between them. A third begin in the middle of a set."""
     height_db = pick(uniform(3, 12), uniform(10, 30), uniform(15, 48), uniform(15, 48))
-    rest_db = uniform(0, 14) * chance(0.3)  # The muscle may be slightly tense throughout.
+    rest_db = uniform(0, 20) * chance(0.3)  # The muscle may be slightly tense throughout.
     kinds = [holds, gestures, walking] * 3 + [single_contractions, repetitions] * 5 + [holds, rest]
     kinds += [responses] * 40 * asks_for_responses
     kind, skipped_s = pick(*kinds), uniform(0.5, 8) * chance(0.27)
     if chance(0.07):
         kind, skipped_s = long_holds, uniform(3, 8)
-    parts = [] if skipped_s else [rest(spread(0.3, 12), height_db, rest_db)]
+    parts = [] if skipped_s else [rest(pick(spread(0.3, 12), spread(1.5, 12)), height_db, rest_db)]
     first, n_frames = int(skipped_s / FRAME_S), round(seconds / FRAME_S)
     while (left_s := (first + n_frames - sum(len(p.level_db) for p in parts)) * FRAME_S) > 0:
         parts.append(kind(min(spread(15, 200), left_s), height_db, rest_db))
