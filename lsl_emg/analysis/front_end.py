@@ -144,7 +144,7 @@ class FrontEnd:
         if self._preset_detector is not None:
             self._add_active(self._preset_detector.flush().T)
         n_fed = self._raw.stop - self._segment_start
-        self._add_detected(self._detector.flush(n_fed, is_end=is_end), findings)
+        self._add_detected(self._detector.flush(n_fed), findings)
         self._active.append(self._limits.take(self._late_onsets, is_cut=True))
         self._release(len(self._times), findings)
         if self.level_trigger is not None:

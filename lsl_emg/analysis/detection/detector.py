@@ -59,7 +59,7 @@ class DefaultDetector:
             f"the likeliest change point of the rectified signal.{brief * self._keeps_brief}"
         )
 
-    def flush(self, n_samples: int, *, is_end: bool) -> Detected:
+    def flush(self, n_samples: int) -> Detected:
         """Decide on all `n_samples` since the last gap. What is fed next comes after another."""
         stride = self._front.stride
         n_left = n_samples - max(self._edges.n_released - self._origin, 0) * stride
