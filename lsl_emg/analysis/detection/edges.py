@@ -51,7 +51,9 @@ class Edges:
         if changes := self._changes(outputs.active, age, first - LAG_FRAMES):
             rows, frames, earlier, is_onset = map(np.array, zip(*changes, strict=True))
             places = frames + LAG_FRAMES - first
-            is_first = earlier == -_KEPT_FRAMES
+            # A burst that comes out of perfect silence was not there from the start.
+            is_silent = ~self._sizes.windows(rows, frames * self._frame, self._frame).any(axis=1)
+            is_first = (earlier == -_KEPT_FRAMES) & ~is_silent
             is_late = is_first & (outputs.from_start[rows, places // STEP_FRAMES] > 0)
             n_echoes = np.minimum(n_passes[rows, places], _MOST_ECHO_FRAMES).astype(np.intp)
             samples = self._place(rows, frames, earlier, is_onset, np.where(is_onset, 0, n_echoes))
