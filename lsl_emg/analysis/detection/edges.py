@@ -137,7 +137,9 @@ def _change_points(sizes: Floats, is_rise: Bools, frame: int) -> Integers:
     )
     costs = n_before * before + n_after * after
     is_possible = ((after > before) == is_rise[:, None]) & (np.minimum(n_before, n_after) > 1)
-    # At a gap, there is nothing to compare.
-    is_possible &= (is_known[:, middle - 1] & is_known[:, middle])[:, None]
     best = np.where(is_possible, costs, np.inf).argmin(axis=1)
-    return np.where(is_possible.any(axis=1), moves[best], 0)
+    best = np.where(is_possible.any(axis=1), moves[best], 0)
+    # An edge in a gap, or in the filters' start after one, goes back into that gap.
+    n_unknown = np.logical_and.accumulate(~is_known[:, middle - 1 :: -1], axis=1).sum(axis=1)
+    is_at_gap = ~(is_known[:, middle - 1] & is_known[:, middle])
+    return np.where(is_at_gap, -np.minimum(n_unknown, reach), best)
