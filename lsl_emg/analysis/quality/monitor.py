@@ -21,7 +21,7 @@ from lsl_emg.model.signals import Bools, Floats
 _REVIEW_BLOCKS = 50
 _BIN_DB, _LOWEST_DB, _N_BINS = 0.25, -250.0, 2000
 _MOST_CLIPPED_SHARE = 0.001
-_SPOILING_CLIPPED_SHARE = 0.02  # of a block; Gaussian samples then lose 2 % of their RMS
+_SPOILING_CLIPPED_SHARE = 0.05  # of a block; Gaussian samples then lose 4.5 % of their RMS
 _MOST_ARTIFACT_SHARE = 0.02
 _MOST_MISSING_SHARE = 0.05
 _MOST_DROPOUT_SHARE, _MOST_DROPOUT_S = 0.0125, 0.2
