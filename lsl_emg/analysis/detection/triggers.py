@@ -8,7 +8,7 @@ from lsl_emg.analysis.detection.features import held
 from lsl_emg.analysis.detection.network import SHARE_LOG_ODDS_PER_DB, Forecast
 from lsl_emg.model.signals import Floats
 
-_TRIGGER_LOG_ODDS = 2.0
+_TRIGGER_LOG_ODDS = 2.3
 _READY_LOG_ODDS = -1.5  # a frame under this is rest, which must come between two triggers
 _REFRACTORY_FRAMES = 8
 _EARLY_FRAMES = 12  # a trigger this long before an onset is still that burst's
