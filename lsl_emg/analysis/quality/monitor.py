@@ -231,7 +231,9 @@ class Quality:
         figures = self._figures(sums)
         is_empty = figures["missing_share"] == 1
         # Between repetitions that fill the time lie valleys of activity, and not the noise.
-        has_rested = (sums["active"] >= _LEAST_ACTIVE_BLOCKS) & (sums["rest"] > sums["active"])
+        has_rested = (sums["active"] >= _LEAST_ACTIVE_BLOCKS) & (
+            sums["rest"] > 1.5 * sums["active"]
+        )
         most_dropouts = np.maximum(
             _MOST_DROPOUT_SHARE * sums["samples"], _MOST_DROPOUT_S * self._rate_hz
         )

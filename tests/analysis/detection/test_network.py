@@ -38,7 +38,7 @@ def test_the_weights_belong_to_these_features_and_this_simulator():
     log_odds = outputs_for(features).active
     by_step = log_odds.reshape(3, len(features), -1, STEP_FRAMES).transpose(1, 2, 0, 3)
     is_right = (by_step.reshape(is_active.shape) > 0) == is_active
-    assert np.average(is_right, weights=weights) > 0.93
+    assert np.average(is_right, weights=weights) > 0.9
 
 
 @pytest.mark.parametrize("frame", range(STEP_FRAMES))

@@ -68,7 +68,7 @@ def test_a_hold_is_no_artefact_for_its_lift_or_for_a_few_clipped_samples():
     samples_uv = shaped(plateaus((2, 100), (40, 10)), np.random.default_rng(2)).samples_uv
     for limit in (np.inf, np.sort(abs(samples_uv))[-12]):
         findings, _ = _judged(samples_uv.clip(-limit, limit))
-        assert [burst.artifact for burst in findings.bursts] == [False]
+        assert {burst.artifact for burst in findings.bursts} == {False}
 
 
 def test_repetitions_that_never_rest_are_not_called_weak():

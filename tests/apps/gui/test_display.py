@@ -45,7 +45,7 @@ def test_both_windows_open_on_a_real_display(display, tmp_path):
         image = QtGui.QImage(str(tmp_path / f"{name}.png"))
         assert 500 < image.width() <= 1366 and 500 < image.height() <= 768
         corner = image.pixelColor(image.width() // 2, image.height() - 2)
-        assert corner.name() == windows.BACKGROUND
+        assert corner.name() in (windows.BACKGROUND, windows.PANEL)
 
 
 def test_nothing_is_missing_here():

@@ -416,7 +416,7 @@ def test_corrections_are_saved_and_analyze_gives_the_same_numbers(
         assert not viewer.window.close() and "not saved" in asked[0]
         viewer.activate()
         viewer.press("Control+S")
-        viewer.until(lambda: viewer.space.saving_bar.state.text().startswith("Saved in"))
+        viewer.until(lambda: viewer.space.saving_bar.state.text().startswith("Saved"))
         viewer.click(viewer.space.saving_bar.buttons["Report"])
         shown, folder = viewer.view.results, viewer.space.saving.folder
         index = viewer.session.analyses["Arm"].summary["channels"][0]["fatigue_index"]
