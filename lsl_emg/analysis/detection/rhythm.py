@@ -23,6 +23,7 @@ class Rhythm:
 
     def feed(self, swing_db: Floats) -> tuple[Floats, Floats]:
         """From the level less its mean: the rhythm's strength, 0 to 2, and the swing it expects."""
+        now_db: Floats
         now_db = np.nan_to_num(swing_db).clip(-_MOST_SWING_DB, _MOST_SWING_DB).astype(np.float32)
         past_db, n_steps = np.hstack([self._past_db, now_db]), now_db.shape[1]
         self._past_db = past_db[:, n_steps:]
