@@ -68,10 +68,12 @@ def test_markers_stay_on_their_samples_through_a_cut_link_and_a_reboot(tmp_path,
         with sender(far, 300, FIRST_AFTER_REBOOT, root) as process:
             second_start_s = begin(process, 300)
             far.set_link("up")
-            n_before, n_bursts = n_recorded(), analyze.stdout.count("burst at")
+            n_before = n_recorded()
             record.wait_for("'Stimuli' is back")
             wait_until(lambda: n_recorded() > n_before + 1000)
-            wait_until(lambda: analyze.stdout.count("burst at") >= n_bursts + 2)
+            # One burst may have been cut by the reboot, and one may begin in its gap.
+            n_bursts = analyze.stdout.count("burst at")
+            wait_until(lambda: analyze.stdout.count("burst at") >= n_bursts + 3)
             assert analyze.stop() == 0
             assert record.stop() == 0
 
