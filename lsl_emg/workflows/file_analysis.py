@@ -158,7 +158,9 @@ class FileAnalysis:
             self._found.extend(
                 by_channel(self._detect(on_progress) if found is None else found, self.signal.info)
             )
-        part_s = next(filter(len, self.signal.chunks())).times_s[0], self.options.stop_s
+        first_s, stop_s = next(filter(len, self.signal.chunks())).times_s[0], self.options.stop_s
+        latency_s = (self.options.settings.latency_ms or 0.0) / 1000
+        part_s = first_s - latency_s, None if stop_s is None else stop_s - latency_s
         return within(self.given or (), *part_s), within(self._found, *part_s)
 
     def _detect(self, on_progress: Callable[[int], object] | None) -> list[Span]:
@@ -176,7 +178,8 @@ def plan_analyses(recording: Recording, options: Options | None = None) -> list[
     options = options or Options()
     emg = _emg_signals(recording)
     markers = _markers(recording, emg, options)
-    bursts = None if options.bursts is None else load_bursts(options.bursts, emg)
+    latency_ms = options.settings.latency_ms
+    bursts = None if options.bursts is None else load_bursts(options.bursts, emg, latency_ms)
     plans = []
     for whole in emg:
         warnings = stray_cue_warnings(markers, whole, options.settings)

@@ -29,7 +29,9 @@ def spans_of(bursts: Iterable[Span | Burst], signal: str = "") -> list[Span]:
 
 
 def load_bursts(
-    source: str | os.PathLike[str] | Sequence[Span | Burst], emg: Sequence[Signal]
+    source: str | os.PathLike[str] | Sequence[Span | Burst],
+    emg: Sequence[Signal],
+    latency_ms: float | None = None,
 ) -> list[Span]:
     """The bursts under their signals' and channels' own names. A fault's message names its row."""
     if isinstance(source, str | os.PathLike):
@@ -37,7 +39,7 @@ def load_bursts(
     else:
         spans, word, where = dict(enumerate(spans_of(source), 1)), "burst", "Burst"
     places: dict[tuple[str, str], tuple[str, str]] = {}
-    ranges_s = {signal.info.name: _range_s(signal) for signal in emg}
+    ranges_s = {signal.info.name: _range_s(signal, (latency_ms or 0.0) / 1000) for signal in emg}
     for row, span in spans.items():
         try:
             if (span.signal, span.label) not in places:
@@ -117,9 +119,9 @@ def describe_edits(edited: Mapping[str, int]) -> str:
     )
 
 
-def _range_s(signal: Signal) -> tuple[float, float]:
+def _range_s(signal: Signal, latency_s: float) -> tuple[float, float]:
     first_s, last_s = time_range_s(signal)
-    return first_s, last_s + 1 / (signal.info.rate_hz or math.inf)
+    return first_s - latency_s, last_s - latency_s + 1 / (signal.info.rate_hz or math.inf)
 
 
 def _place(span: Span, emg: Sequence[Signal]) -> tuple[str, str]:

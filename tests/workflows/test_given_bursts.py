@@ -69,6 +69,14 @@ def test_bursts_outside_the_part_are_cut_or_dropped(run):
     assert results.summary["edited"]["n_given"] == 4
 
 
+@pytest.mark.parametrize("latency_ms", [48, -48])
+def test_the_bursts_of_late_emg_are_taken_back_up_to_both_its_ends(run, latency_ms):
+    first = analyze_file(run[0], hold=True, latency_ms=latency_ms)
+    again = analyze_file(run[0], hold=True, latency_ms=latency_ms, bursts=first.bursts)
+    assert first.bursts[0].onset_s == pytest.approx(40 - latency_ms / 1000)
+    assert again.summary["edited"]["n_edited"] == 0
+
+
 def test_results_never_replace_the_table_they_come_from(run):
     table = run[0].parent / "first/bursts.csv"
     with pytest.raises(InputError, match="would replace"):

@@ -52,9 +52,17 @@ class Session(ABC):
 
     @property
     def part_s(self) -> tuple[float, float]:
-        """The times that count."""
+        """The times that count. The choices have them as they are before the EMG is moved."""
         start_s, stop_s = self.choices.start_s, self.choices.stop_s
-        return -math.inf if start_s is None else start_s, math.inf if stop_s is None else stop_s
+        return (
+            -math.inf if start_s is None else start_s - self.latency_s,
+            math.inf if stop_s is None else stop_s - self.latency_s,
+        )
+
+    @property
+    def latency_s(self) -> float:
+        """How far the choices move the EMG back in time."""
+        return (self.choices.settings.latency_ms or 0.0) / 1000
 
     @abstractmethod
     def listings(self) -> list[Listing]: ...

@@ -103,5 +103,12 @@ class History:
         self._steps = [*self._steps[: self._at + 1], bursts][-_MAX_STEPS:]
         self._at = len(self._steps) - 1
 
+    def shift(self, by_s: float) -> None:
+        """Move the bursts of every step, as their EMG has moved."""
+        self._steps = [
+            None if step is None else {place: spans_s + by_s for place, spans_s in step.items()}
+            for step in self._steps
+        ]
+
     def mark_saved(self) -> None:
         self._saved = self.current

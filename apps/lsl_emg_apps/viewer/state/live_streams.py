@@ -14,6 +14,7 @@ from lsl_emg_apps.viewer.state.stream import Stream
 MAX_STREAMS = 100
 
 _USUAL_LAG_S, _USUAL_LEAD_S = 1.0, 0.1
+_MOST_LATENCY_MS = 1000  # as in the settings; anyone can publish a stream that states more
 
 
 class LiveSession(Session):
@@ -73,6 +74,7 @@ class LiveSession(Session):
         signals = (feed for feed in self._ordered() if feed.lead_s is not None)
         self._main = next((feed for feed in signals if feed.gone_since_s is None), self._main)
         self._tend_analyses()
+        self._move_late_emg()
 
     def close(self) -> None:
         self._discovery.close()
@@ -91,6 +93,17 @@ class LiveSession(Session):
             return True
         has_left_view = time.monotonic() - (feed.gone_since_s or 0.0) > HISTORY_S
         return has_left_view and not is_paused and self.analysis_of(feed.stream) is None
+
+    def _move_late_emg(self) -> None:
+        """Traces move as far as their analyzer, which may be another's, has moved its bursts."""
+        for stream in (each for each in self.streams if each.is_emg):
+            latency_s = self.latency_s
+            if analysis := self.analysis_of(stream):
+                stated_ms = analysis.settings.get("latency_ms")
+                is_valid = isinstance(stated_ms, int | float) and abs(stated_ms) <= _MOST_LATENCY_MS
+                latency_s = stated_ms / 1000 if stated_ms and is_valid else 0.0
+            for track in filter(None, (stream.raw, stream.conditioned, stream.envelope)):
+                track.latency_s = latency_s
 
     def _tend_analyses(self) -> None:
         derived = [

@@ -83,7 +83,9 @@ class FileSession(Session):
 
     @property
     def span_s(self) -> tuple[float, float]:
-        return (self._first_s, self._last_s) if self._first_s <= self._last_s else (0.0, 0.0)
+        if self._first_s > self._last_s:
+            return 0.0, 0.0
+        return self._first_s - max(self.latency_s, 0.0), self._last_s - min(self.latency_s, 0.0)
 
     @property
     def has_results(self) -> bool:
@@ -119,9 +121,15 @@ class FileSession(Session):
 
     def choose(self, choices: Choices) -> None:
         """The rate, unit and channels must be those of the recording. A table becomes an edit."""
+        latency_s = (choices.settings.latency_ms or 0.0) / 1000
+        if latency_s != self.latency_s:
+            self.history.shift(self.latency_s - latency_s)
+        for stream in self._streams.values():
+            if stream.is_emg and stream.raw:  # the other traces come from the analysis
+                stream.raw.latency_s = latency_s
         if choices.bursts:
             emg = emg_of(self._recording)
-            spans = load_bursts(choices.bursts, emg)
+            spans = load_bursts(choices.bursts, emg, choices.settings.latency_ms)
             self.history.add(
                 {
                     (signal.info.name, label): spans_s

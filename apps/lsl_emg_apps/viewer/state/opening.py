@@ -51,7 +51,8 @@ def open_file(path: Path, choices: Choices, asking: Asking) -> Recording | Quest
         is_plain = not any(choices.described.values())
         return _survey(path, choices, recording if is_plain else None)
     if choices.bursts:
-        load_bursts(choices.bursts, emg)  # a faulty table is refused before anything is shown
+        # A faulty table is refused before anything is shown.
+        load_bursts(choices.bursts, emg, choices.settings.latency_ms)
     return recording
 
 

@@ -68,11 +68,15 @@ class _Level:
 
 
 class Track:
-    """The last `capacity` samples. One thread may append while another reads."""
+    """The last `capacity` samples. One thread may append while another reads.
+
+    All times that are read lie `latency_s` before those that were appended.
+    """
 
     def __init__(self, n_channels: int, capacity: int, dtype: DTypeLike = np.float32) -> None:
         capacity = max(capacity, 4 * _FACTOR)
-        self.first_s, self.last_s = np.inf, -np.inf
+        self.latency_s = 0.0
+        self._first_s, self._last_s = np.inf, -np.inf
         self._gaps = Table(("next_sample", "start_s", "stop_s"), _MAX_GAPS)
         self._is_broken = False
         self._lock = threading.Lock()
@@ -80,25 +84,33 @@ class Track:
         while (n_blocks := capacity // (size := self._levels[-1].size * _FACTOR)) >= _FEWEST_BLOCKS:
             self._levels.append(_Level(size, n_blocks + 2, n_channels, dtype))
 
+    @property
+    def first_s(self) -> float:
+        return self._first_s - self.latency_s
+
+    @property
+    def last_s(self) -> float:
+        return self._last_s - self.latency_s
+
     def append(self, samples: _Values, times_s: Floats) -> None:
         """Times that step back are held still, so the track stays in order."""
         if len(times_s) == 0:
             return
-        times_s = np.fmax.accumulate(np.fmax(times_s, self.last_s))
+        times_s = np.fmax.accumulate(np.fmax(times_s, self._last_s))
         if np.isinf(samples).any():
             samples = np.where(np.isinf(samples), np.nan, samples)
         base = self._levels[0]
         step = base.capacity // 2
         with self._lock, np.errstate(over="ignore"):
             if self._is_broken and base.n_added:
-                self._gaps.append((base.n_added, self.last_s, times_s[0]))
+                self._gaps.append((base.n_added, self._last_s, times_s[0]))
             self._is_broken = False
             for start in range(0, len(times_s), step):
                 part = samples[start : start + step]
                 base.add(times_s[start : start + step], part, part)
                 self._summarise()
             oldest = base.n_added % base.capacity if base.n_added > base.capacity else 0
-            self.first_s, self.last_s = float(base.times_s[oldest]), float(times_s[-1])
+            self._first_s, self._last_s = float(base.times_s[oldest]), float(times_s[-1])
 
     def interrupt(self) -> None:
         """Samples are missing before the next one."""
@@ -106,16 +118,18 @@ class Track:
 
     def gaps(self, start_s: float, stop_s: float) -> Floats:
         """Rows of the next sample's number and the times on both sides."""
-        rows = self._gaps.rows
-        return rows[rows[:, 2].searchsorted(start_s) : rows[:, 1].searchsorted(stop_s)]
+        rows, late_s = self._gaps.rows, self.latency_s
+        first = rows[:, 2].searchsorted(start_s + late_s)
+        return rows[first : rows[:, 1].searchsorted(stop_s + late_s)] - (0, late_s, late_s)
 
     def cut(self, start_s: float, stop_s: float, channels: Any = slice(None)) -> Chunk | None:
         """The samples from `start_s` up to `stop_s`, if there are any."""
-        base = self._levels[0]
+        base, late_s = self._levels[0], self.latency_s
         with self._lock:
-            if blocks := base.read(base.search(start_s), base.search(stop_s), channels):
+            first, last = base.search(start_s + late_s), base.search(stop_s + late_s)
+            if blocks := base.read(first, last, channels):
                 times_s, samples, _ = _join(blocks)
-                return Chunk(samples, times_s)
+                return Chunk(samples, times_s - late_s)
         return None
 
     def outline(
@@ -123,11 +137,11 @@ class Track:
     ) -> tuple[Floats, _Values]:
         """Times and values to join with lines, a few for each column. NaN lifts the pen."""
         column_s = (stop_s - start_s) / n_columns
-        base = self._levels[0]
+        base, late_s = self._levels[0], self.latency_s
         times_s, values = [np.empty(0)], [np.empty((0, len(channels)), base.lows.dtype)]
         with self._lock:
-            first = max(base.search(start_s) - 1, base.n_added - base.capacity, 0)
-            last = min(base.search(stop_s) + 1, base.n_added)
+            first = max(base.search(start_s + late_s) - 1, base.n_added - base.capacity, 0)
+            last = min(base.search(stop_s + late_s) + 1, base.n_added)
             gaps = self.gaps(start_s, stop_s)
             breaks = gaps[gaps[:, 2] - gaps[:, 1] > column_s, 0].astype(int).tolist()
             edges = [first, *(each for each in breaks if first < each < last), last]
@@ -135,7 +149,7 @@ class Track:
                 run_s, run = self._thin(start, stop, column_s, channels)
                 times_s += [run_s, run_s[-1:]]
                 values += [run, np.full_like(run[:1], np.nan)]
-        return np.concatenate(times_s)[:-1], np.concatenate(values)[:-1]
+        return np.concatenate(times_s)[:-1] - late_s, np.concatenate(values)[:-1]
 
     def _thin(
         self, start: int, stop: int, column_s: float, channels: list[int]

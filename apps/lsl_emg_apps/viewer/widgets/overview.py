@@ -104,7 +104,7 @@ class Overview(QtWidgets.QWidget):
         held, self._held, self._grasp_s = self._held, None, None
         if held is not None:
             session, time_s = self._view.session, self._part_s[held]
-            value = None if time_s == session.span_s[held] else round(time_s, 2)
+            value = None if time_s == session.span_s[held] else round(time_s + session.latency_s, 2)
             choices = session.choices.changed(("start_s", "stop_s")[held], value)
             if choices != session.choices:
                 session.choose(choices)

@@ -151,6 +151,17 @@ def test_analyzers_streams_fill_every_panel(viewer):
     assert (verdict.fatigue.text(), window.burst.title.text()) == ("–", "No burst yet")
 
 
+def test_traces_move_by_their_analyzers_latency(viewer):
+    info, start_s = signal_info(["a"]), now_s()
+    sender = viewer.send(info, lambda times_s: 1000 * (times_s - start_s)[:, None])
+    outlets = DerivedOutlets(unique_name(), info.name, Analyzer(info).layout, {"latency_ms": 300})
+    viewer.stack.callback(outlets.close)
+    stream = viewer.row(sender.name).listing.stream
+    viewer.until(lambda: stream.envelope.latency_s and stream.raw.cut(0, np.inf))
+    shown = stream.raw.cut(0, np.inf)
+    assert shown.times_s - start_s == pytest.approx(shown.samples[:, 0] / 1000 - 0.3, abs=0.05)
+
+
 def test_empty_window_starts_and_stops_a_device_and_shows_anothers_error(viewer, tmp_path):
     def connect(kind, answers):
         viewer.click(viewer.window.header.buttons["Connect a device…"])

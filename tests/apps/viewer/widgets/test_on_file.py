@@ -367,6 +367,26 @@ def test_overview_moves_the_view_and_its_ends_set_what_counts(viewer):
     assert onsets_s == pytest.approx([2, 6, 14], abs=0.1)  # the one that did not count is back
 
 
+def test_late_emg_moves_with_its_bursts_and_their_corrections(viewer):
+    def rise_s(track):
+        times_s, values = track.outline(START_S + 4.5, START_S + 7, 2500, [0])
+        sizes = abs(values[:, 0] - np.median(values))
+        return times_s[(sizes > sizes.max() / 3).argmax()]
+
+    def edges_s():
+        stream, onsets_s = viewer.view.muscle.stream, viewer.view.results.spans.rows[:, 0]
+        return np.array([rise_s(stream.raw), rise_s(stream.conditioned), *onsets_s])
+
+    viewer.press("N", "Delete")
+    viewer.settle()
+    before_s = edges_s()
+    viewer.type(viewer.space.settings.inputs["settings.latency_ms"], "400")
+    viewer.until(lambda: viewer.session.latency_s)
+    viewer.settle()
+    assert edges_s() == pytest.approx(before_s - 0.4, abs=0.003)
+    assert (viewer.session.span_s[0], viewer.session.n_edited) == (START_S - 0.4, 1)
+
+
 def test_bursts_are_added_split_joined_and_undone(viewer):
     def spans_s():
         return (viewer.view.results.spans.rows - START_S).round(1).tolist()
