@@ -5,7 +5,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,8 @@ from lsl_emg.model.signals import BIPOLAR, Chunk, Floats, Gap, Marker, SignalInf
 from lsl_emg.model.summary import SUMMARY_FORMAT_VERSION
 from lsl_emg.model.tables import MICROVOLTS, Table, TableSpec
 from lsl_emg.version import __version__
+
+Passed: TypeAlias = tuple[Arrivals, Findings]  # for the measures, and what the front end found
 
 _MAX_WARNINGS = 10_000  # of each origin, in the summary
 
@@ -254,30 +256,48 @@ class Analyzer:
         }
 
     def _analyse(self, items: list[Chunk | Gap], *, may_be_last: bool = False) -> Findings:
-        findings, self._untold, front_end = self._untold, Findings(), self._front_end
-        due: dict[str, Any] = {"markers": self._due_markers(), "mechanics": self._mechanics.take()}
+        return self._measure_all(self._pass_front_end(items, self._due(may_be_last)))
 
-        def measure(found: Findings, **what: Any) -> None:
+    def _due(self, may_be_last: bool) -> Arrivals:
+        """The markers and mechanics that the samples have reached."""
+        return Arrivals(
+            now_s=self.clock.last_s,
+            markers=self._due_markers(),
+            mechanics=self._mechanics.take(),
+            may_be_last=may_be_last,
+        )
+
+    def _pass_front_end(self, items: list[Chunk | Gap], due: Arrivals) -> list[Passed]:
+        """The first half of the analysis. It touches nothing but the front end and its screen."""
+        front_end, passed = self._front_end, list[Passed]()
+
+        def add(found: Findings, **what: Any) -> None:
+            if not passed:
+                what |= {"markers": due.markers, "mechanics": due.mechanics}
             new = Arrivals(
-                now_s=self.clock.last_s, blocks=found.blocks, may_be_last=may_be_last, **what, **due
+                now_s=due.now_s, blocks=found.blocks, may_be_last=due.may_be_last, **what
             )
-            due.clear()
-            findings.extend(self._measure(new, found))
+            passed.append((new, found))
 
         for item in items:
             if isinstance(item, Gap):
-                measure(self._feed_front_end(None), has_gap=True)
+                add(self._feed_front_end(None), has_gap=True)
+                passed[-1][1].gaps.append(item)
                 if not front_end.bridge(item.n_lost):
-                    measure(front_end.interrupt(), is_cut=True)
+                    add(front_end.interrupt(), is_cut=True)
                     front_end.skip(-1 if item.n_lost is None else item.n_lost)
-                findings.gaps.append(item)
             else:
-                measure(self._feed_front_end(item), raw=[item])
-        if may_be_last:
+                add(self._feed_front_end(item), raw=[item])
+        if due.may_be_last:
             is_last = self._is_finished
-            measure(self._interrupt_front_end(is_end=is_last), is_cut=True, is_last=is_last)
-        elif due:
-            measure(Findings())
+            add(self._interrupt_front_end(is_end=is_last), is_cut=True, is_last=is_last)
+        return passed or [(due, Findings())]
+
+    def _measure_all(self, passed: list[Passed]) -> Findings:
+        """The second half."""
+        findings, self._untold = self._untold, Findings()
+        for new, found in passed:
+            findings.extend(self._measure(new, found))
         self._results = None
         for chunk in findings.envelope:
             self._unit_check.add(chunk.samples)

@@ -168,6 +168,7 @@ class Choices:
             bursts=self.bursts,
             start_s=self.start_s,
             stop_s=self.stop_s,
+            jobs=self.jobs,
         )
 
     def flags(self) -> list[str]:

@@ -10,11 +10,13 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from lsl_emg.analysis.analyzer import Analyzer
+from lsl_emg.analysis.file_analyzer import FileAnalyzer
 from lsl_emg.analysis.front_end import PIECE_VALUES
 from lsl_emg.errors import InputError
 from lsl_emg.files.markers import recording_markers
@@ -22,6 +24,7 @@ from lsl_emg.model.findings import Findings, Span
 from lsl_emg.model.markers import in_order, is_markers
 from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal, join_chunks
 from lsl_emg.workflows.contacts import contact_markers
+from lsl_emg.workflows.cores import n_cores
 from lsl_emg.workflows.given_bursts import (
     by_channel,
     count_edits,
@@ -63,13 +66,13 @@ class FileAnalysis:
     def path(self) -> Path:
         return self.recording.path
 
-    def analyzer(self, on_progress: Callable[[int], object] | None = None) -> Analyzer:
+    def analyzer(self, on_progress: Callable[[int], object] | None = None) -> FileAnalyzer:
         """Raises `InputError` for a pattern that matches no marker.
 
         Given bursts may take a pass of detection first, whose samples `on_progress` is told of.
         """
         options = self.options
-        analyzer = Analyzer(
+        analyzer = FileAnalyzer(
             self.signal.info,
             options.settings,
             mvc=options.mvc,
@@ -83,16 +86,22 @@ class FileAnalysis:
             raise InputError(f"{self.path}: {unmatched[0]}")
         return analyzer
 
-    def run(self, analyzer: Analyzer) -> Iterator[Findings]:
+    def run(self, analyzer: FileAnalyzer) -> Iterator[Findings]:
         """Feed it the whole signal, and finish it."""
         for _, findings in self.run_counting(analyzer):
             yield findings
 
-    def run_counting(self, analyzer: Analyzer) -> Iterator[tuple[int, Findings]]:
+    def run_counting(self, analyzer: FileAnalyzer) -> Iterator[tuple[int, Findings]]:
         """`run`, with the number of samples read so far."""
-        n_samples = 0
         if self.warnings:
             yield 0, Findings(warnings=list(self.warnings))
+        if n_cores(self.options.jobs) > 1:
+            analyzer.use_second_core()
+        with closing(analyzer):
+            yield from self._feed(analyzer)
+
+    def _feed(self, analyzer: Analyzer) -> Iterator[tuple[int, Findings]]:
+        n_samples = 0
         mechanics = iter(()) if self.mechanics is None else _in_steps(self.mechanics)
         mechanics_end_s = -math.inf
         for chunk in (_in_pieces if self.mechanics is None else _in_steps)(self.signal):

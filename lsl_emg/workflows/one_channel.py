@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from lsl_emg.analysis.analyzer import Analyzer
+from lsl_emg.analysis.file_analyzer import FileAnalyzer
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.selection import find_channel
 from lsl_emg.model.findings import Burst
@@ -29,7 +29,7 @@ class OneChannel:
 
     def bursts(
         self,
-        analyzer: Analyzer,
+        analyzer: FileAnalyzer,
         on_progress: Callable[[int], object] | None = None,
         on_warning: Callable[[str], object] | None = None,
     ) -> Iterator[Burst]:

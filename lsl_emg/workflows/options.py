@@ -32,6 +32,7 @@ class Options:
     found: Sequence[Span | Burst] | None = None
     start_s: float | None = None
     stop_s: float | None = None
+    jobs: int | None = None
 
     def __post_init__(self) -> None:
         if self.start_s is not None and self.stop_s is not None and not self.start_s < self.stop_s:

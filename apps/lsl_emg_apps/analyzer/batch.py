@@ -38,6 +38,8 @@ def analyze_paths(args: argparse.Namespace) -> int:
 def run_jobs(jobs: list[Job], args: argparse.Namespace, progress: "Progress") -> None:
     n_bytes = sum(job.n_bytes for job in jobs)
     n_at_once = min(n_cores(args.jobs), len(jobs), 1 + n_bytes // _BYTES_WORTH_A_WORKER)
+    # Each file gets its share of the cores.
+    args = argparse.Namespace(**vars(args) | {"jobs": n_cores(args.jobs) // n_at_once})
     # A large file that came last would leave the other cores idle.
     is_large = {job: n_at_once > 1 and job.n_bytes > n_bytes / (8 * n_at_once) for job in jobs}
     queue = deque(sorted(jobs, key=lambda job: -job.n_bytes * is_large[job]))

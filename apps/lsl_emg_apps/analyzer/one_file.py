@@ -4,6 +4,7 @@ import argparse
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from lsl_emg_apps.flags.analysis import read_options
 def analyze_job(job: Job, args: argparse.Namespace, options: Options, tell: Tell) -> None:
     with _going_on(job.file, tell):
         if job.args:
-            args, options = job.args, read_options(job.args)
+            args, options = job.args, replace(read_options(job.args), jobs=options.jobs)
         recording = read_file(
             job.file, rate_hz=args.rate, unit=args.unit, channels=args.channels, streams=args.stream
         )
