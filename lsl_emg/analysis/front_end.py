@@ -7,6 +7,7 @@ import numpy as np
 from lsl_emg.analysis.conditioning.conditioner import Conditioner, infinite_as_missing
 from lsl_emg.analysis.conditioning.dropouts import Dropouts
 from lsl_emg.analysis.conditioning.envelope import PromptEnvelope
+from lsl_emg.analysis.conditioning.filters import has_nan
 from lsl_emg.analysis.conditioning.hum import block_samples, mains_candidates_hz
 from lsl_emg.analysis.conditioning.prompt import PromptConditioner
 from lsl_emg.analysis.conditioning.smooth_input import SmoothInput
@@ -20,7 +21,7 @@ from lsl_emg.analysis.presets.detectors import preset_detector
 from lsl_emg.analysis.presets.threshold import ThresholdDetector
 from lsl_emg.analysis.quality.monitor import Quality
 from lsl_emg.analysis.quality.rectified import RectifiedCheck
-from lsl_emg.analysis.sample_buffer import SampleBuffer, SparseBuffer
+from lsl_emg.analysis.sample_buffer import PieceBuffer, SampleBuffer, SparseBuffer
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.timeline.brief_gaps import BRIEF_GAP_S, Holes, StandIns
 from lsl_emg.errors import InputError
@@ -29,7 +30,7 @@ from lsl_emg.model.signals import Bools, Chunk, Floats, Marker
 
 MIN_RATE_HZ = 100.0
 
-PIECE_VALUES = 1 << 20  # a long input is cut into pieces, which bounds the memory for it
+PIECE_VALUES = 1 << 19  # a long input is cut into pieces, which bounds the memory for it
 _BATCH_S = {200_000: 0.02, 600_000: 0.05, 2_000_000: 0.1}  # from so many values a second
 
 
@@ -90,9 +91,9 @@ class FrontEnd:
         self._was_rectified = np.zeros((n_channels, 1), dtype=bool)
 
         self._times, self._active = SampleBuffer(1), SampleBuffer(n_channels, bool)
-        self._raw, self._conditioned = SampleBuffer(n_channels), SampleBuffer(n_channels)
-        self._hum = SampleBuffer(n_channels, np.float32)
-        self._blanked = SampleBuffer(1, bool)
+        self._waiting: list[Floats] = []  # as they were fed, until there is a batch
+        self._raw, self._conditioned = PieceBuffer(n_channels), PieceBuffer(n_channels)
+        self._hum = PieceBuffer(n_channels, np.float32)
         self._n_detected = self._n_conditioned = self._n_prompt = self._segment_start = 0
         # A call costs much the same for few samples as for many, so wide streams go in batches.
         batch_s = max(
@@ -100,6 +101,7 @@ class FrontEnd:
         )
         self._batch = max(round(batch_s * rate_hz), 1)
         self._is_dropout, self._is_beat, self._heartbeats = (SparseBuffer() for _ in range(3))
+        self._is_blanked = SparseBuffer()
         self._has_dropouts = self._has_bridged = False
         self._n_to_bridge, self._last_s = 0, 0.0
         self._late_onsets: set[tuple[int, int]] = set()
@@ -117,9 +119,7 @@ class FrontEnd:
             self._stand_ins.add(self._times.stop, self._times.stop + n_lost)
             lost_s = np.linspace(self._last_s, times_s[0], n_lost + 2)[1:-1]
             findings = self.feed(np.full((n_lost, len(self._labels)), np.nan), lost_s)
-        self._blanked.append(
-            np.broadcast_to(False if is_blanked is None else is_blanked, (1, len(times_s)))
-        )
+        self._is_blanked.add(self._times.stop, None if is_blanked is None else is_blanked[None])
         n_piece = max(PIECE_VALUES // len(self._labels), self._block)
         for start in range(0, len(times_s), n_piece):
             piece = slice(start, start + n_piece)
@@ -136,7 +136,7 @@ class FrontEnd:
     def interrupt(self, *, is_end: bool = False) -> Findings:
         """Finish all that came so far, since a gap or the end follows."""
         findings = Findings()
-        self._take_in(np.empty((0, len(self._labels))), is_last=True)
+        self._take_in(is_last=True)
         self._condition()
         self._detect(findings, is_last=True)
         self._add_conditioned(self.conditioner.flush())
@@ -190,21 +190,31 @@ class FrontEnd:
         before = self._raw.stop - self._segment_start
         self._times.append(times_s[None])
         self._last_s = float(times_s[-1])
-        self._take_in(samples_uv)
-        after = self._raw.stop - self._segment_start
-        # The slower stages wait for a whole block, which spares them most calls when live.
-        has_block = after // self._block > before // self._block
-        if not (has_block or after // self._batch > before // self._batch):
+        if not self._is_due(before, self._times.stop - self._segment_start):
+            self._waiting.append(samples_uv.copy())
             return
-        if has_block:
+        self._waiting.append(samples_uv)
+        self._take_in()
+        after = self._raw.stop - self._segment_start
+        if not self._is_due(before, after):
+            return
+        # The slower stages wait for a whole block, which spares them most calls when live.
+        if after // self._block > before // self._block:
             self._condition()
         self._detect(findings)
-        self._active.append(self._limits.take(self._late_onsets))
+        if (active := self._limits.take(self._late_onsets)).size:
+            self._active.append(active)
         n_ready = min(len(self._hum), len(self._conditioned), len(self._active))
         self._release(n_ready - n_ready % self._block, findings)
 
-    def _take_in(self, samples_uv: Floats, *, is_last: bool = False) -> None:
-        samples_uv = infinite_as_missing(samples_uv)
+    def _is_due(self, before: int, after: int) -> bool:
+        """Whether a batch or a block ends between these counts of samples."""
+        block, batch = self._block, self._batch
+        return after // batch > before // batch or after // block > before // block
+
+    def _take_in(self, *, is_last: bool = False) -> None:
+        pieces, self._waiting = self._waiting or [np.empty((0, len(self._labels)))], []
+        samples_uv = infinite_as_missing(pieces[0] if len(pieces) == 1 else _joined(pieces))
         raw, is_dropout = self._dropouts.feed(samples_uv.T, is_last=is_last)
         self._is_dropout.add(self._raw.stop, is_dropout)
         self._has_dropouts |= is_dropout is not None
@@ -212,9 +222,10 @@ class FrontEnd:
 
     def _condition(self) -> None:
         start, self._n_conditioned = self._n_conditioned, self._raw.stop
+        raw = self._raw.view(start, self._raw.stop)
         if self.threshold is not None:
-            self.threshold.input.add_raw(self._raw.view(start, self._raw.stop))
-        self._add_conditioned(self.conditioner.feed(self._raw.view(start, self._raw.stop).T))
+            self.threshold.input.add_raw(raw)
+        self._add_conditioned(self.conditioner.feed(raw.T))
 
     def _add_conditioned(self, conditioned_uv: Floats) -> None:
         self._hum.append(self.conditioner.hum_uv.T)
@@ -249,9 +260,13 @@ class FrontEnd:
         self._add_detected(self._detector.feed(prompt, times_s), findings)
 
     def _add_envelope(self, envelope: Chunk, findings: Findings) -> None:
+        if not len(envelope):
+            return
         if self.level_trigger is not None:
             findings.triggers += self.level_trigger.feed(envelope)
-        if (is_known := ~np.isnan(envelope.samples).all(axis=1)).any():
+        if not has_nan(envelope.samples):
+            findings.envelope.append(envelope)
+        elif (is_known := ~np.isnan(envelope.samples).all(axis=1)).any():
             findings.envelope.append(Chunk(envelope.samples[is_known], envelope.times_s[is_known]))
 
     def _add_detected(self, detected: Detected, findings: Findings) -> None:
@@ -259,7 +274,8 @@ class FrontEnd:
             labels = [self._labels[channel] for channel in self._channels_of(row)]
             findings.triggers += [Marker(time_s, f"trigger/{label}") for label in labels]
         if self._preset_detector is None:
-            self._add_active(detected.active)
+            if detected.active.size:
+                self._add_active(detected.active)
             for sample, row in detected.late_onsets:
                 self._late_onsets |= {
                     (self._segment_start + sample, c) for c in self._channels_of(row)
@@ -282,10 +298,11 @@ class FrontEnd:
         if self._given is not None:
             active = self._given.in_place_of(active, times_s)
             late_onsets = {each for each in late_onsets if each[1] not in self._given.channels}
-        active, gap_s = self._holes.feed(is_missing, self._raw.view(start, self._raw.stop), active)
+        ahead = self._raw.view(start, self._raw.stop if is_missing.any() else start)
+        active, gap_s = self._holes.feed(is_missing, ahead, active)
         self._has_bridged |= gap_s is not None and bool((active & is_missing).any())
         raw, hum = self._raw.take(n_samples), self._hum.take(n_samples)
-        blanked = self._blanked.take(n_samples)
+        blanked = self._is_blanked.take(start, stop)
         marks = (each.take(start, stop) for each in (self._is_dropout, self._is_beat))
         rectified = self._find_rectified(raw, active)
         artifact, warnings = self.quality.feed(
@@ -329,3 +346,10 @@ class FrontEnd:
         if not by_block.any():
             return None
         return np.repeat(by_block, self._block, axis=1)[:, : raw.shape[1]]
+
+
+def _joined(pieces: list[Floats]) -> Floats:
+    """Its rows are padded, since those of 1024 channels would all share a few lines of cache."""
+    n_channels = pieces[0].shape[1]
+    padded = np.empty((sum(map(len, pieces)), n_channels + 16), np.result_type(*pieces))
+    return np.concatenate(pieces, out=padded[:, :n_channels])

@@ -1,16 +1,19 @@
 """Causal filters for arrays shaped (n_channels, n_samples). Chunking changes no result."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from scipy.signal import butter, lfilter, sosfilt
+from scipy.signal import butter, lfilter
 
+from lsl_emg.analysis.conditioning.sections import filter_in_place
 from lsl_emg.model.signals import Floats
 
 FRAME_S = 0.02  # hum, envelope and detection all go by frames of this length
 TINY_POWER = 1e-37  # stands for none, and fits a float32
 
+_DB_PER_E = 10 / math.log(10)
 # On a flat channel the state would decay to subnormal numbers, which are very slow.
 _KEEP_NORMAL, _KEEP_NORMAL_EVERY = 1e-100, 64
 _MANY_ROWS = 2000  # from so many on, a loop over time beats SciPy's loop over rows
@@ -30,9 +33,10 @@ class OffsetFreeFilter:
         sections = butter(order, edge_hz, "highpass", fs=rate_hz, output="sos")
         sections[0, :3] = sections[0, 0] * np.array([1.0, -1.0, 0.0])
         self._sections = np.vstack([sections, *then])
-        self._state = np.zeros((len(self._sections), n_channels, 2))
+        self._state = np.zeros((n_channels, len(self._sections), 2))
         self._last = np.full(n_channels, np.nan)
         self._n_missing = np.zeros(n_channels, dtype=int)  # since the last known sample
+        self._is_unbroken = False  # the last sample was there in all channels
         self._n_fed = 0
         self._n_bridged = round(BRIDGED_S * rate_hz)
 
@@ -45,22 +49,28 @@ class OffsetFreeFilter:
         """The first half of `feed`: each sample less the last known one."""
         steps = np.empty(samples.shape)
         np.subtract(samples[:, 1:], samples[:, :-1], out=steps[:, 1:])
-        if np.isnan(steps[:, 1:].min(initial=0) + samples[:, 0].sum()):
+        steps[:, 0] = samples[:, 0] - self._last
+        if not self._is_unbroken:
+            is_cut = (self._n_missing > self._n_bridged) | np.isnan(self._last)
+            steps[is_cut, 0] = 0.0 * samples[is_cut, 0]
+        if has_nan(steps):
             self._bridge(samples, steps)
-        else:
-            is_bridged = (self._n_missing <= self._n_bridged) & ~np.isnan(self._last)
-            steps[:, 0] = np.where(is_bridged, samples[:, 0] - self._last, 0.0)
-            self._last, self._n_missing = samples[:, -1].astype(np.float64), 0 * self._n_missing
+            self._is_unbroken = False
+            return steps
+        if not self._is_unbroken:
+            self._n_missing, self._is_unbroken = 0 * self._n_missing, True
+        self._last = samples[:, -1].astype(np.float64)
         return steps
 
     def feed_steps(self, steps: Floats) -> Floats:
         """The second half of `feed`. It changes `steps`."""
-        is_missing = np.isnan(steps) if np.isnan(steps.min()) else None
+        is_missing = np.isnan(steps) if has_nan(steps) else None
         if is_missing is not None:
             steps[is_missing] = 0.0
-        steps[:, -self._n_fed % _KEEP_NORMAL_EVERY :: _KEEP_NORMAL_EVERY] += _KEEP_NORMAL
+        if (first := -self._n_fed % _KEEP_NORMAL_EVERY) < steps.shape[1]:
+            steps[:, first::_KEEP_NORMAL_EVERY] += _KEEP_NORMAL
         self._n_fed += steps.shape[1]
-        filtered, self._state = sosfilt(self._sections, steps, zi=self._state)
+        filtered = filter_in_place(self._sections, steps, self._state)
         if is_missing is not None:
             filtered[is_missing] = np.nan
         return filtered
@@ -79,6 +89,11 @@ class OffsetFreeFilter:
     def restart(self) -> None:
         self._state[:] = 0.0
         self._last[:] = np.nan
+        self._is_unbroken = False
+
+
+def has_nan(values: Floats) -> bool:
+    return math.isnan(np.minimum.reduce(values, axis=None))
 
 
 def band_pass(rate_hz: float, n_channels: int, band_hz: tuple[float, float]) -> OffsetFreeFilter:
@@ -100,6 +115,8 @@ def leaky_sums(values: NDArray[Any], kept: float, last: NDArray[Any]) -> NDArray
     array([3. , 2.5])
     """
     factor = values.real.dtype.type(kept)
+    if values.shape[-1] == 1:
+        return values + last * factor
     if last.size < _MANY_ROWS and values.shape[-1] > 1:
         terms = np.array([[1, 0], [1, -factor]], values.dtype)
         return lfilter(*terms, values, zi=last * factor)[0]
@@ -149,7 +166,7 @@ def known_mean_squares(samples: Floats, size: int) -> tuple[Floats, Floats]:
 
 
 def decibels(power: Floats) -> Floats:
-    return 10 * np.log10(np.maximum(power, TINY_POWER))
+    return _DB_PER_E * np.log(np.maximum(power, TINY_POWER))  # far faster than log10
 
 
 def moving_sums(values: NDArray[Any], n_terms: int) -> NDArray[Any]:

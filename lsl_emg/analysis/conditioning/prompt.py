@@ -10,18 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import butter
 
-from lsl_emg.analysis.conditioning.combs import Combs, join_chosen
+from lsl_emg.analysis.conditioning.combs import Combs
 from lsl_emg.analysis.conditioning.conditioner import HIGH_PASS_HZ, HIGH_PASS_ORDER
 from lsl_emg.analysis.conditioning.filters import (
     FRAME_S,
     LeakyMean,
     OffsetFreeFilter,
     decibels,
+    has_nan,
     in_groups,
     mean_squares,
 )
 from lsl_emg.analysis.sample_buffer import SampleBuffer
-from lsl_emg.model.signals import Floats
+from lsl_emg.model.signals import Bools, Floats
 
 _LEAST_WORKING_RATE_HZ = 1000
 _BAND_HZ = (60.0, 400.0)  # heartbeats and movement lie below it
@@ -57,8 +58,8 @@ class PromptConditioner:
         self._combs = Combs(rate_hz, mains_hz)
         impulse = np.eye(1, round(rate_hz), 1)
         response = OffsetFreeFilter(rate_hz, 1, low_hz, 4, *low_pass).feed(impulse)
-        self._band_gains = self._combs.gains(response[0])
-        self._wide_gains = self._combs.gains(impulse[0])
+        self._band_gains = self._combs.gains(response[0]).astype(np.float32)
+        self._wide_gains = self._combs.gains(impulse[0]).astype(np.float32)
         self._costs_db = (_COST_OF_PASS_DB * self._combs.n_passes[:, None, None]).astype(np.float32)
         self._n_channels = n_channels
         self._leftover_db = LeakyMean(
@@ -87,8 +88,9 @@ class PromptConditioner:
         raw = self._raw.regroup(samples, self.stride)
         if raw.shape[1] == 0:
             return None
-        picked = np.ascontiguousarray(raw[:, :: self.stride])
-        summed = sum((raw[:, k :: self.stride] for k in range(1, self.stride)), picked)
+        summed = picked = np.ascontiguousarray(raw[:, :: self.stride])
+        for k in range(1, self.stride):
+            summed = summed + raw[:, k :: self.stride]
         start = self._band.stop
         # Averaging keeps noise from above the band out; picking keeps the amplitude true.
         band = self._band_filter.feed(summed).astype(np.float32)
@@ -99,53 +101,61 @@ class PromptConditioner:
 
     def _comb(self, start: int, framed_raw: Floats) -> Prompt:
         # The frame under way is combed anew each time, so that no comb's output need be kept.
-        first, stop = start - start % self.frame, self._band.stop
-        n_past = self._combs.n_past_samples
-        n_framed = framed_raw.shape[1]
-        band, wide = (buffer.view(first - n_past, stop) for buffer in (self._band, self._wide))
+        frame, combs, n_framed = self.frame, self._combs, framed_raw.shape[1]
+        first, stop = start - start % frame, self._band.stop
+        band = self._band.view(first - combs.n_past_samples, stop)
+        wide = self._wide.view(first - combs.n_past_samples, stop)
         choices, is_settled = self._choice, self._is_settled
-        wanted = range(len(self._band_gains)) if n_framed else np.unique(choices).tolist()
-        outputs = self._combs.apply(band, wanted)
+        is_flat = is_settled[:, :0]
         if n_framed:
-            powers = np.array(
-                [mean_squares(out[:, :n_framed], self.frame) for out in outputs.values()]
-            )
-            powers /= self._band_gains[:, None, None].astype(np.float32)
-            choices, is_settled = self._choose(powers, np.isnan(powers[0]), first // self.frame)
-        lengths = np.full(choices.shape[1], self.frame)
-        lengths[-1] = stop - first - n_framed
-        band = join_chosen(outputs, self._band_gains, choices, lengths)
-        outputs = self._combs.apply(wide, np.unique(choices).tolist())
-        wide = join_chosen(outputs, self._wide_gains, choices, lengths)
-        if not is_settled.all():
-            is_usable = np.repeat(is_settled, lengths, axis=1)
-            band, wide = np.where(is_usable, band, np.nan), np.where(is_usable, wide, np.nan)
-        for buffer in (self._band, self._wide):
-            buffer.forget_before(first + n_framed - n_past)
-        by_frame = in_groups(framed_raw, self.frame)
-        return Prompt(
-            band[:, start - first :],
-            self._wide_filter.feed_steps(wide[:, start - first :].astype(np.float64)),
-            (by_frame == by_frame[..., :1]).all(axis=2),
-            self._combs.n_passes[choices[:, :-1]],
-        )
+            outputs = combs.apply(band, range(len(combs.n_passes)))
+            powers = mean_squares(outputs[..., :n_framed], frame) / self._band_gains[:, None, None]
+            choices, is_settled = self._choose(powers, first // frame)
+            by_frame = in_groups(framed_raw, frame)
+            is_flat = (by_frame == by_frame[..., :1]).all(axis=2)
+            for buffer in (self._band, self._wide):
+                buffer.forget_before(first + n_framed - combs.n_past_samples)
+        used = np.bincount(choices.ravel()).nonzero()[0].tolist()
+        if not n_framed:
+            outputs = combs.apply(band, used)
+        new = np.s_[..., start - first : stop - first]
+        masks = [(choices == comb).repeat(frame, axis=1)[new] for comb in used[1:]]
+        band = _joined(outputs[new], self._band_gains, used, masks)
+        wide = _joined(combs.apply(wide, used)[new], self._wide_gains, used, masks)
+        if np.count_nonzero(is_settled) < is_settled.size:
+            is_unsettled = ~is_settled.repeat(frame, axis=1)[new]
+            band[is_unsettled] = wide[is_unsettled] = np.nan
+        wide = self._wide_filter.feed_steps(wide.astype(np.float64))
+        return Prompt(band, wide, is_flat, combs.n_passes[choices[:, :-1]])
 
-    def _choose(
-        self, powers: Floats, has_gap: NDArray[np.bool_], first_frame: int
-    ) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    def _choose(self, powers: Floats, first_frame: int) -> tuple[NDArray[np.intp], Bools]:
         """The comb for each of these frames and the next, and whether it can be trusted there."""
-        frames = first_frame + np.arange(has_gap.shape[1])
-        gap_frames = np.maximum(np.where(has_gap, frames, -1), self._last_gap_frame)
-        gap_frames = np.maximum.accumulate(gap_frames, axis=1)
-        n_whole = frames - gap_frames
-        is_fair = (n_whole >= _SETTLING_FRAMES) & ~np.isnan(powers).any(axis=0)
+        frames = np.arange(first_frame, first_frame + powers.shape[2])
         leftover_db = decibels(powers) + self._costs_db
-        leftover_db = np.where(is_fair, leftover_db - leftover_db[0], 0.0)
-        choices = self._leftover_db.feed(leftover_db).argmin(axis=0)
-        has_chosen = np.logical_or.accumulate(is_fair, axis=1) | self._has_chosen
-        is_settled = is_fair | (has_chosen & (choices == 0))
-        choices = np.hstack([self._choice, choices])
-        is_settled = np.hstack([self._is_settled, is_settled])
+        leftover_db = leftover_db - leftover_db[0]
+        if first_frame - self._last_gap_frame.max() >= _SETTLING_FRAMES and not has_nan(powers):
+            choices = self._leftover_db.feed(leftover_db).argmin(axis=0)
+            has_chosen = is_settled = np.ones(choices.shape, dtype=bool)
+        else:
+            gap_frames = np.maximum(np.where(np.isnan(powers[0]), frames, -1), self._last_gap_frame)
+            gap_frames = np.maximum.accumulate(gap_frames, axis=1)
+            is_fair = (frames - gap_frames >= _SETTLING_FRAMES) & ~np.isnan(powers).any(axis=0)
+            choices = self._leftover_db.feed(np.where(is_fair, leftover_db, 0.0)).argmin(axis=0)
+            has_chosen = np.logical_or.accumulate(is_fair, axis=1) | self._has_chosen
+            is_settled = is_fair | (has_chosen & (choices == 0))
+            self._last_gap_frame = gap_frames[:, -1:]
+        choices = np.concatenate([self._choice, choices], axis=1)
+        is_settled = np.concatenate([self._is_settled, is_settled], axis=1)
         self._choice, self._is_settled = choices[:, -1:], is_settled[:, -1:]
-        self._last_gap_frame, self._has_chosen = gap_frames[:, -1:], has_chosen[:, -1:]
+        self._has_chosen = has_chosen[:, -1:]
         return choices, is_settled
+
+
+def _joined(
+    outputs: Floats, gains: NDArray[np.float32], used: list[int], masks: list[Bools]
+) -> Floats:
+    """The first of the `used` combs' outputs, and each other one's where its mask says."""
+    joined: Floats = outputs[used[0]] * float(gains[used[0]]) ** -0.5
+    for comb, mask in zip(used[1:], masks, strict=True):
+        np.multiply(outputs[comb], float(gains[comb]) ** -0.5, out=joined, where=mask)
+    return joined

@@ -73,31 +73,31 @@ class DefaultDetector:
 
     def _decide(self, prompt: Prompt) -> list[tuple[int, int]]:
         """Take the samples in, and return the (sample, row) of their triggers."""
-        start = self._squares.stop
+        start, n_whole = self._squares.stop, prompt.frame_is_flat.shape[1]
         energies, sizes = self._accumulate(prompt), abs(prompt.band)
         likeness_db = self._likeness.feed(prompt.wide)
-        n_whole = prompt.frame_is_flat.shape[1]
-        band_db, wide_db = decibels(energies[:, :, :n_whole, -1].astype(np.float64))
-        level_db = np.where(prompt.frame_is_flat, np.nan, band_db)
-        is_flat, n_passes = np.array([prompt.frame_is_flat, prompt.frame_echo], dtype=float)
-        frames = Frames(level_db, band_db - wide_db, is_flat, n_passes)
+        # Within a frame only its energy grows. The level that a trigger needs is already known.
+        if has_news := n_whole > 0 or start == 0 or self._pool is not None:
+            frames = _frames_of(prompt, energies[:, :, :n_whole, -1])
         if self._pool is not None:
             frames, likeness_db = self._pool.pool_frames(frames, likeness_db)
             energies, sizes = self._pool.pool_samples(energies, sizes, start % self._frame)
         self._edges.add_samples(sizes)
+        onsets = self._judge(frames, likeness_db) if has_news else []
+        return self._triggers.feed(energies, onsets, start, self._squares.stop)
 
-        first_frame = self._frames.stop - self._frames.start  # in the step under way
+    def _judge(self, frames: Frames, likeness_db: Floats) -> list[tuple[int, int, int]]:
+        """Take whole frames. Tell the triggers what to expect, and return the onsets."""
+        first = len(self._frames)  # in the step under way
+        new = np.s_[:, first : first + frames.level_db.shape[1] + 1]
         self._frames.append(np.concatenate(frames))
         frames, contexts, references_db, onsets = self._judge_steps(likeness_db)
         forecast = network.forecast(contexts, frame_features(frames, references_db).swapaxes(0, 1))
-        new = np.s_[:, first_frame : first_frame + energies.shape[2]]
-        return self._triggers.feed(
-            energies,
+        self._triggers.expect(
             network.Forecast(*(each[new] for each in forecast)),
-            np.repeat(references_db, STEP_FRAMES, axis=1)[new],
-            onsets,
-            self._squares.stop,
+            references_db.repeat(STEP_FRAMES, axis=1)[new],
         )
+        return onsets
 
     def _accumulate(self, prompt: Prompt) -> Floats:
         """Each frame's energy so far at each sample: (band or wide, channel, frame, sample).
@@ -107,9 +107,8 @@ class DefaultDetector:
         squares = self._squares
         squares.append(np.square(np.concatenate([prompt.band, prompt.wide], dtype=np.float32)))
         n_samples = len(squares)
-        energies = np.full(
-            (2 * self._n_channels, n_samples + -n_samples % self._frame), np.nan, "f"
-        )
+        energies = np.empty((2 * self._n_channels, n_samples + -n_samples % self._frame), "f")
+        energies[:, n_samples:] = np.nan
         energies[:, :n_samples] = squares.view(squares.start, squares.stop)
         squares.take(n_samples - n_samples % self._frame)
         energies = in_groups(energies.reshape(2, self._n_channels, -1), self._frame)
@@ -144,4 +143,12 @@ class DefaultDetector:
         n_padding, stride = max(self._origin - self._edges.n_released, 0), self._front.stride
         active, late_onsets = self._edges.release()
         late_onsets = [(max(at - self._origin, 0) * stride, row) for at, row in late_onsets]
-        return np.repeat(active[:, n_padding:], stride, axis=1), late_onsets
+        return active[:, n_padding:].repeat(stride, axis=1), late_onsets
+
+
+def _frames_of(prompt: Prompt, energies: Floats) -> Frames:
+    """`energies` are those of each whole frame, in the band and in the whole signal."""
+    band_db, wide_db = decibels(energies.astype(np.float64))
+    level_db = np.where(prompt.frame_is_flat, np.nan, band_db)
+    is_flat, n_passes = np.array([prompt.frame_is_flat, prompt.frame_echo], dtype=float)
+    return Frames(level_db, band_db - wide_db, is_flat, n_passes)

@@ -89,7 +89,7 @@ class Quality:
         hum: Floats,
         conditioned: Floats,
         active: Bools,
-        blanked: Bools,
+        blanked: Bools | None,
         rectified: Bools | None,
         dropouts: Bools | None,
         beats: Bools | None,
@@ -111,7 +111,7 @@ class Quality:
         n_missing = np.zeros(power.shape)
         n_missing[known < 1] = np.isnan(in_groups(raw, block)[known < 1]).sum(axis=1)
         n_missing[:, -1] -= n_lacking
-        if blanked.any():
+        if blanked is not None:
             n_missing -= np.add.reduceat(blanked, range(0, n_samples, block), axis=1, dtype=int)
         blocks = in_groups(raw, block)
         highest, lowest = blocks.max(axis=2), blocks.min(axis=2)

@@ -13,7 +13,7 @@ from statistics import median
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.signal import butter, iirnotch, sosfilt
+from scipy.signal import butter, iirnotch
 
 from lsl_emg.analysis.conditioning.filters import TINY_POWER, OffsetFreeFilter, in_groups
 from lsl_emg.analysis.conditioning.heartbeats.search import (
@@ -24,6 +24,7 @@ from lsl_emg.analysis.conditioning.heartbeats.search import (
     Series,
     is_heart,
 )
+from lsl_emg.analysis.conditioning.sections import filter_in_place
 from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Bools, Floats
 
@@ -133,7 +134,7 @@ class BeatFinder:
         steps = self._wide_filter.steps(sums)
         steps[np.isnan(steps)] = 0.0  # the filters ring on through a gap
         wide = self._wide_filter.feed_steps(steps)
-        qrs_band, self._state = sosfilt(self._low_pass, wide, zi=self._state)
+        qrs_band = filter_in_place(self._low_pass, wide.copy(), self._state)
         step = self._qrs_band.stop // self._step
         for buffer, new in ((self._wide, wide), (self._qrs_band, qrs_band)):
             buffer.forget_before(buffer.stop - self._n_kept)
@@ -173,7 +174,7 @@ class BeatFinder:
         for buffer in (self._wide, self._qrs_band):
             buffer.append(np.zeros((n_channels, n_before)))
         self._wide_filter.restart()
-        self._state = np.zeros((len(self._low_pass), n_channels, 2))
+        self._state = np.zeros((n_channels, len(self._low_pass), 2))
         self._last_peak = -math.inf
 
     def _consider(self, series: Series) -> list[Beat]:

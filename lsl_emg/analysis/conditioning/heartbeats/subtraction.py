@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from lsl_emg.analysis.conditioning.heartbeats.finder import AFTER_S, BEFORE_S, KEPT_SHARE, Beat
+from lsl_emg.analysis.sample_buffer import PieceBuffer
 from lsl_emg.model.signals import Floats
 
 _KEPT_S = 4.0  # a newly found heart's first mean is of the beats in this time
@@ -40,8 +41,7 @@ class BeatSubtraction:
 
     def restart(self) -> None:
         """What is fed next comes after a gap."""
-        self._pieces: deque[tuple[int, Floats]] = deque()  # each with its first sample
-        self._n_fed = self._n_given = 0
+        self._samples, self._n_given = PieceBuffer(self._n_channels), 0
         self._beats: deque[Beat] = deque()
         self._wave: Floats | None = None  # of the first of those beats
 
@@ -50,15 +50,11 @@ class BeatSubtraction:
     ) -> tuple[Floats, Floats | None]:
         """The samples up to `n_final`, or all, and the beats in them if there are any."""
         self._beats += beats
-        if samples.shape[1]:
-            self._pieces.append((self._n_fed, samples))
-            self._n_fed += samples.shape[1]
-        start = self._n_given
-        self._n_given = self._n_fed if n_final is None else min(max(n_final, start), self._n_fed)
-        given, waves = self._read(start, self._n_given), self._draw(start, self._n_given)
-        oldest = self._n_given - max(self._n_kept, self._size)
-        while self._pieces and self._pieces[0][0] + self._pieces[0][1].shape[1] < oldest:
-            self._pieces.popleft()
+        self._samples.append(samples)
+        start, n_fed = self._n_given, self._samples.stop
+        stop = self._n_given = n_fed if n_final is None else min(max(n_final, start), n_fed)
+        given, waves = self._samples.view(start, stop), self._draw(start, stop)
+        self._samples.forget_before(stop - max(self._n_kept, self._size))
         return given, waves
 
     def _draw(self, start: int, stop: int) -> Floats | None:
@@ -79,7 +75,7 @@ class BeatSubtraction:
             if end > stop:
                 break
             if first >= max(beat.known_at - self._n_kept, 0) or (beat.is_in_time and first >= 0):
-                self._learn(_shifted(self._read(first, end), 1 - late), beat.weights)
+                self._learn(_shifted(self._samples.view(first, end), 1 - late), beat.weights)
             self._beats.popleft()
             self._wave = None
         return waves
@@ -98,14 +94,6 @@ class BeatSubtraction:
 
     def _first_sample(self, beat: Beat) -> int:
         return math.ceil(beat.peak - self._before)
-
-    def _read(self, start: int, stop: int) -> Floats:
-        parts = [
-            piece[:, max(start - first, 0) : stop - first]
-            for first, piece in self._pieces
-            if start < first + piece.shape[1] and first < stop
-        ]
-        return parts[0] if len(parts) == 1 else np.hstack([np.empty((self._n_channels, 0)), *parts])
 
 
 def _shifted(samples: Floats, share: float) -> Floats:
