@@ -20,6 +20,7 @@ _PERIOD_S, _SQUEEZE_S, _RELEASE_S = 3.0, 1.5, 0.75
 _FIRST_SQUEEZE_S = 2.0
 _REACTION_S = 0.05
 _EFFORT_RAMP_S = 0.06
+FORCE_DELAY_S = 0.05  # electromechanical: from the start of the EMG to that of the force
 _LETTING_GO_S = 0.2
 _SLOWEST_CLOSING_S = 1.0  # in a hold
 _SHORTEST_HOLD_S = 5.0
@@ -69,7 +70,9 @@ class _Repetition:
         is_hold = self.squeeze_s >= _SHORTEST_HOLD_S
         closing = _ease((since_s - 2 * ramp_s) / (_SLOWEST_CLOSING_S if is_hold else closing_s))
         opening = _ease((self.end_s - times_s) / self.release_s)
-        gripping = _ease(np.minimum(since_s / (2 * ramp_s), (self.end_s - times_s) / ramp_s))
+        delay_s = min(FORCE_DELAY_S, ramp_s)
+        rising = (since_s - delay_s) / (2 * ramp_s - delay_s)
+        gripping = _ease(np.minimum(rising, (self.end_s - times_s) / ramp_s))
         spent = self.spent + is_hold * self.spent_per_s * np.minimum(since_s, self.held_s)
         reach = np.clip(1 - 2.0 * (spent - 0.95), 0.45, 1.0)
         force_kg = self.load_kg * gripping * (0.5 + 0.5 * opening) * (reach if is_hold else 1.0)

@@ -3,7 +3,7 @@ import time
 import numpy as np
 import pytest
 
-from lsl_emg.devices.simulation.subject import Subject
+from lsl_emg.devices.simulation.subject import FORCE_DELAY_S, Subject
 from lsl_emg.model.signals import Marker
 from lsl_emg.streams.outlet import Outlet, marker_info
 from lsl_emg_apps.cli import main
@@ -37,7 +37,7 @@ def test_the_subject_squeezes_on_the_pacers_cue():
         assert not subject.advance(5000).force_kg.any()
         pacer.push_markers([Marker(time.monotonic(), "squeeze/1")])
         n_gripping = wait_until(lambda: np.count_nonzero(subject.advance(1000).force_kg))
-    assert n_gripping == pytest.approx(600, abs=2)
+    assert n_gripping == pytest.approx(600 - 1000 * FORCE_DELAY_S, abs=2)
 
 
 def test_cues_of_another_program_are_declined_aloud(capsys):

@@ -3,12 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lsl_emg import Analyzer
 from lsl_emg.analysis.measures.force.join import MechanicsJoin
 from lsl_emg.analysis.measures.force.settings import MechanicsSettings
-from lsl_emg.devices.simulation.subject import Subject
+from lsl_emg.devices.simulation.subject import FORCE_DELAY_S, Subject
 from lsl_emg.devices.simulation.synthetic_emg import SyntheticEmg
 from lsl_emg.model.signals import Chunk
 from tests.support.signals.mechanics import mechanics_info
+from tests.support.signals.squeezes import describe
 
 
 def mean_frequency_hz(samples, rate_hz):
@@ -17,7 +19,7 @@ def mean_frequency_hz(samples, rate_hz):
 
 
 def squeeze_starts_s(activity):
-    return list(np.flatnonzero(np.diff(1 * (activity.force_kg > 0)) == 1) / 1000)
+    return list(np.flatnonzero(np.diff(1 * (activity.force_kg > 0)) == 1) / 1000 - FORCE_DELAY_S)
 
 
 @pytest.mark.parametrize("rate_hz", [200.0, 1000.0, 4000.0])
@@ -28,6 +30,15 @@ def test_fatigue_raises_the_amplitude_and_lowers_the_spectrum(rate_hz):
     ratio = mean_frequency_hz(tired, rate_hz) / mean_frequency_hz(fresh, rate_hz)
     assert ratio == pytest.approx(0.72, abs=0.05)
     assert abs(np.corrcoef(fresh[:, 0], fresh[:, 1])[0, 1]) < 0.05
+
+
+def test_the_force_follows_the_emg():
+    activity, times_s = Subject(1, 1000.0).advance(14_000), np.arange(14_000) / 1000
+    analyzer = Analyzer(describe(labels=["a"]), mechanics=mechanics_info(1000.0))
+    analyzer.feed_mechanics(np.column_stack([activity.force_kg, activity.displacement_cm]), times_s)
+    bursts = analyzer.feed(activity.emg_uv, times_s).bursts + analyzer.finish().bursts
+    assert 0.01 < np.median([burst.parameters["force_delay_s"] for burst in bursts]) < 0.1
+    assert analyzer.summary()["warnings"] == []
 
 
 def test_tiring_shows_within_25_seconds():
