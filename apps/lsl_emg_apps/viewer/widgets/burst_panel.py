@@ -65,8 +65,9 @@ class BurstPanel(QtWidgets.QWidget):
     def refresh(self) -> None:
         lane, burst = self._view.muscle, self._view.burst
         mechanics = self._view.session.mechanics_of(lane.stream) if lane else None
-        # A burst may be known before all of its samples have come.
-        tracks = [each.raw for each in (lane and lane.stream, mechanics) if each and each.raw]
+        # A burst may be known before all of its samples have come, or have been conditioned.
+        streams = [each for each in (lane and lane.stream, mechanics) if each]
+        tracks = [track for each in streams for track in (each.raw, each.conditioned) if track]
         reach_s = [min(track.last_s, burst["offset_s"]) for track in tracks] if burst else None
         state = (lane, str(burst), lane and lane.stream.conditioned, mechanics, reach_s)
         if state == self._drawn:

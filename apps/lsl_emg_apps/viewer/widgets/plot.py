@@ -11,6 +11,8 @@ from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.scale import round_step
 from lsl_emg_apps.viewer.widgets.labels import font
 
+_LETTER_PX = 8  # of a tick's label, with room to spare
+
 
 def pen(tint: str, width_px: float = 1.0) -> QtGui.QPen:
     """For a plot. As wide to the eye on a dense screen as on any other."""
@@ -28,7 +30,10 @@ class _Axis(pg.AxisItem):
 
     def tickSpacing(self, low: float, high: float, size_px: float) -> list[tuple[float, float]]:
         span = abs(high - low)
-        return [(round_step(span / max(2.2, size_px / self._spacing_px)), 0)] if span else []
+        spacing_px = self._spacing_px
+        if self._unit:  # the times of an XDF file have many digits
+            spacing_px = max(spacing_px, _LETTER_PX * len(f"{high:.0f} {self._unit}"))
+        return [(round_step(span / max(2.2, size_px / spacing_px)), 0)] if span else []
 
     def tickStrings(self, values: list[float], _scale: float, _spacing: float) -> list[str]:
         digits = 10 if self._unit else 5

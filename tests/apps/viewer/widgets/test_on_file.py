@@ -24,6 +24,7 @@ from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.gui import qt, windows
 from lsl_emg_apps.viewer import launcher
+from lsl_emg_apps.viewer.state.track import Track
 from lsl_emg_apps.viewer.widgets import messages
 from lsl_emg_apps.viewer.widgets.channels_dialog import ChannelsDialog
 from lsl_emg_apps.viewer.widgets.file_questions import FileQuestions
@@ -78,6 +79,16 @@ def test_bursts_are_shaded_and_can_be_stepped_through_and_clicked(viewer):
     assert viewer.view.range_s[0] < START_S + 14 < viewer.view.range_s[1]
     times_s, _ = window.burst.emg_curve.getData()
     assert times_s[-1] == pytest.approx(1.5, abs=0.1)
+
+
+def test_a_burst_is_drawn_once_its_conditioned_samples_have_come(viewer):
+    panel, stream = viewer.space.burst, viewer.view.muscle.stream
+    whole = stream.conditioned.cut(START_S, START_S + 20, [0, 1])
+    stream.conditioned = Track(2, len(whole))
+    for part, is_drawn in ((slice(1000), False), (slice(1000, None), True)):
+        stream.conditioned.append(whole.samples[part], whole.times_s[part])
+        panel.refresh()
+        assert (panel.emg_curve.getData()[0] is not None) == is_drawn
 
 
 def test_every_parameter_can_be_seen_over_the_run(viewer):
