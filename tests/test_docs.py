@@ -63,6 +63,19 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
         assert path.parent == ROOT or f"docs/{path.name}" in PAGES[ROOT / "README.md"]
 
 
+def test_every_flag_in_the_manuals_text_exists():
+    contract = (ROOT / "tests/stored/contract.txt").read_text("utf-8")
+    known = {"--help", *re.findall(r"--[\w-]+", contract)}
+    named = set(re.findall(r"`(--[\w-]+)", MANUAL))
+    assert len(named) > 50
+    assert named - known == set()
+
+
+def test_every_picture_is_shown():
+    pictures = [path.name for path in ROOT.glob("docs/images/*")]
+    assert [name for name in pictures if f"images/{name})" not in MANUAL] == []
+
+
 def test_the_files_that_the_architecture_names_exist():
     paths = re.findall(r"`((?:lsl_emg|apps|tests)/[\w/.]*)`", page("architecture"))
     assert len(paths) > 20
@@ -100,7 +113,7 @@ def test_the_experiment_file_is_valid(tmp_path):
 
 @pytest.mark.parametrize(
     ("number", "printed"),
-    [(0, r"biceps: 4.0 to 5.0 s\n"), (1, r"\[.*,.*,.*\]\n.* 11000\n"), (2, "")],
+    [(0, r"\[.*,.*,.*\]\n.* 11000\n"), (1, r"biceps: 4.0 to 5.0 s\n"), (2, "")],
 )
 def test_the_python_examples_run(tmp_path, number, printed):
     np.savetxt(tmp_path / "run.csv", squeezes(n_channels=1), header="EMG", comments="")

@@ -17,7 +17,11 @@ _LEVEL_TRIGGER = "Level trigger"
 
 @dataclass(frozen=True, kw_only=True)
 class KuehlSettings:
-    """What the thesis behind the preset `kuehl` leaves open."""
+    """What the thesis behind the preset `kuehl` leaves open.
+
+    The defaults score best, or nearly so, in tests/benchmarks/analysis/kuehl_settings.py.
+    `min_burst_s` is a little under its best value of 0.3, to keep the brief bursts of pedalling.
+    """
 
     settling_s: float = setting(1.0, "Settling, s", "the time at the start that gives the baseline")
     median_window_s: float = setting(30.0, "Median window, s", "of the running median")

@@ -24,7 +24,7 @@ def test_the_page_gives_the_subjects_true_times(tmp_path, capsys):
     *scripts, reading = blocks("python")
     for name, script in zip(re.findall(r"as `(\w+\.py)`", PAGE), scripts, strict=True):
         (tmp_path / name).write_text(script, "utf-8")
-    *pythons, (_, *analyze) = map(shlex.split, blocks("sh")[0].splitlines())
+    *pythons, (_, *analyze) = map(shlex.split, blocks("sh")[1].splitlines())
     with ExitStack() as stack:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": tmp_path}
         stimulus, subject = (
