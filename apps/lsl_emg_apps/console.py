@@ -136,7 +136,7 @@ class ProgressBar:
         self._first: tuple[float, float] | None = None
 
     def at(self, share: float, what: str) -> str:
-        now_s, left = time.monotonic(), "?"
+        now_s, left = time.monotonic(), "?" if share < 1 else "00:00"
         first_s, first_share = self._first = self._first or (now_s, share)
         if share > first_share:
             left_s = round((now_s - first_s) * (1 - share) / (share - first_share))

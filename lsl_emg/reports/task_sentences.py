@@ -33,7 +33,7 @@ def describe_task(summary: Summary) -> str:
     sentences = [] if summary.get("events") else [_kind_of_work(summary, leading)]
     named = [f"{each['label']} ({level_text(summary, each)})" for each in working[:_MOST_NAMED]]
     if len(channels) == 1:
-        sentences.append(f"The RMS was {level_text(summary, working[0])}.")
+        sentences.append(f"The RMS was {level_text(summary, working[0]).removesuffix('.')}.")
     elif len(working) == 1:
         sentences.append(f"Only {named[0]} worked.")
     else:
