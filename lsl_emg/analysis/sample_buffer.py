@@ -100,7 +100,7 @@ class PieceBuffer:
 
     def forget_before(self, sample: int) -> None:
         self.start = min(max(self.start, sample), self.stop)
-        n_old = bisect_right([*self._starts[1:], self.stop], self.start)
+        n_old = bisect_right(self._starts, self.start) - (self.start < self.stop)
         del self._pieces[:n_old], self._starts[:n_old]
 
     def take(self, n_samples: int) -> NDArray[Any]:

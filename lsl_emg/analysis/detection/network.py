@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsl_emg.analysis.detection.features import STEP_FRAMES, UNIT_DB, Steps
+from lsl_emg.analysis.sample_buffer import PieceBuffer
 from lsl_emg.model.signals import Bools, Floats
 
 DILATIONS = (1, 1, 2, 4, 8, 16, 32)  # in steps; each layer has three taps
@@ -60,7 +61,9 @@ class Network:
         n_units = len(weights()["input.bias"])
         self.context: Floats
         self.context = np.zeros((1, n_rows, n_units), np.float32)  # for the next step
-        self._pasts = [np.zeros((2 * d, n_rows, n_units), np.float32) for d in DILATIONS]
+        self._pasts = [PieceBuffer(1, np.float32) for _ in DILATIONS]  # steps, end to end
+        for past, dilation in zip(self._pasts, DILATIONS, strict=True):
+            past.append(np.zeros((1, 2 * dilation * self.context.size)))
 
     def feed(self, steps: Steps) -> Outputs:
         has_begun = steps.age.T[..., None] > 0
@@ -74,15 +77,17 @@ class Network:
         return Outputs(_by_frame(log_odds[..., :-1]), log_odds[..., -1].T, units[:-1])
 
     def _layers(self, features: Floats, has_begun: Bools) -> Floats:
-        units, n_steps, is_late = _dense("input", features), len(features), not has_begun.all()
+        units, is_late = _dense("input", features), not has_begun.all()
         for layer, dilation in enumerate(DILATIONS):
             if is_late:  # A row that begins late has the same empty past as any other.
                 units *= has_begun
-            past = np.concatenate([self._pasts[layer], units])
-            self._pasts[layer] = past[n_steps:]
-            taps = np.concatenate([past[:n_steps], past[dilation:][:n_steps], units], axis=2)
-            hidden = _dense(f"taps.{layer}", taps)
-            units += _dense(f"mixes.{layer}", np.maximum(hidden, 0, out=hidden))
+            past = self._pasts[layer]
+            past.append(units.reshape(1, -1))
+            middle = past.start + dilation * self.context.size
+            later, earlier = past.view(middle, middle + units.size), past.take(units.size)
+            taps = [earlier.reshape(units.shape), later.reshape(units.shape), units]
+            hidden = _dense(f"taps.{layer}", np.concatenate(taps, axis=2))
+            units = units + _dense(f"mixes.{layer}", np.maximum(hidden, 0, out=hidden))
         return units
 
 

@@ -1,7 +1,9 @@
 """Finds where an amplifier or a converter has hit its limit, without knowing that limit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,28 @@ _LEAST_FROM_CENTRE = 0.22  # of the range
 _APPROACH_S, _LEAST_SOFT_APPROACHES = 0.003, 4
 _LEAST_IN_BLOCK = 2  # one sample is a peak like any other
 _PILE_RATIO, _LEAST_PILE = 2.5, 20
+
+
+class _Meeting(NamedTuple):
+    """How the samples of one block lie at an extreme."""
+
+    depths: Floats  # how far each is from it
+    n_on: int
+    step: float  # the smallest between two samples
+    repeats_anywhere: bool
+    first_approach: float  # the depth before the first that is on it; NaN at the block's start
+
+    @classmethod
+    def of_each(cls, depths: Floats) -> list["_Meeting"]:
+        is_on, steps = depths == 0, abs(depths[:, 1:] - depths[:, :-1])
+        # A coarse converter, or one whose values are sent several times, repeats them anywhere.
+        is_off = ~is_on[:, 1:]
+        repeats_anywhere = 3 * ((steps == 0) & is_off).sum(axis=1) > is_off.sum(axis=1)
+        steps[~(steps > 0)] = np.inf
+        firsts = is_on.argmax(axis=1)
+        approaches = np.where(firsts, depths[np.arange(len(depths)), firsts - 1], np.nan)
+        columns = is_on.sum(axis=1), steps.min(axis=1), repeats_anywhere, approaches
+        return list(map(cls, depths, *(each.tolist() for each in columns)))
 
 
 @dataclass
@@ -42,29 +66,25 @@ class _Extreme:
         is_piled = self.n_on >= max(_LEAST_SAMPLES, self.n_near) + self.n_by_chance
         return is_piled and (is_varied or is_held)
 
-    def note(self, depths: Floats, signal_range: float) -> int:
-        """Add a block's samples, by how far each is from the extreme. Return how many are on it."""
-        is_on = depths == 0
-        n_on = int(np.count_nonzero(is_on))
+    def note(self, meeting: _Meeting, signal_range: float) -> int:
+        """Add a block. Return how many of its samples are on the extreme."""
+        depths, n_on = meeting.depths, meeting.n_on
         if self.is_rail:
             return n_on
-        steps = abs(np.diff(depths))
-        step = self.step = steps.min(where=steps > 0, initial=self.step)
-        # A coarse converter, or one whose values are sent several times, repeats them anywhere.
-        off_steps = steps[~is_on[1:]]
-        repeats_anywhere = 3 * np.count_nonzero(off_steps == 0) > len(off_steps)
-        if repeats_anywhere or step > signal_range / _LEAST_RANGE_STEPS:
+        step = self.step = min(self.step, meeting.step)
+        if meeting.repeats_anywhere or step > signal_range / _LEAST_RANGE_STEPS:
             return 0
         near = max(_NEAR_SHARE * signal_range, _NEAR_STEPS * step)
         self.n_on += n_on
         self.n_near += int(np.count_nonzero(depths < near)) - n_on
         self.n_by_chance = int(_CHANCE_STEPS * step / signal_range)
+        before = [meeting.first_approach] if depths[0] != 0 else []
         if n_on > 1:
-            runs = np.diff(true_spans(is_on))
-            self.longest_run = max(self.longest_run, int(runs.max()))
+            starts, stops = true_spans(depths == 0).T
+            self.longest_run = max(self.longest_run, int((stops - starts).max()))
+            before = depths[starts[starts > 0] - 1].tolist()
         if len(self.approaches) < _LEAST_APPROACHES:
-            before = depths[:-1][is_on[1:] & ~is_on[:-1]]
-            self.approaches.update(np.round(before / signal_range, 3).tolist())
+            self.approaches.update(round(depth / signal_range, 3) for depth in before)
         return n_on
 
 
@@ -80,22 +100,28 @@ class Clipping:
         tops = np.array([highest, -lowest])
         so_far = np.fmax.accumulate(np.concatenate([self._so_far, tops], axis=2), axis=2)[..., 1:]
         self._so_far = so_far[..., -1:]
-        is_at_extreme = tops == so_far
-        is_flat = highest == lowest
-        ranges = so_far.sum(axis=0)
-        counts = np.zeros(highest.shape, dtype=int)
-        for side, channel, place in np.argwhere(is_at_extreme & (ranges > 0)).tolist():
-            top = tops[side, channel, place]
+        ranges, counts = so_far.sum(axis=0), np.zeros(highest.shape, dtype=int)
+        sides, channels, places = where = np.nonzero((tops == so_far) & (ranges > 0))
+        if len(sides) == 0:
+            return counts
+        meetings = _Meeting.of_each(_depths(blocks[channels, places], tops[where], sides))
+        is_flat = (highest == lowest)[channels, places]
+        columns = *where, tops[where], ranges[channels, places], is_flat
+        for meeting, side, channel, place, top, signal_range, has_one_value in zip(
+            meetings, *(each.tolist() for each in columns), strict=True
+        ):
             if self._extremes[side][channel].value != top:
                 self._extremes[side][channel] = _Extreme(top, self._extremes[side][channel].step)
             extreme = self._extremes[side][channel]
-            if is_flat[channel, place]:
-                n_on = blocks.shape[2]
-            else:
-                depths = top - (-blocks[channel, place] if side else blocks[channel, place])
-                n_on = extreme.note(depths, ranges[channel, place])
-            counts[channel, place] += n_on * extreme.is_rail
+            n_on = blocks.shape[2] if has_one_value else extreme.note(meeting, signal_range)
+            if extreme.is_rail:
+                counts[channel, place] += n_on
         return counts
+
+
+def _depths(blocks: Floats, extremes: Floats, sides: NDArray[np.intp]) -> Floats:
+    """How far each row's samples are from its extreme, which on side 1 is of their negatives."""
+    return extremes[:, None] - (1 - 2 * sides[:, None]) * blocks
 
 
 @dataclass
@@ -103,33 +129,27 @@ class _Pile:
     """How many samples have come within each of `_SOFT_DEPTHS` of an extreme that hardly moves."""
 
     value: float = math.nan
-    n_within: Floats = field(default_factory=lambda: np.zeros(len(_SOFT_DEPTHS)))
+    n_within: Sequence[int] = (0,) * len(_SOFT_DEPTHS)
     approaches: set[float] = field(default_factory=set)
     width: int | None = None  # of the rail, as a place in `_SOFT_DEPTHS`
 
-    def note(self, depths: Floats, n_within: Floats, lag: int) -> int:
-        """Add a block, whose `depths` are shares of the signal's range.
-
-        Return how many samples are now known to lie on a rail, and were not before.
-        """
+    def note(self, n_within: list[int], approaches: list[float]) -> int:
+        """Add a block. Return how many more samples are now known to lie on a rail."""
         if self.width is not None:
-            return int(n_within[self.width])
+            return n_within[self.width]
         if n_within[2] < _LEAST_IN_BLOCK:
             return 0
-        self.n_within += n_within
+        self.n_within = [old + new for old, new in zip(self.n_within, n_within, strict=True)]
         # An envelope comes to its floor slowly, and like pulses all come from the same depth.
+        self.approaches.update(approaches)
         if len(self.approaches) < _LEAST_SOFT_APPROACHES:
-            is_on = depths < _SOFT_DEPTHS[1]
-            arrives = is_on[lag:-1] & is_on[lag + 1 :] & ~is_on[lag - 1 : -2]
-            before = depths[: -lag - 1][arrives]
-            self.approaches.update(np.round(before[before > _SOFT_DEPTHS[-2]] * 20).tolist())
-        # The band under a rail is three times as wide. A sine has as many samples there.
-        n_on, n_under = self.n_within[:-2], self.n_within[2:] - self.n_within[:-2]
-        is_piled = n_on > _PILE_RATIO * n_under + _LEAST_PILE
-        if len(self.approaches) < _LEAST_SOFT_APPROACHES or not is_piled.any():
             return 0
-        self.width = int(is_piled.argmax()) + 1
-        return int(self.n_within[self.width])
+        # The band under a rail is three times as wide. A sine has as many samples there.
+        for width, n_on in enumerate(self.n_within[:-2], start=1):
+            if n_on > _PILE_RATIO * (self.n_within[width + 1] - n_on) + _LEAST_PILE:
+                self.width = width
+                return self.n_within[width]
+        return 0
 
 
 class SoftClipping:
@@ -158,17 +178,34 @@ class SoftClipping:
         if len(sides) == 0:
             return counts
         extremes, ranges = so_far[is_near], ranges[channels, places]
-        depths = extremes[:, None] - (1 - 2 * sides[:, None]) * blocks[channels, places]
+        depths = _depths(blocks[channels, places], extremes, sides)
         depths /= ranges[:, None]
-        n_within = np.array([(depths < depth).sum(axis=1) for depth in _SOFT_DEPTHS]).T
+        # Few samples lie so near, so only those are sorted into the bands.
+        rows, samples = np.nonzero(depths < _SOFT_DEPTHS[-1])
+        n_within = np.zeros((len(depths), len(_SOFT_DEPTHS)), dtype=int)
+        bands = np.searchsorted(_SOFT_DEPTHS, depths[rows, samples], side="right")
+        np.add.at(n_within, (rows, bands), 1)
+        n_within, approaches = n_within.cumsum(axis=1), self._approaches(depths)
         # A coarse converter piles samples on each of its steps.
         steps = abs(np.diff(depths))
-        is_fine = steps.min(axis=1, where=steps > 0, initial=1) < _SOFT_DEPTHS[0]
-        for row in np.flatnonzero(is_fine).tolist():
-            piles, channel = self._piles[sides[row]], channels[row]
-            if not extremes[row] - piles[channel].value < _SOFT_DEPTHS[1] * ranges[row]:
-                piles[channel] = _Pile(extremes[row])
-            counts[channel, places[row]] += piles[channel].note(
-                depths[row], n_within[row], self._lag
-            )
+        is_fine = ((steps > 0) & (steps < _SOFT_DEPTHS[0])).any(axis=1)
+        columns = np.arange(len(depths)), sides, channels, places, extremes, ranges, n_within
+        for row, side, channel, place, extreme, signal_range, n_samples in zip(
+            *(each[is_fine].tolist() for each in columns), strict=True
+        ):
+            piles = self._piles[side]
+            if not extreme - piles[channel].value < _SOFT_DEPTHS[1] * signal_range:
+                piles[channel] = _Pile(extreme)
+            if n_clipped := piles[channel].note(n_samples, approaches[row]):
+                counts[channel, place] += n_clipped
         return counts
+
+    def _approaches(self, depths: Floats) -> list[list[float]]:
+        """Each block's depths, in twentieths, from which samples have run onto the rail."""
+        is_on, lag = depths < _SOFT_DEPTHS[1], self._lag
+        arrives = is_on[:, lag:-1] & is_on[:, lag + 1 :] & ~is_on[:, lag - 1 : -2]
+        approaches: list[list[float]] = [[] for _ in range(len(depths))]
+        for row, sample in np.argwhere(arrives).tolist():
+            if (depth := float(depths[row, sample])) > _SOFT_DEPTHS[-2]:
+                approaches[row].append(round(depth * 20))
+        return approaches

@@ -31,7 +31,7 @@ class StimulusTrains:
 
     def __init__(self, rate_hz: float, n_channels: int, block: int) -> None:
         self._block, self._pulse = block, max(round(_PULSE_S * rate_hz), 2)
-        self._sizes = np.zeros((n_channels, 0, block), np.float32)  # of the last blocks' steps
+        self._sizes: list[Floats] = []  # of the steps in each of the last blocks
         self._heights = np.zeros((n_channels, _TRAIN_BLOCKS - 1))  # 0 where there is no pulse
         self._known_heights = np.zeros(n_channels)
 
@@ -42,16 +42,16 @@ class StimulusTrains:
         heights = np.hstack([self._heights, np.where(is_spiky, steps.largest, 0)])
         earlier, n_kept = self._sizes, _TRAIN_BLOCKS - 1
         self._heights = heights[:, -n_kept:]
-        self._sizes = np.hstack([earlier, steps.sizes[:, -n_kept:]])[:, -n_kept:]
+        self._sizes = [*earlier, *steps.sizes[:, -n_kept:].swapaxes(0, 1)][-n_kept:]
         n_new = is_spiky.shape[1]
         last = np.array([heights[:, k : k + n_new] for k in range(_TRAIN_BLOCKS)])
         is_steady = last.max(axis=0) < _MOST_HEIGHT_RATIO * last.min(axis=0)
         is_train = np.zeros_like(is_spiky)
         for channel in np.flatnonzero(is_steady.any(axis=1) | (self._known_heights > 0)).tolist():
-            sizes = np.vstack([earlier[channel], steps.sizes[channel]])
+            sizes = np.vstack([*(each[channel] for each in earlier), steps.sizes[channel]])
             for place in np.flatnonzero(is_spiky[channel]).tolist():
                 height, known = heights[channel, n_kept + place], self._known_heights[channel]
-                stop = earlier.shape[1] + place + 1
+                stop = len(earlier) + place + 1
                 if known / _MOST_HEIGHT_RATIO < height < known * _MOST_HEIGHT_RATIO:
                     is_train[channel, place] = True
                 elif is_steady[channel, place] and self._is_regular(

@@ -166,7 +166,8 @@ class EvenTimestamps:
         if math.isnan(self._last_given_s):
             self._run_start = (self._n_done, float(given_s[0]))
             return self._give(given_s[:1], given_s[:1])
-        steps_s = np.diff(given_s[:_SCAN_SAMPLES], prepend=self._last_given_s)
+        scanned_s = np.concatenate([[self._last_given_s], given_s[:_SCAN_SAMPLES]])
+        steps_s = scanned_s[1:] - scanned_s[:-1]
         if n_even := _count_until(np.abs(steps_s - self._period_s) > self._period_s / 2):
             return self._give(given_s[:n_even], given_s[:n_even])
         period_s = 1 / (self.true_rate_hz or 1 / self._period_s)
@@ -302,7 +303,7 @@ def _median(values: Floats) -> float:
 
 
 def _count_until(is_stop: np.ndarray) -> int:
-    return int(np.argmax(is_stop)) if is_stop.any() else len(is_stop)
+    return int(is_stop.argmax()) if np.count_nonzero(is_stop) else len(is_stop)
 
 
 def in_runs(chunks: Iterable[Chunk], rate_hz: float) -> Iterator[Chunk | Gap]:
