@@ -44,6 +44,8 @@ class Trend(Measure):
         self._gestures.add(new.markers)
         self._take_stops(new, findings)
         held = self._held
+        if not (new.blocks or findings.bursts or findings.failures or held.blocks or new.is_last):
+            return
         held.extend(
             Findings(blocks=[*new.blocks], bursts=findings.bursts, failures=findings.failures)
         )
