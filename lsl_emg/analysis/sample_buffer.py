@@ -86,17 +86,24 @@ class PieceBuffer:
         self.stop += columns.shape[1]
 
     def view(self, start: int, stop: int) -> NDArray[Any]:
+        if len(parts := self.parts(start, stop)) == 1:
+            return parts[0]
+        joined = np.empty((len(self._none), stop - start), self._none.dtype)
+        return np.concatenate(parts, axis=1, out=joined)
+
+    def row(self, row: int, start: int, stop: int) -> NDArray[Any]:
+        return np.concatenate([part[row] for part in self.parts(start, stop)])
+
+    def parts(self, start: int, stop: int) -> list[NDArray[Any]]:
+        """These columns as they lie in the pieces."""
         assert self.start <= start <= stop <= self.stop
         if start == stop:
-            return self._none
+            return [self._none]
         first, end = bisect_right(self._starts, start) - 1, bisect_left(self._starts, stop)
         parts = self._pieces[first:end]
         parts[-1] = parts[-1][:, : stop - self._starts[end - 1]]
         parts[0] = parts[0][:, start - self._starts[first] :]
-        if len(parts) == 1:
-            return parts[0]
-        joined = np.empty((len(self._none), stop - start), self._none.dtype)
-        return np.concatenate(parts, axis=1, out=joined)
+        return parts
 
     def forget_before(self, sample: int) -> None:
         self.start = min(max(self.start, sample), self.stop)

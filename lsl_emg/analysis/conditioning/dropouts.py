@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lsl_emg.analysis.sample_buffer import SampleBuffer
+from lsl_emg.analysis.sample_buffer import PieceBuffer
 from lsl_emg.model.signals import Bools, Floats, true_spans
 
 # In seconds and in samples, whichever is longer.
@@ -72,7 +72,7 @@ class Dropouts:
         """What is fed next comes after a gap."""
         for state in self._channels:
             state.last = None
-        self._values = SampleBuffer(len(self._channels))
+        self._values = PieceBuffer(len(self._channels))
         self._n_scanned = self._n_given = 0
         self._runs: list[tuple[int, _Run]] = []  # that are lost or may be, each with its channel
 
@@ -80,7 +80,7 @@ class Dropouts:
         """The samples that are judged, and which of them were dropouts, if any were."""
         values = self._values
         values.forget_before(self._n_given - self._n_context - self._shortest)
-        values.append(samples)
+        values.append(np.array(samples, np.float64, order="C"))
         if values.stop == 0 or (self._n_scanned == 0 and not is_last and self._awaits_start()):
             return values.view(0, 0), None
         self._scan()
@@ -102,9 +102,10 @@ class Dropouts:
 
     def _count_judged(self) -> int:
         stop = self._values.stop
-        last = self._values.view(max(stop - self._shortest, 0), stop)
-        if stop > 1 and last[:, -1].all() and (last[:, -1] != last[:, -2]).all():
+        last = self._values.view(max(stop - 2, 0), stop)
+        if stop > 1 and not np.count_nonzero((last[:, 1] == 0) | (last[:, 1] == last[:, 0])):
             return stop
+        last = self._values.view(max(stop - self._shortest, 0), stop)
         # The runs at the end that are still too short to have been scanned.
         lengths = np.logical_and.accumulate(last[:, ::-1] == last[:, -1:], axis=1).sum(axis=1)
         n_doubtful = (lengths - (last[:, -1] != 0)).max(where=lengths < self._shortest, initial=0)
@@ -113,15 +114,19 @@ class Dropouts:
 
     def _scan(self) -> None:
         first, self._n_scanned = max(self._n_scanned - self._shortest, 0), self._values.stop
-        values = self._values.view(first, self._n_scanned)
-        # Every run that is long enough holds three of these samples.
-        some = values[:, :: self._shortest // 3]
-        repeats = some[:, 1:] == some[:, :-1]
+        # Every run that is long enough holds three of these samples in a row.
+        parts = self._values.parts(first, self._n_scanned)
+        some = np.concatenate([part[:, :: self._shortest // 3] for part in parts], axis=1)
+        if not np.count_nonzero(repeats := some[:, 1:] == some[:, :-1]):
+            return
         for channel in np.flatnonzero((repeats[:, 1:] & repeats[:, :-1]).any(axis=1)).tolist():
-            state = self._channels[channel]
-            for start, stop in (first + self._long_runs(values[channel])).tolist():
+            state, values = (
+                self._channels[channel],
+                self._values.row(channel, first, self._n_scanned),
+            )
+            for start, stop in (first + self._long_runs(values)).tolist():
                 if (run := state.last) is None or start >= run.stop:
-                    value = float(values[channel, start - first])
+                    value = float(values[start - first])
                     run = _Run(start, stop, value, self._count_needed(channel, start, stop, value))
                     state.last = run
                     if run.n_needed < math.inf:
@@ -139,7 +144,7 @@ class Dropouts:
         state = self._channels[channel]
         if start == 0:
             return self._judge_start(channel, stop, value)
-        before = self._values.view(max(start - self._n_context, 0), start)[channel]
+        before = self._values.row(channel, max(start - self._n_context, 0), start)
         is_at_rest = abs(value - state.rest) <= _NEAR_STEPS * state.step
         if (last := state.last) and not last.is_lost and start - last.stop < self._shortest:
             return math.inf
@@ -163,7 +168,7 @@ class Dropouts:
         self._channels[channel].rest = value
         if value != 0 or stop >= self._longest_start or stop + self._n_near > self._values.stop:
             return math.inf
-        after = self._values.view(stop, stop + self._n_near)[channel, ::-1]
+        after = self._values.row(channel, stop, stop + self._n_near)[::-1]
         is_lively = self._count_beyond_chance(after) <= self._longest_wait
         is_lost = is_lively and not self._is_rail(value, after)
         return stop if is_lost or self._is_jump_to_zero(value, after) else math.inf
@@ -173,7 +178,7 @@ class Dropouts:
         length = run.stop - run.start
         if run.value == state.rest and run.start > 0 and length <= self._longest_packet:
             # A muscle does not rest so briefly and so abruptly. The next such run is a dropout.
-            beside = self._values.view(run.stop, run.stop + 1)[channel, 0]
+            beside = self._values.row(channel, run.stop, run.stop + 1)[0]
             if abs(beside - run.value) > _NEAR_STEPS * state.step > 0:
                 state.rest = math.nan
 

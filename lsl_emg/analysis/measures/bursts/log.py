@@ -1,7 +1,7 @@
 """Turns the final word on each sample into bursts and their markers."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -65,23 +65,29 @@ class _Past:
         del self._blocks[:n_old], self._starts[:n_old]
 
     def find(self, sample: int) -> tuple[Block, int]:
-        block = self._blocks[bisect_right(self._starts, sample) - 1]
+        block = self._blocks[self._number(sample)]
         return block, sample - block.start_sample
 
     def read(self, channel: int, start: int, stop: int) -> tuple[Floats, Bools]:
         """A copy of those of these samples that are there, and which of them are artefacts."""
         parts, flags = [np.empty(0)], [np.empty(0, dtype=bool)]
         for block, rows in self.parts(start, stop):
-            known = slice(None) if block.gap_s is None else block.gap_s[rows, channel] == 0
-            parts.append(block.samples_uv[rows, channel][known])
-            flags.append(block.artifact[rows, channel][known])
+            samples_uv, is_artifact = block.samples_uv[rows, channel], block.artifact[rows, channel]
+            if block.gap_s is not None:
+                is_known = block.gap_s[rows, channel] == 0
+                samples_uv, is_artifact = samples_uv[is_known], is_artifact[is_known]
+            parts.append(samples_uv)
+            flags.append(is_artifact)
         return np.concatenate(parts), np.concatenate(flags)
 
     def parts(self, start: int, stop: int) -> Iterator[tuple[Block, slice]]:
-        while start < stop:
-            block, place = self.find(start)
-            yield block, slice(place, place + stop - start)
-            start += len(block.times_s) - place
+        for block in self._blocks[self._number(start) : self._number(stop - 1) + 1]:
+            yield block, slice(max(start - block.start_sample, 0), stop - block.start_sample)
+
+    def count_lost(self, start: int, stop: int) -> int:
+        """The samples that gaps of the timestamps have taken, each just before one of these."""
+        blocks = self._blocks[bisect_left(self._starts, start) : bisect_left(self._starts, stop)]
+        return sum(block.n_lost_before for block in blocks)
 
     def after_last_break(self, channel: int, start: int, stop: int) -> int:
         """The sample after the last of these that lies in a long gap, or else `start`."""
@@ -92,6 +98,9 @@ class _Past:
                     block.start_sample + rows.start + int(broken[-1]) + 1 if len(broken) else start
                 )
         return start
+
+    def _number(self, sample: int) -> int:
+        return bisect_right(self._starts, sample) - 1
 
 
 class BurstLog:
@@ -242,9 +251,7 @@ class BurstLog:
         samples_uv, is_artifact = self._past.read(channel, burst.n_saved, stop)
         if is_artifact.any():
             burst.spoilt_uv2 += float(np.sum(samples_uv[is_artifact] ** 2))
-        for block, rows in self._past.parts(burst.n_saved, stop):
-            if rows.start == 0 and block.start_sample > burst.start:
-                burst.n_lost += block.n_lost_before
+        burst.n_lost += self._past.count_lost(max(burst.n_saved, burst.start + 1), stop)
         burst.n_saved, burst.n_known = stop, burst.n_known + len(samples_uv)
         return samples_uv
 
