@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import butter
 
-from lsl_emg.analysis.conditioning.combs import Combs
+from lsl_emg.analysis.conditioning.combs import MAX_PASSES, Combs
 from lsl_emg.analysis.conditioning.conditioner import HIGH_PASS_HZ, HIGH_PASS_ORDER
 from lsl_emg.analysis.conditioning.filters import (
     FRAME_S,
@@ -28,7 +28,9 @@ _LEAST_WORKING_RATE_HZ = 1000
 _BAND_HZ = (60.0, 400.0)  # heartbeats and movement lie below it
 _CHOICE_FRAMES = 40
 _COST_OF_PASS_DB = 1.0
-_SETTLING_FRAMES = 5  # for the filters and the longest comb, after a start or a gap
+# After a start or a gap, hum sets the filters ringing, and each pass of a comb repeats that.
+_RINGING_FRAMES = 2
+_SETTLING_FRAMES = _RINGING_FRAMES + MAX_PASSES
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +144,9 @@ class PromptConditioner:
             is_fair = (frames - gap_frames >= _SETTLING_FRAMES) & ~np.isnan(powers).any(axis=0)
             choices = self._leftover_db.feed(np.where(is_fair, leftover_db, 0.0)).argmin(axis=0)
             has_chosen = np.logical_or.accumulate(is_fair, axis=1) | self._has_chosen
-            is_settled = is_fair | (has_chosen & (choices == 0))
+            n_passes = self._combs.n_passes[choices]
+            n_needed = np.where(n_passes, _RINGING_FRAMES + n_passes, 0)
+            is_settled = is_fair | (has_chosen & (frames - gap_frames >= n_needed))
             self._last_gap_frame = gap_frames[:, -1:]
         choices = np.concatenate([self._choice, choices], axis=1)
         is_settled = np.concatenate([self._is_settled, is_settled], axis=1)

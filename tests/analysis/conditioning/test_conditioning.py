@@ -4,6 +4,7 @@ import pytest
 from lsl_emg import Settings
 from lsl_emg.analysis.conditioning import sections
 from lsl_emg.analysis.conditioning.conditioner import Conditioner, HighPass
+from lsl_emg.analysis.conditioning.prompt import PromptConditioner
 from tests.support.analysis.finding import find, new_finder
 from tests.support.signals.synthetic import emg, emg_noise, hum, repetitions
 
@@ -92,3 +93,15 @@ def test_the_filters_give_the_same_if_scipy_has_only_its_public_function(monkeyp
     usual = filtered()
     monkeypatch.setattr(sections, "_kernel", sections._public_kernel)
     np.testing.assert_array_equal(filtered(), usual)
+
+
+@pytest.mark.parametrize(("hum_uv", "n_passes", "n_blanked_frames"), [(0, 0, 0), (30, 1, 3)])
+def test_a_lost_sample_blanks_the_prompt_signal_only_while_its_echo_lasts(
+    hum_uv, n_passes, n_blanked_frames
+):
+    samples_uv = np.random.default_rng(0).normal(size=len(TIMES_S))
+    samples_uv += hum_uv * np.sin(2 * np.pi * 50 * TIMES_S)
+    samples_uv[5019] = np.nan  # the last of a frame
+    prompt = PromptConditioner(1000, 1, (50, 60)).feed(samples_uv[None])
+    assert prompt.frame_echo[0, 250] == n_passes
+    assert np.isnan(prompt.band[0, 1000:]).sum() == 1 + 20 * n_blanked_frames
