@@ -33,6 +33,7 @@ def blocks(text, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
+@pytest.mark.slow
 def test_every_command_in_the_manual_and_the_help_is_valid():
     texts = [*blocks(MANUAL, "sh"), *(load_command(command).EXAMPLE for command in COMMANDS)]
     lines = re.findall(r"\blsl-emg (.*)", "\n".join(texts).replace("\\\n", " "))
@@ -87,6 +88,7 @@ def test_ci_runs_the_readmes_test_command():
     assert command.strip() in (ROOT / ".ci" / "run").read_text()
 
 
+@pytest.mark.slow
 def test_the_stream_tables_are_true():
     rows = re.findall(r"^\| `(S[\w-]*)` \| `(\w+)` \| (\w+) \|", page("streams"), re.MULTILINE)
     assert set(rows) == {(info.name, info.type, info.sample_format) for info in stream_layouts()}

@@ -20,16 +20,18 @@ def test_the_demo_finds_its_bursts_from_a_wheel_outside_the_checkout(tmp_path):
     tops = {path.name for path in site.iterdir() if path.suffix != ".dist-info"}
     assert tops == {"lsl_emg", "lsl_emg_apps"}
 
+    env = {"PYTHONPATH": str(site), "PYTHONIOENCODING": "utf-8", "PYTHONDONTWRITEBYTECODE": ""}
+
     def python(*arguments):
         return subprocess.run(
             [sys.executable, *arguments],
             cwd=tmp_path,
-            env=os.environ | {"PYTHONPATH": str(site), "PYTHONIOENCODING": "utf-8"},
+            env=os.environ | env,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             encoding="utf-8",
             check=True,
-            timeout=130,
+            timeout=250,
         ).stdout
 
     assert Path(python("-c", "import lsl_emg; print(lsl_emg.__file__)")).is_relative_to(site)

@@ -27,7 +27,7 @@ jobs:
       - if: runner.os != 'Linux'
         run: python -m pip install -e ".[dev]"
       - if: runner.os != 'Linux'
-        run: python -m pytest -n 3
+        run: python -m pytest -n 4
 
   floors:
     name: Oldest allowed releases (${{ matrix.extra }})
@@ -51,4 +51,4 @@ jobs:
           python-version: "3.11"
       - run: bash .ci/system-packages
       - run: python -m pip install uv
-      - run: bash .ci/floors ${{ matrix.extra }} -n 3 ${{ matrix.tests }}
+      - run: bash .ci/floors ${{ matrix.extra }} -n 4 ${{ matrix.tests }}

@@ -177,6 +177,7 @@ def test_no_rate_is_advised_that_would_be_refused():
     assert "--rate" not in warning
 
 
+@pytest.mark.slow
 def test_a_caller_may_reuse_its_buffer_and_float32_is_analysed_as_doubles():
     analyzer, buffer, findings = Analyzer(describe()), np.empty((500, 2), np.float32), Findings()
     for piece, times_s in zip(np.split(EMG_UV, 22), np.split(CLUMPED_S, 22), strict=True):

@@ -38,6 +38,7 @@ def threads(tmp_path, monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--preset", "threshold", "--start", "900.5"]])
 def test_a_second_core_changes_no_byte_of_the_results(threads, tmp_path, flags):
     written = []

@@ -1,5 +1,6 @@
 """What the finder promises: chunking, lateness, order, gaps and memory."""
 
+import functools
 import tracemalloc
 
 import numpy as np
@@ -51,6 +52,11 @@ def _assert_same(got, expected):
         np.testing.assert_array_equal(joined(got.envelope, name), joined(expected.envelope, name))
 
 
+@functools.cache
+def _found_whole(rate_hz, together):
+    return find(_troubled(rate_hz), rate_hz, together=together)
+
+
 @settings(max_examples=20)
 @given(
     shares=st.lists(st.floats(0, 1), max_size=12),
@@ -60,11 +66,12 @@ def _assert_same(got, expected):
 def test_findings_ignore_chunk_boundaries(shares, rate_hz, together):
     samples_uv = _troubled(rate_hz)
     cuts = sorted(round(share * len(samples_uv)) for share in shares)
-    whole = find(samples_uv, rate_hz, together=together)
+    whole = _found_whole(rate_hz, together)
     assert whole.bursts
     _assert_same(find(samples_uv, rate_hz, cuts=cuts, together=together), whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate_hz", "size"), [(200, 1), (3000, 23)])
 def test_tiny_chunks_find_the_same(rate_hz, size):
     samples_uv = _troubled(rate_hz)
@@ -72,6 +79,7 @@ def test_tiny_chunks_find_the_same(rate_hz, size):
     _assert_same(find(samples_uv, rate_hz, cuts=cuts), find(samples_uv, rate_hz))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate_hz", "n_channels"), [(225, 3), (1000, 3), (10_000, 64)])
 def test_markers_come_in_order_within_a_second_and_equal_the_bursts(rate_hz, n_channels):
     rng = np.random.default_rng(5)
@@ -168,6 +176,7 @@ def test_the_envelope_is_the_rms_and_comes_at_once(hum_uv):
     assert envelope.samples[envelope.times_s < 0.9].mean() < 6
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_in_a_burst_that_never_ends():
     rng = np.random.default_rng(9)
     finder, held = new_finder(np.zeros(1), 500), []

@@ -1,5 +1,6 @@
 """The order of markers, a table of bursts given back, hum and a clock's jump change no result."""
 
+import functools
 import json
 
 import numpy as np
@@ -25,18 +26,24 @@ def fed_with_pause_at(n_pieces):
     return analyzer.summary()
 
 
+once_fed_with_pause_at = functools.cache(fed_with_pause_at)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("n_pieces", [17, 30, 40, 41])
 def test_a_pause_ends_a_set_whenever_it_is_fed(n_pieces):
-    early = fed_with_pause_at(0)
-    assert (len(early["sets"]), len(fed_with_pause_at(None)["sets"])) == (2, 1)
+    early = once_fed_with_pause_at(0)
+    assert (len(early["sets"]), len(once_fed_with_pause_at(None)["sets"])) == (2, 1)
     assert fed_with_pause_at(n_pieces) == early
 
 
+@pytest.mark.slow
 def test_a_pause_that_comes_too_late_for_that_is_warned_of(monkeypatch):
     monkeypatch.setattr(trend_measure, "_MOST_REPLAYED_VALUES", 500)
     assert "too long after" in fed_with_pause_at(41)["warnings"][0]
 
 
+@pytest.mark.slow
 def test_bursts_given_back_change_nothing_and_an_edit_only_its_own_channel(tmp_path):
     samples_uv = tiring_run(25, duration_s=44, n_channels=3).samples_uv
     samples_uv[:, 2] = tiring_run(25, duration_s=47, hold=True).samples_uv[3000:, 0]  # no start
@@ -86,9 +93,9 @@ def test_hum_leaves_the_envelope_of_real_holds_within_3_percent(shared):
         assert_allclose(mean_envelopes_uv(samples_uv + hum_uv, 2000, span_s), clean, rtol=0.03)
 
 
-@pytest.mark.parametrize("jump_s", [-500.0, -5.0, 3e5])
+@pytest.mark.slow
 @pytest.mark.parametrize("lead", [-300, 0, 1500])
-def test_force_is_joined_across_a_jump_of_the_clock(jump_s, lead):
+def test_force_is_joined_across_a_jump_of_the_clock(lead):
     even_s = np.arange(11_000) / 1000
     emg_uv, grip = squeezes(), mechanics.squeezes(even_s, [2.0, 5.0, 8.0])
 
@@ -104,9 +111,11 @@ def test_force_is_joined_across_a_jump_of_the_clock(jump_s, lead):
 
     expected_j = works_j(even_s)
     assert min(expected_j) > 7
-    assert_allclose(works_j(1000 + even_s + jump_s * (even_s >= 4.4)), expected_j, rtol=0.02)
+    for jump_s in (-500.0, -5.0, 3e5):
+        assert_allclose(works_j(1000 + even_s + jump_s * (even_s >= 4.4)), expected_j, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_mechanics_whose_own_clock_was_wrong_are_joined_once_it_is_right():
     even_s = np.arange(17_000) / 1000
     emg_uv, grip = squeezes(seconds=17), mechanics.squeezes(even_s, 2.0 + 3 * np.arange(5))

@@ -50,6 +50,7 @@ def run(tmp_path_factory):
     return name, folder
 
 
+@pytest.mark.slow
 def test_analysing_the_recording_gives_the_bursts_found_live(run):
     name, folder = run
     again = folder / "again"

@@ -91,6 +91,7 @@ def test_a_sender_that_returns_in_other_units_is_not_taken_for_the_same(monkeypa
         assert "other channel labels or units" in pull_until_warned(inlet)
 
 
+@pytest.mark.slow
 def test_a_slow_reader_gets_all_of_the_old_run_and_none_of_the_next():
     info = emg_info()
     with Outlet(info) as outlet:
@@ -193,6 +194,7 @@ def test_this_computers_own_clock_is_left_exactly_alone():
     assert_allclose(corrections_s([-5000.0], is_same_host=True), -5000.0)
 
 
+@pytest.mark.slow
 def test_a_sender_has_ended_only_once_it_is_gone_and_its_double_is_not_taken(monkeypatch):
     monkeypatch.setattr(inlet_module, "_ASK_INTERVAL_S", 0.0)
     info = emg_info("Lab's")

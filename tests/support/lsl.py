@@ -10,7 +10,7 @@ import uuid
 from pathlib import Path
 
 PORTS_PER_BLOCK = 64
-TIMEOUT_S = 40.0
+TIMEOUT_S = 80.0  # only a failing test waits so long, but a busy computer can take half of it
 
 _CONFIG = """\
 [ports]

@@ -49,6 +49,7 @@ def test_noise_and_nothing_have_no_touchdown(values):
     assert not len(contacts_s(TIMES_S[: len(values)], values)[0])
 
 
+@pytest.mark.slow
 def test_a_channel_gives_the_cycles_and_their_phase(tmp_path):
     emg_uv = emg_with([(0, down_s + 0.2, down_s + 0.6) for down_s in DOWN_S], 9, 1)
     columns = np.column_stack([TIMES_S, emg_uv, -FORCE_N, 0 * NOISE])

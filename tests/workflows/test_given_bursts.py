@@ -20,6 +20,7 @@ def run(tmp_path_factory):
     return file, analyze_file(file, out=file.parent / "first", report=False)
 
 
+@pytest.mark.slow
 def test_an_untouched_bursts_csv_gives_the_same_results_and_no_edit(run):
     file, first = run
     again = analyze_file(file, bursts=file.parent / "first/bursts.csv")

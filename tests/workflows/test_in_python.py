@@ -12,6 +12,7 @@ from tests.support.programs.experiments import RATE_HZ, choice_task, save_emg
 from tests.support.signals.squeezes import describe, squeezes
 
 
+@pytest.mark.slow
 def test_each_table_is_a_data_frame_that_equals_its_file(tmp_path, monkeypatch):
     emg_uv, markers, _ = choice_task(6)
     markers = [Marker(each.time_s, each.text.replace("/a", ' "nan", a')) for each in markers]

@@ -13,6 +13,7 @@ from tests.support.signals.tiring import save_ergometer_run
 STORED = STORED_V1 / "reference"
 
 
+@pytest.mark.slow
 def test_an_earlier_run_gives_the_next_a_forecast_from_its_start(tmp_path):
     save_ergometer_run(tmp_path / "run.csv", duration_s=44.0)
     analyze = ["analyze", str(tmp_path / "run.csv"), "--no-report", "--out"]

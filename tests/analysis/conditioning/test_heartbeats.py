@@ -100,6 +100,7 @@ def test_what_is_no_heart_is_left_alone(name):
     assert all(block.heartbeats_uv is None for block in findings.blocks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [225, 1926])
 def test_live_gives_the_same_in_time_and_only_the_envelope_waits(rate_hz):
     case = _case(rate_hz)

@@ -74,6 +74,7 @@ def run(samples_uv, cuts=(), given=None, **settings):
     return analyse(samples_uv, None, cuts, info, settings=load_settings(**settings), given=given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["default", "kuehl", "emg8x", "threshold"])
 def test_every_method_obeys_them(preset):
     samples_uv = noise_with_levels(dict.fromkeys([(2, 2.6), (3.3, 4), (7, 7.6)], 100), 10, 1000)

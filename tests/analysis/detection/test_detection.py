@@ -322,6 +322,7 @@ def test_a_motor_unit_at_rest_is_no_burst(rate_hz, rng):
     assert f1(spans_s(findings), middles_s(case.bursts_s)) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("together", [False, True])
 def test_any_chunking_and_either_sign_give_the_same_bursts_and_triggers(together, rng):
     columns = [synthetic.restless(valley, rng, 5).samples_uv for valley in (0, 6, 12)]

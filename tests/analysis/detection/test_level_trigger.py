@@ -34,6 +34,7 @@ def test_only_what_passes_the_level_triggers():
     assert triggers(samples_uv) == pairs((2, 3)) + pairs((4, 5), label="b")
 
 
+@pytest.mark.slow
 def test_the_release_comes_as_promptly_as_the_trigger():
     samples_uv = noise_with_levels({(2, 3): 70}, 4, 1000)
     analyzer, sent_s = Analyzer(describe(labels="a"), Settings(trigger_level=50)), []
@@ -63,6 +64,7 @@ def test_the_refractory_time_counts_from_the_last_trigger():
     assert triggers(samples_uv, trigger_refractory_s=2) == pairs((1, 1.3), (3, 4))
 
 
+@pytest.mark.slow
 def test_a_hole_a_gap_and_the_end_release_in_any_chunks():
     samples_uv = noise_with_levels({(1, 6): 100}, 6, 1000)
     samples_uv[2000:2500] = np.nan

@@ -52,6 +52,7 @@ def test_a_frames_threshold_rests_on_earlier_frames_alone(frame):
     assert frame == STEP_FRAMES - 1 or not np.array_equal(before, after)
 
 
+@pytest.mark.slow
 def test_numpy_runs_the_model_that_was_trained(tmp_path, monkeypatch):
     torch = pytest.importorskip("torch", reason='needs pip install ".[training]"')
     from tests.training.model import Model

@@ -80,6 +80,7 @@ def test_the_strongest_seconds_count_though_they_clip():
     assert amplitudes(summary)[0]["rms_uv"] == pytest.approx(emg_uv[2000:14_000, 0].std(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_full_record_keeps_its_size_and_its_answers_for_any_pieces(monkeypatch):
     emg_uv = emg_with([(0, start_s, start_s + 0.5) for start_s in np.arange(2, 40, 0.8)], 43)
     options = {"mvc": mvc_of(500, 500), "settings": Settings(envelope_hz=20)}

@@ -43,6 +43,7 @@ def test_offsets_unequal_hum_and_lost_samples_change_little():
     assert summary["array"]["bad_channels"] == []
 
 
+@pytest.mark.slow
 def test_pieces_sign_scale_and_direction_change_nothing():
     samples_uv = travelling(seconds=3)
     whole = analyse(samples_uv, **LINE)[0]
@@ -75,6 +76,7 @@ def test_where_nothing_travels_there_is_no_value_but_a_reason(make, why):
     assert [text for text in summary["warnings"] if why in text] == [summary["array"]["note"]]
 
 
+@pytest.mark.slow
 def test_each_electrode_is_judged_by_its_neighbours():
     samples_uv, rng = travelling(n_columns=3, seconds=5), np.random.default_rng(1)
     samples_uv[:, 2] = travelling(n_rows=1, seconds=5, seed=9)[:, 0]
@@ -93,6 +95,7 @@ def test_each_electrode_is_judged_by_its_neighbours():
     assert np.flatnonzero(tables["electrodes"]["fault"][-39:]).tolist() == [2, 7, 8, 15, 20, 27]
 
 
+@pytest.mark.slow
 def test_a_tiring_muscle_has_one_set_of_bursts_one_answer_and_a_slope(tmp_path, capsys):
     times_s = np.arange(34_000) / 1000
     effort, fatigue = 1.0 * (times_s > 2) * (times_s < 32), (times_s - 2) / 60

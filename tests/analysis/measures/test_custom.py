@@ -36,6 +36,7 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_the_manuals_measure_is_a_last_column_and_changes_no_other(folder):
     assert main(["analyze", "run.npy", *FLAGS, "--out", "plain"]) == 0
     assert main(["analyze", "run.npy", *FLAGS, "--measure", "mine.py:waveform_length"]) == 0
@@ -133,6 +134,7 @@ def gestures(names, seed):
     return 5 * sizes * rng.normal(size=sizes.shape), markers
 
 
+@pytest.mark.slow
 def test_epochs_hold_the_conditioned_samples_of_trials_and_bursts(tmp_path):
     samples_uv, markers = gestures(["fist", "open", "open"], 0)
     samples_uv[2400, 1] = np.nan

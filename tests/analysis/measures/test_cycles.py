@@ -115,6 +115,7 @@ STRIDING_UV = emg_with(
 )
 
 
+@pytest.mark.slow
 def test_each_stride_has_its_main_burst_and_its_rms_on_both_sides_of_the_phase():
     tables, summary = strides_of(STRIDING_UV, at_share(0.6))
     strides = tables["strides"]

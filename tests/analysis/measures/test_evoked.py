@@ -107,6 +107,7 @@ def live(lateness_s):
     return analyzer.layout.whole_tables(findings)["evoked"], findings, came_s
 
 
+@pytest.mark.slow
 def test_live_rows_are_prompt_and_as_on_file_though_markers_lag():
     on_file = evoked(stimulated(1000))[0]["evoked"]
     rows, findings, came_s = live(0.07)
@@ -140,6 +141,7 @@ def test_artefacts_that_are_locked_to_the_cues_name_the_flag(lead_s, is_stimulat
     assert [f", {1000 * lead_s:.0f} ms after" in text for text in said] == [True] * is_stimulated
 
 
+@pytest.mark.slow
 def test_texts_have_their_means_and_intensities_their_curve(tmp_path):
     samples_uv = np.random.default_rng(0).normal(0, 3, (73_000, 1)).astype(np.float32)
     markers = stimulator.Stimulator(1, 1000).stimulate(samples_uv)

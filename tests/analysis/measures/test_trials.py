@@ -43,6 +43,7 @@ def test_premotor_and_motor_times_are_true_and_a_false_start_is_a_partial_respon
     assert analyzer.summary()["events"]["n_answered"] == 12
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_when_markers_come_or_how_often():
     expected = run(cue="go/*", response="press", cycle="go/a", cocontraction="a,b").tables()
     analyzer = Analyzer(
@@ -124,6 +125,7 @@ def test_markers_that_give_nothing_are_explained(markers, settings, said):
     assert said in " ".join(analyzer.summary()["warnings"])
 
 
+@pytest.mark.slow
 def test_a_full_record_says_so_and_keeps_the_earlier_trials(monkeypatch):
     monkeypatch.setattr(record, "MAX_ENVELOPE_VALUES", 1000)
     analyzer = Analyzer(describe(), Settings(cue="go/*"))

@@ -19,6 +19,7 @@ def save_one(path, label, emg_uv):
     return path
 
 
+@pytest.mark.slow
 def test_each_channel_takes_its_greatest_and_says_from_where(tmp_path, capsys):
     run = save_emg(tmp_path / "run.csv", emg_with([(0, 2, 5), (1, 2, 5)], 7))
     tests = [save_emg(tmp_path / "mvc" / f"{k}.csv", effort_of(k, 2 + 2 * k)) for k in (0, 1)]
@@ -32,6 +33,7 @@ def test_each_channel_takes_its_greatest_and_says_from_where(tmp_path, capsys):
         assert [x["mvc"]["source"] for x in channels] == ["0.csv", "1.csv"]
 
 
+@pytest.mark.slow
 def test_a_channel_that_never_worked_is_named_but_a_test_without_rest_is_not(tmp_path):
     [warning] = load_mvc(save_emg(tmp_path / "a.csv", effort_of(0, 10))).warnings
     assert warning.startswith("b never worked")
@@ -49,6 +51,7 @@ def test_a_fault_in_another_muscles_test_is_no_fault_of_the_mvc(tmp_path):
     assert "1.csv: b clipped" in told and "no signal" not in told
 
 
+@pytest.mark.slow
 def test_a_test_may_hold_only_its_own_muscle_and_be_a_saved_one(tmp_path):
     for label, gain in (("Flexor", 3), ("thumb", 1), ("soleus", 1)):
         save_one(tmp_path / f"{label}.txt", label, effort_of(0, gain)[:, 0])
@@ -63,6 +66,7 @@ def test_a_test_may_hold_only_its_own_muscle_and_be_a_saved_one(tmp_path):
         load_mvc(tmp_path, rate_hz=1000)
 
 
+@pytest.mark.slow
 def test_each_sheet_of_a_workbook_is_a_test(tmp_path):
     book = openpyxl.Workbook(write_only=True)
     for channel, name in enumerate(("calf", "shin")):

@@ -38,6 +38,7 @@ def test_uhd_gives_one_segment_for_all_channels_against_a_recorded_grasp(tmp_pat
     assert not [text for text in results.summary["warnings"] if "MVC" in text]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["kuehl", "emg8x"])
 def test_a_preset_finds_bursts_under_hum_and_offset_in_any_chunks(preset):
     case = emg(TRIALS_S, 250.0, np.random.default_rng(0), snr_db=26)  # 100 µV

@@ -83,6 +83,7 @@ def test_scale_and_sign_change_nothing(tkeo):
     assert spans[0] == spans[1] == spans[2] != []
 
 
+@pytest.mark.slow
 @BOTH_KINDS
 def test_holes_gaps_and_flat_channels_give_the_same_in_any_chunks(tkeo):
     samples_uv = np.column_stack([plain(), plain() + 300, np.zeros(11_000)])
@@ -100,6 +101,7 @@ def test_holes_gaps_and_flat_channels_give_the_same_in_any_chunks(tkeo):
         assert ours["threshold"] == approx(theirs["threshold"])
 
 
+@pytest.mark.slow
 def test_a_fast_signal_with_hum_a_band_and_an_odd_gap_gives_the_same_in_any_chunks():
     times_s = np.arange(44_000) / 4000
     is_kept = (times_s < 7.5003) | (times_s > 8.0004)

@@ -57,6 +57,7 @@ def test_force_and_displacement_columns_give_work(tmp_path):
     assert_allclose(work_j, [10 * 9.80665 * 0.04] * 3, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_one_bad_file_does_not_stop_a_folder(tmp_path, capsys):
     for name in ("day 1/a.csv", "day 2/z.csv"):
         save(tmp_path / name, "time,EMG (uV)", TIMES_S, EMG_UV[:, 0])
@@ -77,6 +78,7 @@ def test_files_of_one_name_get_a_folder_each(tmp_path):
     assert folders == ["out/a_csv", "out/A_npy", "out/x/b", "out/y/b", "out/c.left"]
 
 
+@pytest.mark.slow
 def test_each_emg_stream_of_a_recording_stays_inside_the_output_folder(tmp_path):
     chunk = Chunk(EMG_UV, TIMES_S)
     write_xdf(file := tmp_path / "r.xdf", [(describe("../x"), chunk), (describe("y"), chunk)])
@@ -147,6 +149,7 @@ def test_a_signal_that_is_too_slow_and_one_without_some_times_stop_no_other(tmp_
     assert_allclose([float(row["onset_s"]) for row in rows[::2]], ONSETS_S, atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_stops_no_analysis(tmp_path, monkeypatch):
     files = [save(tmp_path / f"{name}.csv", "time,emg", TIMES_S, EMG_UV[:, 0]) for name in "ab"]
     read_end, write_end = os.pipe()
@@ -157,6 +160,7 @@ def test_a_closed_pipe_stops_no_analysis(tmp_path, monkeypatch):
     assert (tmp_path / "b" / "summary.json").exists()
 
 
+@pytest.mark.slow
 def test_results_among_recordings_are_not_analysed_and_replace_none(tmp_path):
     file = save(tmp_path / "a.csv", "time,emg", TIMES_S, EMG_UV[:, 0])
     assert analyze(tmp_path, "--out", tmp_path) == 0

@@ -29,6 +29,7 @@ def written(folder):
     return {path: path.read_bytes() for path in folder.rglob("*.*")}
 
 
+@pytest.mark.slow
 def test_a_worker_changes_nothing_that_is_written_or_said(study, tmp_path, monkeypatch, capsys):
     assert main(["analyze", "study"]) == 2
     assert study == []  # too small to be worth one
@@ -63,6 +64,7 @@ def test_ctrl_c_leaves_no_worker(study, monkeypatch, capsys):
     assert capsys.readouterr().err == "error: Interrupted before the end.\n" * 2
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_fails_its_file_alone(study, tmp_path):
     heard = []
     jobs = [workers.Job(tmp_path / f"study/{n}.csv", tmp_path / "out", "", 1) for n in (3, 0)]
@@ -81,6 +83,7 @@ def test_a_worker_that_dies_fails_its_file_alone(study, tmp_path):
     assert "--jobs" in news.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [

@@ -187,6 +187,7 @@ def watching(capsys):
     return watching
 
 
+@pytest.mark.slow
 def test_an_analysis_that_fails_is_taken_up_again_while_the_other_goes_on(
     watching, tmp_path, monkeypatch
 ):
@@ -280,6 +281,7 @@ def test_a_counter_is_left_out_by_its_samples_and_none_of_them_is_lost(watching,
     assert summary["source"]["n_samples"] == 4500
 
 
+@pytest.mark.slow
 def test_a_foot_switch_in_the_stream_gives_the_cycles(watching, tmp_path):
     channels = (Channel("EMG soleus", "uV"), Channel("footswitch"))
     info = SignalInfo(name=(name := unique_name()), rate_hz=RATE_HZ, channels=channels)

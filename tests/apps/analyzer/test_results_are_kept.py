@@ -33,6 +33,7 @@ def written():
     return {path: path.is_file() and path.read_bytes() for path in Path("results").rglob("*")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("owner", "step", "n_good_calls", "error"),
     [
@@ -76,6 +77,7 @@ def test_two_at_once_leave_the_files_of_one(tmp_path):
             assert len(texts) == 6 and len(set(texts)) == 1
 
 
+@pytest.mark.slow
 def test_a_namesake_gets_a_folder_of_its_own_and_keeps_it(capsys):
     for person in ("P01", "P02", "P02", "P01"):
         assert analyze(f"data/{person}/run.csv --no-report") == 0
@@ -87,6 +89,7 @@ def test_a_namesake_gets_a_folder_of_its_own_and_keeps_it(capsys):
     assert capsys.readouterr().err.count("holds another recording's results") == 2
 
 
+@pytest.mark.slow
 def test_the_table_of_runs_follows_each_later_analysis():
     def lengths_s():
         rows = read_rows(Path("results/runs.csv"))[::2]
@@ -114,6 +117,7 @@ def test_one_file_of_markers_or_force_is_not_applied_to_many_recordings(capsys, 
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_no_cue_vanishes_in_silence(capsys):
     def with_cues(heading, *times):
         Path("cues.csv").write_text(f"{heading},type\n" + "".join(f"{t},go\n" for t in times))

@@ -11,7 +11,7 @@ from lsl_emg.devices.ergometer.settings import ForceInput, load_ergometer_settin
 from lsl_emg.errors import InputError
 from lsl_emg_apps.cli import main
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name
-from tests.support.programs.commands import Running
+from tests.support.programs.commands import Running, patched_env
 from tests.support.stand_ins.ni_server import RIG_TOML, NiServer
 
 
@@ -29,9 +29,9 @@ def test_plain_pylsl_reads_the_simulated_ergometer():
         assert running.stop() == 0
 
 
-def test_a_load_that_waits_comes_on_before_the_eyes_of_its_last_consumer():
-    name = unique_name()
-    with Running("ergometer", "--simulate", "--drive-pressure", "--wait", "--name", name):
+def test_a_load_that_waits_comes_on_before_the_eyes_of_its_last_consumer(tmp_path):
+    name, env = unique_name(), patched_env(tmp_path)
+    with Running("ergometer", "--simulate", "--drive-pressure", "--wait", "--name", name, env=env):
         emg, mechanics = plain_inlet(name), plain_inlet(f"{name}-Mechanics")
         assert not np.array(mechanics.pull_chunk(TIMEOUT_S, max_samples=500)[0])[:, 2].any()
         events = plain_inlet(f"{name}-Events")
@@ -77,6 +77,7 @@ def calibrate(monkeypatch, tmp_path):
     return calibrate
 
 
+@pytest.mark.slow
 def test_a_first_calibration_asks_for_the_wiring_and_forgives_slips(
     calibrate, server, tmp_path, capsys
 ):

@@ -63,6 +63,7 @@ def export(source, format_name, out, *flags):
     return main(["export", str(source), "--format", format_name, "--out", str(out), *flags])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "tolerance_uv"), [("edf", 0.02), ("bdf", 1e-4)])
 def test_mne_reads_edf_and_bdf_back(source, expected_uv, tmp_path, capsys, name, tolerance_uv):
     out = tmp_path / f"out.{name}"
@@ -139,6 +140,7 @@ def test_force_in_a_stream_of_its_own_is_joined_by_time(
     assert np.isnan(joined[away_s > 0.6 / rate_hz]).all()
 
 
+@pytest.mark.slow
 def test_force_that_was_sampled_with_the_emg_goes_along(tmp_path):
     samples_uv, times_s = emg_uv()
     table = np.c_[times_s, times_s % 4, samples_uv[:, 0]]

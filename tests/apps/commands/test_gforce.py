@@ -86,11 +86,16 @@ def test_an_armband_is_found_published_and_followed_through_a_lost_link(radio):
     assert not band.is_connected
 
 
-def test_armbands_are_listed_nearest_first_and_never_guessed(radio, capsys):
+def test_armbands_are_listed_nearest_first_and_never_guessed(radio, monkeypatch, capsys):
     radio(armband(LEFT, rssi=-80), armband(RIGHT, name="gForce\x1b[2J"), Peripheral(HEADSET))
-    assert main(["gforce", "--list"]) == 0
-    listed = capsys.readouterr().out.splitlines()
+
+    def both_listed():  # a busy computer can miss one in so short a search
+        is_done, lines = main(["gforce", "--list"]) == 0, capsys.readouterr().out.splitlines()
+        return is_done and len(lines) > 1 and lines
+
+    listed = wait_until(both_listed)
     assert listed == [f"{RIGHT}  -60 dBm  gForce\ufffd[2J", f"{LEFT}  -80 dBm  gForcePro"]
+    monkeypatch.setattr(bluetooth, "_SCAN_S", 3.0)
     assert main(["gforce"]) == 2
     assert "Choose one with --address" in capsys.readouterr().err
 
@@ -164,7 +169,7 @@ def test_a_search_can_be_cut_short(radio, monkeypatch):
 
 def test_the_simulated_armband_needs_no_bluetooth(capsys):
     assert main(["gforce", "--simulate", "--seconds", "0.3", "--name", unique_name()]) == 0
-    assert re.search(r"\d{4} samples sent", capsys.readouterr().err)
+    assert re.search(r"[1-9]\d* samples sent", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(

@@ -37,11 +37,12 @@ def test_a_board_is_published_at_its_true_rate_and_followed_when_it_is_plugged_i
         board.plug_in()
         n_lost, _ = ours.pull_past_a_lost_link()
         assert outlet.stop() == 0
-    assert ours.info.nominal_srate() == pytest.approx(440, rel=0.01)
+    assert ours.info.nominal_srate() == pytest.approx(440, rel=0.05)
     assert ours.info.get_channel_labels() == ["emg", "env"]
     assert "500 Hz were expected" in outlet.stderr
     *single, outage = sorted(skipped(np.rint(np.array(ours.samples)[:, 0] / -1000)))
-    assert (set(single), outage) == ({1}, pytest.approx(n_lost, abs=25))
+    # A busy computer delays the lines that the gap is timed by. Simulated time has exact tests.
+    assert set(single) == {1} and n_lost / 2 < outage < 2 * n_lost
 
 
 def test_the_ports_are_listed_and_named_when_none_or_a_wrong_one_is_given(

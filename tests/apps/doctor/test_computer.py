@@ -35,6 +35,7 @@ def verdicts(output):
     return {line[8:27].strip(): line[:8].strip() for line in output.splitlines()}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux" and not IS_WINE, reason="it would scan real Bluetooth")
 def test_a_missing_device_is_only_noted(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/none")
@@ -48,6 +49,7 @@ def test_a_missing_device_is_only_noted(tmp_path, monkeypatch, capsys):
     assert ("BlueZ" in output) == (sys.platform == "linux")
 
 
+@pytest.mark.slow
 def test_it_fails_if_lsl_does(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("LSLAPICFG", str(tmp_path / "absent.cfg"))
     monkeypatch.setattr(doctor, "CHECKS", CHECKS[1:2])
@@ -55,6 +57,7 @@ def test_it_fails_if_lsl_does(tmp_path, monkeypatch, capsys):
     assert verdicts(capsys.readouterr().out)["liblsl"] == "FAILED"
 
 
+@pytest.mark.slow
 def test_a_check_that_crashes_leaves_the_others(importable, monkeypatch, capsys):
     checks = (Check("Sound", "tones", crashes, "Mend it."), Check("Disk", "", chatters, ""))
     monkeypatch.setattr(doctor, "CHECKS", checks)

@@ -25,6 +25,7 @@ def report(*arguments, **options):
     return {title.strip(): text for title, text in doctor(*arguments, **options)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "rate"), [("gforce", 1000), ("emg8x", 1000), ("trigno", 1925.93)])
 def test_saved_bytes_give_the_report_that_the_device_gave(kind, rate, tmp_path, capsys):
     path = tmp_path / "raw.jsonl"

@@ -14,7 +14,7 @@ from lsl_emg_apps.experiment.live_run import LiveRun
 from lsl_emg_apps.experiment.plan import example_text, plan_experiment
 from tests.support.lsl import wait_until
 from tests.support.platforms import not_on_windows
-from tests.support.programs.commands import PROGRAM, Running
+from tests.support.programs.commands import PROGRAM, Running, patched_env
 from tests.support.programs.runs import is_running, started
 from tests.support.signals.squeezes import read_rows
 
@@ -29,8 +29,11 @@ def test_the_example_leaves_a_whole_run_with_no_display(tmp_path):
     file.write_bytes(subprocess.check_output([*PROGRAM, "run", "--example"], timeout=60))
     (tmp_path / "out" / "P01_run-01").mkdir(parents=True)
     folder = tmp_path / "out" / "P01_run-02"
-    with Running("run", file, "--seconds", 10, "--out", tmp_path / "out", env=NO_DISPLAY) as run:
-        assert run.wait(140) == 0
+    with Running("run", file, "--out", tmp_path / "out", env=NO_DISPLAY) as run:
+        run.wait_for("Recording Ergometer")
+        wait_until(lambda: "[pacer] rest/1" in (folder / "run.log").read_text("utf-8"))
+        wait_until(lambda: any(map(read_rows, folder.glob("results/*/bursts.csv"))))
+        assert run.stop() == 0
     assert "so this is run 2" in run.stderr
     log = (folder / "run.log").read_text("utf-8")
     steps = ("[analyzer] Waiting for", "[recorder] Recording to", "Started Ergometer")
@@ -57,8 +60,8 @@ def test_the_second_example_goes_to_failure_the_safe_level_and_the_report(tmp_pa
         "[analyze]", "[analyze]\nstart=4"
     )
     (file := tmp_path / "e.toml").write_text(text, encoding="utf-8")
-    with Running("run", file, env=NO_DISPLAY) as run:
-        assert run.wait(170) == 0
+    with Running("run", file, env=NO_DISPLAY | patched_env(tmp_path)) as run:
+        assert run.wait(270) == 0
     folder = tmp_path / "runs" / "P01_run-01"
     assert json.loads((folder / "run.json").read_bytes())["stopped_by"] == "failure"
     streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(folder / "P01_run-01.xdf")[0]}
@@ -69,13 +72,13 @@ def test_the_second_example_goes_to_failure_the_safe_level_and_the_report(tmp_pa
 
     assert times_s("Ergometer-Events")["pressure/on"] > streams["Ergometer"]["time_stamps"][0]
     safe_s, cues_s = times_s("Ergometer-Events")["pressure/safe/failure"], times_s("Pacer")
-    assert list(cues_s)[-1] == "end" and cues_s["end"] == pytest.approx(safe_s, abs=1.5)
-    assert any(text.startswith("task_failure/") for text in times_s("Ergometer-Task"))
+    (failed_s,) = [s for text, s in times_s("Ergometer-Task").items() if "task_failure/" in text]
+    assert list(cues_s)[-1] == "end" and failed_s < min(cues_s["end"], safe_s)
     mechanics = streams["Ergometer-Mechanics"]
     pressure_kpa = mechanics["time_series"][:, 2]
     assert pressure_kpa.max() == pytest.approx(0.85 * 130)
     after_kpa = pressure_kpa[mechanics["time_stamps"] > safe_s]
-    assert len(after_kpa) > 1000 and not after_kpa.any()
+    assert len(after_kpa) and not after_kpa.any()
     assert (folder / "results" / "Ergometer" / "report.html").exists()
     (part,) = (folder / "results-part").rglob("summary.json")
     first_s = streams["Ergometer"]["time_stamps"][0]

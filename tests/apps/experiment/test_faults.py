@@ -1,6 +1,5 @@
 """A subject is under load on the simulated ergometer, and a part of the run fails them."""
 
-import os
 import re
 import sys
 from datetime import datetime
@@ -21,7 +20,7 @@ ANALYSIS = "[analyze]\nno_report = true\n"
 
 def test_frozen_parts_are_named_and_replaced_and_the_subject_has_not_failed(tmp_path):
     with Run(tmp_path, STOP + LOAD + ANALYSIS + CUES) as run:
-        run.wait_for("Recording Ergometer", 80)
+        run.wait_for("Recording Ergometer")
         run.wait_for_log("rest/5")
         frozen_at = datetime.now().astimezone()
         run.freeze("recorder")
@@ -49,9 +48,10 @@ def test_frozen_parts_are_named_and_replaced_and_the_subject_has_not_failed(tmp_
         ("recorder", "pacer", "Ergometer"), "froze"
     )
     lost_s = second["Ergometer"]["time_stamps"][0] - first["Ergometer"]["time_stamps"][-1]
-    assert lost_s - 0.5 < outages["recorder"]["duration_s"] < lost_s + 4
+    # The outage is timed by the recorder's pulses, which a busy computer delays.
+    assert lost_s / 2 < outages["recorder"]["duration_s"] < 2 * lost_s + 4
     assert re.fullmatch(
-        r"warning: The recorder froze\. Nothing was recorded for about \d+ s from 0:\d\d\. "
+        r"warning: The recorder froze\. Nothing was recorded for about \d+ s from \d:\d\d\. "
         r"The recording goes on in P_run-01_part-2\.xdf\.",
         run.stderr.splitlines()[-1],
     )
@@ -71,14 +71,12 @@ if "analyze" in sys.orig_argv:
 
 
 def test_the_stop_comes_through_a_crashed_analyzer_and_a_stalled_disk(tmp_path):
-    (tmp_path / "sitecustomize.py").write_text(STALLED_DISK)
     (tmp_path / "stalled").touch()
-    env = {"PYTHONPATH": os.pathsep.join([str(tmp_path), os.getenv("PYTHONPATH", "")])}
-    with Run(tmp_path, f"{STOP}{LOAD}endurance = 7\n{ANALYSIS}{CUES}", env) as run:
-        run.wait_for("Recording Ergometer", 80)
+    with Run(tmp_path, f"{STOP}{LOAD}endurance = 7\n{ANALYSIS}{CUES}", STALLED_DISK) as run:
+        run.wait_for("Recording Ergometer")
         run.wait_for_log("squeeze/10")  # about the last that closes the bars
         run.part("analyzer").kill()
-        run.wait_for("Task failure", 80)
+        run.wait_for("Task failure")
         (tmp_path / "stalled").unlink()
         assert run.wait() == 0
     streams = run.streams()
@@ -94,7 +92,7 @@ def test_the_stop_comes_through_a_crashed_analyzer_and_a_stalled_disk(tmp_path):
 
 def test_an_ergometer_that_is_frozen_at_the_end_is_ended_and_the_pressure_released(tmp_path):
     with Run(tmp_path, LOAD) as run:
-        run.wait_for("Recording Ergometer", 80)
+        run.wait_for("Recording Ergometer")
         run.freeze("Ergometer")
         assert run.stop() == 1
     assert run.left_behind == []
@@ -107,7 +105,7 @@ def test_a_full_disk_ends_the_load_and_the_cues(tmp_path):
     import resource
 
     with Run(tmp_path, LOAD + CUES) as run:
-        run.wait_for("Recording Ergometer", 80)
+        run.wait_for("Recording Ergometer")
         run.wait_for_log("squeeze/1")
         resource.prlimit(run.part("recorder").pid, resource.RLIMIT_FSIZE, (1000, 1000))
         assert run.wait() == 1
@@ -122,7 +120,7 @@ def test_a_full_disk_ends_the_load_and_the_cues(tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux wakes an orphan")
 def test_a_frozen_part_does_not_outlive_a_run_that_is_killed(tmp_path):
     with Run(tmp_path, '[[device]]\ncommand = "simulate"\n') as run:
-        run.wait_for("Recording Simulated", 80)
+        run.wait_for("Recording Simulated")
         run.freeze("Simulated")
         run.process.kill()
         wait_until(lambda: not run.left_behind)

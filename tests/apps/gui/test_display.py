@@ -31,6 +31,7 @@ def display():
             server.terminate()
 
 
+@pytest.mark.slow
 def test_both_windows_open_on_a_real_display(display, tmp_path):
     environment = {"DISPLAY": display, "QT_QPA_PLATFORM": "xcb", "QT_FONT_DPI": "96"}
 
@@ -61,6 +62,7 @@ def test_no_display_is_an_error_with_a_remedy(command, monkeypatch, capsys):
     assert "There is no display" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @not_under_wine("gives Qt no console, so it reports this in a dialog and waits")
 def test_qt_that_would_abort_is_only_reported(monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "nonsense")

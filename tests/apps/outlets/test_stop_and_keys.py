@@ -23,7 +23,7 @@ from lsl_emg_apps.outlets.pressure_keys import KeyFilter
 from lsl_emg_apps.process.stopping import parent_keys
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name, wait_until
 from tests.support.platforms import not_on_windows
-from tests.support.programs.commands import PROGRAM
+from tests.support.programs.commands import PROGRAM, patched_env
 from tests.support.programs.windows import Sender, signal_info
 
 
@@ -63,6 +63,7 @@ def drive(monkeypatch):
     return drive
 
 
+@pytest.mark.slow
 def test_a_lost_analyzer_is_told_of_and_its_successors_failure_is_final(drive, capsys):
     name = unique_name()
 
@@ -137,7 +138,7 @@ def test_a_held_key_raises_once_and_lowers_always():
 
 
 @not_on_windows("has no pseudo-terminal")
-def test_keys_work_in_a_terminal_whose_output_is_blocked_and_it_is_left_as_it_was():
+def test_keys_work_in_a_terminal_whose_output_is_blocked_and_it_is_left_as_it_was(tmp_path):
     import termios
 
     ours, theirs = os.openpty()
@@ -145,7 +146,8 @@ def test_keys_work_in_a_terminal_whose_output_is_blocked_and_it_is_left_as_it_wa
     os.write(ours, b" \n")  # typed ahead
     termios.tcflow(theirs, termios.TCOOFF)
     arguments = [*PROGRAM, "ergometer", "--simulate", "--drive-pressure", "--name", name]
-    process = subprocess.Popen(arguments, stdin=theirs, stdout=theirs, stderr=theirs)
+    env = os.environ | patched_env(tmp_path)
+    process = subprocess.Popen(arguments, stdin=theirs, stdout=theirs, stderr=theirs, env=env)
     try:
         events, mechanics = plain_inlet(f"{name}-Events"), plain_inlet(f"{name}-Mechanics")
         wait_until(lambda: any(row[2] > 0 for row in mechanics.pull_chunk(0.1)[0]))

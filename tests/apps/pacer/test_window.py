@@ -143,6 +143,7 @@ def test_target_is_learnt_from_the_first_three_repetitions(keep):
     assert feedback.read().target == pytest.approx((3.6, 4.4))
 
 
+@pytest.mark.slow
 def test_mvc_feedback_takes_only_a_calibrated_envelope(keep):
     name = unique_name()
 

@@ -1,9 +1,11 @@
 import sys
 import threading
+import time
 
 import pytest
 import wakepy
 
+from lsl_emg.streams.publisher import Publisher
 from lsl_emg_apps.cli import main
 from lsl_emg_apps.process import awake
 from tests.support.lsl import TIMEOUT_S, unique_name, wait_until
@@ -26,9 +28,16 @@ def test_an_outlet_that_cannot_keep_it_awake_says_so_and_goes_on(fault, monkeypa
     monkeypatch.setenv("WAKEPY_FORCE_FAILURE", "1")
     if fault == "not installed":
         monkeypatch.setitem(sys.modules, "wakepy", None)
-    assert main(["simulate", "--name", unique_name(), "--seconds", "0.3"]) == 0
-    said = capsys.readouterr().err
-    assert "cannot be kept awake" in said and "samples sent" in said
+    said = []
+
+    def step(_):
+        said.append(capsys.readouterr().err)
+        time.sleep(0.01)
+        return "cannot be kept awake" not in "".join(said)
+
+    monkeypatch.setattr(Publisher, "step", step)
+    assert main(["simulate", "--name", unique_name(), "--seconds", str(TIMEOUT_S)]) == 0
+    assert "cannot be kept awake" in "".join(said) and "samples sent" in capsys.readouterr().err
 
 
 def test_a_system_that_never_answers_holds_nothing_up(monkeypatch):

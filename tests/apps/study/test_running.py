@@ -21,6 +21,7 @@ from tests.test_docs import blocks, page
 from tests.test_stored import V1
 
 
+@pytest.mark.slow
 def test_the_manuals_page_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page("study")
@@ -77,6 +78,7 @@ def run(folder, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_a_bad_recording_is_listed_and_does_not_stop_the_rest(folder, run):
     (folder / "bad.npy").write_bytes(b"\x93NUMPY broken")
     status, told, _ = run("bad.npy,1,x", "a.npy,2,x", "b.npy,3,x|y", columns=",muscles")
@@ -103,6 +105,7 @@ def test_a_channel_that_clips_is_left_out_of_the_means_with_its_cause(folder, ru
     }
 
 
+@pytest.mark.slow
 def test_a_second_run_analyses_only_what_has_changed(folder, run):
     def analysed(*rows, **options):
         status, _, names = run(*rows, columns=",mvc,stop", **options)
@@ -142,6 +145,7 @@ def test_bursts_that_were_corrected_among_the_results_are_kept(folder, run):
     assert float(row["onset_s"]) == pytest.approx(2.2)
 
 
+@pytest.mark.slow
 def test_a_layout_counts_as_changed_whether_a_row_or_its_settings_name_it(folder, run):
     np.save(folder / "c.npy", squeezes(5, seconds=4))
     (folder / "c.toml").write_text('array = "grid.csv"')

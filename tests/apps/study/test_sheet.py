@@ -172,6 +172,7 @@ def test_spellings_are_one_level_and_likely_slips_are_warned_of(folder):
     assert all(part in text for part, text in zip(told, plan.warnings, strict=True))
 
 
+@pytest.mark.slow
 def test_every_flag_of_analyze_is_a_column(folder):
     (commands,) = build_parser("analyze")._subparsers._group_actions
     flags = {

@@ -42,6 +42,7 @@ def indices(heard):
     return np.rint(heard.samples[:, 0] / STEP_UV).astype(int)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", RATES_HZ)
 @pytest.mark.parametrize("size", [64, 128])
 def test_rate_and_block_size_are_found_and_old_blocks_left_out(rate_hz, size):

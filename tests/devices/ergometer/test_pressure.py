@@ -120,6 +120,7 @@ def test_a_stall_makes_it_safe(start, server, part):
     assert_safe_for_good(session, server, "stall")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "code", "reason"),
     [
@@ -143,6 +144,7 @@ def test_a_driver_that_hangs_is_known_to_be_stuck(start, server, monkeypatch):
     session.read_until(lambda: session.source.is_stuck)
 
 
+@pytest.mark.slow
 def test_an_unplugged_output_is_warned_of_and_made_safe_on_its_return(start, server):
     session = pressurised(start, server)
     server.is_plugged_in = False

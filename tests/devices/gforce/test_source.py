@@ -56,6 +56,7 @@ def test_every_sample_arrives_in_microvolts(bits, rate_hz):
     assert (heard.gaps, rig.warnings, rig.source.status()) == ([], [], "battery 87 %")
 
 
+@pytest.mark.slow
 def test_gain_and_latency_are_applied():
     plain, changed = Rig(), Rig(gain=1600, latency_s=0.03)
     plain.open(), changed.open()

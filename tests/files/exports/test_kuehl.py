@@ -26,6 +26,7 @@ def values_of(path):
     return np.loadtxt(path, delimiter="\t", skiprows=1, ndmin=2)
 
 
+@pytest.mark.slow
 def test_the_three_files_hold_the_run_and_the_raw_one_reads_back(tmp_path):
     table = save_ergometer_run(tmp_path / "run.csv", duration_s=15.0)
     paths = export(tmp_path / "run.csv", tmp_path / "out")
@@ -56,6 +57,7 @@ def test_the_three_files_hold_the_run_and_the_raw_one_reads_back(tmp_path):
             assert again.parameters[name] == pytest.approx(burst.parameters[name], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_emg_alone_reads_back_and_a_second_export_replaces_nothing(tmp_path, capsys):
     samples = tiring_run(duration_s=9, n_channels=2).samples_uv
     np.save(tmp_path / "run.npy", samples)

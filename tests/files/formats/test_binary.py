@@ -368,6 +368,7 @@ def test_lines_pasted_into_a_sheets_first_column_keep_their_empty_cells(path):
     assert_emg(read_file(path), emg=expected)
 
 
+@pytest.mark.slow
 def test_a_dynamometers_sheet_beside_sheets_of_emg(path):
     emg = np.c_[TIMES_S, EMG].tolist()
     slow = np.c_[TIMES_S, EMG[:, 0], np.sin(10 * TIMES_S)].tolist()

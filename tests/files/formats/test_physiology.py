@@ -182,6 +182,7 @@ def write_spike2(path, channels, starts_low=False):
     path.write_bytes(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pause_s", [0, 2])
 def test_spike2(folder, pause_s):
     later = 40_000 + pause_s * 100_000

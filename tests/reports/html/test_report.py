@@ -41,6 +41,7 @@ def results(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.slow
 def test_a_browser_shows_the_pages_with_no_errors_and_no_requests(tmp_path, results):
     path = tmp_path / "report.html"
     samples_uv = tiring_run(30, duration_s=40, n_channels=2).samples_uv
@@ -62,6 +63,7 @@ def test_a_browser_shows_the_pages_with_no_errors_and_no_requests(tmp_path, resu
         assert browser.get_log("browser") == []
 
 
+@pytest.mark.slow
 def test_the_report_of_an_ergometer_run_has_every_part(results):
     (path,) = results.rglob("a&b/report.html")
     text = text_of(path.read_text(encoding="utf-8"))
@@ -117,6 +119,7 @@ def test_gaps_are_listed_from_the_start_of_a_live_clock(tmp_path):
     assert "starts at 86400.000 s" in text
 
 
+@pytest.mark.slow
 def test_the_report_stays_small_for_256_channels(tmp_path):
     run = tiring_run(30, duration_s=16, n_channels=256, rate_hz=250.0, hold=True)
     page = write_report(tmp_path / "report.html", run.samples_uv, rate_hz=250.0)
@@ -147,6 +150,7 @@ def report_of(folder, *flags):
     return (folder / "out/run/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_an_experiment_has_its_plots_and_methods(experiment, capsys):
     flags = ["--markers", experiment / "cues.csv", "--cue", "<go>*", "--response", "key"]
     flags += ["--cycle", "<go>/0", "--cocontraction", "A-C,B-C", "--start", "1"]
@@ -174,6 +178,7 @@ def test_an_experiment_has_its_plots_and_methods(experiment, capsys):
     assert "Torque reached 40 N·m" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_methods_count_edited_bursts(experiment):
     assert "edited" not in report_of(experiment)
     header, _, _, *rows = (experiment / "out/run/bursts.csv").read_text().splitlines()

@@ -25,6 +25,7 @@ def read_frames(path):
     return [np.frombuffer(frame, np.uint8).reshape(*FRAME_SIZE[::-1], 3) for frame in frames]
 
 
+@pytest.mark.slow
 def test_each_burst_in_the_range_is_a_frame_and_the_trends_grow(
     command, tmp_path, monkeypatch, capsys
 ):
@@ -41,6 +42,7 @@ def test_each_burst_in_the_range_is_a_frame_and_the_trends_grow(
         assert 0 < n_blue[0] < n_blue[1] < n_blue[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

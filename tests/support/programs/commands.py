@@ -24,6 +24,22 @@ threading.Thread(target=watch, args=(sys.argv.pop(1),), daemon=True).start()
 runpy.run_module("lsl_emg_apps", run_name="__main__", alter_sys=True)
 """
 
+_PATIENT_ERGOMETER = """
+import sys
+if "ergometer" in sys.orig_argv:
+    from lsl_emg.devices.ergometer import source
+    source.STALL_S = 100.0
+"""
+
+
+def patched_env(folder, code=""):
+    """An environment in which each Python process first runs `code`.
+
+    An ergometer in it does not release the pressure when a busy computer holds it up for a second.
+    """
+    (folder / "sitecustomize.py").write_text(_PATIENT_ERGOMETER + code, encoding="utf-8")
+    return {"PYTHONPATH": os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))}
+
 
 class Running:
     """`lsl-emg ARGUMENTS` in the background, killed on leaving `with`.

@@ -8,7 +8,7 @@ import psutil
 import pyxdf
 
 from tests.support.lsl import wait_until
-from tests.support.programs.commands import Running
+from tests.support.programs.commands import Running, patched_env
 
 
 def started(log):
@@ -35,13 +35,14 @@ def process_of(pid):
 
 
 class Run(Running):
-    """Runs the experiment `text` of the participant P, in `folder`."""
+    """Runs the experiment `text` of the participant P, in `folder`. `patch` is code that
+    each of its processes runs first."""
 
-    def __init__(self, folder, text, env=None):
+    def __init__(self, folder, text, patch=""):
         (folder / "e.toml").write_text(f'participant = "P"\n{text}', encoding="utf-8")
         self.folder = folder / "runs" / "P_run-01"
         self._frozen = []
-        super().__init__("run", folder / "e.toml", env=env)
+        super().__init__("run", folder / "e.toml", env=patched_env(folder, patch))
 
     @property
     def log(self):

@@ -167,6 +167,7 @@ def test_chunk_size_changes_nothing(cuts):
     assert findings.failures == whole.failures != []
 
 
+@pytest.mark.slow
 def test_memory_stays_flat():
     join = MechanicsJoin(mechanics_info(5.0), MechanicsSettings())
     held_bytes = []

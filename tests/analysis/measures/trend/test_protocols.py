@@ -25,6 +25,7 @@ def column(rows, name):
     return [row[name] for row in rows]
 
 
+@pytest.mark.slow
 def test_three_sets_with_full_recovery_each_read_as_fatigue():
     one = work(44, rms_uv=(100, 130), fall_percent=(0, 20), hold=False)
     channel, sets = summary_of(one, rest(40), one, rest(40), one)
@@ -152,6 +153,7 @@ def test_the_pacers_pause_ends_a_set_after_a_short_rest():
         assert len(trend.sets()) == n_sets
 
 
+@pytest.mark.slow
 def test_sets_and_rows_do_not_depend_on_the_pieces():
     parts = work(12, rms_uv=470), work(30, fall_percent=(0, 20)), rest(22), work(3), rest(21)
     run = protocol(*parts, work(150, fall_percent=(5, 40), hold=False), n_channels=2, rate_hz=250.0)

@@ -54,12 +54,14 @@ def test_a_fall_is_recovered_in_noise_that_would_mislead_the_mean_frequency():
     assert 1 - np.nanmean(mnf_hz[-16:]) / np.nanmean(mnf_hz[:16]) < 0.25
 
 
+@pytest.mark.slow
 def test_a_steady_muscle_is_seldom_called_tiring_and_gets_no_forecast():
     columns, summary = trend_of(tiring_run(0, duration_s=60, n_channels=40))
     assert readings(summary).count("fatigue") <= 2
     assert np.isnan(columns["failure_in_s"]).all()
 
 
+@pytest.mark.slow
 def test_slopes_are_in_percent_a_minute_and_their_intervals_hold_the_truth():
     _, summary = trend_of(tiring_run(20, rise_percent=30, duration_s=64, n_channels=40))
     for measure, truth in (("mdf", -20), ("mnf", -20), ("rms", 30)):
@@ -159,6 +161,7 @@ def test_a_gap_has_no_rows_and_the_grid_goes_on_after_it():
     assert columns["rms_uv"][-4, 0] == pytest.approx(np.sqrt(np.mean(before_gap_uv**2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jump_s", [-1000.0, 200_000.0])
 def test_a_clocks_jump_counts_as_no_time(jump_s):
     run = tiring_run(20, duration_s=64, hold=True)
@@ -238,6 +241,7 @@ def test_a_falling_median_frequency_is_never_more_force(fall, mdf, reading):
     assert joint_reading(fall, Change(80, 60, 100), mdf) == reading
 
 
+@pytest.mark.slow
 def test_the_interval_holds_the_truth_and_is_narrow():
     summary = trend_of(tiring_run(20, duration_s=60, n_channels=40))[1]
     low, high = (

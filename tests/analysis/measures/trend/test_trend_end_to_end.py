@@ -16,6 +16,7 @@ from tests.support.signals.tiring import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hold", [False, True])
 def test_a_known_fall_is_recovered_through_artefacts(hold):
     run = add_artefacts(tiring_run(20, duration_s=120, rise_percent=30, hold=hold, n_channels=2))
@@ -24,13 +25,15 @@ def test_a_known_fall_is_recovered_through_artefacts(hold):
         assert channel["reading"] == "fatigue"
 
 
+@pytest.mark.slow
 def test_cutting_a_file_short_changes_no_earlier_row(tmp_path):
     save_ergometer_run(tmp_path / "whole.csv")
     lines = (tmp_path / "whole.csv").read_text().splitlines(keepends=True)
     for n_lines in (11_080, 27_333):  # just into a burst, and in the middle of one
         (tmp_path / f"{n_lines}.csv").write_text("".join(lines[:n_lines]))
     out = tmp_path / "out"
-    assert main(["analyze", *map(str, tmp_path.glob("*.csv")), "--out", str(out)]) == 0
+    flags = ["--out", str(out), "--jobs", "1", "--no-report"]
+    assert main(["analyze", *map(str, tmp_path.glob("*.csv")), *flags]) == 0
     whole = (out / "whole/trend.csv").read_text().splitlines()
     for n_lines in (11_080, 27_333):
         cut = (out / f"{n_lines}/trend.csv").read_text().splitlines()

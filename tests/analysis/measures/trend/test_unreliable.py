@@ -153,6 +153,7 @@ def test_a_hold_keeps_its_reading_beside_a_longer_set_of_gestures():
     assert (channel["reading"], channel["main_set"]) == ("fatigue", 2)
 
 
+@pytest.mark.slow
 def test_the_terminal_the_report_and_the_table_of_runs_say_why(tmp_path, capsys):
     run = tiring_run(25, duration_s=30)
     np.save(

@@ -66,6 +66,7 @@ def test_faulty_notes_are_told_of_and_block_nothing(tmp_path, rest, complaint):
     assert choices == Choices() and complaint in told
 
 
+@pytest.mark.slow
 def test_no_message_of_an_analysis_keeps_a_flag_that_the_window_has_no_name_for():
     root, left = Path(lsl_emg.__file__).parent, set()
     for path in (each for name in ("analysis", "model") for each in (root / name).rglob("*.py")):

@@ -48,6 +48,7 @@ def conditioned(samples, settings=None):
     return stream
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heartbeats", ["auto", "off"])
 def test_live_traces_lose_their_heartbeats_unless_that_is_off(heartbeats):
     times_s = np.arange(16_000) / 1000

@@ -259,7 +259,8 @@ def test_clicks_analyse_and_record_and_closing_asks_first(viewer, tmp_path, monk
     viewer.click(viewer.row(name).buttons["Analyze"])
     viewer.until(lambda: viewer.view.results)
     viewer.until(lambda: controls.recording.text().startswith("● REC"))
-    viewer.until(lambda: MARKER_STREAM.encode() in viewer.space.jobs.watch.path.read_bytes())
+    jobs = viewer.space.jobs
+    viewer.until(lambda: {name, MARKER_STREAM} <= set(jobs.recorder.facts.get("streams", ())))
     viewer.row(MARKER_STREAM)
     viewer.space.marking_bar.marker.setText("electrode µ")
     before_s = now_s()

@@ -30,9 +30,13 @@ def test_a_simulated_array_shows_its_map_and_velocity_live(qtbot, tmp_path):
         analyzer.wait_for("-Velocity")
         page = page_of(viewer, "Array")
         viewer.until(lambda: len(page.velocity.dots.data) > 1 and page.map.electrodes)
-        velocity = np.median(page.velocity.dots.getData()[1])
-        assert 0.7 < velocity / travelling_waves.FRESH_VELOCITY_M_PER_S < 1.1
-        assert page.map.zone_row == pytest.approx(1 + 11 * travelling_waves.ZONE_SHARE, abs=0.5)
+        # The analyzer joins at any moment of a contraction, so its first windows may hold little.
+        fresh, zone_row = (
+            travelling_waves.FRESH_VELOCITY_M_PER_S,
+            1 + 11 * travelling_waves.ZONE_SHARE,
+        )
+        viewer.until(lambda: 0.7 < np.median(page.velocity.dots.getData()[1]) / fresh < 1.1)
+        viewer.until(lambda: page.map.zone_row == pytest.approx(zone_row, abs=0.5))
         assert page.map.electrodes[-1][:3] == ("EMG24", 12, 2)
 
 

@@ -193,6 +193,7 @@ def test_file_that_breaks_halfway_shows_its_start_and_says_so(qtbot, path, tmp_p
         assert viewer.session.span_s[0] == START_S
 
 
+@pytest.mark.slow
 def test_command_takes_a_picture_and_keeps_a_later_versions_layout(
     qapp, path, tmp_path, monkeypatch, capsys
 ):
@@ -486,6 +487,7 @@ def test_export_takes_the_corrections_and_unasked_ones_are_kept(qtbot, path, tmp
     assert list(read_burst_table(kept).values()) == [Span("b", 506, 507)]
 
 
+@pytest.mark.slow
 def test_launcher_needs_no_console_and_shows_its_error(qapp, path, tmp_path, monkeypatch):
     told = []
     for module in (qt, launcher):

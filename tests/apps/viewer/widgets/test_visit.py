@@ -43,11 +43,11 @@ class Subject:
         self.row = lambda: viewer.row(info.name)
         self._stream = self.row().listing.stream
 
+    def has_sent(self):
+        return self._stream.raw.last_s - self._stream.shift_s > self._next_s - 0.5
+
     def has_arrived(self):
-        stream = self._stream
-        return (
-            stream.raw.last_s == -np.inf or stream.raw.last_s - stream.shift_s > self._next_s - 0.5
-        )
+        return self._stream.raw.last_s == -np.inf or self.has_sent()
 
     def work(self, levels_uv, seconds=27):
         samples_uv = noise_with_levels(
@@ -58,14 +58,18 @@ class Subject:
         self._next_s += seconds
 
 
-def guide(viewer, subject, dialog, muscle, levels_uv, **more):
-    """One test, from its button to its end."""
+def begin(viewer, subject, dialog, muscle, levels_uv, **more):
     for field in dialog.seconds.values():
         field.setValue(2)
     viewer.until(subject.has_arrived)
     viewer.click(dialog.buttons[muscle])
     assert dialog.headline.text() == "RELAX" and not dialog.done_button.isEnabled()
     subject.work(levels_uv, **more)
+
+
+def guide(viewer, subject, dialog, muscle, levels_uv):
+    """One test, from its button to its end."""
+    begin(viewer, subject, dialog, muscle, levels_uv)
     viewer.until(dialog.done_button.isEnabled)
 
 
@@ -113,11 +117,13 @@ def test_mvc_is_guided_muscle_by_muscle_and_stays_with_the_recording(viewer, tmp
 
 
 def test_efforts_that_were_made_are_kept_when_the_stream_falls_silent(viewer, monkeypatch):
-    monkeypatch.setattr(mvc_tests, "_SILENCE_S", 2.0)
     subject = Subject(viewer)
     viewer.click(subject.row().buttons["MVC…"])
     viewer.name(stays=True)
-    guide(viewer, subject, dialog := viewer.dialog(MvcDialog), 0, [400, 6, 6], seconds=13)
+    begin(viewer, subject, dialog := viewer.dialog(MvcDialog), 0, [400, 6, 6], seconds=13)
+    viewer.until(subject.has_sent)
+    monkeypatch.setattr(mvc_tests, "_SILENCE_S", 0.2)
+    viewer.until(dialog.done_button.isEnabled)
     assert "fallen silent" in dialog.outcome.text()
     assert "rests on 1 of 3 efforts" in load_mvc(viewer.session.choices.mvc).warnings[0]
 
