@@ -3,6 +3,8 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from lsl_emg.analysis.analyzer import Analyzer, Passed
+from lsl_emg.analysis.first_pass import FirstPass, LaterPass
+from lsl_emg.analysis.measures.bursts.measure import Bursts
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import Chunk, Gap
 
@@ -19,6 +21,32 @@ class FileAnalyzer(Analyzer):
 
     _thread: ThreadPoolExecutor | None = None
     _passing: Future[list[Passed]] | None = None
+    _first: FirstPass | None = None
+
+    def share_work(self, first: FirstPass | None) -> FirstPass:
+        """Before any samples: use what an earlier pass has kept, or else keep it for later ones.
+
+        Return what to give the next analyzer, which must get the same settings and the same pieces
+        of the same signal. Only its given bursts may differ.
+        """
+        front_end = self._front_end
+        if first is not None and first.conditioner is not None:
+            front_end.once, front_end.conditioner = LaterPass(first), first.conditioner
+        elif first is None or first.has_room:
+            first = FirstPass()
+            first.has_room &= front_end.threshold is None  # which is fed from within both stages
+            if first.has_room:
+                front_end.once = self._first = first
+        for measure in self._measures:
+            if isinstance(measure, Bursts):
+                measure.meter.known = first.bursts
+        return first
+
+    def finish(self) -> Findings:
+        findings = super().finish()
+        if self._first is not None and self._first.has_room:
+            self._first.conditioner = self._front_end.conditioner
+        return findings
 
     def use_second_core(self) -> None:
         """Feed no more markers from now on, and ask for results only after `finish`."""

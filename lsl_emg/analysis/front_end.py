@@ -8,6 +8,7 @@ from lsl_emg.analysis.conditioning.conditioner import Conditioner, infinite_as_m
 from lsl_emg.analysis.conditioning.dropouts import Dropouts
 from lsl_emg.analysis.conditioning.envelope import PromptEnvelope
 from lsl_emg.analysis.conditioning.filters import has_nan
+from lsl_emg.analysis.conditioning.heartbeats.finder import Beat
 from lsl_emg.analysis.conditioning.hum import block_samples, mains_candidates_hz
 from lsl_emg.analysis.conditioning.prompt import PromptConditioner
 from lsl_emg.analysis.conditioning.smooth_input import SmoothInput
@@ -16,6 +17,7 @@ from lsl_emg.analysis.detection.detector import DefaultDetector, Detected
 from lsl_emg.analysis.detection.given import GivenBursts
 from lsl_emg.analysis.detection.level_trigger import level_trigger
 from lsl_emg.analysis.envelope_levels import envelope_levels
+from lsl_emg.analysis.first_pass import Calls
 from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.presets.detectors import preset_detector
 from lsl_emg.analysis.presets.threshold import ThresholdDetector
@@ -57,6 +59,8 @@ class FrontEnd:
             )
         n_channels = len(labels)
         self._labels, self._rate_hz, self._given = labels, rate_hz, given
+        # Conditioning and detection go through this, so that a later pass can be spared them.
+        self.once = Calls()
         self._block = block_samples(rate_hz)
         self._latency_ms = settings.latency_ms
         self._dropouts = Dropouts(rate_hz, n_channels)
@@ -139,12 +143,12 @@ class FrontEnd:
         self._take_in(is_last=True)
         self._condition()
         self._detect(findings, is_last=True)
-        self._add_conditioned(self.conditioner.flush())
-        self._add_envelope(self.envelope.take_late(), findings)
+        self._add_conditioned(*self.once(self._run_conditioner, None))
+        self._add_envelope(self.once(self.envelope.take_late), findings)
         if self._preset_detector is not None:
             self._add_active(self._preset_detector.flush().T)
         n_fed = self._raw.stop - self._segment_start
-        self._add_detected(self._detector.flush(n_fed), findings)
+        self._add_detected(self.once(self._detector.flush, n_fed), findings)
         self._active.append(self._limits.take(self._late_onsets, is_cut=True))
         self._release(len(self._times), findings)
         if self.level_trigger is not None:
@@ -161,7 +165,7 @@ class FrontEnd:
 
     def skip(self, n_lost: int) -> None:
         """After `interrupt`: so many samples were lost."""
-        self.conditioner.skip(n_lost)
+        self.once(self.conditioner.skip, n_lost)
 
     def describe(self) -> list[str]:
         scope = "for all channels together" if self._is_together else "in each channel"
@@ -225,39 +229,58 @@ class FrontEnd:
         raw = self._raw.view(start, self._raw.stop)
         if self.threshold is not None:
             self.threshold.input.add_raw(raw)
-        self._add_conditioned(self.conditioner.feed(raw.T))
+        self._add_conditioned(*self.once(self._run_conditioner, raw))
 
-    def _add_conditioned(self, conditioned_uv: Floats) -> None:
-        self._hum.append(self.conditioner.hum_uv.T)
-        if (heartbeats_uv := self.conditioner.heartbeats_uv) is not None:
-            self._heartbeats.add(self._conditioned.stop, heartbeats_uv.T)
-        for beat in self.conditioner.beats:
+    def _run_conditioner(
+        self, raw: Floats | None
+    ) -> tuple[Floats, Floats, Floats | None, list[Beat]]:
+        """The conditioned signal, hum and heartbeats, with a row for each channel, and the beats.
+
+        None asks for all that is held back.
+        """
+        conditioner = self.conditioner
+        conditioned_uv = conditioner.flush() if raw is None else conditioner.feed(raw.T)
+        heartbeats = None if conditioner.heartbeats_uv is None else conditioner.heartbeats_uv.T
+        return conditioned_uv.T, conditioner.hum_uv.T, heartbeats, conditioner.beats
+
+    def _add_conditioned(
+        self, conditioned: Floats, hum: Floats, heartbeats: Floats | None, beats: list[Beat]
+    ) -> None:
+        self._hum.append(hum)
+        if heartbeats is not None:
+            self._heartbeats.add(self._conditioned.stop, heartbeats)
+        for beat in beats:
             if self.conditioner.removes_heartbeats:
                 # A block later, since the conditioner is fed only once a block.
                 self.envelope.wait_from(beat.known_at + self._block)
             if beat.is_sure and beat.is_in_time:
                 peak = min(self._segment_start + round(beat.peak), self._raw.stop - 1)
                 self._is_beat.add(peak, beat.gains[:, None] > 0)
-        self._conditioned.append(conditioned_uv.T)
-        self._limits.add_conditioned(conditioned_uv.T)
-        self.envelope.add_conditioned(conditioned_uv)
+        self._conditioned.append(conditioned)
+        self._limits.add_conditioned(conditioned)
+        self.once(self.envelope.add_conditioned, conditioned.T)
         if self.threshold is not None:
-            self.threshold.input.add_hum(self.conditioner.hum_uv.T)
+            self.threshold.input.add_hum(hum)
         if self._preset_detector is not None:
-            self._add_active(self._preset_detector.feed(conditioned_uv).T)
+            self._add_active(self._preset_detector.feed(conditioned.T).T)
 
     def _detect(self, findings: Findings, *, is_last: bool = False) -> None:
+        if found := self.once(self._run_detector, is_last):
+            self._add_envelope(found[0], findings)
+            self._add_detected(found[1], findings)
+
+    def _run_detector(self, is_last: bool) -> tuple[Chunk, Detected] | None:
+        """The prompt envelope of the new samples, and what our detector makes of them."""
         start, self._n_detected = self._n_detected, self._raw.stop
         samples_uv = self._smooth_input.feed(self._raw.view(start, self._raw.stop), is_last=is_last)
         if (prompt := self._prompt.feed(samples_uv)) is None:
-            return
+            return None
         start, stride = self._n_prompt, self._prompt.stride
         self._n_prompt += prompt.wide.shape[1] * stride
         times_s = self._times.view(start, self._n_prompt)[0, ::stride]
         if self.threshold is not None:
             self._add_active(self.threshold.feed_prompt(prompt.wide).T)
-        self._add_envelope(self.envelope.feed(prompt.wide.T, times_s), findings)
-        self._add_detected(self._detector.feed(prompt, times_s), findings)
+        return self.envelope.feed(prompt.wide.T, times_s), self._detector.feed(prompt, times_s)
 
     def _add_envelope(self, envelope: Chunk, findings: Findings) -> None:
         if not len(envelope):

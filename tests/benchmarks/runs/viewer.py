@@ -7,6 +7,7 @@ else on the display, else off the screen. Live, a real outlet and a real analyze
 """
 
 import argparse
+import json
 import os
 import shutil
 import subprocess
@@ -19,16 +20,18 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from lsl_emg.model.signals import Marker
 from tests.support.lsl import confine
 from tests.support.programs.commands import Running
 
 RATE_HZ = 2000
 SIZE = (0, 0, 1366, 768)
 PROBE_MS = 20
+CUES = tuple(Marker(time_s, "go") for time_s in np.arange(0.5, 600, 3).tolist())
 
 
 @contextmanager
-def open_window(minutes=None):
+def open_window(minutes=None, **choices):
     """Its workspace: on so many minutes of 8 channels, or else live."""
     from lsl_emg.devices.simulation.subject import Subject
     from lsl_emg.files.reading import read_file
@@ -43,7 +46,7 @@ def open_window(minutes=None):
         if minutes:
             minute = Subject(8, RATE_HZ).advance(60 * RATE_HZ).emg_uv
             np.save(path := Path(folder, "long.npy"), np.tile(minute, (minutes, 1)))
-            window.show_file(read_file(path, rate_hz=RATE_HZ, unit="uV"), Choices())
+            window.show_file(read_file(path, rate_hz=RATE_HZ, unit="uV"), Choices(**choices))
         else:
             window.show_live()
         window.show()
@@ -127,7 +130,10 @@ def on_file():
 
 
 def edit():
-    with open_window(10) as window:
+    from lsl_emg import Settings, analyze_file
+    from lsl_emg_apps.viewer.state.corrections import as_spans
+
+    with open_window(10, settings=Settings(cue="go"), markers=CUES) as window:
         session, view, editing = window.session, window.view, window.editing
         spin_until(lambda: not session.progress)
         view.show_time(300)
@@ -144,8 +150,7 @@ def edit():
 
         steps = {
             "the edge shows": drop,
-            "its channel's parameters and trend": lambda: view.burst["rms_uv"] > 0,
-            "sets, trials and the summary": lambda: not session.progress,
+            "parameters, trend, sets, trials and the summary": lambda: not session.progress,
         }
         print(f"An edit in ten minutes of 8 channels at {RATE_HZ} Hz:")
         spent_s = np.zeros(2)
@@ -153,6 +158,13 @@ def edit():
             spent_s += spin_until(is_done)
             print(f"  {name} after {spent_s[0]:.2f} s, {spent_s[1]:.2f} s of CPU")
         session.history.mark_saved()
+        (shown,) = session.analyses.values()
+        given = as_spans(session.bursts)
+        full = analyze_file(
+            session.path, rate_hz=RATE_HZ, unit="uV", bursts=given, cue="go", markers=CUES
+        )
+        is_same = json.dumps(shown.summary) == json.dumps(full.summary)
+        print(f"  the summary {'equals' if is_same else 'DIFFERS FROM'} that of a full analysis")
 
 
 def main():

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator
 
+from lsl_emg.analysis.first_pass import FirstPass
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.layout import BURSTS, TREND
 from lsl_emg.model.signals import Chunk, Floats
@@ -23,10 +24,18 @@ def new_analysis(plan: FileAnalysis) -> Analysis:
 
 
 def analyse(
-    plan: FileAnalysis, analysis: Analysis, progress: Progress, traces_of: Stream | None = None
+    plan: FileAnalysis,
+    analysis: Analysis,
+    progress: Progress,
+    first_passes: dict[str, FirstPass],
+    traces_of: Stream | None = None,
 ) -> list[str]:
-    """Fill `analysis`, and give `traces_of` its conditioned EMG. Return the warnings."""
+    """Fill `analysis`, and give `traces_of` its conditioned EMG. Return the warnings.
+
+    `first_passes` are by the signal's name, and hold for as long as only the given bursts change.
+    """
     analyzer, signal = plan.analyzer(), plan.signal
+    first_passes[signal.info.name] = analyzer.share_work(first_passes.get(signal.info.name))
     specs = analyzer.layout.tables
     analysis.columns = {c.name: c for name in (TREND, BURSTS) for c in specs[name].columns}
     labels, period_s = signal.info.labels, 1 / signal.info.rate_hz

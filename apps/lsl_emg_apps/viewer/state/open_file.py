@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lsl_emg.analysis.first_pass import FirstPass
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.declared_settings import TRIALS, declared_settings
@@ -28,6 +29,7 @@ from lsl_emg_apps.viewer.state.stream import Stream
 _SAME_EDGE_S = 1e-3
 _NONE = np.empty((0, 2))
 _MAX_TOLD = 10_000
+_FEW_CHANNELS = 8  # all of which follow an edit about as soon as one analysed by itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,7 @@ class FileSession(Session):
         self._told: set[str] = set()
         self._found: dict[Choices, dict[str, Analysis]] = {}  # by the detector: whole, and in part
         self._plans: tuple[Choices, list[FileAnalysis]] | None = None
+        self._first_passes: dict[str, FirstPass] = {}  # of those plans
         self._changed = threading.Condition()
         self._wish: _Wish | None = None
         self.choose(choices or Choices())
@@ -300,13 +303,14 @@ class FileSession(Session):
             info = plan.signal.info
             given = [wish.bursts.get((info.name, label), _NONE) for label in info.labels]
             plans.append(replace(plan, given=given, options=replace(plan.options, found=found)))
-            if wish.edited and wish.edited[0] == info.name and len(given) > 2:
+            if wish.edited and wish.edited[0] == info.name and len(given) > _FEW_CHANNELS:
                 self._preview(wish, plan, wish.edited[1], wish.bursts[wish.edited])
         return self._run(wish, plans)
 
     def _plan(self, choices: Choices) -> list[FileAnalysis]:
         if self._plans is None or self._plans[0] != choices:
             self._plans = choices, plan_analyses(self._recording, choices.options())
+            self._first_passes = {}
         return self._plans[1]
 
     def _preview(self, wish: _Wish, plan: FileAnalysis, label: str, spans_s: Floats) -> None:
@@ -333,8 +337,9 @@ class FileSession(Session):
             name, stream = plan.signal.info.name, self._streams[plan.whole]
             progress = self._progress(wish, "Analysing" + f" {name}" * (len(plans) > 1))
             try:
+                traces_of = stream if with_traces else None
                 self._tell(
-                    passes.analyse(plan, analyses[name], progress, stream if with_traces else None)
+                    passes.analyse(plan, analyses[name], progress, self._first_passes, traces_of)
                 )
             except InputError as error:  # another signal may be fine
                 refusals.append(error)

@@ -18,8 +18,8 @@ class Bursts(Measure):
     def __init__(self, run: Run) -> None:
         self._run, info = run, run.info
         self.tables = (burst_table(has_mvc=run.mvc is not None),)
-        meter = BurstMeter(info.labels, info.rate_hz, run.settings.bands, run.mvc)
-        self._log = BurstLog(info.labels, info.rate_hz, meter)
+        self.meter = BurstMeter(info.labels, info.rate_hz, run.settings.bands, run.mvc)
+        self._log = BurstLog(info.labels, info.rate_hz, self.meter)
         self._counts = np.zeros((len(info.labels), len(_COUNTS)), dtype=int)
         self._n_samples = 0
 

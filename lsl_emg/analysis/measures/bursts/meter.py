@@ -15,11 +15,17 @@ from lsl_emg.model.signals import Floats
 
 _LONGEST_WHOLE_BURST_S = 150.0
 _MAX_KEPT_SAMPLES = 1 << 23  # of all channels together
+_MOST_KNOWN = 100_000  # bursts, of 2 kB each
 _BATCH_SAMPLES = 1 << 17  # enough to spread the cost of a call, and still in the CPU's cache
 
 
 class BurstMeter:
-    """Measures bursts. A burst's values do not depend on which others are measured with it."""
+    """Measures bursts. A burst's values do not depend on which others are measured with it.
+
+    If `known` is set, it keeps the parameters by channel and samples, so none are measured twice.
+    """
+
+    known: dict[tuple[int, int], dict[str, float]] | None = None
 
     def __init__(
         self, labels: Sequence[str], rate_hz: float, bands: Bands, mvc: Mvc | None = None
@@ -36,6 +42,19 @@ class BurstMeter:
 
     def measure(self, bursts: Sequence[tuple[int, Floats | LongBurst]]) -> list[dict[str, float]]:
         """The parameters of each (channel, samples), by `names`. NaN is no value."""
+        if (known := self.known) is None:
+            return self._measure_all(bursts)
+        keys = [_key(*each) for each in bursts]
+        rows = [row for row, key in enumerate(keys) if key not in known]
+        new = dict(zip(rows, self._measure_all([bursts[row] for row in rows]), strict=True))
+        for row in rows[: _MOST_KNOWN - len(known)]:
+            if key := keys[row]:
+                known[key] = dict(new[row])
+        return [new[row] if row in new or not k else dict(known[k]) for row, k in enumerate(keys)]
+
+    def _measure_all(
+        self, bursts: Sequence[tuple[int, Floats | LongBurst]]
+    ) -> list[dict[str, float]]:
         table = np.full((len(bursts), len(self.names)), np.nan)
         whole: dict[int, Floats] = {}
         with np.errstate(all="ignore"):
@@ -70,6 +89,13 @@ class BurstMeter:
     def _fill(self, table: Floats, rows: list[int], columns: dict[str, Floats]) -> None:
         places = [self.names.index(name) for name in columns]
         table[np.ix_(rows, places)] = np.array(list(columns.values())).T
+
+
+def _key(channel: int, burst: Floats | LongBurst) -> tuple[int, int] | None:
+    """None for a burst whose samples are not all kept."""
+    if isinstance(burst, LongBurst):
+        return _key(channel, burst.start_uv) if burst.is_whole else None
+    return channel, hash(burst.tobytes())
 
 
 def _batches(bursts_uv: dict[int, Floats]) -> Iterator[list[int]]:
