@@ -42,6 +42,7 @@ def _plain(value):
     return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
