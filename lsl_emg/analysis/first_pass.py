@@ -13,7 +13,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, ParamSpec, TypeVar
 
-_P, _T = ParamSpec("_P"), TypeVar("_T")
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
 
 _MOST_BYTES = 4 << 30  # four hours of 8 channels at 2 kHz
 _MOST_OF_FREE_DISK = 0.1
