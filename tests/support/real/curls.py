@@ -58,7 +58,7 @@ def _state(stops_s, mdf_hz):
         return stops_s[-1], 0.0, 100.0, False
     progress = np.interp(stops_s, stops_s[[0, -1]], [-1, 1])
     arrays = np.array([[progress], [np.log(mdf_hz)], [np.ones(len(mdf_hz))]], np.float32)
-    course = fit_course(*arrays)
+    course = fit_course(*arrays, stops_s[-1:] - stops_s[0])
     shift = course.change[0, -1] - course.change[0, 0]
     error = 100 * np.exp(shift) * np.linalg.norm(course.errors[0, -1] - course.errors[0, 0])
     return stops_s[-1], fall_percent(shift), error, fall_percent(shift) > clear_fall_percent(error)

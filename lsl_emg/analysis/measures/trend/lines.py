@@ -12,14 +12,16 @@ from lsl_emg.model.signals import Floats
 CONFIDENCE = 0.95
 N_POINTS = 21  # of a course, from its start to its end
 
-_ALIKE_ENTRIES = 8  # the windows of one repetition scatter together
+_ALIKE_ENTRIES = 6  # the windows of one repetition scatter together
 _N_FITTED = 6  # a cubic, and about two more for the weights that the bands were given
-_USUAL_SCATTER = 0.08  # of a window's shift; it counts as one more degree of freedom
+_USUAL_SCATTER = 0.12  # of a window's shift; it counts as one more degree of freedom
 _OUTLIER_SD = 3.0
 _DEGREES = np.arange(6)
 _AT_POINTS = legendre.legvander(np.linspace(-1, 1, N_POINTS), _DEGREES[-1])
-# The SD of the change over a set, in a muscle that is steady and in one that is not.
-_CHANGES = np.array([0.02, 0.3])
+# Three priors, equally likely, for the log shift over a set: a muscle that is steady, one that
+# tires, and one that may do anything. The first keeps chance from making a change.
+_MEAN_CHANGES, _CHANGE_SDS = np.array([0.0, -0.15, -0.3]), np.array([0.01, 0.15, 0.4])
+_TIRING_S = 60.0  # a shorter set is expected to change by less, in proportion
 # The SD of each term, as a share of the linear one. The mean is free.
 _TERM_SHARES = np.array([1e3, 1.0, *(0.2 * _DEGREES[1:-1] ** -1.5)])
 
@@ -69,11 +71,12 @@ def fit_lines(times_s: Singles, values: Singles, weight: Singles) -> Lines:
     )
 
 
-def fit_course(progress: Singles, values: Singles, weight: Singles) -> Course:
+def fit_course(progress: Singles, values: Singles, weight: Singles, work_s: Floats) -> Course:
     """A Bayesian average of polynomial fits over `progress`, which runs from -1 to 1.
 
-    The terms t are Legendre polynomials, made orthonormal. Under a prior variance p and the noise
-    variance n, each is shrunk to t · p / (p + n). The two priors count by their likelihood.
+    The terms t are Legendre polynomials, made orthonormal. Under a prior of mean m and variance p,
+    and the noise variance n, each becomes m + (t - m) · p / (p + n). The priors count by their
+    likelihood.
     """
     values = values - mean(values, weight)[:, None]
     basis = np.ascontiguousarray(legendre.legvander(progress, _DEGREES[-1]).swapaxes(1, 2))
@@ -91,17 +94,22 @@ def fit_course(progress: Singles, values: Singles, weight: Singles) -> Course:
     )
 
     total = weight.sum(axis=1, dtype=np.float64)[:, None] + 1e-9
-    prior = (_CHANGES[:, None, None] / 2 * _TERM_SHARES) ** 2 * total / (2 * _DEGREES + 1)
-    misfit = (terms**2 / (prior + noise) + np.log(prior + noise))[..., 1:].sum(axis=2)
-    posterior = special.softmax(-misfit / 2, axis=0)[..., None]
+    # A term, if its polynomial were to change by 1 over the set.
+    size = np.sqrt(total / (2 * _DEGREES + 1)) / 2
+    changes = _MEAN_CHANGES[:, None] * np.minimum(work_s / _TIRING_S, 1)
+    expected = changes[..., None] * size * (_DEGREES == 1)
+    prior = (_CHANGE_SDS[:, None, None] * size * _TERM_SHARES) ** 2
+    misfit = ((terms - expected) ** 2 / (prior + noise) + np.log(prior + noise))[..., 1:]
+    posterior = special.softmax(-misfit.sum(axis=2) / 2, axis=0)[..., None]
     shares = prior / (prior + noise)
-    kept = (posterior * shares).sum(axis=0)
-    variances = kept * noise + (posterior * (shares - kept) ** 2).sum(axis=0) * terms**2
+    shrunk = expected + shares * (terms - expected)
+    terms = (posterior * shrunk).sum(axis=0)
+    variances = (posterior * (shares * noise + (shrunk - terms) ** 2)).sum(axis=0)
     at_points = _AT_POINTS @ turn.swapaxes(1, 2)
     return Course(
-        change=middle + (at_points @ (kept * terms)[..., None])[..., 0],
+        change=middle + (at_points @ terms[..., None])[..., 0],
         errors=at_points * np.sqrt(variances)[:, None],
-        linear_change=2 * turn[:, 1, 1] * kept[:, 1] * terms[:, 1],
+        linear_change=2 * turn[:, 1, 1] * terms[:, 1],
         scatter=np.sqrt(mean(residuals * residuals, weight) + _USUAL_SCATTER**2 / total[:, 0]),
         degrees_of_freedom=degrees_of_freedom + 1,
     )
@@ -128,7 +136,7 @@ def t_quantile(degrees_of_freedom: Floats) -> Floats:
 def _long_run_variance(residuals: Singles, weight: Singles, n_terms: int) -> tuple[Floats, Floats]:
     """What one window adds to the variance of a long sum (Bartlett), and its degrees of freedom."""
     n_entries = weight.shape[1]
-    lag = int(np.clip(n_entries // 10, 1, _ALIKE_ENTRIES))
+    lag = int(np.clip(n_entries // 8, 1, _ALIKE_ENTRIES))
     running = (residuals * weight[..., None]).cumsum(axis=1)
     sums = running[:, lag:] - running[:, :-lag]
     squares = np.einsum("ijk,ijk->ik", sums, sums) + (running[:, :lag] ** 2).sum(axis=1)

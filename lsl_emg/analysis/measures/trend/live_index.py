@@ -18,8 +18,9 @@ from lsl_emg.analysis.measures.trend.set_record import (
 from lsl_emg.model.signals import Bools, Floats
 
 _MEMORY_WINDOWS = 16
-_FIT_WINDOWS = 16.0  # what the last fit counts for
-_LONGEST_CARRY_S = 30.0  # of the fit's rate
+_FIT_WINDOWS = 24.0  # what the last fit counts for
+# The fit's rate is carried on for no longer than this, so a pause does not count as work.
+_LONGEST_CARRY_S, _LONGEST_CARRY_SHARE = 30.0, 0.25
 _OUTLIER, _DEPARTURE = 4.0, 3.5  # standard deviations, of a window and of their mean
 # Fatigue shows past so many points and standard errors. The bar is high, as this is asked twice a
 # second, and it takes half as much to go on, so that a forecast does not flicker.
@@ -39,6 +40,7 @@ class LiveIndex:
         self._was_tiring = np.zeros((1, n_channels))
         self._gls_weights, self._shape = np.zeros((2, n_channels, N_BANDS), np.float32)
         self._offset, self._end, self._rate_per_s, self._end_s = np.zeros((4, n_channels))
+        self._carry_s = np.zeros(n_channels)
         self._lowest: np.ndarray = np.zeros(n_channels)
         self._highest: np.ndarray = np.full(n_channels, np.inf)
         self._most_crest, self._scatter = np.full(n_channels, np.inf), np.ones(n_channels)
@@ -63,6 +65,7 @@ class LiveIndex:
         self._gls_weights, self._shape = fresh.gls_weights_for(fit), fit.shape
         self._end, self._rate_per_s = fit.shift[:, -1], fit.rate_per_s
         self._end_s = np.nan_to_num(fit.last_s)
+        self._carry_s = np.minimum(_LONGEST_CARRY_SHARE * fit.span_s, _LONGEST_CARRY_S)
         self._offset = np.nan_to_num(shift[:, -1] - self._end)
         error = 100 * np.exp(self._offset + self._end) * np.sqrt(variance[:, -1])
         self.error = np.where(fit.is_enough, error, np.inf)
@@ -80,7 +83,7 @@ class LiveIndex:
         level = measures[..., LEVEL]
         is_taken = (share * measures[..., MDF] > 0) & (measures[..., CREST] < self._most_crest)
         is_taken &= (self._lowest < level) & (level < self._highest)
-        since_s = np.minimum(times_s[:, None] - self._end_s, _LONGEST_CARRY_S)
+        since_s = np.minimum(times_s[:, None] - self._end_s, self._carry_s)
         expected = self._end + self._rate_per_s * since_s
         surprise = ((measures[..., BANDS] - self._shape) * self._gls_weights).sum(axis=2) - expected
         surprise = surprise.clip(-_OUTLIER * self._scatter, _OUTLIER * self._scatter)

@@ -51,14 +51,21 @@ def joint_reading(fall: Change | None, rms: Change, mdf: Change | None = None) -
     'fatigue'
     >>> joint_reading(fall=Change(2, -1, 5), rms=Change(-33, -40, -26))
     'less force'
+    >>> joint_reading(fall=Change(13, 1, 23), rms=Change(-24, -50, 2))
+    'less force'
     >>> joint_reading(fall=Change(5, -1, 11), rms=Change(80, 60, 99), mdf=Change(-14, -20, -8))
     'fatigue'
     """
     amplitude = rms.direction(LEAST_AMPLITUDE_CHANGE_PERCENT)
     spectrum = -fall.direction(LEAST_FALL_PERCENT) if fall else 0
-    if fall and spectrum < 0 and (amplitude >= 0 or fall.percent >= LARGE_FALL_PERCENT):
-        return "fatigue"
-    if fall and mdf and amplitude > 0 and mdf.direction(LEAST_FALL_PERCENT) < 0:
+    has_mdf_fallen = mdf is not None and mdf.direction(LEAST_FALL_PERCENT) < 0
+    if fall and spectrum < 0:
+        # Less force lowers the spectrum too, so then the fall must be large and beyond doubt.
+        is_sure = has_mdf_fallen or fall.low >= LEAST_FALL_PERCENT
+        is_large = fall.percent >= LARGE_FALL_PERCENT and is_sure
+        is_weaker = rms.percent <= -LEAST_AMPLITUDE_CHANGE_PERCENT
+        return "less force" if is_weaker and not is_large else "fatigue"
+    if fall and mdf and amplitude > 0 and has_mdf_fallen:
         # More force does not lower the median frequency, whatever the rest of the spectrum did.
         is_sure = mdf.high <= -LEAST_FALL_PERCENT and round(fall.percent) > 0
         return "fatigue" if is_sure or fall.percent >= LEAST_FALL_PERCENT else "no clear change"

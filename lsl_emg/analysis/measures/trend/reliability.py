@@ -19,6 +19,7 @@ REST, ACTIVE, ARTIFACT, MOVEMENT, DUE, MISSING = range(N_COUNTS)
 _MOST_SPOILT_SHARE = 0.5
 _MOST_MISSING_SHARE = 0.2  # with more, the index of real holds moves by over 4 points
 _LEAST_ACTIVE_S = 2.0  # a lone pop of an electrode says nothing of a channel
+_LEAST_WORK_OVER_NOISE = 2.0  # 6 dB, under which a channel is `weak`
 _LEAST_REST_S = 3.0  # to know the noise
 
 
@@ -49,7 +50,7 @@ def causes_of(qualities: Sequence[Mapping[str, Any]], counts: Counts, rate_hz: f
 def least_work_uv(
     qualities: Sequence[Mapping[str, Any]], counts: Counts, rate_hz: float, *, is_together: bool
 ) -> Floats:
-    """Under this RMS, a channel has less power from its muscle than from its noise.
+    """Under this RMS, a channel's spectrum says as much of its noise as of its muscle.
 
     Between a channel's own repetitions lie valleys of activity, and not the noise. So that is
     trusted only if the channel mostly rests, as a `weak` one does, or all channels rest together.
@@ -57,5 +58,5 @@ def least_work_uv(
     noise_uv = np.array([quality["noise_uv"] or 0.0 for quality in qualities])
     has_rested: Bools = is_together & (counts[:, REST] >= _LEAST_REST_S * rate_hz)
     has_rested |= np.array(["weak" in quality["problems"] for quality in qualities])
-    least_uv: Floats = np.sqrt(2) * noise_uv * has_rested
+    least_uv: Floats = _LEAST_WORK_OVER_NOISE * noise_uv * has_rested
     return least_uv

@@ -73,7 +73,7 @@ class SetFit:
         residuals = about_lines(progress, measures[..., BANDS], spectral)[0]
         self.gls_weights = bands.gls_weights(residuals, spectral, self.shape, gradient)
         shifts = (measures[..., BANDS] @ self.gls_weights[..., None])[..., 0]
-        course = fit_course(progress, shifts, spectral)
+        course = fit_course(progress, shifts, spectral, work_s)
         self.scatter, self.degrees_of_freedom = course.scatter, course.degrees_of_freedom
         # A few seconds have a level, and no course.
         self.shift = course.change * self.is_enough[:, None]

@@ -22,7 +22,7 @@ GRADIENTS = slice(BANDS.stop, BANDS.stop + N_BANDS)
 N_MEASURES = GRADIENTS.stop
 
 FAINT = 4.0  # the usual level over that of fidgeting
-TASK_REACH = 2.5  # the task's windows lie within this factor of its level at the time
+TASK_REACH = 2.5  # the task's windows lie within this factor of its level at the time, and MDF
 SPIKE = 1.8  # a spike's crest factor over the usual one
 HOLD_S, REST_BESIDE_HOLD_S = 20.0, 5.0  # a hold is over at its release, and tests lie close to it
 LONGEST_TEST_S = 8.0
@@ -88,7 +88,7 @@ class Record:
 
 
 def choose_windows(record: Record) -> Bools:
-    """The entries that are the task and are clean: near its level, and without a spike."""
+    """The entries that are the task and are clean: near its level and its MDF, with no spike."""
     times_s = record.times_s[..., 0]
     weight = record.weight * ~_is_test_before_hold(record)
     is_active = weight > 0
@@ -100,6 +100,11 @@ def choose_windows(record: Record) -> Bools:
     rate = mean(times_s * level, near) / (mean(times_s * times_s, near) + 10)
     expected = mean(level, near)[:, None] + (rate[:, None] * times_s).clip(-1, 1)
     chosen: Bools = is_active & (abs(level - expected) < np.log(TASK_REACH))
+    # Noise and crosstalk have another spectrum, and are weaker than the task.
+    log_mdf = np.log(np.maximum(record.measures[..., MDF], _NO_LEVEL))
+    has_spectrum = record.measures[..., MDF] > 0
+    usual_mdf = mean(log_mdf, weight * (chosen & has_spectrum) * np.exp(level))[:, None]
+    chosen &= ~has_spectrum | (abs(log_mdf - usual_mdf) < np.log(TASK_REACH))
     crest = record.measures[..., CREST]
     return chosen & (crest < SPIKE * mean(crest, weight * chosen)[:, None])
 

@@ -5,7 +5,7 @@ log spectrum is then L = shape + level + shift · gradient. Generalised least sq
 shift, under the covariance of L in this very set, so motion and hum count for little.
 
 A filter's edge, noise and the images of resampling do not move, and are steadier than any muscle.
-They lie in the spectrum's weak tail, which is therefore left out.
+They lie in the spectrum's two weak tails, which are therefore left out.
 """
 
 import numpy as np
@@ -14,12 +14,13 @@ from lsl_emg.analysis.measures.trend.set_record import N_BANDS, Singles
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.signals import Floats
 
-_LOWEST_HZ, _HIGHEST_HZ = 15.0, 400.0  # the feet of the outermost bands
+_LOWEST_HZ, _HIGHEST_HZ = 13.0, 400.0  # the feet of the outermost bands
 _MOST_OF_RATE = 0.45
 _HALF_WIDTH = 0.35  # of a band, in log frequency. Wide bands hardly see a notch, which stays put
 _SLIDE = 0.2  # of that half width, for the gradient
 _LEAST_VARIANCE = 0.01  # of a band's logarithm, so that none is trusted without limit
-TAIL_SHARE = 0.05  # of the power; the tail begins at the spectral edge frequency
+# Of the power. The lower tail is the larger, to hold the usual high-pass at 20 Hz.
+LOW_TAIL_SHARE, HIGH_TAIL_SHARE = 0.1, 0.05
 _TAIL_STEEPNESS = 6  # a gradual cut, so that a small change of the input moves the answer little
 
 
@@ -53,8 +54,10 @@ class LogBands:
         scaled = residuals * weight[..., None]
         total = np.maximum(weight.sum(axis=1, dtype=np.float64), 1)
         covariance = scaled.swapaxes(1, 2) @ scaled / total[:, None, None]
-        power_above = (np.exp(shape) * self.centres_hz)[:, ::-1].cumsum(axis=1)[:, ::-1]
-        in_tail = (TAIL_SHARE * power_above[:, :1] / power_above) ** _TAIL_STEEPNESS
+        power = np.exp(shape) * self.centres_hz
+        power /= power.sum(axis=1, keepdims=True)
+        below, above = power.cumsum(axis=1), power[:, ::-1].cumsum(axis=1)[:, ::-1]
+        in_tail = np.maximum(LOW_TAIL_SHARE / below, HIGH_TAIL_SHARE / above) ** _TAIL_STEEPNESS
         covariance += (_LEAST_VARIANCE * (1 + in_tail))[:, None] * np.eye(N_BANDS)
         design = np.stack([np.ones_like(gradient), gradient], axis=2)
         weighted = np.linalg.solve(covariance, design)
