@@ -229,7 +229,9 @@ class Quality:
 
     def _problems(self, sums: dict[str, Floats]) -> dict[str, Bools]:
         figures = self._figures(sums)
-        is_empty = figures["missing_share"] == 1
+        # A channel that has died is one endless dropout.
+        is_dead = sums["dropouts"] > _MOST_FLAT_SHARE * sums["samples"]
+        is_empty = (figures["missing_share"] == 1) & ~is_dead
         # Between repetitions that fill the time lie valleys of activity, and not the noise.
         has_rested = (sums["active"] >= _LEAST_ACTIVE_BLOCKS) & (
             sums["rest"] > 1.5 * sums["active"]
@@ -240,7 +242,7 @@ class Quality:
         n_missing = sums["missing"] - sums["dropouts"]
         return {
             "empty": is_empty,
-            "flat": figures["flat_share"] > _MOST_FLAT_SHARE,
+            "flat": (figures["flat_share"] > _MOST_FLAT_SHARE) | is_dead,
             "missing": (n_missing > _MOST_MISSING_SHARE * sums["samples"]) & ~is_empty,
             "clipping": figures["clipped_share"] > _MOST_CLIPPED_SHARE,
             "artifacts": (figures["artifact_share"] > _MOST_ARTIFACT_SHARE)
@@ -248,7 +250,7 @@ class Quality:
             "hum": figures["hum_uv"] > _MOST_HUM_OVER_NOISE * figures["noise_uv"],
             "weak": (figures["snr_db"] < _LEAST_SNR_DB) & has_rested,
             "heartbeats": sums["beats"] > _LEAST_BEATS_A_SECOND * BLOCK_S * sums["blocks"],
-            "dropouts": sums["dropouts"] > most_dropouts,
+            "dropouts": (sums["dropouts"] > most_dropouts) & ~is_dead,
             "stimulation": sums["stimulation"] >= _LEAST_PERIODIC_BLOCKS,
             "interference": sums["interference"] > _LEAST_PERIODIC_BLOCKS,
         }

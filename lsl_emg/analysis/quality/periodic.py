@@ -1,20 +1,18 @@
 """Finds what is too regular for a muscle: trains of stimuli, and a line in the spectrum."""
 
 import numpy as np
-from scipy.fft import rfft, rfftfreq
+from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from lsl_emg.analysis.conditioning.filters import in_groups
 from lsl_emg.analysis.quality.artifacts import Steps
 from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Bools, Floats
 
-_MOST_FILL = 0.3  # the steps' squared mean size over their mean square; noise has 0.64
-_TRAIN_BLOCKS = 6
-_MOST_HEIGHT_RATIO = 2.0
-_PULSE_SHARE = 0.4  # of the largest step
-_PULSE_S = 0.004
-_LEAST_PULSES = 6
-_MOST_JITTER = 0.01  # of the interval; a motor unit's is over 0.1
+_MOST_FILL = 0.5  # the steps' squared mean size over their mean square; noise has 0.64
+_TRAIN_BLOCKS, _BLOCKS_BETWEEN_TESTS = 8, 2
+_MOST_HEIGHT_RATIO = 3.0  # a sharp pulse's height depends on where the samples fall
+# A train is like itself several pulses later. A motor unit's intervals scatter, so it is not.
+_LAGS_S, _LEAST_CORRELATION = (0.2, 0.4), 0.88
 
 _WINDOW_BLOCKS = 10
 _WORKING_RATE_HZ = 1000
@@ -27,46 +25,51 @@ _LINE_WINDOWS = 3
 
 
 class StimulusTrains:
-    """Sharp pulses of one height, at intervals that only a clock keeps, from 10 a second up."""
+    """Sharp pulses at intervals that only a clock keeps, found by their autocorrelation."""
 
     def __init__(self, rate_hz: float, n_channels: int, block: int) -> None:
-        self._block, self._pulse = block, max(round(_PULSE_S * rate_hz), 2)
+        self._block, self._n_blocks = block, 0
+        self._lags = slice(*(round(lag_s * rate_hz) for lag_s in _LAGS_S))
         self._sizes: list[Floats] = []  # of the steps in each of the last blocks
-        self._heights = np.zeros((n_channels, _TRAIN_BLOCKS - 1))  # 0 where there is no pulse
+        self._was_spiky = np.zeros((n_channels, _TRAIN_BLOCKS - 1), dtype=bool)
         self._known_heights = np.zeros(n_channels)
 
     def feed(self, steps: Steps) -> Bools:
-        """Which blocks hold a train. Once one is known, the next shows from its first pulse."""
+        """Which blocks hold a train. After one, like pulses count until a test says otherwise."""
         totals = np.einsum("...i->...", steps.sizes)
         is_spiky = totals**2 < _MOST_FILL * self._block * steps.energy
-        heights = np.hstack([self._heights, np.where(is_spiky, steps.largest, 0)])
-        earlier, n_kept = self._sizes, _TRAIN_BLOCKS - 1
-        self._heights = heights[:, -n_kept:]
+        first, n_new, n_kept = self._n_blocks, is_spiky.shape[1], _TRAIN_BLOCKS - 1
+        spiky, earlier = np.hstack([self._was_spiky, is_spiky]), self._sizes
+        self._n_blocks, self._was_spiky = first + n_new, spiky[:, -n_kept:]
         self._sizes = [*earlier, *steps.sizes[:, -n_kept:].swapaxes(0, 1)][-n_kept:]
-        n_new = is_spiky.shape[1]
-        last = np.array([heights[:, k : k + n_new] for k in range(_TRAIN_BLOCKS)])
-        is_steady = last.max(axis=0) < _MOST_HEIGHT_RATIO * last.min(axis=0)
+        # Under 10 pulses a second, a block may have none.
+        is_due = sum(spiky[:, k : k + n_new] * 1 for k in range(_TRAIN_BLOCKS)) >= n_kept - 1
+        numbers = np.arange(first, first + n_new)
+        is_due &= spiky[:, :n_new] & is_spiky & (numbers % _BLOCKS_BETWEEN_TESTS == 0)
         is_train = np.zeros_like(is_spiky)
-        for channel in np.flatnonzero(is_steady.any(axis=1) | (self._known_heights > 0)).tolist():
-            sizes = np.vstack([*(each[channel] for each in earlier), steps.sizes[channel]])
-            for place in np.flatnonzero(is_spiky[channel]).tolist():
-                height, known = heights[channel, n_kept + place], self._known_heights[channel]
-                stop = len(earlier) + place + 1
-                if known / _MOST_HEIGHT_RATIO < height < known * _MOST_HEIGHT_RATIO:
-                    is_train[channel, place] = True
-                elif is_steady[channel, place] and self._is_regular(
-                    sizes[stop - _TRAIN_BLOCKS : stop].ravel()
-                ):
-                    is_train[channel, place], self._known_heights[channel] = True, height
+        for channel in np.flatnonzero(is_due.any(axis=1) | (self._known_heights > 0)).tolist():
+            heights, known = steps.largest[channel], self._known_heights[[channel]]
+            if len(places := np.flatnonzero(is_due[channel])):
+                blocks = np.vstack([*(each[channel] for each in earlier), steps.sizes[channel]])
+                windows = blocks[len(earlier) + places[:, None] + np.arange(-n_kept, 1)]
+                is_periodic = self._is_periodic(windows.reshape(len(places), -1))
+                known = np.r_[known, heights[places] * is_periodic]
+            self._known_heights[channel] = known[-1]
+            known = known[places.searchsorted(np.arange(n_new), side="right")]
+            is_alike = np.maximum(heights, known) < _MOST_HEIGHT_RATIO * np.minimum(heights, known)
+            is_train[channel] = is_spiky[channel] & is_alike
         return is_train
 
-    def _is_regular(self, sizes: Floats) -> bool:
-        large = np.flatnonzero(sizes > _PULSE_SHARE * sizes.max())
-        # The first pulse may be cut by the start.
-        intervals = np.diff(large[1:][np.diff(large) > self._pulse])
-        if len(intervals) < _LEAST_PULSES - 2:
-            return False
-        return bool(np.ptp(intervals) <= 2 + _MOST_JITTER * intervals.mean() < intervals.mean() / 2)
+    def _is_periodic(self, sizes: Floats) -> Bools:
+        """By the steps' sizes, which depend less than their signs on where the samples fall."""
+        sizes = np.nan_to_num(sizes)
+        sizes -= sizes.mean(axis=1, keepdims=True)
+        length = next_fast_len(sizes.shape[1] + self._lags.stop, real=True)
+        products = irfft(abs(rfft(sizes, length)) ** 2, length)
+        energy = (sizes * sizes).cumsum(axis=1)
+        overlap = (energy[:, ::-1] + energy[:, -1:] - energy)[:, self._lags] / 2
+        is_periodic: Bools = (products[:, self._lags] > _LEAST_CORRELATION * overlap).any(axis=1)
+        return is_periodic
 
 
 class SpectralLine:

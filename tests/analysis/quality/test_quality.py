@@ -136,6 +136,15 @@ def test_recent_problems_go_when_the_electrode_is_mended():
     assert [problems[0], problems[1], problems[3]] == [["flat"], [], []]
 
 
+def test_a_channel_that_dies_is_flat_from_then_on():
+    samples_uv = np.r_[_case().samples_uv[:2000], np.zeros(6000)][:, None]
+    finder = new_finder(samples_uv, 1000)
+    for rows in np.split(np.arange(len(samples_uv)), 2):
+        finder.feed(samples_uv[rows], rows / 1000)
+        problems = finder.front_end.quality.take_recent_problems()
+    assert problems == [["flat"]]
+
+
 @pytest.mark.parametrize(("rail_uv", "noise_uv"), [(75, 0.25), (120, 0.1), (60, 0.5)])
 def test_rails_with_noise_on_them_are_clipping(rail_uv, noise_uv):
     samples_uv = _case().samples_uv.clip(-rail_uv, rail_uv)
@@ -160,6 +169,25 @@ def test_trains_of_stimuli_are_named_and_spoil_only_their_bursts(rate_hz, pulses
     findings, (quality,) = _judged(samples_uv, rate_hz)
     assert quality["problems"] == ["stimulation"]
     assert [burst.artifact for burst in findings.bursts] == [False, True, False, True]
+
+
+def _waves(times_s, width_s, height_uv, rate_hz):
+    """Biphasic, as an M-wave or a motor unit's potential is, on 16 s of noise."""
+    away = (np.arange(16 * rate_hz)[:, None] / rate_hz - times_s) / width_s
+    waves_uv = (height_uv * away * np.exp(-(away**2) / 2)).sum(axis=1, keepdims=True)
+    return waves_uv + np.random.default_rng(0).normal(0, 5, waves_uv.shape)
+
+
+@pytest.mark.parametrize("pulses_hz", [8, 15, 35])
+def test_stimuli_with_m_waves_are_named_wherever_the_samples_fall(pulses_hz):
+    pulses_s = np.r_[5 : 8 : 1 / pulses_hz]
+    samples_uv = _waves(pulses_s, 0.0004, 4000, 1000) + _waves(pulses_s + 0.01, 0.003, 1500, 1000)
+    assert "stimulation" in _judged(samples_uv)[1][0]["problems"]
+
+
+def test_a_regular_motor_unit_is_no_train_of_stimuli():
+    firings_s = np.random.default_rng(1).normal(1 / 12, 0.1 / 12, 180).cumsum()
+    assert "stimulation" not in _judged(_waves(firings_s, 0.003, 300, 1000))[1][0]["problems"]
 
 
 @pytest.mark.parametrize(("rate_hz", "line_hz"), [(1000, 30), (250, 41.5), (2148.148, 83)])
