@@ -11,6 +11,7 @@ from lsl_emg.analysis.conditioning.conditioner import (
     Conditioner,
     infinite_as_missing,
 )
+from lsl_emg.analysis.conditioning.dropouts import Dropouts
 from lsl_emg.analysis.mvc.calibration import USUAL_WINDOW_S, ChannelMaximum, Mvc, conditioning_of
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError
@@ -25,6 +26,7 @@ _SUSTAINED_RANGE_S = (0.5, 1.0)
 _ARTIFACT_ENERGY = 6.0
 _EFFORT_ENERGY = 0.25
 _CLIPPED_SHARE = 0.02
+_LEAST_KNOWN_SHARE = 0.25  # of a block, which is then measured from the samples that are there
 _FLAT_UV2 = 1e-24  # the rounding errors of a filter, even if the values are in volts
 
 _ENERGY, _RECTIFIED, _PEAK, _CLIPPED = range(4)
@@ -48,6 +50,7 @@ class MvcMeter:
         self._n_sustained = round(np.clip(window_s, *_SUSTAINED_RANGE_S) / block_s)
         self._block_samples = max(1, round(block_s * rate_hz))
         self._n_samples = 0
+        self._dropouts = Dropouts(rate_hz, len(labels))
         raw = dataclasses.replace(settings, filter=False, band_hz=None)
         uhd = dataclasses.replace(settings, preset="uhd")
         self._raw, self._conditioned, self._uhd = (
@@ -66,12 +69,12 @@ class MvcMeter:
                 f"The MVC recording is over {MAX_MVC_S / 60:g} minutes long. Give one that holds "
                 "just the maximal efforts."
             )
-        samples_uv = infinite_as_missing(np.asarray(samples_uv, dtype=np.float64))
-        for blocks in (self._raw, self._conditioned, self._uhd):
-            blocks.feed(samples_uv)
+        self._take_in(infinite_as_missing(np.asarray(samples_uv, dtype=np.float64)))
 
     def interrupt(self) -> None:
         """A gap or the end follows. Until then, the filters hold the last second back."""
+        self._take_in(np.empty((0, len(self._labels))), is_last=True)
+        self._dropouts.restart()
         for blocks in (self._raw, self._conditioned, self._uhd):
             blocks.flush()
 
@@ -124,6 +127,12 @@ class MvcMeter:
             window_s=self._window_s,
         )
 
+    def _take_in(self, samples_uv: Floats, *, is_last: bool = False) -> None:
+        rows_uv, _ = self._dropouts.feed(samples_uv.T, is_last=is_last)
+        if rows_uv.size:
+            for blocks in (self._raw, self._conditioned, self._uhd):
+                blocks.feed(rows_uv.T.copy())
+
     def _within(self, spans_s: Sequence[tuple[float, float]]) -> list[Floats]:
         """The conditioned, raw and uhd tables, with NaN outside the spans."""
         tables = [blocks.table() for blocks in (self._conditioned, self._raw, self._uhd)]
@@ -153,7 +162,7 @@ class _Blocks:
             self._add(self._conditioner.flush())
 
     def table(self) -> Floats:
-        """(measure, channel, block), NaN where a block lacks a sample."""
+        """(measure, channel, block), NaN where a block lacks too many samples."""
         return np.concatenate(self._tables, axis=-1)
 
     def _add(self, samples_uv: Floats) -> None:
@@ -163,14 +172,16 @@ class _Blocks:
         if n_blocks == 0:
             return
         blocks_uv = rows_uv[:, : n_blocks * self._size].reshape(len(rows_uv), n_blocks, -1)
-        rectified_uv = np.abs(blocks_uv)
-        is_lowest = blocks_uv == blocks_uv.min(axis=-1, keepdims=True)
-        is_highest = blocks_uv == blocks_uv.max(axis=-1, keepdims=True)
-        repeated_extremes = (is_lowest.sum(axis=-1) + is_highest.sum(axis=-1) - 2) / self._size
-        energy_uv2 = (blocks_uv**2).mean(axis=-1)
-        self._tables.append(
-            np.array([energy_uv2, rectified_uv.mean(-1), rectified_uv.max(-1), repeated_extremes])
-        )
+        is_there = ~np.isnan(blocks_uv)
+        n_there = is_there.sum(axis=-1)
+        rectified_uv = np.where(is_there, np.abs(blocks_uv), 0.0)
+        is_lowest = blocks_uv == np.fmin.reduce(blocks_uv, axis=-1, keepdims=True)
+        is_highest = blocks_uv == np.fmax.reduce(blocks_uv, axis=-1, keepdims=True)
+        n_repeated_extremes = is_lowest.sum(axis=-1) + is_highest.sum(axis=-1) - 2
+        sums = [(rectified_uv**2).sum(axis=-1), rectified_uv.sum(axis=-1), n_repeated_extremes]
+        energy_uv2, mean_uv, clipped = sums / np.maximum(n_there, 1)
+        table = np.array([energy_uv2, mean_uv, rectified_uv.max(axis=-1), clipped])
+        self._tables.append(np.where(n_there >= _LEAST_KNOWN_SHARE * self._size, table, np.nan))
 
 
 def _windows(per_block: Floats, size: int) -> Floats:

@@ -73,6 +73,15 @@ def test_hum_spikes_and_gaps_do_not_make_the_maximum():
     assert maximum.rms_uv == approx(400, rel=0.03)
 
 
+@pytest.mark.parametrize("filling", [0.0, np.nan])
+def test_lost_packets_do_not_lower_the_maximum(filling):
+    is_lost = np.arange(16_000)[:, None] % 540 >= 513
+    samples_uv = noise_with_levels(EFFORTS, 16, RATE_HZ) + 5000
+    (whole,) = measure(samples_uv).channels
+    (spoilt,) = measure(np.where(is_lost, filling, samples_uv)).channels
+    assert spoilt.rms_uv == approx(whole.rms_uv, rel=0.04)
+
+
 def test_dead_and_clipped_channels_are_warned_of():
     noisy_uv = noise_with_levels(EFFORTS, 16, RATE_HZ)
     mvc = measure(
