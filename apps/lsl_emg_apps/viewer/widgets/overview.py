@@ -5,6 +5,7 @@ import math
 import numpy as np
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
+from lsl_emg.analysis.measures.trend.reading import TOO_LITTLE
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.gui.windows import colour
 from lsl_emg_apps.viewer.state.scale import Scale
@@ -149,7 +150,8 @@ class Overview(QtWidgets.QWidget):
                     bar.setHeight(_ROW_PX - 2)
                     painter.fillRect(bar, colour(CHOSEN))
                     name = f"Set {row['set']}"
-                    texts = (f"{name}: {row['reading']}", name, str(row["set"]), "")
+                    whole = name if row["reading"] == TOO_LITTLE else f"{name}: {row['reading']}"
+                    texts = (whole, name, str(row["set"]), "")
                     fits = (
                         t
                         for t in texts

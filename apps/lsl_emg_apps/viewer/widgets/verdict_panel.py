@@ -2,13 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from pyqtgraph.Qt import QtWidgets
 
-from lsl_emg.analysis.measures.trend.reading import CAUSES, SPOILING_PROBLEMS, UNRELIABLE
+from lsl_emg.analysis.measures.trend.reading import (
+    CAUSES,
+    SPOILING_PROBLEMS,
+    TOO_LITTLE,
+    UNRELIABLE,
+)
 from lsl_emg.model.cues import FAILURE_NEAR, TASK_FAILURE
+from lsl_emg.model.summary import ChannelSummary, Summary
 from lsl_emg.model.wording import count_of
+from lsl_emg.reports.task_sentences import level_text
 from lsl_emg_apps.gui import windows
 from lsl_emg_apps.viewer.state.alarms import reason_of
 from lsl_emg_apps.viewer.state.control_names import in_window_words
@@ -103,8 +110,14 @@ class VerdictPanel(QtWidgets.QWidget):
         note = summary.get("unreliable_cause") or ""
         if failures := analysis.task_markers(TASK_FAILURE):
             note = f"■ task failure at {failures[-1].time_s:.0f} s"
-        tint = windows.YELLOW if summary["reading"] == UNRELIABLE else windows.TEXT
-        self._tell(title, summary["reading"], note, tint)
+        reading = summary["reading"]
+        tint = windows.YELLOW if reading == UNRELIABLE else windows.TEXT
+        if reading == TOO_LITTLE and summary.get("n_bursts") and not failures:
+            # A short walk is no failed test of fatigue, so the work is told, as in the report.
+            level = level_text(cast(Summary, analysis.summary), cast(ChannelSummary, summary))
+            title, reading = "RMS in contractions", level
+            self.fatigue_note.setText("too little to tell")
+        self._tell(title, reading, note, tint)
 
     def _show_outlook(
         self, analysis: Analysis | None, row: Mapping[str, float], time_s: float

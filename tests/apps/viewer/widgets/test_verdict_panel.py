@@ -24,3 +24,14 @@ def test_an_unreliable_channel_shows_its_cause_and_no_index(qtbot, tmp_path):
         assert verdict.forecast_note.text() == "movement"
         assert "Fix the electrodes" in verdict.note.text()
         assert viewer.space.run_plots.pages["Fatigue"][0].curve.getData()[1] is None
+
+
+def test_work_too_brief_for_fatigue_shows_its_level(qtbot, tmp_path):
+    run = tiring_run(0, duration_s=9)
+    chunk = Chunk(run.samples_uv.astype(np.float32), run.times_s)
+    path = write_xdf(tmp_path / "run.xdf", [(signal_info(["a"]), chunk)])
+    with closing(Driver(qtbot, tmp_path, read_file(path))) as viewer:
+        viewer.settle()
+        verdict = viewer.space.verdict
+        assert verdict.forecast_title.text() == "RMS in contractions"
+        assert 90 < float(verdict.forecast.text().removesuffix(" µV")) < 110
