@@ -7,7 +7,7 @@ from pathlib import Path
 from tests.support.lsl import confine
 from tests.support.paths import SHARED
 
-PARTS = ("accuracy", "holds", "speed", "memory", "load", "latency")
+PARTS = ("accuracy", "holds", "speed", "memory", "load", "chunks", "latency")
 
 
 def main():
@@ -33,6 +33,7 @@ def main():
         "speed": lambda: files.report_speed(args.minutes),
         "memory": files.report_memory,
         "load": live.report_load,
+        "chunks": live.report_small_chunks,
         "latency": live.report_latency,
     }
     for name in args.parts or PARTS:

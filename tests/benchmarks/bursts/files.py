@@ -22,18 +22,20 @@ def report_speed(minutes):
     samples = _recording(minutes, is_endless=False)
     sections = signal.butter(7, [20, 450], "bandpass", fs=RATE_HZ, output="sos")
     passes_s = [_cpu_s(signal.sosfilt, sections, samples, axis=0) for _ in range(3)]
-    runs = []
+    runs = {"ours": [], "--jobs 1": []}
     for _ in range(3):
-        runs.append(_analyze(samples))
+        runs["ours"].append(_analyze(samples))
+        runs["--jobs 1"].append(_analyze(samples, "--jobs", "1"))
         passes_s.append(_cpu_s(signal.sosfilt, sections, samples, axis=0))
-    pass_s = np.median(passes_s)
+    pass_s, our_s = np.median(passes_s), np.median(runs["ours"], axis=0)[1]
     print(f"{minutes:g} min of {N_CHANNELS} channels at {RATE_HZ} Hz; one sosfilt: {pass_s:.2f} s")
-    cpu_s, our_s, _, n_bursts = np.median(runs, axis=0)
-    print(
-        f"{'ours':10}{our_s / pass_s:7.1f} passes on the clock, start-up included "
-        f"({cpu_s / pass_s:.1f} of CPU; {n_bursts:.0f} bursts)",
-        flush=True,
-    )
+    for name, results in runs.items():
+        cpu_s, wall_s, peak, n_bursts = np.median(results, axis=0)
+        print(
+            f"{name:10}{wall_s / pass_s:7.1f} passes on the clock, start-up included "
+            f"({cpu_s / pass_s:.1f} of CPU; {peak / 1e6:.0f} MB; {n_bursts:.0f} bursts)",
+            flush=True,
+        )
     for name, peer in ({"kuehl": peers.kuehl} | peers.installed()).items():
         part = samples[: PEER_SECONDS[name] * RATE_HZ, 0].astype(float)
         peer(part[: 10 * RATE_HZ], RATE_HZ)  # its imports are not counted

@@ -7,6 +7,7 @@ import numpy as np
 import psutil
 import pylsl
 
+from lsl_emg import Analyzer, Channel, SignalInfo
 from tests.support.lsl import TIMEOUT_S, plain_inlet, unique_name
 from tests.support.programs.commands import Running
 from tests.support.signals import synthetic
@@ -44,6 +45,23 @@ def report_load(n_channels=1024, rate_hz=4000, chunk_s=0.01, seconds=20, warm_up
         f"{n_channels} channels at {rate_hz} Hz in chunks of {1000 * chunk_s:g} ms: {share:.0%} of "
         f"one core; {n_bursts} bursts had arrived by the end, of at least {n_due} due; "
         f"markers came {np.median(lags_s):.2f} s late at the median and {max(lags_s):.2f} s at most"
+    )
+
+
+def report_small_chunks(rate_hz=2000, chunk_s=0.01, seconds=30):
+    """The analyzer alone, in this process. It takes the least of three runs."""
+    rng, size = np.random.default_rng(0), round(chunk_s * rate_hz)
+    case = synthetic.emg(synthetic.repetitions(10, 1.2, 1.8, rng), rate_hz, rng, seconds=seconds)
+    samples, spent_s = case.samples_uv + synthetic.hum(case.times_s, 30.0), []
+    for _ in range(3):
+        analyzer = Analyzer(SignalInfo(name="S", rate_hz=rate_hz, channels=(Channel("a", "uV"),)))
+        start_s = time.process_time()
+        for first in range(0, len(samples), size):
+            analyzer.feed(samples[first : first + size], case.times_s[first : first + size])
+        spent_s.append(time.process_time() - start_s)
+    share = min(spent_s) / seconds
+    print(
+        f"one channel at {rate_hz} Hz in chunks of {1000 * chunk_s:g} ms: {share:.1%} of one core"
     )
 
 
