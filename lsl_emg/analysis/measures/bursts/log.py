@@ -123,7 +123,6 @@ class BurstLog:
         if block.start_sample == 0:
             start_s = float(block.times_s[0])
             self._maybe_open = {c: _Open(0, start_s, False, 0) for c in range(len(self._labels))}
-        self._forget_old()
         self._past.append(block)
         active = np.hstack([self._was_active, block.active.T])
         self._was_active = active[:, -1:]
@@ -135,6 +134,7 @@ class BurstLog:
                 self._end(channel, sample)
             else:
                 self._begin(channel, sample, (sample, channel) in block.late_onsets)
+        self._forget_old()
 
     def cut(self) -> None:
         """A gap or the end follows."""
