@@ -38,6 +38,7 @@ _PRESENT_DB = 0.0
 _CERTAIN_DB = 10.0
 _LEAK_AT_10_HZ = 0.02
 _BEYOND_CHANCE = 5.0
+_LOUDER = 20.0  # in power, beside the lines
 # What a parabola through the blocks adds to their mean, at the middle one.
 _CURVE = np.arange(-_REACH, _REACH + 1) ** 2 - _REACH * (_REACH + 1) / 3
 _BEND_WEIGHTS = _CURVE * _CURVE[_REACH] / np.sum(_CURVE**2)
@@ -203,10 +204,17 @@ class HumTracker:
         def of(values: NDArray[Any], columns: NDArray[np.intp]) -> NDArray[Any]:
             return values.reshape(len(values), -1).take(channels * values.shape[2] + columns, 1)
 
-        lines, is_known, n_known = of(lines, found), of(is_known, 0 * found), of(n_known, 0 * found)
+        # A far louder neighbour is left out, or a burst would leak into the rest beside it.
+        level = beside.sum(axis=2).take(channels, 1)
+        most = _LOUDER * level[_REACH : _REACH + n_blocks]
+        lines, is_known = of(lines, found), of(is_known, 0 * found)
         beside = (of(beside, self._below[found]) + of(beside, self._above[found])) / 2
-        turn = _unit(_sums(lines[1:] * lines[:-1].conj(), 2 * _REACH))
-        terms = [lines[k : k + n_blocks] for k in range(2 * _REACH + 1)]
+        level = np.where(is_known, level, np.inf)
+        most = np.where(is_known[_REACH : _REACH + n_blocks], most, np.finfo(np.float32).max)
+        counts = [level[k : k + n_blocks] <= most for k in range(2 * _REACH + 1)]
+        n_known = np.maximum(np.sum(counts, axis=0, dtype=np.float32), 1)
+        terms = [lines[k : k + n_blocks] * each for k, each in enumerate(counts)]
+        turn = _unit(reduce(np.add, (b * a.conj() for a, b in itertools.pairwise(terms))))
         steady = _turned_sum(terms, turn) * (1 / n_known)
         bend = _turned_sum(list(map(np.multiply, terms, _BEND_WEIGHTS.tolist())), turn)
         by_chance = _BEND_NOISE * _sums(beside, 2 * _REACH + 1) / n_known

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lsl_emg.analysis.conditioning.hum import HumTracker
-from tests.support.signals.synthetic import emg_noise, hum
+from tests.support.signals.synthetic import emg, emg_noise, hum
 
 TIMES_S = np.arange(10_000) / 1000
 EMG_UV = emg_noise(10_000, 1000, np.random.default_rng(0))
@@ -58,3 +58,11 @@ def test_the_pieces_change_nothing(cuts):
 
 def test_a_flat_channel_with_an_offset_has_no_hum():
     assert not whole(np.full((1, 5000), 8_388_607.0)).any()
+
+
+def test_a_strong_burst_does_not_leak_into_the_rest_before_it():
+    case = emg([(4, 5), (8, 9)], 1000, np.random.default_rng(0), snr_db=40)
+    hum_uv = 300 * np.sin(2 * np.pi * 50.1 * case.times_s)
+    _, (found_uv,) = HumTracker(1000, 1, "auto").feed((case.samples_uv + hum_uv)[None])
+    before = np.r_[3500:3850, 7500:7850]
+    assert (found_uv[before] - hum_uv[before]).std() < 1
