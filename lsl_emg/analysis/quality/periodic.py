@@ -1,6 +1,7 @@
 """Finds what is too regular for a muscle: trains of stimuli, and a line in the spectrum."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from lsl_emg.analysis.conditioning.filters import in_groups
@@ -31,33 +32,33 @@ class StimulusTrains:
         self._block, self._n_blocks = block, 0
         self._lags = slice(*(round(lag_s * rate_hz) for lag_s in _LAGS_S))
         self._sizes: list[Floats] = []  # of the steps in each of the last blocks
-        self._was_spiky = np.zeros((n_channels, _TRAIN_BLOCKS - 1), dtype=bool)
+        self._heights = np.zeros((n_channels, _TRAIN_BLOCKS - 1))  # 0 where there is no pulse
         self._known_heights = np.zeros(n_channels)
 
     def feed(self, steps: Steps) -> Bools:
         """Which blocks hold a train. After one, like pulses count until a test says otherwise."""
         totals = np.einsum("...i->...", steps.sizes)
-        is_spiky = totals**2 < _MOST_FILL * self._block * steps.energy
-        first, n_new, n_kept = self._n_blocks, is_spiky.shape[1], _TRAIN_BLOCKS - 1
-        spiky, earlier = np.hstack([self._was_spiky, is_spiky]), self._sizes
-        self._n_blocks, self._was_spiky = first + n_new, spiky[:, -n_kept:]
+        new = np.where(totals**2 < _MOST_FILL * self._block * steps.energy, steps.largest, 0)
+        first, n_new, n_kept = self._n_blocks, new.shape[1], _TRAIN_BLOCKS - 1
+        heights, earlier = np.hstack([self._heights, new]), self._sizes
+        self._n_blocks, self._heights = first + n_new, heights[:, -n_kept:]
         self._sizes = [*earlier, *steps.sizes[:, -n_kept:].swapaxes(0, 1)][-n_kept:]
-        # Under 10 pulses a second, a block may have none.
-        is_due = sum(spiky[:, k : k + n_new] * 1 for k in range(_TRAIN_BLOCKS)) >= n_kept - 1
-        numbers = np.arange(first, first + n_new)
-        is_due &= spiky[:, :n_new] & is_spiky & (numbers % _BLOCKS_BETWEEN_TESTS == 0)
-        is_train = np.zeros_like(is_spiky)
+        is_due = _are_alike(heights[:, :n_new], new)
+        is_due &= np.arange(first, first + n_new) % _BLOCKS_BETWEEN_TESTS == 0
+        if is_due.any():  # under 10 pulses a second, a block or two may have none
+            n_spiky = sliding_window_view(heights > 0, _TRAIN_BLOCKS, axis=1).sum(axis=2)
+            is_due &= n_spiky >= _TRAIN_BLOCKS - 2
+        is_train = np.zeros(new.shape, dtype=bool)
         for channel in np.flatnonzero(is_due.any(axis=1) | (self._known_heights > 0)).tolist():
-            heights, known = steps.largest[channel], self._known_heights[[channel]]
+            known = self._known_heights[[channel]]
             if len(places := np.flatnonzero(is_due[channel])):
                 blocks = np.vstack([*(each[channel] for each in earlier), steps.sizes[channel]])
                 windows = blocks[len(earlier) + places[:, None] + np.arange(-n_kept, 1)]
                 is_periodic = self._is_periodic(windows.reshape(len(places), -1))
-                known = np.r_[known, heights[places] * is_periodic]
+                known = np.r_[known, new[channel, places] * is_periodic]
             self._known_heights[channel] = known[-1]
             known = known[places.searchsorted(np.arange(n_new), side="right")]
-            is_alike = np.maximum(heights, known) < _MOST_HEIGHT_RATIO * np.minimum(heights, known)
-            is_train[channel] = is_spiky[channel] & is_alike
+            is_train[channel] = _are_alike(new[channel], known)
         return is_train
 
     def _is_periodic(self, sizes: Floats) -> Bools:
@@ -70,6 +71,10 @@ class StimulusTrains:
         overlap = (energy[:, ::-1] + energy[:, -1:] - energy)[:, self._lags] / 2
         is_periodic: Bools = (products[:, self._lags] > _LEAST_CORRELATION * overlap).any(axis=1)
         return is_periodic
+
+
+def _are_alike(heights: Floats, others: Floats) -> Bools:
+    return np.maximum(heights, others) < _MOST_HEIGHT_RATIO * np.minimum(heights, others)
 
 
 class SpectralLine:
