@@ -33,8 +33,8 @@ class Reference:
 class Population:
     """How runs to failure vary. `tests.benchmarks.fatigue.holds` fits these to real sets."""
 
-    index_at_failure: float = 23.0
-    index_spread: float = 19.0
+    index_at_failure: float = 26.0
+    index_spread: float = 18.0
     log_duration_spread: float = 0.11  # logistic scale of a run's length over its reference's
 
 
