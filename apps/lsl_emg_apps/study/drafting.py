@@ -49,6 +49,7 @@ def draft_sheet(folder: Path, path: Path, warn: Callable[[str], None]) -> Sheet:
 def _rows(folder: Path, warn: Callable[[str], None]) -> list[Row]:
     files = [each for each in find_recordings(folder) if _is_recording(each, folder)]
     files += [each for each in sorted(folder.rglob("*.json")) if _is_mvc_file(each)]
+    files.sort(key=lambda each: each.as_posix().casefold())  # as on Windows, so on every system
     found = dict(zip(files, read_names([each.relative_to(folder) for each in files]), strict=True))
     maxima = {file: each for file, each in found.items() if "mvc" in each or file.suffix == ".json"}
     if not (trials := [file for file in files if file not in maxima]):

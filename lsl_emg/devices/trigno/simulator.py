@@ -131,12 +131,14 @@ class SimulatedControlUtility:
             self._accept(server)
         if self.faults.is_cut(self._elapsed_s):
             self._hang_up()
-        for gets_through in self._schedule.take_due(self._elapsed_s) if self._schedule else ():
-            frame = self._sample_frame()
-            if gets_through and "emg" in self._clients:
-                piece_bytes = self.faults.max_piece_bytes or len(frame)
-                for start in range(0, len(frame), piece_bytes):
-                    self._clients["emg"].sendall(frame[start : start + piece_bytes])
+        due = self._schedule.take_due(self._elapsed_s) if self._schedule else ()
+        frames = [(self._sample_frame(), gets_through) for gets_through in due]
+        data = b"".join(frame for frame, gets_through in frames if gets_through)
+        if data and "emg" in self._clients:
+            # A backlog goes in larger pieces, or a busy computer would fall ever further behind.
+            piece_bytes = len(frames) * (self.faults.max_piece_bytes or len(data))
+            for start in range(0, len(data), piece_bytes):
+                self._clients["emg"].sendall(data[start : start + piece_bytes])
 
     def _accept(self, server: socket.socket) -> None:
         role, client = self._servers[server], server.accept()[0]

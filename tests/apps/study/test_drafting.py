@@ -60,7 +60,7 @@ def test_each_recording_gets_its_own_mvcs_markers_and_corrections(tmp_path):
         *("P2/pre/a.csv", "P2/pre/events.csv"),
     )
     assert [(row["mvc"], row.get("markers"), row.get("bursts")) for row in rows] == [
-        ("P1/pre/MVC_triceps.csv|P1/pre/mvc_biceps.csv", "P1/pre/a_events.tsv", None),
+        ("P1/pre/mvc_biceps.csv|P1/pre/MVC_triceps.csv", "P1/pre/a_events.tsv", None),
         ("P1/post/mvc.csv", None, "P1/post/a_bursts.csv"),
         ("P2/max.json", "P2/pre/events.csv", None),
     ]
