@@ -2,6 +2,7 @@
 
 A run of equal values is a dropout if the samples before it repeat too seldom for chance to explain
 it. It is none if it lies on a rail, or at the value at which the channel is known to rest flat.
+In a signal that lies on an offset, even a single zero is one.
 """
 
 import math
@@ -21,6 +22,7 @@ _CHANCE = 1e-9
 _NEAR_STEPS = 3.5  # of the converter
 _RAIL_SHARE = 0.005  # of the recent range
 _HALTING_STEPS = 4
+_N_BEFORE_ZERO, _OFFSET_OVER_RANGE = 16, 2.0
 _JUMP = 5.0  # times the largest recent step
 
 
@@ -87,13 +89,37 @@ class Dropouts:
         start, stop = self._n_given, values.stop if is_last else self._count_judged()
         given, is_lost = values.view(start, stop), None
         self._n_given = stop
-        if lost := [(channel, run) for channel, run in self._runs if run.is_lost]:
-            is_lost = np.zeros(given.shape, dtype=bool)
+        lost = [(channel, run) for channel, run in self._runs if run.is_lost]
+        if lost or not given.all():
+            is_lost = self._find_zeros_off_offset(start, stop)
             for channel, run in lost:
                 is_lost[channel, max(run.first_lost - start, 0) : max(run.stop - start, 0)] = True
-            given = np.where(is_lost, np.nan, given)
+            if lost or is_lost.any():
+                given = np.where(is_lost, np.nan, given)
+            else:
+                is_lost = None
         self._runs = [each for each in self._runs if each[1].is_open or each[1].stop > stop]
         return given, is_lost
+
+    def _find_zeros_off_offset(self, start: int, stop: int) -> Bools:
+        """Zeros, however few, that lie far from all of the samples just before them."""
+        first = max(start - _N_BEFORE_ZERO, 0)
+        values = np.ascontiguousarray(self._values.view(first, stop))
+        is_lost = values == 0
+        is_lost[:, :_N_BEFORE_ZERO] = False
+        flat, places = values.ravel(), np.flatnonzero(is_lost)
+        is_lost[:] = False
+        # Three samples rule out most of a rounded signal's true zeros, which is much faster.
+        near, middle, far = (flat[places - lag] for lag in (1, 8, _N_BEFORE_ZERO))
+        is_close = abs(near) > _OFFSET_OVER_RANGE * abs(near - far)
+        places = places[is_close | ((near * far == 0) & (near + middle + far != 0))]
+        before = flat[places - 1 - np.arange(_N_BEFORE_ZERO)[:, None]]
+        before[before == 0] = np.nan
+        lowest, highest = np.fmin.reduce(before), np.fmax.reduce(before)
+        is_far = np.maximum(lowest, -highest) > _OFFSET_OVER_RANGE * (highest - lowest)
+        is_far &= (highest > lowest) & (2 * np.isnan(before).sum(axis=0) <= _N_BEFORE_ZERO)
+        is_lost.flat[places] = is_far
+        return is_lost[:, start - first :]
 
     def _awaits_start(self) -> bool:
         first = self._values.view(0, min(self._values.stop, self._shortest))

@@ -52,6 +52,12 @@ def test_what_is_flat_by_its_nature_is_no_dropout(name):
     assert not _missing(WHOLE[name]).any()
 
 
+@pytest.mark.parametrize("cuts", [(), range(1, 3000, 7)])
+def test_single_zeros_far_from_an_offset_are_missing(cuts):
+    is_lost = np.isin(np.arange(len(EMG_UV)) % 90, [40, 44, 45, 46])
+    np.testing.assert_array_equal(_missing(np.where(is_lost, 0, EMG_UV - 3e4), cuts)[0], is_lost)
+
+
 def test_zeros_at_the_start_are_missing():
     missing = _missing(np.r_[np.zeros(500), EMG_UV])[0]
     assert (missing[:500].all(), missing[500:].any()) == (True, False)
