@@ -67,7 +67,7 @@ def save_report(name, folder, last_heading):
         browser.get(Path(folder, "report.html").resolve().as_uri())
         end = browser.find_element("xpath", f"//h2[starts-with(., '{last_heading}')]").location["y"]
         image = Image.open(io.BytesIO(browser.get_screenshot_as_png()))
-    save(image.crop((0, 0, image.width, end)), name)
+    save(image.crop((0, 0, image.width - 20, end)), name)  # without the scroll bar
 
 
 def write_walk():
