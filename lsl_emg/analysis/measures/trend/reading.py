@@ -60,11 +60,12 @@ def joint_reading(fall: Change | None, rms: Change, mdf: Change | None = None) -
     spectrum = -fall.direction(LEAST_FALL_PERCENT) if fall else 0
     has_mdf_fallen = mdf is not None and mdf.direction(LEAST_FALL_PERCENT) < 0
     if fall and spectrum < 0:
-        # Less force lowers the spectrum too, so then the fall must be large and beyond doubt.
+        # Less force lowers the spectrum too. If the force may have fallen, the spectrum's fall
+        # must be beyond doubt, and if it surely has, large as well.
         is_sure = has_mdf_fallen or fall.low >= LEAST_FALL_PERCENT
-        is_large = fall.percent >= LARGE_FALL_PERCENT and is_sure
+        is_beyond_force = is_sure and (amplitude >= 0 or fall.percent >= LARGE_FALL_PERCENT)
         is_weaker = rms.percent <= -LEAST_AMPLITUDE_CHANGE_PERCENT
-        return "less force" if is_weaker and not is_large else "fatigue"
+        return "less force" if is_weaker and not is_beyond_force else "fatigue"
     if fall and mdf and amplitude > 0 and has_mdf_fallen:
         # More force does not lower the median frequency, whatever the rest of the spectrum did.
         is_sure = mdf.high <= -LEAST_FALL_PERCENT and round(fall.percent) > 0
