@@ -2,21 +2,21 @@
 
 import pytest
 
-# A test that names one of these starts a process, waits for a window, or reads large recordings.
-_SLOW_NAMES = {"Running", "Run", "Record", "Part", "Jobs", "subprocess"}
-_SLOW_FIXTURES = {"qtbot", "shared"}
+_PROCESS_NAMES = {"Running", "Run", "Record", "Part", "Jobs", "subprocess"}
+_LSL_NAMES = {"Outlet", "unique_name"}  # finding a stream takes half a second
+_SLOW_FIXTURES = {"qtbot", "shared"}  # windows, and the real recordings
 _QUICK_TEST_S = 1.0
 
 
-def starts_a_process(item):
+def uses(item, names):
     code = getattr(getattr(item, "function", None), "__code__", None)
-    return code is not None and not _SLOW_NAMES.isdisjoint(code.co_names)
+    return code is not None and not names.isdisjoint(code.co_names)
 
 
 def is_slow(item):
     is_marked = any(mark.name in ("slow", "hypothesis") for mark in item.iter_markers())
     has_fixture = not _SLOW_FIXTURES.isdisjoint(getattr(item, "fixturenames", ()))
-    return is_marked or has_fixture or starts_a_process(item)
+    return is_marked or has_fixture or uses(item, _PROCESS_NAMES | _LSL_NAMES)
 
 
 def quick_set(items):
@@ -32,7 +32,7 @@ def dealt_to(n_workers, items):
     """One equal part after another, as `--dist worksteal` hands them out, each with its share of
     the slow tests at its start. No worker is then left with a long test when the others are done.
     """
-    slow = sorted(filter(is_slow, items), key=lambda item: not starts_a_process(item))
+    slow = sorted(filter(is_slow, items), key=lambda item: not uses(item, _PROCESS_NAMES))
     rest, ordered = [item for item in items if not is_slow(item)], []
     for number in range(n_workers):
         own = slow[number::n_workers]

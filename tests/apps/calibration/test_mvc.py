@@ -62,6 +62,7 @@ def test_it_guides_three_efforts_and_saves_the_best(calibrate):
     assert not mvc.arbitrary_units
 
 
+@pytest.mark.slow
 def test_uneven_efforts_and_an_idle_muscle_are_warned_of(calibrate):
     status, text, mvc = calibrate(session([200, 6], [400, 6], [200, 6]), "--preset", "uhd")
     idle, uneven = mvc.warnings
@@ -79,11 +80,13 @@ def test_in_turn_each_muscle_has_its_own_test_and_takes_its_greatest_of_all(cali
     assert mvc.rms_for(["flexor", "extensor"]) == approx([450, 200], rel=0.08)
 
 
+@pytest.mark.slow
 def test_with_no_effort_nothing_is_saved(calibrate):
     status, text, mvc = calibrate(session())
     assert (status, mvc) == (1, None) and "No effort reached" in text
 
 
+@pytest.mark.slow
 def test_finished_efforts_are_saved_when_the_stream_dies(calibrate, monkeypatch):
     monkeypatch.setattr(mvc_guide, "_SILENCE_S", 1.0)
     status, _, mvc = calibrate(session(300, 400, seconds=23), "--channels", "extensor")

@@ -86,6 +86,7 @@ def test_an_armband_is_found_published_and_followed_through_a_lost_link(radio):
     assert not band.is_connected
 
 
+@pytest.mark.slow
 def test_armbands_are_listed_nearest_first_and_never_guessed(radio, monkeypatch, capsys):
     radio(armband(LEFT, rssi=-80), armband(RIGHT, name="gForce\x1b[2J"), Peripheral(HEADSET))
 

@@ -68,6 +68,7 @@ def test_a_check_that_crashes_leaves_the_others(importable, monkeypatch, capsys)
     assert output.endswith("ok      Disk               µ is fine\n")
 
 
+@pytest.mark.slow
 def test_a_check_that_hangs_is_ended(importable, monkeypatch):
     monkeypatch.setattr(isolation, "_TIMEOUT_S", 0.3)
     assert isolation.run_apart(hangs, "Mend.") == (False, "The check did not end in 0.3 s. Mend.")

@@ -70,6 +70,7 @@ def test_stored_captures_of_trigno_and_of_serial_lines_open(capsys):
     assert "0 lost" in said["samples"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "flags"), [("serial", ["--rate=1000"]), ("brainflow", [])])
 def test_other_devices_are_listened_to(kind, flags, capsys):
     said = report(capsys, kind, "--simulate", "--seconds", 0.1, "--channels", 2, *flags)
@@ -93,6 +94,7 @@ def test_a_board_that_is_not_there_fails_and_none_is_guessed(capsys):
     assert main(["doctor", "emg8x"]) == 2
 
 
+@pytest.mark.slow
 def test_the_ergometer_is_only_listened_to(capsys):
     assert "0 lost" in report(capsys, "ergometer", "--simulate", "--seconds", 1)["samples"]
     with pytest.raises(SystemExit, match="2"):

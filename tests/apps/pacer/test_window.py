@@ -162,6 +162,7 @@ def test_mvc_feedback_takes_only_a_calibrated_envelope(keep):
     wait_until(lambda: feedback.read().value == pytest.approx(45, abs=0.5))
 
 
+@pytest.mark.slow
 def test_any_named_stream_is_followed_also_below_zero(keep):
     info = signal_info(["hip", "Knee"], type="MoCap", unit="deg", rate_hz=60.0)
     keep(Sender(info, steady(5.0, -28.0)))
@@ -171,6 +172,7 @@ def test_any_named_stream_is_followed_also_below_zero(keep):
     assert (*reading.target, *reading.scale) == pytest.approx((-33, -27, -39.6, 0))
 
 
+@pytest.mark.slow
 def test_named_raw_emg_shows_its_rms_without_its_offset(keep):
     info = signal_info(["biceps"], unit="mV")
     keep(Sender(info, lambda times_s: 9 + 0.2 * np.sin(2 * np.pi * 100 * times_s)[:, None]))

@@ -193,6 +193,7 @@ def test_a_disk_that_takes_no_more_ends_the_run_clearly(tmp_path):
     assert len(load_with_pyxdf(path, as_sent=True)[name]["time_stamps"]) >= 200
 
 
+@pytest.mark.slow
 def test_a_required_stream_that_never_came_fails_and_the_file_is_kept(tmp_path, capsys):
     arguments = ["record", str(tmp_path / "run.xdf"), "--stream", "absent", "--seconds", "0.1"]
     assert main(arguments) == 1

@@ -174,6 +174,7 @@ def test_lead_off_and_railed_inputs_are_events_that_do_not_chatter():
     assert watch.status() == "lead off: h"
 
 
+@pytest.mark.slow
 def test_a_real_socket_loses_exactly_what_it_reports_through_drops_splits_and_a_cut():
     signal, settings = Counting(STEP_UV), Emg8xSettings(rate_hz=1000, block_size=32, gains=(8,))
     faults = Faults(drop_share=0.05, mean_delay_s=0.005, max_piece_bytes=333, seed=3)

@@ -65,6 +65,7 @@ def test_the_latency_is_taken_off(start, server):
     assert session.signal(0).times_s[0] == pytest.approx(task.started_s - 1000, abs=20)
 
 
+@pytest.mark.slow
 def test_an_overrun_is_a_gap_and_the_task_starts_again(start, server):
     server.counting_pin = "ai0"
     session = start()
@@ -84,6 +85,7 @@ def test_a_scan_too_fast_for_the_inputs_to_settle_is_warned_of(start, rate_hz, i
     assert any("ghosting" in text for text in warnings) == is_warned
 
 
+@pytest.mark.slow
 def test_an_unplugged_board_is_waited_for(start, server):
     session = start()
     session.read_more()
@@ -99,6 +101,7 @@ def test_an_unplugged_board_is_waited_for(start, server):
     assert jump_s > 0.3
 
 
+@pytest.mark.slow
 def test_a_read_that_times_out_restarts_the_board(start, server):
     session = start()
     session.read_more()
@@ -107,6 +110,7 @@ def test_a_read_that_times_out_restarts_the_board(start, server):
     assert "stopped sending" in session.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_railed_input_is_told(start, server):
     server.levels_v = {"ai12": 7.0}
     session = start()

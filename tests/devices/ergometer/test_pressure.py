@@ -53,6 +53,7 @@ def test_release_writes_the_safe_level_alone(start, server):
     assert set(server.written_v) == {SAFE_V}
 
 
+@pytest.mark.slow
 def test_the_pressure_starts_safe_rises_gently_is_published_and_ends_safe(start, server):
     session = pressurised(start, server)
     session.read_until(lambda: 100 in session.signal(1).samples[:, 2])
@@ -77,6 +78,7 @@ def test_the_pressure_waits_for_the_first_samples(start, server):
     assert server.written_v == [SAFE_V]
 
 
+@pytest.mark.slow
 def test_a_load_that_is_held_rises_only_when_it_is_let(start, server):
     session = start(pressure="drive", holds_load=True)
     session.read_more(300)
@@ -93,6 +95,7 @@ def test_a_rig_that_0_v_would_load_is_never_driven_but_can_be_released(start, se
     start(pressure="release", changes=changes).read_more()
 
 
+@pytest.mark.slow
 def test_nudges_move_the_pressure_but_not_before_the_start_or_after_a_release(start, server):
     server.flowing.clear()
     session = start(pressure="drive")
@@ -107,6 +110,7 @@ def test_nudges_move_the_pressure_but_not_before_the_start_or_after_a_release(st
     assert [text for text in session.events if "nudge" in text] == ["pressure/nudge/105"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["acquisition", "publishing"])
 def test_a_stall_makes_it_safe(start, server, part):
     session = pressurised(start, server)
@@ -135,6 +139,7 @@ def test_a_driver_error_makes_it_safe(start, server, fault, code, reason):
     assert_safe_for_good(session, server, reason)
 
 
+@pytest.mark.slow
 def test_a_driver_that_hangs_is_known_to_be_stuck(start, server, monkeypatch):
     session = start()
     session.read_more()

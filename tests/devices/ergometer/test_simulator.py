@@ -31,6 +31,7 @@ def test_it_splits_and_drops(settings):
             assert len(board.read()) == 3
 
 
+@pytest.mark.slow
 def test_a_cut_link_comes_back_after_a_gap(start, settings):
     session = start(board=SimulatedBoard(settings, Faults(cut_every_s=0.9, cut_length_s=0.3)))
     session.read_until(lambda: session.gaps)

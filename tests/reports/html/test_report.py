@@ -80,6 +80,7 @@ def test_the_report_of_an_ergometer_run_has_every_part(results):
         assert part in text
 
 
+@pytest.mark.slow
 def test_the_table_of_runs_has_their_figures_and_no_formulas(results):
     with (results / "runs.csv").open(encoding="utf-8", newline="") as file:
         rows = {row["channel"]: row for row in csv.DictReader(file)}
