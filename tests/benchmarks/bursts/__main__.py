@@ -7,7 +7,7 @@ from pathlib import Path
 from tests.support.lsl import confine
 from tests.support.paths import SHARED
 
-PARTS = ("accuracy", "holds", "speed", "memory", "load", "chunks", "latency")
+PARTS = ("accuracy", "holds", "gait", "speed", "memory", "load", "chunks", "latency")
 
 
 def main():
@@ -17,7 +17,7 @@ def main():
         "--recordings",
         type=Path,
         default=SHARED / "data",
-        help="a folder of real recordings, as tests/support/real/bursts.py describes it",
+        help="a folder of real recordings, as the modules in tests/support/real describe it",
     )
     parser.add_argument("--minutes", type=float, default=60, help="the file's length for speed")
     args = parser.parse_args()
@@ -25,11 +25,12 @@ def main():
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     confine()
     os.environ["MPLBACKEND"] = "Agg"
-    from tests.benchmarks.bursts import accuracy, files, holds, live
+    from tests.benchmarks.bursts import accuracy, files, gait, holds, live
 
     parts = {
         "accuracy": lambda: accuracy.report(args.recordings / "bursts"),
         "holds": lambda: holds.report(args.recordings),
+        "gait": lambda: gait.report(args.recordings),
         "speed": lambda: files.report_speed(args.minutes),
         "memory": files.report_memory,
         "load": live.report_load,
