@@ -98,7 +98,7 @@ class _Muon(torch.optim.Optimizer):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--updates", type=int, default=7200)
+    parser.add_argument("--updates", type=int, default=9000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, default=_WEIGHTS)
     arguments = parser.parse_args()

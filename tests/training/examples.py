@@ -10,7 +10,7 @@ from tests.training.recording import simulate
 
 _STATE_FRAMES = 21  # the state that the network is asked about is that of so many frames before
 _RELEASE_FRAMES = 251  # for so long, the end of a hold may have been missed
-_WRONG_STATE = 0.05
+_WRONG_STATE = 0.08
 _SCATTER_DB = 10  # between the highest and the lowest frame of a steady level
 _DELAY_COST = 3  # of a trigger that misses a burst's first two frames
 
@@ -20,7 +20,8 @@ def examples(seconds, n_recordings):
     recordings = []
     while len(recordings) < n_recordings:
         each = simulate(seconds)
-        if not np.isnan(each.frames.level_db[: 2 * STEP_FRAMES]).all():
+        is_missing = np.isnan(each.frames.level_db) & (each.frames.is_flat == 0)
+        if not is_missing[: 2 * STEP_FRAMES].all():
             recordings.append(each)
     frames = Frames(*map(np.array, zip(*(each.frames for each in recordings), strict=True)))
     features = Features(n_recordings, keeps_brief=[each.asks_for_responses for each in recordings])
@@ -92,7 +93,7 @@ def _state_weights(is_active, is_unchanged):
     return (
         np.maximum(1 - was_active, is_unchanged) + _WRONG_STATE,
         np.maximum(was_active * (1 - was_hold), 0.6 * is_unchanged * ~is_hold) + _WRONG_STATE,
-        np.maximum(was_hold, 0.4 * _lately(is_hold, _RELEASE_FRAMES)) + _WRONG_STATE / 5,
+        np.maximum(was_hold, 0.4 * _lately(is_hold, _RELEASE_FRAMES)) + _WRONG_STATE / 3,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from lsl_emg.analysis.detection.features import STEP_FRAMES, Frames
 from tests.training.chance import FRAME_S, arrays, chance, pick, spread, uniform, wavering
-from tests.training.work import Work, session
+from tests.training.work import session
 
 _SETTLING_FRAMES = 5
 _ECHOES = ([1], [1, 1], [1, 4, 1], [1, 9, 9, 1])  # of a comb's passes
@@ -25,13 +25,10 @@ class Recording:
 
 def simulate(seconds):
     asks_for_responses, is_slow = chance(0.08), chance(0.35)  # slow is 200 to 400 Hz
-    work, is_gated = session(seconds, asks_for_responses), chance(0.05)
-    if is_gated:  # Nothing is seen before the first burst.
-        shift = _SETTLING_FRAMES - np.argmax(work.is_active)
-        work = Work(np.roll(work.level_db, shift), np.roll(work.is_active, shift))
+    work = session(seconds, asks_for_responses)
     n = len(work.level_db)
     muscle, noise = _power(work.level_db) - 1, amplifier_noise(n)
-    added = [heartbeats(n, is_slow)] if chance(0.3 if is_slow else 0.17) else []
+    added = [heartbeats(n, is_slow)] if chance(0.35 if is_slow else 0.17) else []
     if chance(0.25):
         added.append(movements(n))
     if chance(0.25) and not asks_for_responses:
@@ -45,7 +42,7 @@ def simulate(seconds):
     band, below, n_passes = combed(band, below, is_slow)
     if chance(0.04):
         band = band * muting(n)
-    is_flat, is_active = flat_frames(work, is_slow, is_gated)
+    is_flat, is_active = flat_frames(work, is_slow)
     is_missing = missing_frames(n)
     frames = Frames(
         np.where(is_flat | is_missing, np.nan, _db(band)),
@@ -54,7 +51,8 @@ def simulate(seconds):
         1.0 * n_passes,
     )
     is_unknown = np.isnan(frames.level_db).reshape(-1, STEP_FRAMES).any(axis=1)
-    likeness_db = np.where(is_unknown | is_slow | chance(0.1), np.nan, likeness(muscle, noise))
+    likeness_db = likeness(muscle, noise, work.is_active)
+    likeness_db[is_unknown | is_slow | chance(0.1)] = np.nan
     return Recording(frames, likeness_db, is_active, asks_for_responses)
 
 
@@ -65,8 +63,10 @@ def amplifier_noise(n):
         noise_db += uniform(-6, 10) * np.arange(n) * FRAME_S / 70
     if chance(0.15):  # Electrodes and their wearer settle in the first seconds.
         noise_db += uniform(2, 7) * np.exp(-np.arange(n) * FRAME_S / spread(0.3, 4))
-    if chance(0.1):
-        noise_db += pick(uniform(-8, 11), uniform(5, 11)) * (np.arange(n) > uniform(0, n))
+    if chance(0.25):
+        noise_db += pick(uniform(-8, 11), uniform(5, 11)) * (
+            np.arange(n) * FRAME_S > uniform(3, 80)
+        )
     return _power(noise_db.clip(-8, 12))
 
 
@@ -95,7 +95,7 @@ def heartbeats(n, is_slow):
     beats = np.zeros(n)
     times_s = np.cumsum(uniform(0.35, 1.3) * (1 + 0.05 * arrays().normal(size=n // 15)))
     at = ((times_s - uniform(0, 0.3)) / FRAME_S).astype(int)
-    beats[at[(at >= 0) & (at < n)]] = _power(uniform(0, 30))
+    beats[at[(at >= 0) & (at < n)]] = _power(pick(uniform(0, 30), uniform(12, 30)))
     beats *= _power(arrays().normal(0, uniform(0.5, 4), n))
     qrs = np.array([spread(0.02, 0.5), 1, spread(0.1, 1), spread(0.003, 0.4)])
     t_wave = spread(0.001, 0.1) * np.hanning(16)
@@ -167,19 +167,24 @@ def muting(n):
     return gain
 
 
-def flat_frames(work, is_slow, is_gated):
-    """Frames in which no sample changes, and the bursts that are left beside them."""
+def flat_frames(work, is_slow):
+    """Frames in which no sample changes, and the bursts that are left beside them.
+
+    Lost packets are seldom among them: only a coarse converter's are not marked as missing.
+    """
     n, is_active = len(work.level_db), work.is_active.copy()
     is_flat = np.zeros(n, dtype=bool)
-    if is_gated:  # a device or a program that sends silence between contractions
+    if chance(0.07):  # a device or a program that sends silence between contractions
         is_flat = ~is_active
-    elif chance(0.25 if is_slow else 0.05):  # a converter too coarse for the noise
+    elif chance(0.25 if is_slow else 0.08):  # a converter too coarse for the noise
         is_flat = arrays().uniform(size=n) < uniform(0.02, 0.97) * _power(-1.5 * work.level_db)
-    elif chance(0.04):  # zeros in place of many lost packets
+    elif chance(0.04 if is_slow else 0.005):  # zeros in place of many lost packets
         is_flat = wavering(n, spread(0.005, 0.08)) > uniform(0, 2)
-    elif chance(0.08):  # zeros in place of a longer loss
+    elif chance(
+        0.06 if is_slow else 0.02
+    ):  # zeros in place of a longer loss, or until the sensor is linked
         for _ in range(pick(1, 2, 6)):
-            start, length_s = int(uniform(0, n)), spread(0.03, 5)
+            start, length_s = int(uniform(0, n)) * chance(0.7), spread(0.03, 5)
             is_flat[start : start + int(length_s / FRAME_S)] = True
             is_active[start : start + int(length_s / FRAME_S)] &= length_s < 0.3
     return is_flat, is_active
@@ -192,16 +197,21 @@ def missing_frames(n):
         lost = arrays().uniform(size=n) < spread(0.01, 0.18)
         is_missing |= _smeared(1.0 * lost, np.ones(pick(1, 2, 6))) > 0
     for _ in range(pick(0, 0, 1, 1, 3)):
-        start = int(uniform(30, n))
+        start = int(pick(uniform, spread)(30, n))
         is_missing[start : start + int(pick(0.9, 0.9, spread(0.04, 5)) / FRAME_S)] = True
     return is_missing
 
 
-def likeness(muscle, noise):
-    """How far each step's spectrum has a muscle's hump. A signal generator's bursts have none."""
+def likeness(muscle, noise, is_active):
+    """How far each step's spectrum has a muscle's hump.
+
+    A signal generator's bursts have none. They are strong or brief, unlike a step of the noise.
+    """
+    n_bursts = np.count_nonzero(np.diff(np.r_[0, is_active]) > 0)
+    is_brief = is_active.sum() * FRAME_S < 3 * n_bursts
+    is_generated = chance(0.2) and (is_brief or np.median(np.r_[muscle[is_active], 0]) > 30)
     muscle, noise = (x.reshape(-1, STEP_FRAMES).mean(axis=1) for x in (muscle, noise))
     # Each spectrum is its density below the hump, on it, and above it.
-    is_generated = chance(0.18) and (muscle.max() > 50 or np.median(muscle) < 0.5)
     muscle_db = (
         (0, 0, 0) if is_generated else (uniform(-1, 7), 4, pick(uniform(-18, -4), uniform(-9, -4)))
     )

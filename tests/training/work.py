@@ -11,6 +11,7 @@ from scipy.signal import find_peaks
 
 from tests.training.chance import FRAME_S, chance, pick, spread, uniform, wavering
 
+_ENVELOPE = np.array([0.1, 0.5, 1, 1, 1, 0.5, 0.1])  # the weights of neighbouring frames
 _TICKS = 4  # in a frame, so that an edge may lie within one
 
 
@@ -98,9 +99,10 @@ def gestures(seconds, height_db, rest_db):
         last_db, share = peak_db - fade_db * uniform(0.6, 1.2), uniform(0.1, 0.8)
         outline.begin(spread(0.06, 0.7), peak_db)
         outline.go(length_s * share, last_db + (peak_db - last_db) * uniform(0, 0.5))
-        if chance(0.2):  # The grip slackens, and is renewed.
+        if chance(0.25):  # The grip slackens, and is renewed.
             level_db = outline.levels_db[-1]
-            outline.go(spread(0.1, 0.6), max(level_db - uniform(4, 14), rest_db + 0.3 * height_db))
+            outline.go(spread(0.1, 0.6), max(level_db - uniform(4, 15), rest_db + 0.35 * height_db))
+            outline.go(uniform(0, 0.4))
             outline.go(spread(0.1, 0.6), level_db + uniform(-2, 3))
         outline.go(length_s * (1 - share), last_db)
         next_db = max(min(rest_db + tension_db * uniform(0.6, 1.2), last_db - 4), rest_db)
@@ -151,13 +153,13 @@ def holds(seconds, height_db, rest_db, usual_s=None):
     work = outline.work()
     _waver(work, uniform(0, 0.5 if is_steady else min(3.3, 0.16 * height_db)), spread(0.15, 1.5))
     if chance(0.45):  # A tired muscle trembles, and may sway in a slow rhythm.
-        rate_hz = uniform(3, 11) if chance(0.4) or usual_s < 35 else spread(0.22, 1)
+        rate_hz = uniform(3, 11) if chance(0.6) or usual_s < 35 else spread(0.22, 1)
         turns = np.cumsum(rate_hz * FRAME_S * (1 + 0.2 * wavering(len(work.level_db), 0.5)))
         sway_s = spread(2, 20)  # It takes so long to grow. A sway begins only after 20 s.
         growth = np.arange(len(turns)) * FRAME_S / sway_s + (
             0.5 if rate_hz > 1 else -uniform(22, 30) / sway_s
         )
-        size_db = uniform(1.5, min(7 if rate_hz > 1 else 5.5, 0.25 * height_db))
+        size_db = uniform(1.5, min(7 if rate_hz > 1 else 5, 0.25 * height_db))
         work.level_db += work.is_active * size_db * growth.clip(0, 1) * np.sin(2 * np.pi * turns)
     return work
 
@@ -169,7 +171,7 @@ def _mishap(outline, level_db, least_db):
         outline.go(spread(0.02, 0.5), max(level_db - uniform(4, 13), least_db - 2))
         outline.go(spread(0.04, 1.2))
     elif kind == "surge":
-        outline.go(spread(0.02, 0.5), level_db + pick(spread(4, 15), spread(4, 36)))
+        outline.go(spread(0.02, 0.5), level_db + pick(spread(4, 15), uniform(8, 38)))
         outline.go(spread(0.1, 3.5))
     elif kind == "change":
         level_db = max(level_db + uniform(-13, 10), least_db)
@@ -193,18 +195,18 @@ def single_contractions(seconds, height_db, rest_db):
         level_db = rest_db + height_db - weaker_db * uniform(0, 1)
         rise_s = spread(0.002, 0.02) if is_abrupt else length_s * spread(0.05, 0.8)
         outline.begin(rise_s, level_db)
-        if length_s > 1.2 and chance(0.25):  # a brief faltering
-            outline.go(length_s * uniform(0.2, 0.5))
-            outline.go(spread(0.02, 0.2), level_db - min(uniform(4, 11), 0.4 * height_db))
+        if length_s > 0.9 and chance(0.4):  # a brief faltering
+            outline.go(length_s * uniform(0.2, 0.7))
+            outline.go(spread(0.02, 0.2), level_db - min(uniform(4, 14), 0.45 * height_db))
             outline.go(spread(0.03, 0.25))
             outline.go(spread(0.02, 0.2), level_db)
             length_s /= 2
         level_db -= (level_db - rest_db) * uniform(0.1, 0.4) * decays
         outline.go(length_s * (1 if is_abrupt else uniform(0.4, 1)), level_db)
         next_db = min(rest_db + tension_db * uniform(0.3, 1), max(level_db - 10, rest_db))
-        trail_db = np.clip(level_db - next_db - 13, 0, 15) * uniform(0.2, 1) * has_trail
+        trail_db = np.clip(level_db - next_db - 13, 0, 18) * uniform(0.3, 1) * has_trail
         fall_s = spread(0.002, 0.04) if is_abrupt else length_s * spread(0.05, 1)
-        if trail_db > 3 and wait_s > 1.2 and chance(0.4):  # an aftershock
+        if trail_db > 3 and wait_s > 1.2 and chance(0.6):  # an aftershock
             outline.end(fall_s, next_db)
             outline.go(uniform(0.05, 0.35))
             outline.go(spread(0.02, 0.1), next_db + trail_db)
@@ -218,18 +220,24 @@ def single_contractions(seconds, height_db, rest_db):
     return work
 
 
-def repetitions(seconds, height_db, rest_db):
-    """A repetition every 0.35 to 9 s. The muscle need not rest in the valleys between them."""
+def quick_cycles(seconds, height_db, rest_db):
+    """Tapping, sprinting or shaking a limb: up to three repetitions a second."""
+    return repetitions(seconds, max(height_db, uniform(14, 40)), rest_db, spread(0.32, 0.8))
+
+
+def repetitions(seconds, height_db, rest_db, period_s=None):
+    """A repetition every 0.7 to 9 s. The muscle need not rest in the valleys between them."""
     outline, height_db = Outline(rest_db), max(height_db, 8)
-    period_s = pick(spread(0.35, 8), uniform(1.5, 3.5), uniform(2, 9))
-    least_db = np.interp(period_s, (0.35, 1.5, 3, 8), (10, 4, 4, 12))
-    depth_db = min(pick(height_db, spread(least_db, 15), spread(least_db, 45)), height_db)
+    period_s = period_s or pick(spread(0.7, 8), uniform(1.5, 3.5), uniform(2, 9))
+    least_db = np.interp(period_s, (0.35, 1.5, 3, 8), (13, 4, 4, 12))
+    depth_db = min(pick(height_db, spread(least_db, 13), spread(least_db, 45)), height_db)
     shares = np.array([spread(0.3, 3), spread(0.3, 4), spread(0.3, 3), spread(0.15, 2.5)])
     dip_db = min(depth_db * uniform(0.15, 0.5), 5 + 2 * period_s) * chance(0.45) * (period_s > 1)
     tilt_db, unevenness = (
         depth_db * uniform(-0.35, 0.25) * chance(0.6),
         uniform(1.05, 1.45 if depth_db > 8 else 1.25),
     )
+    has_shoulder = chance(0.4) and period_s > 2 and depth_db > 18
     top_db, pause_s = rest_db + height_db, 10.0
     while outline.now_s < seconds:
         lengths_s = shares * [spread(1 / unevenness, unevenness) for _ in shares] / shares.sum()
@@ -237,7 +245,7 @@ def repetitions(seconds, height_db, rest_db):
         top_db += uniform(-0.04, 0.045) * depth_db
         level_db = top_db + uniform(-0.12, 0.12) * min(depth_db, 25)
         outline.begin(rise_s, level_db - max(tilt_db, 0), pause_s)
-        if period_s > 2.5 and chance(0.2):  # a jerk
+        if period_s > 1.7 and chance(0.25):  # a jerk
             outline.go(top_s * uniform(0, 0.5))
             outline.go(spread(0.03, 0.1), level_db - min(uniform(6, 16), 0.6 * depth_db))
             outline.go(spread(0.03, 0.25), level_db)
@@ -247,6 +255,10 @@ def repetitions(seconds, height_db, rest_db):
             top_s *= 0.4
         outline.go(top_s, level_db + min(tilt_db, 0))
         valley_db, pause_s = max(top_db - depth_db * uniform(0.85, 1.15), rest_db), next_pause_s
+        if has_shoulder:  # The limb is let down with part of the effort.
+            outline.go(fall_s * spread(0.1, 0.6), level_db - depth_db * uniform(0.25, 0.55))
+            outline.go(period_s * uniform(0.05, 0.2), outline.levels_db[-1] + uniform(-3, 2))
+            fall_s *= spread(0.1, 0.6)
         outline.end(fall_s, valley_db, pause_s)
         outline.go(pause_s, max(valley_db + uniform(-0.12, 0.12) * depth_db, rest_db))
     outline.go(spread(0.1, 2), rest_db)
@@ -257,27 +269,32 @@ def repetitions(seconds, height_db, rest_db):
 
 
 def walking(seconds, height_db, rest_db):
-    """One to three bumps in each stride of 0.7 to 1.8 s, and no two strides alike.
+    """One to three bumps in each stride of 0.7 to 1.8 s. They are ragged, and no two are alike.
 
-    A bump is a burst if it stands 7.5 dB over the valleys beside it, within 16 dB of the strongest.
+    A bump of the envelope is a burst if it stands 8 dB over the valleys beside it, and within
+    14 dB of the strongest.
     """
-    height_db, stride_s = np.clip(height_db, 14, 40), uniform(0.7, 1.8)
+    height_db, stride_s = np.clip(height_db, 14, 42), uniform(0.7, 1.8)
     n_frames = max(int(seconds / FRAME_S), 50)
     strides = np.cumsum(FRAME_S / stride_s * (1 + 0.08 * wavering(n_frames, 1))) + uniform(0, 1)
     tone_db = uniform(0, height_db - 12) * chance(0.5)
     power = 10 ** ((tone_db + uniform(0, 3) * wavering(n_frames, 0.2)) / 10)
-    for weaker_db in (0, uniform(0, 18), uniform(4, 25))[: pick(1, 2, 2, 3)]:
+    for weaker_db in (0, uniform(0, 16), uniform(2, 25))[: pick(1, 2, 2, 3)]:
         phase = (strides + uniform(0, 1) * (weaker_db > 0)) % 1 - 0.5
-        width = np.where(phase < 0, spread(0.025, 0.12), spread(0.025, 0.15))
-        level_db = height_db - weaker_db + uniform(1, 3.5) * wavering(n_frames, 0.5)
+        width = spread(0.018 if weaker_db else 0.035, 0.14)
+        width = width * np.where(phase < 0, spread(0.5, 1.4), spread(0.7, 1.7))
+        level_db = height_db - weaker_db + uniform(1, 4) * wavering(n_frames, 0.5)
         power += 10 ** ((level_db - 4.3 * abs(phase / width) ** uniform(1.1, 2.5)) / 10)
-    level_db = 10 * np.log10(power)
-    peaks = find_peaks(np.r_[0, level_db, 0], np.percentile(level_db, 97) - 16, prominence=7.5)[0]
+    ragged_db = uniform(0, 0.18 * height_db) * wavering(n_frames, spread(0.015, 0.08))
+    power = 1 + (power - 1).clip(0) * 10 ** (ragged_db / 10)
+    envelope_db = 10 * np.log10(np.convolve(power, _ENVELOPE / _ENVELOPE.sum(), "same"))
+    least_db = np.percentile(envelope_db, 97) - 14
+    peaks = find_peaks(np.r_[0, envelope_db, 0], least_db, prominence=8)[0]
     is_active, limits = np.zeros(n_frames, dtype=bool), [0, *(peaks - 1), n_frames - 1]
     for before, peak, after in zip(limits, limits[1:], limits[2:], strict=False):
-        n_before = _n_over_foot(level_db[before : peak + 1][::-1])
-        is_active[peak + 1 - n_before : peak + _n_over_foot(level_db[peak : after + 1])] = True
-    return Work(rest_db + level_db, is_active)
+        n_before = _n_over_foot(envelope_db[before : peak + 1][::-1])
+        is_active[peak + 1 - n_before : peak + _n_over_foot(envelope_db[peak : after + 1])] = True
+    return Work(rest_db + 10 * np.log10(power), is_active)
 
 
 def _n_over_foot(from_peak_db):
@@ -306,9 +323,11 @@ def session(seconds, asks_for_responses):
     """Rest, then sets of work with rest between them. A third begin in the middle of a set."""
     height_db = pick(uniform(3, 12), uniform(10, 30), uniform(15, 48), uniform(15, 48))
     rest_db = uniform(0, 20) * chance(0.3)  # The muscle may be slightly tense throughout.
-    kinds = [holds, gestures, walking] * 3 + [single_contractions, repetitions] * 5 + [holds, rest]
+    kinds = [holds, walking] * 4 + [single_contractions, repetitions] * 5 + [gestures] * 3
+    kinds += [quick_cycles, quick_cycles, rest]
     kinds += [responses] * 40 * asks_for_responses
-    kind, skipped_s = pick(*kinds), uniform(0.5, 8) * chance(0.27)
+    kind = pick(*kinds)
+    skipped_s = uniform(0.5, 8) * chance(0.7 if kind in (walking, quick_cycles) else 0.25)
     if chance(0.07):
         kind, skipped_s = long_holds, uniform(3, 8)
     parts = [] if skipped_s else [rest(pick(spread(0.3, 12), spread(1.5, 12)), height_db, rest_db)]

@@ -16,7 +16,7 @@ Integers = NDArray[np.intp]
 _MOVED_FRAMES = 3  # how far the samples may move an edge from the network's frame
 _COMPARED_FRAMES = 6  # on each side of that frame
 OPEN_FRAMES = LAG_FRAMES + _MOVED_FRAMES  # so many are not yet final
-_ON_LOG_ODDS, _OFF_LOG_ODDS = 1.3, -0.3
+_ON_LOG_ODDS, _OFF_LOG_ODDS = 1.2, -0.3
 _BEGIN, _END_BURST = 1, 2  # what a frame calls for. 0 is nothing, and 3 ends even a hold
 _MOST_ECHO_FRAMES = 2  # a comb prolongs a burst, but the last echo of three passes is too faint
 _KEPT_FRAMES = LAG_FRAMES + _COMPARED_FRAMES
@@ -51,9 +51,7 @@ class Edges:
         if changes := self._changes(outputs.active, age, first - LAG_FRAMES):
             rows, frames, earlier, is_onset = map(np.array, zip(*changes, strict=True))
             places = frames + LAG_FRAMES - first
-            # A burst that comes out of perfect silence was not there from the start.
-            is_silent = ~self._sizes.windows(rows, frames * self._frame, self._frame).any(axis=1)
-            is_first = (earlier == -_KEPT_FRAMES) & ~is_silent
+            is_first = earlier == -_KEPT_FRAMES
             is_late = is_first & (outputs.from_start[rows, places // STEP_FRAMES] > 0)
             n_echoes = np.minimum(n_passes[rows, places], _MOST_ECHO_FRAMES).astype(np.intp)
             samples = self._place(rows, frames, earlier, is_onset, np.where(is_onset, 0, n_echoes))
@@ -130,7 +128,8 @@ def _change_points(sizes: Floats, is_rise: Bools, frame: int) -> Integers:
     moves = np.arange(-reach, reach + 1)
     sum_before, n_before = sums[:, middle + moves - 1], counts[:, middle + moves - 1]
     sum_after, n_after = sums[:, -1:] - sum_before, counts[:, -1:] - n_before
-    least = 1e-3 * sums[:, -1:] / sizes.shape[1] + 1e-300  # for perfect silence
+    # Against perfect silence, the faintest ringing of the filters would count as signal.
+    least = 0.02 * sums[:, -1:] / sizes.shape[1] + 1e-300
     before, after = (
         np.log(total / np.maximum(n, 1) + least)
         for total, n in ((sum_before, n_before), (sum_after, n_after))

@@ -35,9 +35,9 @@ class Frames(NamedTuple):
 
 
 class Steps(NamedTuple):
-    features: Floats  # (n_steps, n_rows, N_FEATURES), all 0 before a row's first known frame
+    features: Floats  # (n_steps, n_rows, N_FEATURES), all 0 before a row has begun
     reference_db: Floats  # (n_rows, n_steps): the level just before each step
-    age: Floats  # (n_rows, n_steps): 1 in the step of the first known frame, and 0 before
+    age: Floats  # (n_rows, n_steps): 1 in the step of the first frame that is not missing, 0 before
 
 
 def frame_features(frames: Frames, reference_db: Floats) -> Floats:
@@ -59,7 +59,7 @@ class Features:
     def __init__(self, n_rows: int, *, keeps_brief: bool | Bools) -> None:
         self.reference_db = np.full((n_rows, 1), np.nan)  # for the next step
         self._keeps_brief = np.reshape(keeps_brief, (-1, 1))
-        self._level_db, self._age = np.full((n_rows, 1), np.nan), np.zeros((n_rows, 1))
+        self._level_db, self._ages = np.full((n_rows, 1), np.nan), np.zeros((2, n_rows, 1))
         self._means = [_KnownMean(n_rows, span_s) for span_s in _MEANS_S]
         self._scatter, self._likeness = (_KnownMean(n_rows, s) for s in (_SCATTER_S, _LIKENESS_S))
         self._rhythm = Rhythm(n_rows)
@@ -70,10 +70,13 @@ class Features:
         """Take the frames of whole steps, and each step's likeness to a muscle's spectrum."""
         by_frame = np.moveaxis(in_groups(frames.level_db, STEP_FRAMES), 2, 0)
         level_db = held(known_mean(by_frame), self._level_db)
-        age = self._age + np.cumsum(~np.isnan(level_db), axis=1)
+        has_level, is_flat = ~np.isnan(level_db), in_groups(frames.is_flat, STEP_FRAMES).any(axis=2)
+        has_begun = np.logical_or.accumulate(has_level | is_flat | (self._ages[1] > 0), axis=1)
+        ages = self._ages + np.cumsum([has_level, has_begun], axis=2)
+        age, row_age = ages  # A row that begins in silence is older than its first level.
         means_db = [mean.feed(level_db) for mean in self._means]
         reference_db = np.hstack([self.reference_db, means_db[0][:, :-1]])
-        self._level_db, self._age = level_db[:, -1:], age[:, -1:]
+        self._level_db, self._ages = level_db[:, -1:], ages[..., -1:]
         self.reference_db = means_db[0][:, -1:]
 
         past_db = [
@@ -99,8 +102,8 @@ class Features:
         features[..., :N_FRAME_FEATURES] = frame_features(frames, reference_db).swapaxes(0, 1)
         features[..., N_FRAME_FEATURES:] = np.array(parts, np.float32).T
         features[np.isnan(features)] = 0
-        features[age.T == 0] = 0
-        return Steps(features, reference_db, age)
+        features[~has_begun.T] = 0
+        return Steps(features, reference_db, row_age)
 
 
 def known_mean(values: Floats, weights: Floats | float = 1.0) -> Floats:

@@ -15,8 +15,8 @@ _FIRST_FRAMES = 50
 _SUSTAINED_S = 1.0  # an antagonist's brief peaks are no work
 _PRESENT_S = 0.05  # so that a channel counts at once when it first works
 _FORGETTING_DB = 0.05 * FRAME_S
-_LEAST_RISE_DB, _MOST_RISE_DB = 4.0, 25.0
-_SHARPNESS = 6
+_LEAST_RISE_DB, _MOST_RISE_DB = 5.0, 15.0
+_SHARPNESS = 4
 
 
 class Pool:

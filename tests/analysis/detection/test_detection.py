@@ -6,6 +6,7 @@ from scipy.signal import butter, sosfiltfilt
 
 from tests.support.analysis.finding import find, spans_s
 from tests.support.real import bursts as real_bursts
+from tests.support.real import gait
 from tests.support.signals import synthetic
 from tests.support.signals.synthetic import (
     NOISE_UV,
@@ -97,8 +98,7 @@ def test_a_hold_goes_on_after_a_loud_artefact(rng):
         (30.02, 0),
     ]
     found_s = spans_s(find(shaped(corners, rng).samples_uv, 1000))
-    assert sum(offset_s - onset_s for onset_s, offset_s in found_s) > 26
-    assert found_s[-1][1] == pytest.approx(30, abs=0.1)
+    np.testing.assert_allclose(found_s, [(2, 30)], atol=0.1)
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_a_hold_after_repetitions_is_judged_against_true_rest(rng):
 
 
 @pytest.mark.parametrize("rate_hz", [1000, 2000])
-@pytest.mark.parametrize("seconds", [pytest.param(2, marks=fails), 20, 25])
+@pytest.mark.parametrize("seconds", [pytest.param(2, marks=fails), 3, 20, 25])
 def test_a_hold_from_the_first_sample_is_one_incomplete_burst(rate_hz, seconds, rng):
     case = emg([(0, 20)], rate_hz, rng, snr_db=25, seconds=seconds)
     other = emg([(1, 1.5)], rate_hz, rng, seconds=seconds)
@@ -177,7 +177,6 @@ def test_a_contraction_on_a_tense_start_has_its_own_onset(rng):
     assert found_s[-1] == pytest.approx((7, 9), abs=0.05)
 
 
-@fails
 def test_rest_is_learnt_anew_when_the_noise_steps_up(rng):
     case = emg([(2, 3), (30, 31), (34, 35)], 1000, rng, snr_db=25)
     noise_uv = 2.8 * NOISE_UV * rng.normal(size=len(case.times_s)) * (case.times_s > 12)
@@ -229,7 +228,6 @@ def test_a_burst_under_way_at_the_start_is_kept_and_marked(rng):
     assert first.offset_s == pytest.approx(3, abs=0.03)
 
 
-@fails
 def test_bursts_are_found_in_perfect_silence(rng):
     case = emg(repetitions(3, 1, 1, rng), 1000, rng)
     is_on = sum((on <= case.times_s) & (case.times_s < off) for on, off in case.bursts_s)
@@ -350,6 +348,18 @@ def test_real_recordings(shared):
 
 def test_real_holds_are_whole(shared):
     assert np.mean(_scores(real_bursts.read_long_holds(shared / "data"))) >= 0.95
+
+
+@pytest.mark.parametrize(("kind", "least_share"), [("knee", 0.85), ("short", 0.94)])
+def test_the_activations_of_real_walks_have_a_burst_each(shared, kind, least_share):
+    own, empty = gait.score_walks(shared / "data", kind)
+    assert own >= least_share
+    assert empty <= 0.05
+
+
+def test_each_faint_lift_of_a_real_chest_is_found(shared):
+    found_s = spans_s(find(np.load(shared / "data" / "gait" / "chest_250hz.npy"), 250))
+    assert f1(found_s, 12.2 + 10.05 * np.arange(11)) == 1
 
 
 @pytest.mark.parametrize("preset", ["default", "emg8x"])
