@@ -34,7 +34,7 @@ def test_a_seed_gives_the_same_examples():
 
 
 def test_the_weights_belong_to_these_features_and_this_simulator():
-    features, is_active, weights, *_ = simulated(99)
+    features, is_active, weights, *_ = simulated(99, 150)
     log_odds = outputs_for(features).active
     by_step = log_odds.reshape(3, len(features), -1, STEP_FRAMES).transpose(1, 2, 0, 3)
     is_right = (by_step.reshape(is_active.shape) > 0) == is_active

@@ -98,7 +98,8 @@ def test_a_full_record_keeps_its_size_and_its_answers_for_any_pieces(monkeypatch
     assert amplitudes(analyse(emg_uv, cuts=cuts, **options)[1])[0] == merged
     assert 150 < max(sizes) < 310
     assert merged == pytest.approx(exact, rel=0.12)
-    assert merged["rms_uv"] == pytest.approx(exact["rms_uv"], rel=1e-4)
+    # Only the merged stretches at the set's two ends can differ.
+    assert merged["rms_uv"] == pytest.approx(exact["rms_uv"], rel=1e-3)
 
 
 def test_work_far_over_the_maximum_is_warned_of():

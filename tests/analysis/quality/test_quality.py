@@ -60,7 +60,7 @@ FAULTS = {
 def test_an_electrode_fault_marks_its_burst_alone(fault):
     case = _case()
     findings, _ = _judged(case.samples_uv + FAULTS[fault](case.times_s))
-    marks = {(round(burst.onset_s - 0.3), burst.artifact) for burst in findings.bursts}
+    marks = {(int(burst.onset_s + 0.1), burst.artifact) for burst in findings.bursts}
     assert marks == {(2, False), (5, True), (8, False), (11, False)}
 
 
