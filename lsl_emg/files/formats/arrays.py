@@ -46,7 +46,7 @@ def read_wav(path: Path) -> Contents:
         warnings.simplefilter("always")
         try:
             rate_hz, samples = wavfile.read(path, mmap=True)
-        except ValueError:  # 24 bits a sample, or cut short
+        except (ValueError, OSError):  # 24 bits a sample, or cut short (an OSError on Windows)
             rate_hz, samples = wavfile.read(path)
             if samples.dtype.kind == "i" and samples.itemsize == 4 and not (samples & 255).any():
                 samples >>= 8  # SciPy moves 24-bit values to the top of 32 bits
