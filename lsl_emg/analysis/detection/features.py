@@ -63,8 +63,8 @@ class Features:
         self._means = [_KnownMean(n_rows, span_s) for span_s in _MEANS_S]
         self._scatter, self._likeness = (_KnownMean(n_rows, s) for s in (_SCATTER_S, _LIKENESS_S))
         self._rhythm = Rhythm(n_rows)
-        self._highs = _FadingMaxima(n_rows, _HIGHS_FALL_DB_PER_S)
-        self._lows = _FadingMaxima(n_rows, _LOWS_RISE_DB_PER_S)
+        self._highs = FadingMaxima(n_rows, _HIGHS_FALL_DB_PER_S)
+        self._lows = FadingMaxima(n_rows, _LOWS_RISE_DB_PER_S)
 
     def feed(self, frames: Frames, likeness_db: Floats) -> Steps:
         """Take the frames of whole steps, and each step's likeness to a muscle's spectrum."""
@@ -133,7 +133,9 @@ class _KnownMean:
         return total / np.where(weight > 1e-4, weight, np.nan)
 
 
-class _FadingMaxima:
+class FadingMaxima:
+    """The highest level so far, forgotten at each of these speeds. Ages are in steps."""
+
     def __init__(self, n_rows: int, falls_db_per_s: tuple[float, ...]) -> None:
         self._falls_db = STEP_S * np.reshape(falls_db_per_s, (-1, 1, 1))
         self._highest_db = np.full((len(falls_db_per_s), n_rows, 1), np.nan)
@@ -141,5 +143,5 @@ class _FadingMaxima:
     def feed(self, level_db: Floats, age: Floats) -> Floats:
         fallen_db = self._falls_db * age
         highest_db = np.fmax.accumulate(np.fmax(level_db + fallen_db, self._highest_db), axis=2)
-        self._highest_db = highest_db[..., -1:]
+        self._highest_db = highest_db[..., -1:] if highest_db.size else self._highest_db
         return highest_db - fallen_db

@@ -8,13 +8,13 @@ single channel can outweigh the others.
 import numpy as np
 
 from lsl_emg.analysis.conditioning.filters import FRAME_S, LeakyMean, decibels, in_groups
-from lsl_emg.analysis.detection.features import STEP_FRAMES, Frames, held, known_mean
+from lsl_emg.analysis.detection.features import STEP_FRAMES, FadingMaxima, Frames, held, known_mean
 from lsl_emg.model.signals import Floats
 
 _FIRST_FRAMES = 50
 _SUSTAINED_S = 1.0  # an antagonist's brief peaks are no work
 _PRESENT_S = 0.05  # so that a channel counts at once when it first works
-_FORGETTING_DB = 0.05 * FRAME_S
+_FORGETTING_DB_PER_S = 0.05
 _LEAST_RISE_DB, _MOST_RISE_DB = 5.0, 15.0
 _SHARPNESS = 4
 
@@ -23,7 +23,8 @@ class Pool:
     """Each frame is pooled with the weights of the one before, which are known as it begins."""
 
     def __init__(self, n_channels: int) -> None:
-        self._sum_db, self._n_known, self._highest_db = np.zeros((3, n_channels, 1))
+        self._sum_db, self._n_known = np.zeros((2, n_channels, 1))
+        self._highest_db = FadingMaxima(n_channels, (_FORGETTING_DB_PER_S,))
         self._first_db = np.full((n_channels, 1), np.nan)
         self._sustained_db = LeakyMean((n_channels,), _SUSTAINED_S / FRAME_S)
         self._present_db = LeakyMean((n_channels,), _PRESENT_S / FRAME_S)
@@ -66,16 +67,14 @@ class Pool:
         first_db = held(np.where(n_known[:, 1:] <= _FIRST_FRAMES, mean_db, np.nan), self._first_db)
         # One that began in a contraction rises over its mean, if not over its start.
         rise_db = np.nan_to_num(level_db - np.minimum(first_db, mean_db))
-        forgotten_db = _FORGETTING_DB * (self._n_frames + np.arange(level_db.shape[1]))
-        highest_db = np.hstack([self._highest_db, self._sustained_db.feed(rise_db) + forgotten_db])
-        highest_db = np.maximum.accumulate(highest_db, axis=1)
-        rise_db = np.maximum(highest_db[:, 1:] - forgotten_db, self._present_db.feed(rise_db))
+        age = (self._n_frames + np.arange(level_db.shape[1])) / STEP_FRAMES
+        (highest_db,) = self._highest_db.feed(self._sustained_db.feed(rise_db), age)
+        rise_db = np.maximum(highest_db, self._present_db.feed(rise_db))
         weights = np.clip(rise_db, _LEAST_RISE_DB, _MOST_RISE_DB) ** _SHARPNESS
         shifts_db = np.nan_to_num(known_mean(first_db) - first_db)
 
         self._n_frames += level_db.shape[1]
         self._sum_db, self._n_known = sums_db[:, -1:], n_known[:, -1:]
         self._first_db = np.hstack([self._first_db, first_db])[:, -1:]
-        self._highest_db = highest_db[:, -1:]
         self._weights = np.hstack([self._weights[:, -1:], weights])
         self._shifts_db = np.hstack([self._shifts_db[:, -1:], shifts_db])
