@@ -5,7 +5,6 @@ at 5 Hz and above, and subtracts heartbeats. Arrays here are (n_samples, n_chann
 """
 
 import numpy as np
-from scipy.signal import iirnotch
 
 from lsl_emg.analysis.conditioning.filters import (
     BRIDGED_S,
@@ -16,6 +15,7 @@ from lsl_emg.analysis.conditioning.filters import (
 from lsl_emg.analysis.conditioning.heartbeats.finder import Beat, BeatFinder
 from lsl_emg.analysis.conditioning.heartbeats.subtraction import BeatSubtraction
 from lsl_emg.analysis.conditioning.hum import HumTracker
+from lsl_emg.analysis.conditioning.sections import notch
 from lsl_emg.analysis.front_end_settings import ConditioningSettings
 from lsl_emg.analysis.presets.emg8x import HumFilter
 from lsl_emg.analysis.presets.interfaces import Stage
@@ -169,11 +169,7 @@ class HighPass(_Filter):
         lines_hz = (
             [notches_hz * number for number in range(1, _N_NOTCHES + 1)] if notches_hz else []
         )
-        notches = [
-            np.concatenate(iirnotch(line_hz, line_hz / _NOTCH_WIDTH_HZ, rate_hz))
-            for line_hz in lines_hz
-            if line_hz < rate_hz / 2
-        ]
+        notches = [notch(f_hz, _NOTCH_WIDTH_HZ, rate_hz) for f_hz in lines_hz if f_hz < rate_hz / 2]
         filter = OffsetFreeFilter(rate_hz, n_channels, HIGH_PASS_HZ, HIGH_PASS_ORDER, *notches)
         super().__init__(filter, rate_hz, n_channels)
 

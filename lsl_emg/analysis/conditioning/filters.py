@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from scipy.signal import butter, lfilter
 
-from lsl_emg.analysis.conditioning.sections import filter_in_place
+from lsl_emg.analysis.conditioning.sections import butterworth, filter_in_place
 from lsl_emg.model.signals import Floats
 
 FRAME_S = 0.02  # hum, envelope and detection all go by frames of this length
@@ -16,7 +15,6 @@ TINY_POWER = 1e-37  # stands for none, and fits a float32
 _DB_PER_E = 10 / math.log(10)
 # On a flat channel the state would decay to subnormal numbers, which are very slow.
 _KEEP_NORMAL, _KEEP_NORMAL_EVERY = 1e-100, 64
-_MANY_ROWS = 2000  # from so many on, a loop over time beats SciPy's loop over rows
 BRIDGED_S = 0.05  # over a hole this short the offset has not moved, and the step is EMG
 
 
@@ -30,7 +28,7 @@ class OffsetFreeFilter:
     def __init__(
         self, rate_hz: float, n_channels: int, edge_hz: float, order: int, *then: Floats
     ) -> None:
-        sections = butter(order, edge_hz, "highpass", fs=rate_hz, output="sos")
+        sections = butterworth(order, edge_hz, rate_hz, is_high=True)
         sections[0, :3] = sections[0, 0] * np.array([1.0, -1.0, 0.0])
         self._sections = np.vstack([sections, *then])
         self._state = np.zeros((n_channels, len(self._sections), 2))
@@ -99,7 +97,7 @@ def has_nan(values: Floats) -> bool:
 def band_pass(rate_hz: float, n_channels: int, band_hz: tuple[float, float]) -> OffsetFreeFilter:
     """A Butterworth high-pass and low-pass, each of order 4."""
     low_hz, high_hz = usable_band_hz(rate_hz, band_hz)
-    low_pass = [] if high_hz is None else [butter(4, high_hz, fs=rate_hz, output="sos")]
+    low_pass = [] if high_hz is None else [butterworth(4, high_hz, rate_hz)]
     return OffsetFreeFilter(rate_hz, n_channels, low_hz, 4, *low_pass)
 
 
@@ -108,37 +106,22 @@ def usable_band_hz(rate_hz: float, band_hz: tuple[float, float]) -> tuple[float,
     return min(band_hz[0], 0.45 * rate_hz), band_hz[1] if band_hz[1] < 0.495 * rate_hz else None
 
 
-def leaky_sums(values: NDArray[Any], kept: float, last: NDArray[Any]) -> NDArray[Any]:
-    """y[k] = values[k] + kept · y[k - 1] along the last axis, going on from the sums `last`.
-
-    >>> leaky_sums(np.array([1.0, 1.0]), 0.5, np.array([4.0]))
-    array([3. , 2.5])
-    """
-    factor = values.real.dtype.type(kept)
-    if values.shape[-1] == 1:
-        return values + last * factor
-    if last.size < _MANY_ROWS and values.shape[-1] > 1:
-        terms = np.array([[1, 0], [1, -factor]], values.dtype)
-        return lfilter(*terms, values, zi=last * factor)[0]
-    sums = values.copy()
-    for step in range(values.shape[-1]):
-        sums[..., step : step + 1] += last * factor
-        last = sums[..., step : step + 1]
-    return sums
-
-
 class LeakyMean:
-    """An exponential mean along the last axis, over about `n_steps`, that starts at 0."""
+    """An exponential mean along the last axis, over about `n_steps`, that starts at 0.
+
+    >>> LeakyMean((), 2).feed(np.array([8.0, 0.0, 4.0]))
+    array([4., 2., 3.])
+    """
 
     def __init__(
         self, shape: tuple[int, ...], n_steps: float, dtype: DTypeLike = np.float64
     ) -> None:
-        self._gain, self._last = 1 / n_steps, np.zeros((*shape, 1), dtype)
+        self._section = np.array([[1 / n_steps, 0, 0, 1, 1 / n_steps - 1, 0]], dtype)
+        self._state = np.zeros((math.prod(shape), 1, 2), dtype)
 
     def feed(self, values: Floats) -> Floats:
-        scaled = np.multiply(values, self._gain, dtype=self._last.dtype)
-        means = leaky_sums(scaled, 1 - self._gain, self._last)
-        self._last = means[..., -1:].copy() if means.shape[-1] else self._last
+        means = np.array(values, self._section.dtype, order="C")
+        filter_in_place(self._section, means.reshape(len(self._state), -1), self._state)
         return means
 
 
@@ -180,3 +163,13 @@ def moving_sums(values: NDArray[Any], n_terms: int) -> NDArray[Any]:
     if n_terms % 2:
         total += values[..., n_terms - 1 :]
     return total
+
+
+def centred_means(values: Floats, n_terms: int) -> Floats:
+    """The mean of an odd number of neighbours along the last axis, which is mirrored at its ends.
+
+    >>> centred_means(np.array([0.0, 3.0, 9.0]), 3)
+    array([1., 4., 7.])
+    """
+    margins = [(0, 0)] * (values.ndim - 1) + [(n_terms // 2, n_terms // 2)]
+    return moving_sums(np.pad(values, margins, "symmetric"), n_terms) / n_terms

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import butter
 
 from lsl_emg.analysis.conditioning.combs import MAX_PASSES, Combs
 from lsl_emg.analysis.conditioning.conditioner import HIGH_PASS_HZ, HIGH_PASS_ORDER
@@ -21,6 +20,7 @@ from lsl_emg.analysis.conditioning.filters import (
     in_groups,
     mean_squares,
 )
+from lsl_emg.analysis.conditioning.sections import butterworth
 from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Bools, Floats
 
@@ -51,9 +51,7 @@ class PromptConditioner:
         self.rate_hz = rate_hz = rate_hz / self.stride
         self.frame = round(FRAME_S * rate_hz)
         low_hz, high_hz = min(_BAND_HZ[0], rate_hz / 5), _BAND_HZ[1]
-        low_pass = (
-            [butter(2, high_hz, fs=rate_hz, output="sos")] if high_hz < 0.45 * rate_hz else []
-        )
+        low_pass = [butterworth(2, high_hz, rate_hz)] if high_hz < 0.45 * rate_hz else []
         self.band_hz = low_hz, high_hz if low_pass else None
         self._band_filter = OffsetFreeFilter(rate_hz, n_channels, low_hz, 4, *low_pass)
         self._wide_filter = OffsetFreeFilter(rate_hz, n_channels, HIGH_PASS_HZ, HIGH_PASS_ORDER)

@@ -6,7 +6,6 @@ import numpy as np
 
 from lsl_emg.analysis.mvc.calibration import Mvc
 from lsl_emg.analysis.presets.interfaces import Detector
-from lsl_emg.analysis.presets.kuehl import KuehlDetector
 from lsl_emg.analysis.presets.threshold import ThresholdDetector
 from lsl_emg.analysis.presets.uhd import UhdDetector
 from lsl_emg.analysis.settings import Settings
@@ -21,6 +20,8 @@ def preset_detector(
     if settings.hold:
         return Hold()
     if settings.preset == "kuehl":
+        from lsl_emg.analysis.presets.kuehl import KuehlDetector  # it loads scipy.ndimage
+
         return KuehlDetector(settings.kuehl, rate_hz, len(labels))
     if settings.preset == "threshold":
         return ThresholdDetector(settings, rate_hz, stride, labels)

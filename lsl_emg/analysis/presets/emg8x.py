@@ -1,7 +1,6 @@
 """The EMG8x authors' hum filter: a least-squares FIR of 151 taps at 250 Hz, applied centred."""
 
 import numpy as np
-from scipy.signal import firls
 
 from lsl_emg.analysis.presets.centred_filter import CentredFilter
 from lsl_emg.errors import InputError
@@ -19,6 +18,8 @@ def hum_filter_taps(rate_hz: float, mains_hz: float = 50.0) -> Floats:
     >>> len(hum_filter_taps(250.0)), len(hum_filter_taps(1000.0))
     (151, 601)
     """
+    from scipy.signal import firls
+
     if not 2 * (mains_hz + 10) < rate_hz <= MAX_RATE_HZ:
         raise InputError(
             f"The preset emg8x takes rates above {2 * (mains_hz + 10):g} Hz and up to "

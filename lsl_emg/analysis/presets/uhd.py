@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import butter, sosfilt, zpk2sos
 
+from lsl_emg.analysis.conditioning.sections import filter_in_place
 from lsl_emg.analysis.presets.centred_filter import CentredFilter, mirrored, moving_average
 from lsl_emg.errors import InputError
 from lsl_emg.model.signals import Bools, Floats
@@ -21,6 +21,8 @@ class UhdBandPass:
     """A causal Butterworth band-pass that an offset does not set ringing, at a start or a gap."""
 
     def __init__(self, rate_hz: float, n_channels: int) -> None:
+        from scipy.signal import butter, zpk2sos
+
         band_hz = (BAND_HZ[0], min(BAND_HZ[1], _HIGHEST_EDGE_OF_RATE * rate_hz))
         if band_hz[1] <= band_hz[0]:
             raise InputError(f"At {rate_hz:g} Hz there is no band above 20 Hz. Check --rate.")
@@ -31,7 +33,7 @@ class UhdBandPass:
         zeros, poles, gain = butter(_ORDER, band_hz, "bandpass", fs=rate_hz, output="zpk")
         # One of the zeros at 0 Hz is a first difference. We take it ourselves, but not over gaps.
         self._sections = zpk2sos(np.delete(zeros, np.argmax(zeros.real)), poles, gain)
-        self._state = np.zeros((len(self._sections), 2, n_channels))
+        self._state = np.zeros((n_channels, len(self._sections), 2))
         self._last_uv = np.full((1, n_channels), np.nan)
 
     def feed(self, samples_uv: Floats) -> Floats:
@@ -40,7 +42,7 @@ class UhdBandPass:
         steps_uv = np.diff(samples_uv, axis=0, prepend=self._last_uv)
         steps_uv = np.nan_to_num(steps_uv, copy=False) + _KEEP_NORMAL_UV
         self._last_uv = samples_uv[-1:].copy()
-        filtered_uv, self._state = sosfilt(self._sections, steps_uv, axis=0, zi=self._state)
+        filtered_uv = filter_in_place(self._sections, steps_uv.T, self._state).T
         filtered_uv[np.isnan(samples_uv)] = np.nan
         return filtered_uv
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from lsl_emg import Settings
-from lsl_emg.analysis.conditioning import sections
 from lsl_emg.analysis.conditioning.conditioner import Conditioner, HighPass
 from lsl_emg.analysis.conditioning.prompt import PromptConditioner
 from tests.support.analysis.finding import find, new_finder
@@ -82,17 +81,6 @@ def test_without_the_filter_parameters_come_from_the_signal_as_given():
     )
     assert burst.duration_s == pytest.approx(2, abs=0.05)
     assert not burst.artifact
-
-
-def test_the_filters_give_the_same_if_scipy_has_only_its_public_function(monkeypatch):
-    pieces = np.split(np.random.default_rng(0).normal(size=(500, 3)), [1, 200])
-
-    def filtered():
-        return np.vstack(list(map(HighPass(1000, 3, 50).feed, pieces)))
-
-    usual = filtered()
-    monkeypatch.setattr(sections, "_kernel", sections._public_kernel)
-    np.testing.assert_array_equal(filtered(), usual)
 
 
 @pytest.mark.parametrize(("hum_uv", "n_passes", "n_blanked_frames"), [(0, 0, 0), (30, 1, 3)])

@@ -13,7 +13,6 @@ from statistics import median
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.signal import butter, iirnotch
 
 from lsl_emg.analysis.conditioning.filters import TINY_POWER, OffsetFreeFilter, in_groups
 from lsl_emg.analysis.conditioning.heartbeats.search import (
@@ -24,7 +23,7 @@ from lsl_emg.analysis.conditioning.heartbeats.search import (
     Series,
     is_heart,
 )
-from lsl_emg.analysis.conditioning.sections import filter_in_place
+from lsl_emg.analysis.conditioning.sections import butterworth, filter_in_place, notch
 from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.model.signals import Bools, Floats
 
@@ -114,13 +113,9 @@ class BeatFinder:
         self._step, self._ahead = round(STEP_S * rate_hz), round(_AHEAD_S * rate_hz)
         self._n_kept = round((MOST_PEAKS * INTERVAL_RANGE_S[1] + 1) * rate_hz)
         self._n_held = self._step + self._ahead + math.ceil(BEFORE_S * rate_hz) + 1
-        notches = [
-            np.concatenate(iirnotch(mains_hz, mains_hz / _NOTCH_WIDTH_HZ, rate_hz))
-            for mains_hz in (50, 60)
-            if mains_hz < rate_hz / 2
-        ]
+        notches = [notch(f_hz, _NOTCH_WIDTH_HZ, rate_hz) for f_hz in (50, 60) if f_hz < rate_hz / 2]
         self._wide_filter = OffsetFreeFilter(rate_hz, n_channels, _QRS_BAND_HZ[0], 2, *notches)
-        self._low_pass = butter(4, _QRS_BAND_HZ[1], fs=rate_hz, output="sos")
+        self._low_pass = butterworth(4, _QRS_BAND_HZ[1], rate_hz)
         self._heart: _Heart | None = None
         self._restart()
 

@@ -8,8 +8,8 @@ import math
 from collections import deque
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
+from lsl_emg.analysis.conditioning.filters import centred_means
 from lsl_emg.analysis.conditioning.heartbeats.finder import AFTER_S, BEFORE_S, KEPT_SHARE, Beat
 from lsl_emg.analysis.sample_buffer import PieceBuffer
 from lsl_emg.model.signals import Floats
@@ -82,7 +82,7 @@ class BeatSubtraction:
 
     def _mean(self) -> Floats:
         mean = self._sums / np.where(self._weights, self._weights, 1)
-        smooth = uniform_filter1d(mean, self._n_smoothed)
+        smooth = centred_means(mean, self._n_smoothed)
         return self._fade * (smooth + self._sharpness * (mean - smooth))
 
     def _learn(self, samples: Floats, weights: Floats) -> None:

@@ -47,9 +47,11 @@ class ArraySettings(MeasureSettings):
             object.__setattr__(self, "array", tuple(map(tuple, self.array)))
 
     def _start(self, run: Run) -> Measure | None:
+        if run.array is None:
+            return None
         from lsl_emg.analysis.measures.array.measure import Array
 
-        return None if run.array is None else Array(run, run.array)
+        return Array(run, run.array)
 
 
 def names_a_file(array: object) -> bool:

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
+from lsl_emg.analysis.conditioning.filters import centred_means
 from lsl_emg.analysis.measures.bursts.columns import FORCE_COLUMNS
 from lsl_emg.model.signals import Floats
 
@@ -34,7 +34,7 @@ def force_parameters(times_s: Floats, force: Floats, onset_s: float) -> dict[str
         force = -force
     rate_hz = len(force) / max(times_s[-1] - times_s[0], _SMOOTHING_S)
     n_smoothed = int(_SMOOTHING_S * rate_hz) | 1  # odd, so that it is centred
-    smooth = uniform_filter1d(force, n_smoothed, mode="reflect")
+    smooth = centred_means(force, n_smoothed)
     peak = float(smooth[first:].max())
     rest = float(np.median(force[: first + 1]))
     # The noise of a mean, from the steps between means: a slope does not count as noise.

@@ -1,8 +1,8 @@
 """The index as it is known at each moment: the last fit of the set, and the windows since."""
 
 import numpy as np
-from scipy.signal import lfilter
 
+from lsl_emg.analysis.conditioning.filters import LeakyMean
 from lsl_emg.analysis.measures.trend.set_fit import Fresh, SetFit, fall_percent
 from lsl_emg.analysis.measures.trend.set_record import (
     BANDS,
@@ -45,7 +45,7 @@ class LiveIndex:
         self._highest: np.ndarray = np.full(n_channels, np.inf)
         self._most_crest, self._scatter = np.full(n_channels, np.inf), np.ones(n_channels)
         self._fit_windows = 0.0
-        self._sums = np.zeros((2, 1, n_channels))
+        self._forget_windows()
 
     def begin_set(self, fresh: Fresh) -> None:
         """Until a new set has a fit, its windows are set directly against the fresh muscle."""
@@ -58,7 +58,7 @@ class LiveIndex:
         self._lowest, self._highest = fresh.level / FAINT, np.full(len(fresh.level), np.inf)
         self._most_crest, self._scatter = self._highest, np.ones(len(fresh.level))
         self._fit_windows = 0.0
-        self._sums[:] = 0.0
+        self._forget_windows()
 
     def follow(self, fit: SetFit, fresh: Fresh, number: int) -> None:
         shift, variance = fresh.course_of(fit, number)
@@ -74,7 +74,7 @@ class LiveIndex:
         self._most_crest = np.where(fit.is_enough, SPIKE * fit.crest, np.inf)
         self._scatter = fit.scatter
         self._fit_windows = _FIT_WINDOWS
-        self._sums[:] = 0.0
+        self._forget_windows()
 
     def feed(
         self, times_s: Floats, share: Singles, measures: Singles, is_unreliable: Bools
@@ -88,9 +88,8 @@ class LiveIndex:
         surprise = ((measures[..., BANDS] - self._shape) * self._gls_weights).sum(axis=2) - expected
         surprise = surprise.clip(-_OUTLIER * self._scatter, _OUTLIER * self._scatter)
         weight = share * is_taken
-        (weights, surprises), self._sums = lfilter(
-            [1.0], [1, 1 / _MEMORY_WINDOWS - 1], [weight, weight * surprise], 1, self._sums
-        )
+        means = self._means.feed(np.array([weight.T, (weight * surprise).T]))
+        weights, surprises = _MEMORY_WINDOWS * means.swapaxes(1, 2)
         # The fit counts for less, the more clearly the windows since have left it.
         z2 = surprises**2 / (weights * self._scatter**2 + 1e-9)
         fit_windows = self._fit_windows / (1 + (z2 / _DEPARTURE**2) ** 2)
@@ -101,6 +100,9 @@ class LiveIndex:
         is_tiring = _held(index > bar, (index > bar) | ~(index > bar / 2), self._was_tiring)
         self._last, self._was_tiring = index[-1:], is_tiring[-1:]
         return index, is_tiring > 0
+
+    def _forget_windows(self) -> None:
+        self._means = LeakyMean((2, len(self.error)), _MEMORY_WINDOWS)
 
 
 def _held(values: np.ndarray, is_new: Bools, before: Floats) -> Floats:
