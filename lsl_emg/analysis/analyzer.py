@@ -22,6 +22,7 @@ from lsl_emg.analysis.measures.measure import Arrivals, Measure, MeasureSettings
 from lsl_emg.analysis.measures.run_record import RunRecord
 from lsl_emg.analysis.measures.trend.forecast import Reference
 from lsl_emg.analysis.mvc.calibration import Mvc
+from lsl_emg.analysis.preprocessor import Cut, Input, Preprocessed, Samples
 from lsl_emg.analysis.quality.plausibility import RateCheck, UnitCheck
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.timeline.input_times import findings_on_input_clock, results_on_input_clock
@@ -38,7 +39,8 @@ from lsl_emg.model.summary import SUMMARY_FORMAT_VERSION
 from lsl_emg.model.tables import MICROVOLTS, Table, TableSpec
 from lsl_emg.version import __version__
 
-Passed: TypeAlias = tuple[Arrivals, Findings]  # for the measures, and what the front end found
+# What the preprocessor is to take, and what else arrives with the blocks that it then gives.
+Turn: TypeAlias = tuple[Input, Arrivals]
 
 _MAX_WARNINGS = 10_000  # of each origin, in the summary
 
@@ -78,6 +80,7 @@ class Analyzer:
         self._markers, self._mechanics = WaitingMarkers(clock), WaitingMechanics(clock)
         given_bursts = None if given is None else GivenBursts(given, rate_hz, clock)
         self._front_end = FrontEnd(labels, rate_hz, settings, mvc, given_bursts)
+        preprocessor = self._front_end.preprocessor
         self._run = Run(
             info=info,
             settings=settings,
@@ -94,9 +97,9 @@ class Analyzer:
             labels=labels,
             tables=_declared_tables(self._measures),
             arbitrary_units=is_arbitrary,
-            envelope_rate_hz=self._front_end.envelope.rate_hz,
+            envelope_rate_hz=preprocessor.envelope.rate_hz,
             envelope_unit="% MVC" if mvc else None if is_arbitrary else MICROVOLTS,
-            has_levels=bool(self._front_end.threshold or self._front_end.level_trigger),
+            has_levels=bool(preprocessor.threshold or preprocessor.level_trigger),
             is_one_muscle=array is not None,
         )
         self._envelope_scale = None if mvc is None else 100 / mvc.rms_for(labels)
@@ -123,7 +126,7 @@ class Analyzer:
 
     @property
     def mains_hz(self) -> int | None:
-        return self._front_end.conditioner.mains_hz
+        return self._front_end.account.mains_hz
 
     def feed(self, samples: ArrayLike, times_s: ArrayLike | None = None) -> Findings:
         """Analyse the next samples, shaped (n_samples, n_channels), in the channels' own units.
@@ -191,10 +194,10 @@ class Analyzer:
                 warnings=self._run.record.warnings(),
             )
             results.methods += self._front_end.describe()
-            if trigger := self._front_end.level_trigger:
+            if trigger := self._front_end.preprocessor.level_trigger:
                 results.methods.append(trigger.describe(self.layout.envelope_unit or "units"))
-            if threshold := self._front_end.threshold:
-                for channel, found in zip(results.channels, threshold.summary(), strict=True):
+            if thresholds := self._front_end.account.thresholds:
+                for channel, found in zip(results.channels, thresholds, strict=True):
                     channel["threshold"] = found
             for measure in self._measures:
                 measure.conclude(results)
@@ -256,54 +259,47 @@ class Analyzer:
         }
 
     def _analyse(self, items: list[Chunk | Gap], *, may_be_last: bool = False) -> Findings:
-        return self._measure_all(self._pass_front_end(items, self._due(may_be_last)))
+        take = self._front_end.preprocessor.take
+        return self._measure_all((new, take(x)) for x, new in self._turns(items, may_be_last))
 
-    def _due(self, may_be_last: bool) -> Arrivals:
-        """The markers and mechanics that the samples have reached."""
-        return Arrivals(
-            now_s=self.clock.last_s,
-            markers=self._due_markers(),
-            mechanics=self._mechanics.take(),
-            may_be_last=may_be_last,
-        )
+    def _turns(self, items: list[Chunk | Gap], may_be_last: bool) -> list[Turn]:
+        """The first also brings the markers and mechanics that the samples have reached."""
+        due: dict[str, Any] = {"markers": self._due_markers(), "mechanics": self._mechanics.take()}
+        turns: list[Turn] = []
 
-    def _pass_front_end(self, items: list[Chunk | Gap], due: Arrivals) -> list[Passed]:
-        """The first half of the analysis. It touches nothing but the front end and its screen."""
-        front_end, passed = self._front_end, list[Passed]()
-
-        def add(found: Findings, **what: Any) -> None:
-            if not passed:
-                what |= {"markers": due.markers, "mechanics": due.mechanics}
-            new = Arrivals(
-                now_s=due.now_s, blocks=found.blocks, may_be_last=due.may_be_last, **what
-            )
-            passed.append((new, found))
+        def add(new: Input, **what: Any) -> None:
+            what |= {} if turns else due
+            turns.append((new, Arrivals(now_s=self.clock.last_s, may_be_last=may_be_last, **what)))
 
         for item in items:
             if isinstance(item, Gap):
-                add(self._feed_front_end(None), has_gap=True)
-                passed[-1][1].gaps.append(item)
-                if not front_end.bridge(item.n_lost):
-                    add(front_end.interrupt(), is_cut=True)
-                    front_end.skip(-1 if item.n_lost is None else item.n_lost)
+                add(self._screened(None), has_gap=True)
+                add(item)
             else:
-                add(self._feed_front_end(item), raw=[item])
-        if due.may_be_last:
-            is_last = self._is_finished
-            add(self._interrupt_front_end(is_end=is_last), is_cut=True, is_last=is_last)
-        return passed or [(due, Findings())]
+                add(self._screened(item), raw=[item])
+        if may_be_last and (rest := self._screened(None)):
+            add(rest)
+        if may_be_last:
+            add(Cut.END if self._is_finished else Cut.INTERRUPTION, is_last=self._is_finished)
+        elif not turns:
+            add(None)
+        return turns
 
-    def _measure_all(self, passed: list[Passed]) -> Findings:
-        """The second half."""
+    def _measure_all(self, turns: Iterable[tuple[Arrivals, Preprocessed]]) -> Findings:
         findings, self._untold = self._untold, Findings()
-        for new, found in passed:
+        of_threshold: list[str] = []
+        for new, preprocessed in turns:
+            found = self._front_end.judge(preprocessed)
+            if found.blocks or preprocessed.is_cut:
+                new = dataclasses.replace(new, blocks=found.blocks, is_cut=preprocessed.is_cut)
             findings.extend(self._measure(new, found))
+            of_threshold += preprocessed.warnings
         self._results = None
         for chunk in findings.envelope:
             self._unit_check.add(chunk.samples)
         if (scale := self._envelope_scale) is not None:
             findings.envelope = [Chunk(c.samples * scale, c.times_s) for c in findings.envelope]
-        self._gather_warnings(findings)
+        self._gather_warnings(findings, of_threshold)
         return findings_on_input_clock(findings, self.layout, self.clock)
 
     def _due_markers(self) -> list[Marker]:
@@ -312,18 +308,12 @@ class Analyzer:
             self._screen.add_markers(markers)
         return markers
 
-    def _feed_front_end(self, chunk: Chunk | None) -> Findings:
-        """None gives it what the screen still holds."""
+    def _screened(self, chunk: Chunk | None) -> Samples | None:
+        """None asks for what the screen still holds."""
         if self._screen is None:
-            return self._front_end.feed(chunk.samples, chunk.times_s) if chunk else Findings()
-        if (due := self._screen.feed(chunk)) is None:
-            return Findings()
-        return self._front_end.feed(due[0].samples, due[0].times_s, is_blanked=due[1])
-
-    def _interrupt_front_end(self, *, is_end: bool = False) -> Findings:
-        findings = self._feed_front_end(None)
-        findings.extend(self._front_end.interrupt(is_end=is_end))
-        return findings
+            return Samples(chunk.samples, chunk.times_s) if chunk else None
+        due = self._screen.feed(chunk)
+        return due and Samples(due[0].samples, due[0].times_s, is_blanked=due[1])
 
     def _measure(self, new: Arrivals, findings: Findings) -> Findings:
         for measure in self._measures:
@@ -331,14 +321,14 @@ class Analyzer:
         self._run.record.add(new, findings.bursts)
         return findings
 
-    def _gather_warnings(self, findings: Findings) -> None:
+    def _gather_warnings(self, findings: Findings, of_threshold: list[str]) -> None:
         """The summary lists them by origin, since their order in time depends on the pieces."""
         by_origin = (
             self._unit_check.take_warnings(is_end=self._is_finished),
             self._rate_check.take_warnings(is_end=self._is_finished),
             self._timeline.take_warnings(),
             findings.warnings,
-            self._front_end.threshold.take_warnings() if self._front_end.threshold else [],
+            of_threshold,
         )
         findings.warnings = []
         for origin, texts in enumerate(by_origin):

@@ -16,8 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from lsl_emg.analysis.analyzer import Analyzer
-from lsl_emg.analysis.file_analyzer import FileAnalyzer
-from lsl_emg.analysis.front_end import PIECE_VALUES
+from lsl_emg.analysis.preprocessor import PIECE_VALUES
 from lsl_emg.errors import InputError
 from lsl_emg.files.markers import recording_markers
 from lsl_emg.model.findings import Findings, Span
@@ -25,6 +24,7 @@ from lsl_emg.model.markers import in_order, is_markers
 from lsl_emg.model.signals import Chunk, Floats, Marker, Recording, Signal, join_chunks
 from lsl_emg.workflows.contacts import contact_markers
 from lsl_emg.workflows.cores import n_cores
+from lsl_emg.workflows.file_analyzer import FileAnalyzer
 from lsl_emg.workflows.given_bursts import (
     by_channel,
     count_edits,
@@ -40,6 +40,7 @@ from lsl_emg.workflows.time_span import cut, describe_part
 
 # The analyzer keeps only the recent mechanics, so they must not run far ahead of the EMG.
 _STEP_WITH_MECHANICS_S = 2.0
+_VALUES_WORTH_A_PROCESS = 1 << 22  # fewer are preprocessed before it has started
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,9 +96,10 @@ class FileAnalysis:
         """`run`, with the number of samples read so far."""
         if self.warnings:
             yield 0, Findings(warnings=list(self.warnings))
-        if n_cores(self.options.jobs) > 1:
-            analyzer.use_second_core()
+        n_values = self.signal.n_samples * len(self.signal.info.channels)
         with closing(analyzer):
+            if n_cores(self.options.jobs) > 1 and n_values >= _VALUES_WORTH_A_PROCESS:
+                analyzer.use_second_core()
             yield from self._feed(analyzer)
 
     def _feed(self, analyzer: Analyzer) -> Iterator[tuple[int, Findings]]:

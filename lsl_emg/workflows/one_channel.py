@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from lsl_emg.analysis.file_analyzer import FileAnalyzer
 from lsl_emg.errors import InputError
 from lsl_emg.model.channels.selection import find_channel
 from lsl_emg.model.findings import Burst
 from lsl_emg.model.settings_file import suggest
 from lsl_emg.workflows.file_analysis import FileAnalysis
+from lsl_emg.workflows.file_analyzer import FileAnalyzer
 
 
 class OneChannel:

@@ -169,7 +169,7 @@ def test_the_envelope_is_the_rms_and_comes_at_once(hum_uv):
     samples_uv = case.samples_uv + synthetic.hum(case.times_s, hum_uv) + 1e4
     finder = new_finder(samples_uv, 2000)
     (envelope,) = finder.feed(samples_uv[:, None], case.times_s).envelope
-    assert finder.front_end.envelope.rate_hz == 50
+    assert finder.front_end.preprocessor.envelope.rate_hz == 50
     np.testing.assert_allclose(np.diff(envelope.times_s), 0.02)
     assert envelope.times_s[-1] > 3.9
     assert envelope.samples[envelope.times_s > 1.2].mean() == pytest.approx(50, rel=0.08)

@@ -72,7 +72,7 @@ def _compiled_kernel() -> Kernel:
     return kernel
 
 
-def _is_right(kernel: Kernel, dtype: type) -> bool:
+def _is_right(kernel: Kernel, dtype: type[np.floating[Any]]) -> bool:
     sections = np.array([[1, 2, 3, 1, 0.5, 0.25], [3, 1, 2, 1, -0.5, 0.5]], dtype)
     samples, state = np.array([[1, 2, 4], [8, 0, 0]], dtype), np.ones((2, 2, 2), dtype)
     kernel(sections, samples, state)

@@ -61,8 +61,6 @@ class DefaultDetector:
 
     def flush(self, n_samples: int) -> Detected:
         """Decide on all `n_samples` since the last gap. What is fed next comes after another."""
-        if n_samples == 0:  # The gap has been flushed for already, and must not grow.
-            return Detected(*self._release())
         stride = self._front.stride
         n_left = n_samples - max(self._edges.n_released - self._origin, 0) * stride
         n_padding = -n_samples % (self._step * stride) + OPEN_FRAMES * self._frame * stride

@@ -97,8 +97,8 @@ class ThresholdDetector:
         )
 
     def take_warnings(self) -> list[str]:
-        """From any thread."""
-        return [self._warnings.pop(0) for _ in range(len(self._warnings))]
+        warnings, self._warnings = self._warnings, []
+        return warnings
 
     def _stops(self) -> Floats:
         return np.array([baseline.stop for baseline in self._baselines[: len(self._labels)]])

@@ -23,19 +23,18 @@ class Holes:
         self._n_missing = np.full(n_channels, np.inf)  # up to now
         self._was_active = np.zeros(n_channels, dtype=bool)
 
-    def feed(self, is_missing: Bools, raw: Floats, active: Bools) -> tuple[Bools, Floats | None]:
+    def feed(self, is_missing: Bools | None, active: Bools) -> tuple[Bools, Floats | None]:
         """`active` without long gaps and without onsets in a gap, and `Block.gap_s`.
 
-        `raw` reaches over `n_brief` samples further than the others, unless the signal breaks off.
+        `is_missing` reaches over `n_brief` samples further, unless the signal breaks off.
         """
-        n_before, self._n_missing = self._n_missing, np.zeros(len(raw))
-        gap_s, n_samples = None, is_missing.shape[1]
-        if len(channels := np.flatnonzero(is_missing.any(axis=1))):
-            gap_s = np.where(is_missing, np.inf, 0.0)
-            active = active.copy()
-        for channel in channels.tolist():
-            assert gap_s is not None
-            is_hole = np.isnan(raw[channel, : n_samples + self.n_brief + 1])
+        n_before, self._n_missing = self._n_missing, np.zeros(len(active))
+        if is_missing is None:
+            self._was_active = active[:, -1]
+            return active, None
+        gap_s, active, n_samples = np.zeros(active.shape), active.copy(), active.shape[1]
+        for channel in np.flatnonzero(is_missing[:, :n_samples].any(axis=1)).tolist():
+            is_hole = is_missing[channel]
             starts, stops = true_spans(is_hole).T
             n_earlier = np.where(starts == 0, n_before[channel], 0)
             lengths = np.where(stops < len(is_hole), n_earlier + stops - starts, np.inf)

@@ -23,6 +23,7 @@ from lsl_emg import Channel, Chunk, Outlet, SignalInfo, now_s, open_stream
 from lsl_emg.analysis.front_end import FrontEnd
 from lsl_emg.analysis.measures.bursts.measure import Bursts
 from lsl_emg.analysis.measures.trend.measure import Trend
+from lsl_emg.analysis.preprocessor import Preprocessor
 from lsl_emg.streams.excerpt import Excerpt
 from lsl_emg_apps.analyzer.stream_analysis import Session
 from lsl_emg_apps.cli import build_parser, main
@@ -57,7 +58,12 @@ def timing_stages(stack):
 
         return call
 
-    for owner, names in ((FrontEnd, "feed interrupt"), (Bursts, "feed"), (Trend, "feed conclude")):
+    for owner, names in (
+        (Preprocessor, "take"),
+        (FrontEnd, "judge"),
+        (Bursts, "feed"),
+        (Trend, "feed conclude"),
+    ):
         for name in names.split():
             stack.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
     return spent

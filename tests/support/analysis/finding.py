@@ -7,9 +7,11 @@ from lsl_emg.analysis.detection.given import GivenBursts
 from lsl_emg.analysis.front_end import FrontEnd
 from lsl_emg.analysis.measures.bursts.measure import Bursts
 from lsl_emg.analysis.measures.measure import Arrivals, Run
+from lsl_emg.analysis.preprocessor import Cut
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.timeline.steady_clock import SteadyClock
 from lsl_emg.model.findings import Findings
+from lsl_emg.model.signals import Gap
 
 
 class BurstFinder:
@@ -24,7 +26,7 @@ class BurstFinder:
 
     @property
     def mains_hz(self):
-        return self.front_end.conditioner.mains_hz
+        return self.front_end.account.mains_hz
 
     def quality(self):
         return self.front_end.quality.summary()
@@ -32,13 +34,16 @@ class BurstFinder:
     def feed(self, samples_uv, times_s):
         if len(times_s):
             if self._is_cut:
-                self.front_end.skip(round((times_s[0] - self._last_s) * self._rate_hz) - 1)
+                n_lost = round((times_s[0] - self._last_s) * self._rate_hz) - 1
+                self.front_end.take(Gap(self._last_s, n_lost))
             self._last_s, self._is_cut = times_s[-1], False
         return self._measure(self.front_end.feed(samples_uv, times_s), is_cut=False)
 
     def interrupt(self, is_end=False):
         self._is_cut = True
-        return self._measure(self.front_end.interrupt(is_end=is_end), is_cut=True)
+        return self._measure(
+            self.front_end.take(Cut.END if is_end else Cut.INTERRUPTION), is_cut=True
+        )
 
     def finish(self):
         return self.interrupt(is_end=True)

@@ -4,11 +4,11 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator
 
-from lsl_emg.analysis.first_pass import FirstPass
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.layout import BURSTS, TREND
 from lsl_emg.model.signals import Chunk, Floats
 from lsl_emg.workflows.file_analysis import FileAnalysis
+from lsl_emg.workflows.first_pass import FirstPass
 from lsl_emg_apps.viewer.state.results import Analysis, ChannelResults
 from lsl_emg_apps.viewer.state.stream import Stream
 from lsl_emg_apps.viewer.state.track import Track

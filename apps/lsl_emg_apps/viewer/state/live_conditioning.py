@@ -7,7 +7,7 @@ from lsl_emg.analysis.conditioning.envelope import Envelope
 from lsl_emg.analysis.front_end import FrontEnd
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.model.findings import Findings
-from lsl_emg.model.signals import Chunk, Floats, join_chunks
+from lsl_emg.model.signals import Chunk, Floats, Gap, join_chunks
 from lsl_emg_apps.viewer.state.stream import Stream
 from lsl_emg_apps.viewer.state.track import Track
 
@@ -37,7 +37,7 @@ class Conditioning:
         self._front_end = FrontEnd(info.labels, info.rate_hz, judged_by)
         self._unchecked: list[Chunk] = []
         self._n_unchecked = 0
-        self._mains_hz = self._front_end.conditioner.mains_hz
+        self._mains_hz = self._front_end.account.mains_hz
         self._start_filters()
         n_envelope = math.ceil(capacity * self._envelope.rate_hz / info.rate_hz)
         self._conditioned = stream.conditioned or Track(len(info.channels), capacity)
@@ -55,12 +55,13 @@ class Conditioning:
         if self._n_unchecked >= _CHECK_INTERVAL_S * self._stream.info.rate_hz:
             self._check()
 
-    def interrupt(self, n_lost: int | None = None) -> None:
+    def interrupt(self, gap: Gap) -> None:
         self._hand_over()
-        if not (is_bridged := self._front_end.bridge(n_lost)):
-            self._take(self._front_end.interrupt())
+        preprocessed = self._front_end.preprocessor.take(gap)
+        self._take(self._front_end.judge(preprocessed))
+        if preprocessed.is_cut:
             self._shown_s = -math.inf  # the clock may have jumped back
-        if not (is_bridged and self._has_heartbeats):
+        if preprocessed.is_cut or not self._has_heartbeats:
             self._break_traces()
 
     def _break_traces(self) -> None:
@@ -72,8 +73,8 @@ class Conditioning:
         self._hand_over()
         self._n_unchecked = 0
         self._stream.set_faults(self._front_end.quality.take_recent_problems())
-        if self._front_end.conditioner.mains_hz != self._mains_hz:
-            self._mains_hz = self._front_end.conditioner.mains_hz
+        if self._front_end.account.mains_hz != self._mains_hz:
+            self._mains_hz = self._front_end.account.mains_hz
             self._filter = self._new_filter()
 
     def _hand_over(self) -> None:

@@ -172,7 +172,7 @@ class Feed:
                 if item.n_lost is None:
                     self._clock_tolerance_s = _STEP_BACK_S
                 if self._conditioning:
-                    self._conditioning.interrupt(item.n_lost)
+                    self._conditioning.interrupt(item)
             elif not stream.is_derived:
                 self._follow_clock(stream, float(chunk.times_s[-1]))
             if (stored := stream.keep(item)) and self._conditioning:

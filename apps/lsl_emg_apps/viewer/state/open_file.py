@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lsl_emg.analysis.first_pass import FirstPass
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.model.declared_settings import TRIALS, declared_settings
@@ -16,6 +15,7 @@ from lsl_emg.model.markers import is_markers, marker_signal, markers_of
 from lsl_emg.model.signals import DERIVED_FROM, Floats, Recording, Signal
 from lsl_emg.workflows.choices import Choices
 from lsl_emg.workflows.file_analysis import FileAnalysis, plan_analyses
+from lsl_emg.workflows.first_pass import FirstPass
 from lsl_emg.workflows.given_bursts import by_channel, count_edits, load_bursts
 from lsl_emg_apps.failures import explain
 from lsl_emg_apps.viewer.state import analysis_passes as passes

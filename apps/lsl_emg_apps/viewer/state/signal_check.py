@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsl_emg.analysis.front_end import FrontEnd
+from lsl_emg.analysis.preprocessor import Cut
 from lsl_emg.analysis.settings import Settings
 from lsl_emg.analysis.timeline.timestamps import in_runs
 from lsl_emg.model.findings import Findings
@@ -53,7 +54,7 @@ class SignalCheck:
 
     @property
     def mains_hz(self) -> float | None:
-        return self._front_end.conditioner.mains_hz
+        return self._front_end.account.mains_hz
 
     @property
     def beats_per_min(self) -> float:
@@ -67,12 +68,12 @@ class SignalCheck:
         items = self._tap.take() if self._tap else list(itertools.islice(self._stored, 1))
         for item in items:
             if isinstance(item, Gap):
-                self._note_beats(self._front_end.interrupt())
+                self._note_beats(self._front_end.take(Cut.INTERRUPTION))
             else:
                 self._note_beats(self._front_end.feed(item.samples.astype(float), item.times_s))
                 self._n_fed += len(item)
         if self.checked_s >= CHECK_S if self._tap else not items:
-            self._note_beats(self._front_end.interrupt(is_end=True))
+            self._note_beats(self._front_end.take(Cut.END))
             self.is_done, self._tap = True, None
 
     def channels(self) -> list[ChannelCheck]:
@@ -90,7 +91,8 @@ class SignalCheck:
 
     def _note_beats(self, findings: Findings) -> None:
         # The conditioner keeps its last beats until it is next at work.
-        found_s = [beat.peak / self._info.rate_hz for beat in self._front_end.conditioner.beats]
+        beats = self._front_end.preprocessor.conditioner.beats
+        found_s = [beat.peak / self._info.rate_hz for beat in beats]
         if found_s and found_s[-1:] != self._beats_s[-1:]:
             self._beats_s += found_s
         lowest, highest = self._beat_extremes

@@ -14,7 +14,7 @@ from lsl_emg.analysis.conditioning.conditioner import HighPass
 from lsl_emg.analysis.settings import Settings, load_settings
 from lsl_emg.errors import InputError
 from lsl_emg.model.markers import MarkerDecoder
-from lsl_emg.model.signals import DERIVED_FROM, Chunk
+from lsl_emg.model.signals import DERIVED_FROM, Chunk, Gap
 from lsl_emg.workflows.choices import Choices
 from lsl_emg_apps.cli import build_parser
 from lsl_emg_apps.flags.analysis import read_choices
@@ -57,7 +57,7 @@ def test_live_traces_lose_their_heartbeats_unless_that_is_off(heartbeats):
     conditioning = Conditioning(stream, len(samples), Settings(heartbeats=heartbeats))
     for number, part in enumerate(np.split(np.arange(len(samples)), 64)):
         if number == 40:
-            conditioning.interrupt(10)
+            conditioning.interrupt(Gap(10.0, 10))
             part = part[10:]
         conditioning.feed(Chunk(samples[part, None], times_s[part]))
     assert stream.faults == ["heartbeats"]

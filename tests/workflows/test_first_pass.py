@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from lsl_emg import Marker, Settings
-from lsl_emg.analysis import first_pass
 from lsl_emg.analysis.conditioning.conditioner import Conditioner
 from lsl_emg.analysis.detection.detector import DefaultDetector
-from lsl_emg.analysis.file_analyzer import FileAnalyzer
 from lsl_emg.model.findings import Findings
+from lsl_emg.workflows import first_pass
+from lsl_emg.workflows.file_analyzer import FileAnalyzer
 from tests.support.signals import synthetic
 from tests.support.signals.squeezes import describe, squeezes
 

@@ -3,9 +3,8 @@ import threading
 import numpy as np
 import pytest
 
-from lsl_emg.analysis import file_analyzer
 from lsl_emg.analysis.front_end import FrontEnd
-from lsl_emg.workflows import file_analysis
+from lsl_emg.workflows import file_analysis, file_analyzer
 from lsl_emg_apps.analyzer import batch
 from lsl_emg_apps.cli import main
 from tests.support.signals.squeezes import RATE_HZ, squeezes

@@ -1,0 +1,77 @@
+"""The analyzer of a file, whose next samples need not wait for the findings of the last."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+
+from lsl_emg.analysis.analyzer import Analyzer, Turn
+from lsl_emg.analysis.measures.bursts.measure import Bursts
+from lsl_emg.analysis.measures.measure import Arrivals
+from lsl_emg.analysis.preprocessor import Preprocessed
+from lsl_emg.model.findings import Findings
+from lsl_emg.model.signals import Chunk, Gap
+from lsl_emg.workflows.first_pass import FirstPass
+from lsl_emg.workflows.second_process import MOST_AHEAD, SecondProcess
+
+
+class FileAnalyzer(Analyzer):
+    """After `use_second_core`, the next pieces are preprocessed while one is measured.
+
+    A piece's findings then come with a later one, and its samples must stay as they are until then.
+    Each stage gets the same pieces in the same order as on one core, so no result can differ.
+    """
+
+    _process: SecondProcess | None = None
+    _first: FirstPass | None = None
+    _replay: Iterator[Preprocessed] | None = None
+
+    def share_work(self, first: FirstPass | None) -> FirstPass:
+        """Before any samples: use what an earlier pass has kept, or else keep it for later ones.
+
+        Return what to give the next analyzer, which must get the same settings and the same pieces
+        of the same signal. Only its given bursts may differ.
+        """
+        if first is not None and first.is_whole:
+            self._replay = first.replay()
+        elif first is None or first.has_room:
+            first = self._first = FirstPass()
+        for measure in self._measures:
+            if isinstance(measure, Bursts):
+                measure.meter.known = first.bursts
+        return first
+
+    def use_second_core(self) -> None:
+        """Before any samples. Feed no more markers, and ask for results only after `finish`."""
+        self._ahead: deque[list[Turn]] = deque()
+        # A measure asks the screen what it has blanked, so that must not run ahead.
+        if self._screen is None and self._replay is None:
+            with suppress(OSError):  # one core gives the same results
+                self._process = SecondProcess(self._front_end.preprocessor)
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.close()
+
+    def _analyse(self, items: list[Chunk | Gap], *, may_be_last: bool = False) -> Findings:
+        return self._measure_all(self._kept(self._preprocessed(items, may_be_last)))
+
+    def _preprocessed(
+        self, items: list[Chunk | Gap], may_be_last: bool
+    ) -> Iterator[tuple[Arrivals, Preprocessed]]:
+        turns, take = self._turns(items, may_be_last), self._front_end.preprocessor.take
+        if self._process is None:
+            yield from ((new, next(self._replay) if self._replay else take(x)) for x, new in turns)
+            return
+        self._process.send([x for x, _ in turns])
+        self._ahead.append(turns)
+        while len(self._ahead) > (0 if may_be_last else MOST_AHEAD):
+            arrivals = [new for _, new in self._ahead.popleft()]
+            yield from zip(arrivals, self._process.receive(), strict=True)
+
+    def _kept(
+        self, turns: Iterator[tuple[Arrivals, Preprocessed]]
+    ) -> Iterator[tuple[Arrivals, Preprocessed]]:
+        for new, preprocessed in turns:
+            if self._first is not None:
+                self._first.keep(preprocessed)
+            yield new, preprocessed
