@@ -45,9 +45,7 @@ class OffsetFreeFilter:
 
     def steps(self, samples: Floats) -> Floats:
         """The first half of `feed`: each sample less the last known one."""
-        steps = np.empty(samples.shape)
-        np.subtract(samples[:, 1:], samples[:, :-1], out=steps[:, 1:])
-        steps[:, 0] = samples[:, 0] - self._last
+        steps = differences(samples, self._last, np.float64)
         if not self._is_unbroken:
             is_cut = (self._n_missing > self._n_bridged) | np.isnan(self._last)
             steps[is_cut, 0] = 0.0 * samples[is_cut, 0]
@@ -88,6 +86,19 @@ class OffsetFreeFilter:
         self._state[:] = 0.0
         self._last[:] = np.nan
         self._is_unbroken = False
+
+
+def differences(samples: Floats, last: Floats, dtype: DTypeLike) -> Floats:
+    """Each sample less the one before it in its row. Before the first ones come the `last`.
+
+    >>> differences(np.array([[1, 3], [10, 30]]), np.array([0, 5]), int)
+    array([[ 1,  2],
+           [ 5, 20]])
+    """
+    steps, in_line = np.empty(samples.shape, dtype), samples.ravel()  # NumPy is slow on short rows
+    np.subtract(in_line[1:], in_line[:-1], out=steps.ravel()[1:])
+    np.subtract(samples[:, 0], last, out=steps[:, 0])
+    return steps
 
 
 def has_nan(values: Floats) -> bool:

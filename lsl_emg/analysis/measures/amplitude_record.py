@@ -21,7 +21,7 @@ _SUMS = ("n_usable", "squares_uv2", "n_active", "active_squares_uv2")
 # loose electrode clips too, but far over the muscle's level.
 _MOST_CLIPPED_LEVEL, _HIGH_PERCENTILE = 2.0, 90
 _LEAST_ON_EXTREMES = 4  # samples of a clipped window; any has two
-_BATCH_VALUES = 1 << 16  # stays in the processor's cache
+_BATCH_VALUES = 1 << 18  # stays in the processor's cache
 
 
 class AmplitudeRecord:
@@ -104,19 +104,15 @@ class AmplitudeRecord:
             sums_uv2[is_mixed], peaks_uv2[is_mixed] = mixed_uv2.sum(axis=1), mixed_uv2.max(axis=1)
             active_uv2[is_mixed] = (mixed_uv2 * counts).sum(axis=1)
         is_marked = artifact.any(axis=2)
-        is_clipped, marked_uv = np.zeros_like(is_marked), raw_uv[is_marked]
-        n_on_extremes = sum(
-            (marked_uv == extreme(marked_uv, axis=1, keepdims=True)).sum(axis=1)
-            for extreme in (np.min, np.max)
-        )
-        is_clipped[is_marked] = n_on_extremes >= _LEAST_ON_EXTREMES
-        is_own = np.stack([~is_marked.T, is_clipped.T], axis=1)
-        fields = (n_usable, sums_uv2, n_active, active_uv2, np.sqrt(peaks_uv2))
-        for name, values in zip((*_SUMS, "peak_uv"), fields, strict=True):
-            rows[name] = np.where(is_own, values.T[:, None], 0)
-        is_enough = 2 * rows["n_usable"] >= self._window
-        counted = np.where(is_enough, rows["n_usable"], np.nan)
-        rows["envelope_uv"] = np.sqrt(rows["squares_uv2"] / counted)
+        is_clipped = np.zeros_like(is_marked)
+        if is_marked.any():
+            is_clipped[is_marked] = _count_on_extremes(raw_uv[is_marked]) >= _LEAST_ON_EXTREMES
+        sums = np.array([n_usable, sums_uv2, n_active, active_uv2, np.sqrt(peaks_uv2)], np.float32)
+        envelope_uv = np.sqrt(sums[1] / np.where(2 * n_usable >= self._window, sums[0], np.nan))
+        is_own = np.array([~is_marked, is_clipped])
+        for name, values in zip((*_SUMS, "peak_uv"), sums, strict=True):
+            rows[name] = np.where(is_own, values, 0).transpose(2, 0, 1)
+        rows["envelope_uv"] = np.where(is_own, envelope_uv, np.nan).transpose(2, 0, 1)
         return rows
 
     def _keep(self, rows: Stretches) -> None:
@@ -129,6 +125,11 @@ class AmplitudeRecord:
             rows, unpaired = _merged(np.frombuffer(self._kept, self._dtype))
             self._kept = bytearray(rows.tobytes())
             self._unpaired.append(unpaired)
+
+
+def _count_on_extremes(windows: Floats) -> NDArray[np.intp]:
+    lowest, highest = windows.min(axis=1, keepdims=True), windows.max(axis=1, keepdims=True)
+    return np.add((windows == lowest).sum(axis=1), (windows == highest).sum(axis=1))
 
 
 def trusted(stretches: Stretches) -> dict[str, Floats]:

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lsl_emg.analysis.conditioning.filters import LeakyMean, decibels, in_groups, mean_squares
+from lsl_emg.analysis.conditioning.filters import (
+    LeakyMean,
+    decibels,
+    differences,
+    in_groups,
+    mean_squares,
+)
 from lsl_emg.model.signals import Bools, Floats
 
 _HUM_SURGE_DB = 12.0
@@ -45,7 +51,7 @@ class ElectrodeFaults:
         # Of the last two blocks: their steps, and the sum and the largest of those steps' squares.
         self._steps = list(np.zeros((2, n_channels, block), np.float32))
         self._energy, self._largest = np.zeros((2, n_channels, 2), np.float32)
-        self._last: tuple[Floats, Floats] = np.full((n_channels, 1), np.nan), np.zeros(1)
+        self._last: tuple[Floats, Floats] = np.full(n_channels, np.nan), np.zeros(1)
 
     def hum_surges(
         self, conditioned: Floats, hum_power: Floats, emg_power: Floats, is_known: Bools
@@ -77,12 +83,9 @@ class ElectrodeFaults:
         return is_surge
 
     def steps(self, raw: Floats, hum: Floats) -> Steps:
-        steps: NDArray[Any] = np.empty(raw.shape, np.float32)
-        np.subtract(raw[:, 1:], raw[:, :-1], out=steps[:, 1:])
-        steps[:, 1:] -= hum[:, 1:] - hum[:, :-1]
-        steps[:, :1] = raw[:, :1] - self._last[0]
-        steps[:, :1] -= hum[:, :1] - self._last[1]
-        self._last = raw[:, -1:].copy(), hum[:, -1:].copy()
+        steps = differences(raw, self._last[0], np.float32)
+        steps -= differences(hum, self._last[1], np.float32)
+        self._last = raw[:, -1].copy(), hum[:, -1].copy()
         blocks = in_groups(steps, self._block)
         energy, sizes = self._block * mean_squares(steps, self._block), abs(blocks)
         return Steps(blocks, sizes, energy, sizes.max(axis=2))
@@ -123,6 +126,6 @@ def is_unlike_emg(burst_uv: Floats, rate_hz: float) -> bool:
     ):
         return True
     size = round(_SLOW_S * rate_hz)
-    groups = in_groups(burst_uv[: len(burst_uv) - len(burst_uv) % size], size)
-    sums = np.einsum("ij->i", groups)
-    return bool((sums * sums).sum() > _MOST_SLOW_SHARE * size * np.einsum("ij,ij", groups, groups))
+    whole_uv = burst_uv[: len(burst_uv) // size * size]
+    sums = whole_uv.reshape(-1, size) @ np.ones(size)
+    return bool(sums @ sums > _MOST_SLOW_SHARE * size * (whole_uv @ whole_uv))

@@ -81,6 +81,7 @@ class Quality:
         self._sums = {name: np.zeros(len(labels)) for name in _COUNTS + _FAULTS + _POWERS}
         self._sums_when_asked = self._sums.copy()
         self._rest_counts = np.zeros((len(labels), _N_BINS), dtype=np.int64)
+        self._used_bins: tuple[int, ...] = ()  # the first and the last
         self._warned: set[tuple[int, str]] = set()
 
     def feed(
@@ -208,13 +209,17 @@ class Quality:
         for name, term in terms.items():
             self._sums[name] = self._sums[name] + term.sum(axis=1)
         channels, places = np.nonzero(~np.isnan(rest_db))
-        bins = np.clip((rest_db[channels, places] - _LOWEST_DB) / _BIN_DB, 0, _N_BINS - 1)
-        np.add.at(self._rest_counts, (channels, bins.astype(int)), 1)
+        if len(channels):
+            bins = ((rest_db[channels, places] - _LOWEST_DB) / _BIN_DB).clip(0, _N_BINS - 1)
+            np.add.at(self._rest_counts, (channels, bins.astype(int)), 1)
+            used = (*self._used_bins, int(bins.min()), int(bins.max()))
+            self._used_bins = min(used), max(used)
 
     def _figures(self, sums: dict[str, Floats]) -> dict[str, Floats]:
         # The median leaves out heartbeats and the tails of bursts.
-        below = self._rest_counts.cumsum(axis=1)
-        middle = (2 * below >= below[:, -1:]).argmax(axis=1)
+        first, last = self._used_bins or (0, 0)
+        below = self._rest_counts[:, first : last + 1].cumsum(axis=1)
+        middle = first + (2 * below >= below[:, -1:]).argmax(axis=1)
         noise_db = np.where(below[:, -1] > 0, _LOWEST_DB + _BIN_DB * (middle + 0.5), np.nan)
         with np.errstate(invalid="ignore", divide="ignore"):
             return {

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from lsl_emg.analysis.measures.bursts.long_burst import LongBurst
 from lsl_emg.analysis.measures.bursts.meter import BurstMeter
 from lsl_emg.analysis.quality.artifacts import is_unlike_emg
 from lsl_emg.model.findings import Block, Burst, Findings
-from lsl_emg.model.signals import Bools, Floats, Marker
+from lsl_emg.model.signals import Floats, Marker
 
 _KEPT_S = 5.0
 _MOST_KEPT_VALUES = 1 << 23
@@ -48,10 +48,14 @@ class _Ended:
 
 
 class _Past:
-    """The last few blocks of conditioned signal, from sample 0 or later up to `stop`."""
+    """The last few blocks of conditioned signal, from sample 0 or later up to `stop`.
 
-    def __init__(self) -> None:
-        self.stop = 0
+    After the sample `whole_from`, none is missing or lost.
+    """
+
+    def __init__(self, n_channels: int) -> None:
+        self.stop = self.whole_from = 0
+        self._clean_from = np.zeros(n_channels, dtype=int)  # from there on, there is no artefact
         self._blocks: list[Block] = []
         self._starts: list[int] = []
 
@@ -59,6 +63,9 @@ class _Past:
         self._blocks.append(block)
         self._starts.append(block.start_sample)
         self.stop = block.start_sample + len(block.times_s)
+        self._clean_from[block.artifact.any(axis=0)] = self.stop
+        if block.gap_s is not None or block.n_lost_before:
+            self.whole_from = self.stop
 
     def forget_before(self, sample: int) -> None:
         n_old = max(bisect_right(self._starts, sample) - 1, 0)
@@ -68,24 +75,27 @@ class _Past:
         block = self._blocks[self._number(sample)]
         return block, sample - block.start_sample
 
-    def read(self, channel: int, start: int, stop: int) -> tuple[Floats, Bools]:
-        """A copy of those of these samples that are there, and which of them are artefacts."""
-        parts, flags = [np.empty(0)], [np.empty(0, dtype=bool)]
-        for block, rows in self.parts(start, stop):
-            samples_uv, is_artifact = block.samples_uv[rows, channel], block.artifact[rows, channel]
-            if block.gap_s is not None:
-                is_known = block.gap_s[rows, channel] == 0
-                samples_uv, is_artifact = samples_uv[is_known], is_artifact[is_known]
-            parts.append(samples_uv)
-            flags.append(is_artifact)
-        return np.concatenate(parts), np.concatenate(flags)
+    def read(self, channel: int, start: int, stop: int) -> tuple[Floats, float]:
+        """A copy of those of these samples that are there, and the energy of their artefacts."""
+        parts = self.parts(start, stop)
+        samples_uv = np.concatenate([[], *(each.samples_uv[rows, channel] for each, rows in parts)])
+        spoilt_uv2 = 0.0
+        if start < self._clean_from[channel]:
+            flags = [each.artifact[rows, channel] for each, rows in parts]
+            spoilt_uv2 = float(np.nansum(samples_uv[np.concatenate(flags)] ** 2)) if flags else 0.0
+        if start < self.whole_from:
+            samples_uv = samples_uv[~np.isnan(samples_uv)]
+        return samples_uv, spoilt_uv2
 
-    def parts(self, start: int, stop: int) -> Iterator[tuple[Block, slice]]:
-        for block in self._blocks[self._number(start) : self._number(stop - 1) + 1]:
-            yield block, slice(max(start - block.start_sample, 0), stop - block.start_sample)
+    def parts(self, start: int, stop: int) -> list[tuple[Block, slice]]:
+        return [
+            (block, slice(max(start - block.start_sample, 0), stop - block.start_sample))
+            for block in self._blocks[self._number(start) : self._number(stop - 1) + 1]
+        ]
 
     def count_lost(self, start: int, stop: int) -> int:
         """The samples that gaps of the timestamps have taken, each just before one of these."""
+        stop = min(stop, self.whole_from)
         blocks = self._blocks[bisect_left(self._starts, start) : bisect_left(self._starts, stop)]
         return sum(block.n_lost_before for block in blocks)
 
@@ -109,7 +119,7 @@ class BurstLog:
     def __init__(self, labels: Sequence[str], rate_hz: float, meter: BurstMeter) -> None:
         self._labels, self._rate_hz, self._meter = labels, rate_hz, meter
         self._n_kept = min(round(_KEPT_S * rate_hz), _MOST_KEPT_VALUES // len(labels))
-        self._past = _Past()
+        self._past = _Past(len(labels))
         self._was_active = np.zeros((len(labels), 1), dtype=bool)
         self._open: dict[int, _Open] = {}
         # Until its first burst, a channel may yet turn out to have been in one all along.
@@ -235,6 +245,8 @@ class BurstLog:
         """Whether an edge just before this sample is hidden by no gap."""
         if not self._segment_start < edge < self._past.stop:
             return False
+        if edge > self._past.whole_from:
+            return True
         for block, place in map(self._past.find, (edge - 1, edge)):
             if block.gap_s is not None and block.gap_s[place, channel] > _MOST_HIDDEN_S:
                 return False
@@ -248,9 +260,8 @@ class BurstLog:
         return _Open(start, float(block.times_s[place]) + 1 / self._rate_hz, False, start)
 
     def _take(self, channel: int, burst: _Open, stop: int) -> Floats:
-        samples_uv, is_artifact = self._past.read(channel, burst.n_saved, stop)
-        if is_artifact.any():
-            burst.spoilt_uv2 += float(np.sum(samples_uv[is_artifact] ** 2))
+        samples_uv, spoilt_uv2 = self._past.read(channel, burst.n_saved, stop)
+        burst.spoilt_uv2 += spoilt_uv2
         burst.n_lost += self._past.count_lost(max(burst.n_saved, burst.start + 1), stop)
         burst.n_saved, burst.n_known = stop, burst.n_known + len(samples_uv)
         return samples_uv
