@@ -139,7 +139,7 @@ class Preprocessor:
         self._waiting: list[Floats] = []  # as they were fed, until there is a batch
         self._raw, self._conditioned = PieceBuffer(n_channels), PieceBuffer(n_channels)
         self._hum = PieceBuffer(n_channels, np.float32)
-        self._n_detected = self._n_conditioned = self._n_prompt = self._segment_start = 0
+        self._n_detected = self._n_conditioned = self._n_framed = self._segment_start = 0
         # A call costs much the same for few samples as for many, so wide streams go in batches.
         batch_s = max(
             (s for least, s in _BATCH_S.items() if n_channels * rate_hz >= least), default=0
@@ -220,7 +220,7 @@ class Preprocessor:
         self._dropouts.restart()
         self._prompt.restart()
         self.envelope.restart()
-        self._segment_start = self._n_prompt = self._times.stop
+        self._segment_start = self._n_framed = self._times.stop
 
     def _feed_piece(self, samples_uv: Floats, times_s: Floats, found: Preprocessed) -> None:
         before = self._raw.stop - self._segment_start
@@ -288,12 +288,13 @@ class Preprocessor:
         samples_uv = self._smooth_input.feed(self._raw.view(start, self._raw.stop), is_last=is_last)
         if (prompt := self._prompt.feed(samples_uv)) is None:
             return
-        start, stride = self._n_prompt, self._prompt.stride
-        self._n_prompt += prompt.wide.shape[1] * stride
-        times_s = self._times.view(start, self._n_prompt)[0, ::stride]
+        start, stride, wide = self._n_framed, self._prompt.stride, prompt.samples[1]
+        self._n_framed += prompt.n_whole * stride
+        times_s = self._times.view(start, start + prompt.new.stop * stride)[0, ::stride]
         if self.threshold is not None:
-            self._add_active(self.threshold.feed_prompt(prompt.wide).T)
-        self._add_envelope(self.envelope.feed(prompt.wide.T, times_s), found)
+            self._add_active(self.threshold.feed_prompt(wide[:, prompt.new]).T)
+        if n_whole := prompt.n_whole:
+            self._add_envelope(self.envelope.feed(wide[:, :n_whole].T, times_s[:n_whole]), found)
         self._add_detected(self._detector.feed(prompt, times_s), found)
 
     def _add_envelope(self, envelope: Chunk, found: Preprocessed) -> None:

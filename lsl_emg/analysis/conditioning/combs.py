@@ -5,7 +5,7 @@ Applied twice or three times it also removes hum that is off its frequency or ch
 runs all the time, and each channel uses whichever has lately left the least.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,34 +29,41 @@ class Combs:
     def gains(self, impulse_response: Floats) -> Floats:
         """What each comb does to the power of white noise that has passed such a filter."""
         padded = np.pad(impulse_response, self.n_past_samples)[None]
-        powers: Floats = np.sum(self.apply(padded, range(len(self.n_passes)))[:, 0] ** 2, axis=1)
+        powers: Floats = np.sum(self.apply_all(padded)[:, 0] ** 2, axis=1)
         return powers / powers[0]
 
-    def apply(self, samples: Floats, wanted: Collection[int]) -> Floats:
-        """(n_combs, n_channels, n_samples), without the first `n_past_samples`.
-
-        Only the outputs of the `wanted` combs are sure to be filled in.
-        """
+    def apply_all(self, samples: Floats) -> Floats:
+        """(n_combs, n_channels, n_samples), without the first `n_past_samples`."""
         outputs = np.empty((len(self.n_passes), *samples.shape), samples.dtype)
         outputs[0] = samples
         # Channels lie end to end. What reaches from one into the next stays in its past samples.
-        flat = outputs.reshape(len(outputs), -1)
-        for family, delay in enumerate(self._delays):
-            combed, members = flat[0], range(1 + family * MAX_PASSES, 1 + (family + 1) * MAX_PASSES)
-            for comb in range(members[0], max([0, *(c for c in wanted if c in members)]) + 1):
-                later = combed[delay.reach :]
-                combed = np.subtract(later, delay.of(combed), out=flat[comb, -len(later) :])
+        rows = iter(outputs.reshape(len(outputs), -1))
+        plain = next(rows)
+        for delay in self._delays:
+            combed = plain
+            for _ in range(MAX_PASSES):
+                combed = delay.subtract(combed, next(rows))
         return outputs[:, :, self.n_past_samples :]
+
+    def apply(self, samples: Floats, comb: int) -> Floats:
+        """The output of that comb alone."""
+        if comb:
+            combed, samples = samples.ravel(), np.empty(samples.shape, samples.dtype)
+            for _ in range(self.n_passes[comb]):
+                combed = self._delays[(comb - 1) // MAX_PASSES].subtract(combed, samples.ravel())
+        return samples[:, self.n_past_samples :]
 
 
 class _Delay(NamedTuple):
     reach: int  # the earliest sample that it takes
     weights: NDArray[np.float32]  # from that one on
 
-    def of(self, samples: Floats) -> Floats:
-        """What lies a period before each sample from number `reach` on."""
-        taken = samples[: len(self.weights) - 1 - self.reach]
-        return taken if len(self.weights) == 1 else np.correlate(taken, self.weights)
+    def subtract(self, samples: Floats, room: Floats) -> Floats:
+        """Each sample from number `reach` on, less what lies a period before, at `room`'s end."""
+        earlier = samples[: len(self.weights) - 1 - self.reach]
+        if len(self.weights) > 1:
+            earlier = np.correlate(earlier, self.weights)
+        return np.subtract(samples[self.reach :], earlier, out=room[-len(earlier) :])
 
 
 def _period_delay(period: float) -> _Delay:

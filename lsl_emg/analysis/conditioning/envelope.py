@@ -41,8 +41,8 @@ class Envelope:
     def restart(self) -> None:
         """What is fed next comes after a gap."""
         self._samples, self._times = SampleBuffer(self._n_channels, np.float32), SampleBuffer(1)
-        # Each channel's power in each frame, and below those the share that is known.
-        self._powers, self._middles = SampleBuffer(2 * self._n_channels), SampleBuffer(1)
+        # Of the last frames: each channel's power and the share that is known, and their middles.
+        self._powers, self._middles_s = np.empty((2, self._n_channels, 0)), np.empty(0)
 
     def feed(self, samples_uv: Floats, times_s: Floats) -> Chunk:
         frame, n_frames = self._frame, self._n_frames
@@ -50,18 +50,14 @@ class Envelope:
         framed_s = self._times.regroup(times_s[None], frame)
         if framed_s.size == 0:
             return Chunk(samples_uv[:0], times_s[:0])
-        self._powers.append(np.vstack(known_mean_squares(framed_uv, frame)))
+        powers = np.concatenate([self._powers, known_mean_squares(framed_uv, frame)], axis=2)
         # A window of an even number of frames has its middle between two of them.
-        self._middles.append(framed_s[:, n_frames % 2 * (frame // 2) :: frame])
-        start, stop = self._powers.start, self._powers.stop
-        sums = moving_sums(self._powers.view(start, stop), n_frames)
-        n_windows = sums.shape[1]
-        middles_s = self._middles.view(start, stop)[0, n_frames // 2 :][:n_windows]
-        self._powers.take(n_windows)
-        self._middles.take(n_windows)
-        power, n_known = sums[: self._n_channels], sums[self._n_channels :]
+        new_s = framed_s[0, n_frames % 2 * (frame // 2) :: frame]
+        middles_s, sums = np.concatenate([self._middles_s, new_s]), moving_sums(powers, n_frames)
+        power, n_known, n_windows = sums[0], sums[1], sums.shape[2]
+        self._powers, self._middles_s = powers[..., n_windows:], middles_s[n_windows:]
         n_known = np.where(n_known >= _LEAST_KNOWN_SHARE * n_frames, n_known, np.nan)
-        return Chunk(np.sqrt(power / n_known).T, middles_s)
+        return Chunk(np.sqrt(power / n_known).T, middles_s[n_frames // 2 :][:n_windows])
 
     def describe(self) -> str:
         window_s = self._n_frames / self.rate_hz

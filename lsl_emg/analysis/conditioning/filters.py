@@ -41,7 +41,8 @@ class OffsetFreeFilter:
     def feed(self, samples: Floats) -> Floats:
         if samples.shape[1] == 0:
             return samples
-        return self.feed_steps(self.steps(samples))
+        steps = self.steps(samples)
+        return self._filtered(steps) if self._is_unbroken else self.feed_steps(steps)
 
     def steps(self, samples: Floats) -> Floats:
         """The first half of `feed`: each sample less the last known one."""
@@ -60,16 +61,19 @@ class OffsetFreeFilter:
 
     def feed_steps(self, steps: Floats) -> Floats:
         """The second half of `feed`. It changes `steps`."""
-        is_missing = np.isnan(steps) if has_nan(steps) else None
-        if is_missing is not None:
-            steps[is_missing] = 0.0
+        if not has_nan(steps):
+            return self._filtered(steps)
+        is_missing = np.isnan(steps)
+        steps[is_missing] = 0.0
+        filtered = self._filtered(steps)
+        filtered[is_missing] = np.nan
+        return filtered
+
+    def _filtered(self, steps: Floats) -> Floats:
         if (first := -self._n_fed % _KEEP_NORMAL_EVERY) < steps.shape[1]:
             steps[:, first::_KEEP_NORMAL_EVERY] += _KEEP_NORMAL
         self._n_fed += steps.shape[1]
-        filtered = filter_in_place(self._sections, steps, self._state)
-        if is_missing is not None:
-            filtered[is_missing] = np.nan
-        return filtered
+        return filter_in_place(self._sections, steps, self._state)
 
     def _bridge(self, samples: Floats, steps: Floats) -> None:
         known = np.hstack([self._last[:, None], samples])
@@ -147,16 +151,16 @@ def mean_squares(samples: Floats, size: int) -> Floats:
     return np.einsum("...i,...i->...", groups, groups) / size
 
 
-def known_mean_squares(samples: Floats, size: int) -> tuple[Floats, Floats]:
-    """As `mean_squares` with 0 for NaN, and the share of each group that is not NaN."""
-    power = mean_squares(samples, size)
-    shares = np.ones_like(power)
-    if (has_holes := np.isnan(power)).any():
+def known_mean_squares(samples: Floats, size: int) -> Floats:
+    """Two arrays: as `mean_squares` with 0 for NaN, and the share of each group that is not NaN."""
+    both = np.empty((2, *samples.shape[:-1], samples.shape[-1] // size), samples.dtype)
+    both[0], both[1] = mean_squares(samples, size), 1
+    if np.count_nonzero(has_holes := np.isnan(both[0])):
         groups = in_groups(samples, size)[has_holes]
         is_known = ~np.isnan(groups)
-        power[has_holes] = mean_squares(np.where(is_known, groups, 0), size)[:, 0]
-        shares[has_holes] = is_known.mean(axis=1)
-    return power, shares
+        both[0, has_holes] = mean_squares(np.where(is_known, groups, 0), size)[:, 0]
+        both[1, has_holes] = is_known.mean(axis=1)
+    return both
 
 
 def decibels(power: Floats) -> Floats:

@@ -4,7 +4,7 @@ Detection, triggers and the live envelope cannot wait 0.7 s for the hum to be kn
 same high-pass, and a comb in each channel that has hum.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,13 +33,17 @@ _RINGING_FRAMES = 2
 _SETTLING_FRAMES = _RINGING_FRAMES + MAX_PASSES
 
 
-@dataclass(frozen=True, eq=False)
-class Prompt:
-    """New samples at the working rate, and the frames that they complete. NaN is unknown."""
+class Prompt(NamedTuple):
+    """The frames that have new samples, at the working rate and without hum.
 
-    band: Floats  # the band in which bursts are sought, without hum
-    wide: Floats  # the whole band of the conditioned signal, without hum
-    frame_is_flat: NDArray[np.bool_]
+    `samples` is (2, n_channels, n_frames · frame): the band in which bursts are sought, and the
+    whole band of the conditioned signal. What is unknown or yet to come is NaN.
+    """
+
+    samples: NDArray[np.float32]
+    new: slice  # of those samples
+    n_whole: int  # samples, in the frames that are complete
+    frame_is_flat: NDArray[np.bool_]  # of those frames
     frame_echo: NDArray[np.intp]  # by how many frames the comb prolongs everything
 
 
@@ -59,7 +63,8 @@ class PromptConditioner:
         impulse = np.eye(1, round(rate_hz), 1)
         response = OffsetFreeFilter(rate_hz, 1, low_hz, 4, *low_pass).feed(impulse)
         self._band_gains = self._combs.gains(response[0]).astype(np.float32)
-        self._wide_gains = self._combs.gains(impulse[0]).astype(np.float32)
+        gains = self._band_gains, self._combs.gains(impulse[0]).astype(np.float32)
+        self._band_scales, self._wide_scales = ([float(x) ** -0.5 for x in each] for each in gains)
         self._costs_db = (_COST_OF_PASS_DB * self._combs.n_passes[:, None, None]).astype(np.float32)
         self._n_channels = n_channels
         self._leftover_db = LeakyMean(
@@ -80,6 +85,7 @@ class PromptConditioner:
         )
         for buffer in (self._band, self._wide):
             buffer.append(np.zeros((self._n_channels, self._combs.n_past_samples)))
+        self._open_wide: Floats = np.empty((self._n_channels, 0))  # of the frame under way
         self._last_gap_frame = np.full((self._n_channels, 1), -1)
         self._is_settled = np.zeros((self._n_channels, 1), dtype=bool)
 
@@ -93,8 +99,7 @@ class PromptConditioner:
             summed = summed + raw[:, k :: self.stride]
         start = self._band.stop
         # Averaging keeps noise from above the band out; picking keeps the amplitude true.
-        band = self._band_filter.feed(summed).astype(np.float32)
-        self._band.append(np.divide(band, self.stride, out=band))
+        self._band.append(self._band_filter.feed(summed).astype(np.float32) / self.stride)
         # Combed before it is filtered, or the start of strong hum would set the high-pass ringing.
         self._wide.append(self._wide_filter.steps(picked))
         return self._comb(start, self._unframed.regroup(picked, self.frame))
@@ -106,27 +111,30 @@ class PromptConditioner:
         band = self._band.view(first - combs.n_past_samples, stop)
         wide = self._wide.view(first - combs.n_past_samples, stop)
         choices, is_settled = self._choice, self._is_settled
-        is_flat = is_settled[:, :0]
+        is_flat, n_passes = is_settled[:, :0], choices[:, :0]
         if n_framed:
-            outputs = combs.apply(band, range(len(combs.n_passes)))
+            outputs = combs.apply_all(band)
             powers = mean_squares(outputs[..., :n_framed], frame) / self._band_gains[:, None, None]
             choices, is_settled = self._choose(powers, first // frame)
-            by_frame = in_groups(framed_raw, frame)
+            by_frame, n_passes = in_groups(framed_raw, frame), combs.n_passes[choices[:, :-1]]
             is_flat = (by_frame == by_frame[..., :1]).all(axis=2)
             for buffer in (self._band, self._wide):
                 buffer.forget_before(first + n_framed - combs.n_past_samples)
-        used = np.bincount(choices.ravel()).nonzero()[0].tolist()
-        if not n_framed:
-            outputs = combs.apply(band, used)
-        new = np.s_[..., start - first : stop - first]
-        masks = [(choices == comb).repeat(frame, axis=1)[new] for comb in used[1:]]
-        band = _joined(outputs[new], self._band_gains, used, masks)
-        wide = _joined(combs.apply(wide, used)[new], self._wide_gains, used, masks)
+        n_known, new = stop - first, slice(start - first, stop - first)
+        samples = np.empty((2, self._n_channels, n_known + -n_known % frame), np.float32)
+        known_band, known_wide = samples[0, :, :n_known], samples[1, :, :n_known]
+        for number, comb in enumerate(np.bincount(choices.ravel()).nonzero()[0].tolist()):
+            where = not number or (choices == comb).repeat(frame, axis=1)[:, :n_known]
+            combed = outputs[comb] if n_framed else combs.apply(band, comb)
+            np.multiply(combed, self._band_scales[comb], out=known_band, where=where)
+            np.multiply(combs.apply(wide, comb), self._wide_scales[comb], known_wide, where=where)
+        samples[..., n_known:] = np.nan
         if np.count_nonzero(is_settled) < is_settled.size:
-            is_unsettled = ~is_settled.repeat(frame, axis=1)[new]
-            band[is_unsettled] = wide[is_unsettled] = np.nan
-        wide = self._wide_filter.feed_steps(wide.astype(np.float64))
-        return Prompt(band, wide, is_flat, combs.n_passes[choices[:, :-1]])
+            samples[:, ~is_settled.repeat(frame, axis=1)[:, : samples.shape[2]]] = np.nan
+        known_wide[:, new] = self._wide_filter.feed_steps(known_wide[:, new].astype(np.float64))
+        known_wide[:, : new.start] = self._open_wide
+        self._open_wide = known_wide[:, n_framed:]
+        return Prompt(samples, new, n_framed, is_flat, n_passes)
 
     def _choose(self, powers: Floats, first_frame: int) -> tuple[NDArray[np.intp], Bools]:
         """The comb for each of these frames and the next, and whether it can be trusted there."""
@@ -151,13 +159,3 @@ class PromptConditioner:
         self._choice, self._is_settled = choices[:, -1:], is_settled[:, -1:]
         self._has_chosen = has_chosen[:, -1:]
         return choices, is_settled
-
-
-def _joined(
-    outputs: Floats, gains: NDArray[np.float32], used: list[int], masks: list[Bools]
-) -> Floats:
-    """The first of the `used` combs' outputs, and each other one's where its mask says."""
-    joined: Floats = outputs[used[0]] * float(gains[used[0]]) ** -0.5
-    for comb, mask in zip(used[1:], masks, strict=True):
-        np.multiply(outputs[comb], float(gains[comb]) ** -0.5, out=joined, where=mask)
-    return joined

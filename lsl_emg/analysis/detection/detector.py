@@ -35,18 +35,19 @@ class DefaultDetector:
         self._frame, self._step = front.frame, STEP_FRAMES * front.frame
         self._pool = Pool(n_channels) if together else None
         n_rows = 1 if together else n_channels
-        self._squares = SampleBuffer(2 * n_channels, np.float32)  # of the frame under way
         self._frames = SampleBuffer(len(Frames._fields) * n_rows)  # of the step under way
         self._likeness = Likeness(front.rate_hz, n_channels, self._step)
         self._features = Features(n_rows, keeps_brief=keeps_brief)
         self._network = network.Network(n_rows)
         self._edges = Edges(n_rows, front.frame)
         self._triggers = Triggers(n_rows, front.frame)
+        self._n_samples = 0
         self._origin = 0  # the first working sample after the last gap
 
     def feed(self, prompt: Prompt, times_s: Floats) -> Detected:
-        start = self._squares.stop
-        triggers = [(float(times_s[sample - start]), row) for sample, row in self._decide(prompt)]
+        """`times_s` are those of the prompt's samples."""
+        first = self._n_samples - prompt.new.start
+        triggers = [(float(times_s[sample - first]), row) for sample, row in self._decide(prompt)]
         return Detected(*self._release(), triggers)
 
     def describe(self, scope: str) -> str:
@@ -68,23 +69,28 @@ class DefaultDetector:
         assert prompt is not None
         self._decide(prompt)
         active, late_onsets = self._release()
-        self._origin = self._squares.stop
+        self._origin = self._n_samples
         return Detected(active[:, :n_left], [each for each in late_onsets if each[0] < n_samples])
 
     def _decide(self, prompt: Prompt) -> list[tuple[int, int]]:
         """Take the samples in, and return the (sample, row) of their triggers."""
-        start, n_whole = self._squares.stop, prompt.frame_is_flat.shape[1]
-        energies, sizes = self._accumulate(prompt), abs(prompt.band)
-        likeness_db = self._likeness.feed(prompt.wide)
+        start, samples = self._n_samples, prompt.samples
+        self._n_samples += prompt.new.stop - prompt.new.start
+        # Each frame's energy so far at each sample: (band or wide, channel, frame, sample).
+        energies = in_groups(np.square(samples), self._frame)
+        energies.cumsum(axis=3, out=energies)
         # Within a frame only its energy grows. The level that a trigger needs is already known.
-        if has_news := n_whole > 0 or start == 0 or self._pool is not None:
-            frames = _frames_of(prompt, energies[:, :, :n_whole, -1])
-        if self._pool is not None:
-            frames, likeness_db = self._pool.pool_frames(frames, likeness_db)
-            energies, sizes = self._pool.pool_samples(energies, sizes, start % self._frame)
-        self._edges.add_samples(sizes)
-        onsets = self._judge(frames, likeness_db) if has_news else []
-        return self._triggers.feed(energies, onsets, start, self._squares.stop)
+        onsets = []
+        if prompt.n_whole or start == 0 or self._pool is not None:
+            frames = _frames_of(prompt, energies[:, :, : prompt.n_whole // self._frame, -1])
+            sizes = abs(samples[0, :, : prompt.n_whole])
+            likeness_db = self._likeness.feed(samples[1, :, : prompt.n_whole])
+            if self._pool is not None:
+                frames, likeness_db = self._pool.pool_frames(frames, likeness_db)
+                energies, sizes = self._pool.pool_samples(energies, sizes)
+            self._edges.add_samples(sizes)
+            onsets = self._judge(frames, likeness_db)
+        return self._triggers.feed(energies, onsets, start, self._n_samples)
 
     def _judge(self, frames: Frames, likeness_db: Floats) -> list[tuple[int, int, int]]:
         """Take whole frames. Tell the triggers what to expect, and return the onsets."""
@@ -98,21 +104,6 @@ class DefaultDetector:
             references_db.repeat(STEP_FRAMES, axis=1)[new],
         )
         return onsets
-
-    def _accumulate(self, prompt: Prompt) -> Floats:
-        """Each frame's energy so far at each sample: (band or wide, channel, frame, sample).
-
-        It begins with the frame that was under way. Samples that are yet to come are NaN.
-        """
-        squares = self._squares
-        squares.append(np.square(np.concatenate([prompt.band, prompt.wide], dtype=np.float32)))
-        n_samples = len(squares)
-        energies = np.empty((2 * self._n_channels, n_samples + -n_samples % self._frame), "f")
-        energies[:, n_samples:] = np.nan
-        energies[:, :n_samples] = squares.view(squares.start, squares.stop)
-        squares.take(n_samples - n_samples % self._frame)
-        energies = in_groups(energies.reshape(2, self._n_channels, -1), self._frame)
-        return energies.cumsum(axis=3, out=energies)
 
     def _judge_steps(
         self, likeness_db: Floats
@@ -141,9 +132,9 @@ class DefaultDetector:
 
     def _release(self) -> tuple[Bools, list[tuple[int, int]]]:
         n_padding, stride = max(self._origin - self._edges.n_released, 0), self._front.stride
-        active, late_onsets = self._edges.release()
+        active, late_onsets = self._edges.release(stride)
         late_onsets = [(max(at - self._origin, 0) * stride, row) for at, row in late_onsets]
-        return active[:, n_padding:].repeat(stride, axis=1), late_onsets
+        return active[:, n_padding * stride :], late_onsets
 
 
 def _frames_of(prompt: Prompt, energies: Floats) -> Frames:

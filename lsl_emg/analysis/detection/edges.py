@@ -65,17 +65,22 @@ class Edges:
         self._sizes.forget_before((self._n_frames - _KEPT_FRAMES) * self._frame)
         return onsets
 
-    def release(self) -> tuple[Bools, list[tuple[int, int]]]:
-        """Which of the samples that have become final lie in a burst, and their late onsets."""
+    def release(self, stride: int) -> tuple[Bools, list[tuple[int, int]]]:
+        """Which of the samples that have become final lie in a burst, and their late onsets.
+
+        The first array is at the raw rate, which is `stride` times the working rate.
+        """
         start, stop = self.n_released, max(self._n_frames - OPEN_FRAMES, 0) * self._frame
-        active, late_onsets = np.repeat(self._is_active, stop - start, axis=1), []
-        self.n_released = stop
-        for row, edges in list(self._waiting.items()) if stop > start else ():
+        active, late_onsets = np.empty((len(self._is_on), (stop - start) * stride), bool), []
+        if stop == start:
+            return active, []
+        active[:], self.n_released = self._is_active, stop
+        for row, edges in list(self._waiting.items()):
             while edges and edges[0].sample < stop:
                 sample, is_late = edges.popleft()
                 until = edges[0].sample if edges else stop
-                self._is_active[row] ^= True
-                active[row, sample - start : until - start] = self._is_active[row]
+                self._is_active[row, 0] = is_active = not self._is_active[row, 0]
+                active[row, (sample - start) * stride : (until - start) * stride] = is_active
                 late_onsets += [(sample, row)] * is_late
             if not edges:
                 del self._waiting[row]

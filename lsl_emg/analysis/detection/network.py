@@ -87,14 +87,14 @@ class Network:
             later, earlier = past.view(middle, middle + units.size), past.take(units.size)
             taps = [earlier.reshape(units.shape), later.reshape(units.shape), units]
             hidden = _dense(f"taps.{layer}", np.concatenate(taps, axis=2))
-            units = units + _dense(f"mixes.{layer}", np.maximum(hidden, 0, out=hidden))
+            units = units + _dense(f"mixes.{layer}", _rectified(hidden))
         return units
 
 
 def forecast(context: Floats, frame_features: Floats) -> Forecast:
     """The weights from a frame to its own forecast and to earlier ones are 0."""
     hidden = _dense("forecast_input", np.concatenate([context, frame_features], axis=2))
-    lines = _dense("forecast_output", np.maximum(hidden, 0, out=hidden))
+    lines = _dense("forecast_output", _rectified(hidden))
     at_reference, slope, at_full_share = _by_frame(lines)
     return Forecast(at_reference, (abs(slope) + LEAST_SLOPE) / UNIT_DB, at_full_share)
 
@@ -103,6 +103,11 @@ def _dense(name: str, values: Floats) -> Floats:
     product = np.matmul(values, weights()[f"{name}.weight"])
     product += weights()[f"{name}.bias"]
     return product
+
+
+def _rectified(values: Floats) -> Floats:
+    """NumPy compares with an array twice as fast as with a number."""
+    return np.maximum(values, np.zeros(values.shape[1:], values.dtype), out=values)
 
 
 def _by_frame(values: Floats) -> Floats:

@@ -45,8 +45,8 @@ class Pool:
         likeness_db = known_mean(likeness_db, self._weights[:, steps_end])
         return Frames(*(each[None] for each in pooled)), likeness_db[None]
 
-    def pool_samples(self, energies: Floats, sizes: Floats, n_old: int) -> tuple[Floats, Floats]:
-        """After `pool_frames`. The first frame had `n_old` samples before these `sizes`."""
+    def pool_samples(self, energies: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+        """After `pool_frames`. `sizes` are those of the whole frames."""
         *_, n_frames, frame = energies.shape
         weights, shifts_db = (x[:, :n_frames, None] for x in (self._weights, self._shifts_db))
         is_flat = energies[0] < 1e-30
@@ -54,11 +54,9 @@ class Pool:
             known_mean(np.where(is_flat, np.nan, decibels(each) + shifts_db), weights)
             for each in energies
         ]
-        framed = np.zeros((len(sizes), n_frames * frame))
-        new = np.s_[..., n_old : n_old + sizes.shape[1]]
-        framed[new] = sizes
-        pooled = known_mean(in_groups(framed, frame) * 10 ** (shifts_db / 20), weights)
-        return 10 ** (np.array(pooled_db)[:, None] / 10), pooled.reshape(1, -1)[new]
+        whole = np.s_[:, : sizes.shape[1] // frame]
+        pooled = known_mean(in_groups(sizes, frame) * 10 ** (shifts_db[whole] / 20), weights[whole])
+        return 10 ** (np.array(pooled_db)[:, None] / 10), pooled.reshape(1, -1)
 
     def _weigh(self, level_db: Floats) -> None:
         sums_db = np.hstack([self._sum_db, np.nan_to_num(level_db)]).cumsum(axis=1)

@@ -92,4 +92,4 @@ def test_a_lost_sample_blanks_the_prompt_signal_only_while_its_echo_lasts(
     samples_uv[5019] = np.nan  # the last of a frame
     prompt = PromptConditioner(1000, 1, (50, 60)).feed(samples_uv[None])
     assert prompt.frame_echo[0, 250] == n_passes
-    assert np.isnan(prompt.band[0, 1000:]).sum() == 1 + 20 * n_blanked_frames
+    assert np.isnan(prompt.samples[0, 0, 1000:]).sum() == 1 + 20 * n_blanked_frames

@@ -41,7 +41,7 @@ def main():
     raw_uv += synthetic.heartbeats(times_s, 250)
     findings = find(raw_uv, RATE_HZ)
     front = PromptConditioner(RATE_HZ, 1, (50, 60))
-    levels_db = decibels(mean_squares(front.feed(raw_uv[None]).band[0], front.frame))
+    levels_db = decibels(mean_squares(front.feed(raw_uv[None]).samples[0, 0], front.frame))
 
     figure, (raw, level, clean) = plt.subplots(
         3, sharex=True, figsize=(10, 6), layout="constrained"
