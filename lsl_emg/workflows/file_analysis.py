@@ -36,11 +36,11 @@ from lsl_emg.workflows.given_bursts import (
 from lsl_emg.workflows.marker_checks import read_markers_of, stray_cue_warnings
 from lsl_emg.workflows.mechanics import named_mechanics, own_mechanics
 from lsl_emg.workflows.options import Options
+from lsl_emg.workflows.second_process import LEAST_VALUES
 from lsl_emg.workflows.time_span import cut, describe_part
 
 # The analyzer keeps only the recent mechanics, so they must not run far ahead of the EMG.
 _STEP_WITH_MECHANICS_S = 2.0
-_VALUES_WORTH_A_PROCESS = 1 << 22  # fewer are preprocessed before it has started
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -98,7 +98,7 @@ class FileAnalysis:
             yield 0, Findings(warnings=list(self.warnings))
         n_values = self.signal.n_samples * len(self.signal.info.channels)
         with closing(analyzer):
-            if n_cores(self.options.jobs) > 1 and n_values >= _VALUES_WORTH_A_PROCESS:
+            if n_cores(self.options.jobs) > 1 and n_values >= LEAST_VALUES:
                 analyzer.use_second_core()
             yield from self._feed(analyzer)
 

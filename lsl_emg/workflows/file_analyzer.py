@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 
 from lsl_emg.analysis.analyzer import Analyzer, Turn
 from lsl_emg.analysis.measures.bursts.measure import Bursts
@@ -11,7 +10,7 @@ from lsl_emg.analysis.preprocessor import Preprocessed
 from lsl_emg.model.findings import Findings
 from lsl_emg.model.signals import Chunk, Gap
 from lsl_emg.workflows.first_pass import FirstPass
-from lsl_emg.workflows.second_process import MOST_AHEAD, SecondProcess
+from lsl_emg.workflows.second_process import MOST_AHEAD, SecondProcess, second_process
 
 
 class FileAnalyzer(Analyzer):
@@ -45,8 +44,7 @@ class FileAnalyzer(Analyzer):
         self._ahead: deque[list[Turn]] = deque()
         # A measure asks the screen what it has blanked, so that must not run ahead.
         if self._screen is None and self._replay is None:
-            with suppress(OSError):  # one core gives the same results
-                self._process = SecondProcess(self._front_end.preprocessor)
+            self._process = second_process(self._front_end.preprocessor)
 
     def close(self) -> None:
         if self._process is not None:

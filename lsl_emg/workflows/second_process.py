@@ -1,8 +1,11 @@
 """A preprocessor in a process of its own, since Python runs only one thread at a time.
 
 Each order and then its answer lie in one of a few temporary files, which stay in the system's
-cache and are far faster than a pipe. A byte through a pipe says that one is there.
+cache and are faster than a pipe. A byte through a pipe says that one is there. The process ends,
+and removes those files, as soon as ours does.
 """
+
+from __future__ import annotations
 
 import itertools
 import os
@@ -13,50 +16,79 @@ import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from lsl_emg.analysis.preprocessor import Input, Preprocessed, Preprocessor
 from lsl_emg.errors import LslEmgError
+from lsl_emg.workflows.python_process import start_serving
+
+if TYPE_CHECKING:
+    from lsl_emg.analysis.preprocessor import Input, Preprocessed, Preprocessor
 
 MOST_AHEAD = 2  # pieces; with fewer, each process waits for the other's slow ones
+LEAST_VALUES = 1 << 21  # fewer are preprocessed before a process has started
 
 # The wait counts steps and not the clock, which also runs while the computer sleeps.
 _STEP_S, _MOST_STEPS = 0.2, 1500
 _LEAVING_S = 5.0
 _LAST_WORDS = "errors.txt"
 
+_spare: list[SecondProcess] = []
+
+
+@contextmanager
+def started_ahead() -> Iterator[None]:
+    """Lets the next process that is needed load its libraries while we load ours."""
+    with suppress(OSError):
+        _spare.append(SecondProcess())
+    try:
+        yield
+    finally:
+        while _spare:
+            _spare.pop().close()
+
+
+def second_process(preprocessor: Preprocessor) -> SecondProcess | None:
+    """One that runs the like of a fresh `preprocessor`, or None if none can be had."""
+    try:
+        process = _spare.pop() if _spare else SecondProcess()
+    except OSError:
+        return None
+    try:
+        process.send(preprocessor.arguments)
+        process.receive()
+    except BaseException as error:
+        process.close()
+        if isinstance(error, LslEmgError):
+            return None
+        raise
+    return process
+
 
 class SecondProcess:
-    """Runs the like of a fresh `preprocessor`. Raises `OSError` if it cannot be started.
+    """The first order holds the preprocessor's arguments, and each later one its inputs."""
 
-    Ctrl+C does not reach the process. It ends, and removes its files, as soon as we do.
-    """
-
-    def __init__(self, preprocessor: Preprocessor) -> None:
-        # Inside another program, `sys.executable` would start that one again.
-        if getattr(sys, "frozen", False) or "python" not in Path(sys.executable or "").name.lower():
-            raise OSError("This is no plain Python.")
+    def __init__(self) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="lsl_emg_"))
-        self._process: subprocess.Popen[bytes] | None = None
+        self._sent, self._received = _slots(self._folder), _slots(self._folder)
         self._signals = queue.SimpleQueue[bytes]()
-        self._sent, self._received = (_slots(self._folder) for _ in range(2))
         try:
-            self._process = _start(self._folder)
-            threading.Thread(target=self._listen, daemon=True).start()
-            self.send(preprocessor.arguments)
-            self.receive()
-        except BaseException as error:
-            self.close()
-            raise OSError(error) if isinstance(error, LslEmgError) else error from None
+            with (self._folder / _LAST_WORDS).open("wb") as errors:
+                self._process = start_serving(__name__, errors, str(self._folder))
+        except OSError:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            raise
+        assert self._process.stdin
+        self._orders = self._process.stdin
+        threading.Thread(target=self._listen, daemon=True).start()
 
     def send(self, order: list[Input] | tuple[Any, ...]) -> None:
         """At most `MOST_AHEAD` earlier orders may be unanswered."""
-        assert self._process and self._process.stdin
         try:
             _write(next(self._sent), order)
-            self._process.stdin.write(b".")
+            os.write(self._orders.fileno(), b".")
         except OSError as error:
             raise self._failure(str(error)) from error
 
@@ -64,23 +96,20 @@ class SecondProcess:
         for _ in range(_MOST_STEPS):
             with suppress(queue.Empty):
                 if not self._signals.get(timeout=_STEP_S):
-                    raise self._failure("it ended too soon")
+                    raise self._failure("its process ended")
                 answer: list[Preprocessed] = _read(next(self._received))
                 return answer
         raise self._failure(f"it hung for {_STEP_S * _MOST_STEPS:.0f} s")
 
     def close(self) -> None:
-        if (process := self._process) is not None:
-            process.kill()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(_LEAVING_S)
-            with suppress(OSError):
-                assert process.stdin
-                process.stdin.close()
+        self._process.kill()
+        self._orders.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_LEAVING_S)
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _listen(self) -> None:
-        assert self._process and self._process.stdout
+        assert self._process.stdout
         with self._process.stdout as signals:
             while signal := signals.read(1):
                 self._signals.put(signal)
@@ -88,48 +117,37 @@ class SecondProcess:
 
     def _failure(self, cause: str) -> LslEmgError:
         with suppress(OSError, IndexError):
-            cause = (self._folder / _LAST_WORDS).read_text(errors="replace").splitlines()[-1]
+            cause += (
+                ": " + (self._folder / _LAST_WORDS).read_text(errors="replace").splitlines()[-1]
+            )
         return LslEmgError(
-            f"The analysis failed on the second core ({cause}). Try it with --jobs 1, which needs "
-            "less memory and no temporary files."
+            f"The analysis failed on the second core ({cause}). Try --jobs 1, which needs less "
+            "memory and no temporary files."
         )
 
 
 def serve() -> None:
     folder, signals = Path(sys.argv[1]), os.dup(1)
     os.dup2(2, 1)  # what a library prints must not reach the pipe
+    from lsl_emg.analysis.preprocessor import Preprocessor
+
     preprocessor = None
-    with suppress(BrokenPipeError):
-        for slot in _slots(folder):
-            if not os.read(0, 1):
-                break
-            if preprocessor is None:
-                preprocessor = Preprocessor(*_read(slot))
-                _write(slot, [])
-            else:
-                _write(slot, list(map(preprocessor.take, _read(slot))))
+    for slot in _slots(folder):
+        if not os.read(0, 1):
+            break
+        if preprocessor is None:
+            preprocessor = Preprocessor(*_read(slot))
+            _write(slot, [])
+        else:
+            _write(slot, list(map(preprocessor.take, _read(slot))))
+        with suppress(OSError):  # the next read tells that nobody listens
             os.write(signals, b".")
+    for number in (1, 2):  # Windows removes no file that is open
+        os.close(number)
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _start(folder: Path) -> subprocess.Popen[bytes]:
-    flags = 0
-    if sys.platform == "win32":
-        flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-    with (folder / _LAST_WORDS).open("wb") as last_words:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {__name__} as m; m.serve()", folder],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=last_words,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            start_new_session=True,
-            creationflags=flags,
-        )
-
-
-def _slots(folder: Path) -> "itertools.cycle[Path]":
+def _slots(folder: Path) -> Iterator[Path]:
     return itertools.cycle([folder / str(number) for number in range(MOST_AHEAD + 1)])
 
 

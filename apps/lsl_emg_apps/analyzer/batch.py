@@ -10,6 +10,7 @@ from pathlib import Path
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.workflows.cores import n_cores
+from lsl_emg.workflows.second_process import LEAST_VALUES, started_ahead
 from lsl_emg_apps.analyzer.folders import plan_folders
 from lsl_emg_apps.analyzer.jobs import Job, News
 from lsl_emg_apps.analyzer.workers import Worker, taking
@@ -17,6 +18,7 @@ from lsl_emg_apps.console import ProgressBar, StatusLine, complain, say, show_re
 from lsl_emg_apps.flags.analysis import read_options
 
 _BYTES_WORTH_A_WORKER = 1 << 20
+_LEAST_BYTES_A_VALUE = 2
 
 
 def analyze_paths(args: argparse.Namespace) -> int:
@@ -51,6 +53,8 @@ def run_jobs(jobs: list[Job], args: argparse.Namespace, progress: "Progress") ->
             with suppress(OSError):
                 workers.append(Worker(queue, args, progress.hear))
                 stack.callback(workers[-1].close)
+        if args.jobs > 1 and n_bytes > _LEAST_BYTES_A_VALUE * LEAST_VALUES:
+            stack.enter_context(started_ahead())
         from lsl_emg_apps.analyzer.one_file import analyze_job
 
         options = read_options(args)

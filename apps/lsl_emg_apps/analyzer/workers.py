@@ -20,6 +20,7 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 from lsl_emg.files.replacing import remove_drafts
+from lsl_emg.workflows.python_process import start_serving
 from lsl_emg_apps.analyzer.jobs import Job, News
 
 _PROGRESS_INTERVAL_S = 0.1
@@ -48,18 +49,7 @@ class Worker:
         self._job: Job | None = None
         self._silent_s = 0.0
         self._last_words = tempfile.TemporaryFile()  # noqa: SIM115 - `close` closes it
-        flags = 0
-        if sys.platform == "win32":
-            flags = subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {__name__} as w; w.serve()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._last_words,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            start_new_session=True,
-            creationflags=flags,
-        )
+        self._process = start_serving(__name__, self._last_words)
         self._thread = threading.Thread(target=self._relay, daemon=True)
         self._thread.start()
         threading.Thread(target=self._watch, daemon=True).start()

@@ -47,7 +47,10 @@ def check(args: argparse.Namespace) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from lsl_emg_apps.process.allocator import reuse_freed_memory
+
     _check_flags(args)
+    reuse_freed_memory()
     if args.paths:
         from lsl_emg_apps.analyzer.batch import analyze_paths
 

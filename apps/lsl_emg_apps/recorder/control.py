@@ -1,16 +1,15 @@
 """Starts and stops recordings: one from now until the end, or as many as a script asks for."""
 
-import ctypes
-import sys
 import time
 from collections import deque
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 
 from lsl_emg.errors import InputError, LslEmgError
 from lsl_emg.streams.discovery import Discovery, FoundStream
 from lsl_emg_apps.console import complain, say, warn
+from lsl_emg_apps.process.allocator import keep_no_freed_memory
 from lsl_emg_apps.process.pulse import Pulse, working_loop
 from lsl_emg_apps.process.stopping import Stop
 from lsl_emg_apps.recorder.recording import Session
@@ -21,27 +20,13 @@ from lsl_emg_apps.recorder.status import StatusDisplay
 _POLL_S = 0.1
 _FIRST_SEARCH_S = 0.8  # by then, the streams that are there have answered
 _JOIN_PATIENCE_S = 2.5
-# M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX
-_MALLOC_OPTIONS = {-1: 1 << 21, -3: 1 << 21, -8: 2}
-
-
-def _keep_no_freed_memory() -> None:
-    """glibc would keep a closed inlet's queue, some 12 MB, for each of its threads' heaps.
-
-    Every restart of a sender brings a new thread. With few heaps and fixed thresholds, such
-    blocks go back.
-    """
-    if sys.platform == "linux":
-        with suppress(AttributeError, OSError):  # other C libraries
-            for option, value in _MALLOC_OPTIONS.items():
-                ctypes.CDLL(None).mallopt(option, value)
 
 
 class Recorder:
     """Records the streams called `names`, or all, to one file at a time."""
 
     def __init__(self, names: Sequence[str], display: StatusDisplay) -> None:
-        _keep_no_freed_memory()
+        keep_no_freed_memory()
         self._names = names
         self._display = display
         # A search asks at its start and then every second or two, so two out of step find a late
