@@ -27,7 +27,7 @@ from lsl_emg.workflows.python_process import start_serving
 if TYPE_CHECKING:
     from lsl_emg.analysis.preprocessor import Input, Preprocessed, Preprocessor
 
-MOST_AHEAD = 2  # pieces; with fewer, each process waits for the other's slow ones
+MOST_AHEAD = 3  # pieces; with fewer, each process waits for the other's slow ones
 LEAST_VALUES = 1 << 21  # fewer are preprocessed before a process has started
 
 # The wait counts steps and not the clock, which also runs while the computer sleeps.
@@ -117,9 +117,8 @@ class SecondProcess:
 
     def _failure(self, cause: str) -> LslEmgError:
         with suppress(OSError, IndexError):
-            cause += (
-                ": " + (self._folder / _LAST_WORDS).read_text(errors="replace").splitlines()[-1]
-            )
+            said = (self._folder / _LAST_WORDS).read_text(errors="replace")
+            cause += f": {said.splitlines()[-1]}"
         return LslEmgError(
             f"The analysis failed on the second core ({cause}). Try --jobs 1, which needs less "
             "memory and no temporary files."

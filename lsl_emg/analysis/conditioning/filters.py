@@ -1,5 +1,6 @@
 """Causal filters for arrays shaped (n_channels, n_samples). Chunking changes no result."""
 
+import itertools
 import math
 from typing import Any
 
@@ -15,6 +16,7 @@ TINY_POWER = 1e-37  # stands for none, and fits a float32
 _DB_PER_E = 10 / math.log(10)
 # On a flat channel the state would decay to subnormal numbers, which are very slow.
 _KEEP_NORMAL, _KEEP_NORMAL_EVERY = 1e-100, 64
+_MANY_VALUES = 300  # from so many on, a loop over rows beats the one in NumPy over columns
 BRIDGED_S = 0.05  # over a hole this short the offset has not moved, and the step is EMG
 
 
@@ -178,6 +180,15 @@ def moving_sums(values: NDArray[Any], n_terms: int) -> NDArray[Any]:
     if n_terms % 2:
         total += values[..., n_terms - 1 :]
     return total
+
+
+def add_up(values: Floats) -> Floats:
+    """Turns the values into their running sums along the first axis, which is short."""
+    if values[0].size < _MANY_VALUES:
+        return np.add.accumulate(values, out=values)
+    for earlier, later in itertools.pairwise(values):
+        later += earlier
+    return values
 
 
 def centred_means(values: Floats, n_terms: int) -> Floats:

@@ -31,7 +31,6 @@ _SURVEY_BLOCKS = 5  # from one search for lines to the next
 _MEMORY_SURVEYS = 6
 _MOST_MISSING_SHARE = 0.3  # of a block that is still measured
 _ROUNDING = 2e-7  # of single precision, as a share of the samples' size
-_STRONG_HARMONICS = 3
 _BATCH_VALUES = 1 << 16  # stay in the processor's cache
 # A line's steady part over the spectrum beside it. Without hum, that is about -7 dB.
 _PRESENT_DB = 0.0
@@ -79,12 +78,9 @@ class HumTracker:
         # A line that is off its frequency shows this much in the next one, as 50 Hz does in 60.
         self._leaks = (_LEAK_AT_10_HZ * (10 / np.diff(lines_hz)) ** 6).astype(np.float32)
         self._measuring = _measuring_kernels(np.r_[lines_hz, beside_hz] / rate_hz, block)
-        # Lines are drawn in groups, most of which are mostly absent.
-        family = lines_hz % self._candidates_hz[0] > 0
-        kinds = 2 * family + (
-            lines_hz > _STRONG_HARMONICS * np.take(self._candidates_hz, 1 * family)
-        )
-        groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+        # Each mains frequency's lines are drawn apart, since one of them is mostly absent.
+        is_other = lines_hz % self._candidates_hz[0] > 0
+        groups = [np.flatnonzero(is_other == kind) for kind in np.unique(is_other)]
         self._drawing = [
             (each, _drawing_kernels(lines_hz[each] / rate_hz, block)) for each in groups
         ]

@@ -4,7 +4,7 @@ Detection, triggers and the live envelope cannot wait 0.7 s for the hum to be kn
 same high-pass, and a comb in each channel that has hum.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +40,7 @@ class Prompt(NamedTuple):
     whole band of the conditioned signal. What is unknown or yet to come is NaN.
     """
 
-    samples: NDArray[np.float32]
+    samples: Floats
     new: slice  # of those samples
     n_whole: int  # samples, in the frames that are complete
     frame_is_flat: NDArray[np.bool_]  # of those frames
@@ -121,7 +121,9 @@ class PromptConditioner:
             for buffer in (self._band, self._wide):
                 buffer.forget_before(first + n_framed - combs.n_past_samples)
         n_known, new = stop - first, slice(start - first, stop - first)
-        samples = np.empty((2, self._n_channels, n_known + -n_known % frame), np.float32)
+        samples: NDArray[Any] = np.empty(
+            (2, self._n_channels, n_known + -n_known % frame), np.float32
+        )
         known_band, known_wide = samples[0, :, :n_known], samples[1, :, :n_known]
         for number, comb in enumerate(np.bincount(choices.ravel()).nonzero()[0].tolist()):
             where = not number or (choices == comb).repeat(frame, axis=1)[:, :n_known]

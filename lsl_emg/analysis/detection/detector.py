@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lsl_emg.analysis.conditioning.filters import decibels, in_groups
+from lsl_emg.analysis.conditioning.filters import add_up, decibels, in_groups
 from lsl_emg.analysis.conditioning.prompt import Prompt, PromptConditioner
 from lsl_emg.analysis.detection import network
 from lsl_emg.analysis.detection.edges import OPEN_FRAMES, Edges
@@ -76,13 +76,14 @@ class DefaultDetector:
         """Take the samples in, and return the (sample, row) of their triggers."""
         start, samples = self._n_samples, prompt.samples
         self._n_samples += prompt.new.stop - prompt.new.start
-        # Each frame's energy so far at each sample: (band or wide, channel, frame, sample).
-        energies = in_groups(np.square(samples), self._frame)
-        energies.cumsum(axis=3, out=energies)
+        # Each frame's energy so far at each sample: (sample, band or wide, channel, frame).
+        energies = add_up(
+            np.square(in_groups(samples, self._frame).transpose(3, 0, 1, 2), order="C")
+        )
         # Within a frame only its energy grows. The level that a trigger needs is already known.
         onsets = []
         if prompt.n_whole or start == 0 or self._pool is not None:
-            frames = _frames_of(prompt, energies[:, :, : prompt.n_whole // self._frame, -1])
+            frames = _frames_of(prompt, energies[-1, :, :, : prompt.n_whole // self._frame])
             sizes = abs(samples[0, :, : prompt.n_whole])
             likeness_db = self._likeness.feed(samples[1, :, : prompt.n_whole])
             if self._pool is not None:

@@ -47,16 +47,16 @@ class Pool:
 
     def pool_samples(self, energies: Floats, sizes: Floats) -> tuple[Floats, Floats]:
         """After `pool_frames`. `sizes` are those of the whole frames."""
-        *_, n_frames, frame = energies.shape
-        weights, shifts_db = (x[:, :n_frames, None] for x in (self._weights, self._shifts_db))
-        is_flat = energies[0] < 1e-30
-        pooled_db = [
-            known_mean(np.where(is_flat, np.nan, decibels(each) + shifts_db), weights)
-            for each in energies
-        ]
-        whole = np.s_[:, : sizes.shape[1] // frame]
-        pooled = known_mean(in_groups(sizes, frame) * 10 ** (shifts_db[whole] / 20), weights[whole])
-        return 10 ** (np.array(pooled_db)[:, None] / 10), pooled.reshape(1, -1)
+        frame, *_, n_frames = energies.shape
+        weights, shifts_db = (x[:, None, None, :n_frames] for x in (self._weights, self._shifts_db))
+        energies = energies.transpose(2, 0, 1, 3)
+        levels_db = np.where(energies[:, :, :1] < 1e-30, np.nan, decibels(energies) + shifts_db)
+        whole = np.s_[:, : sizes.shape[1] // frame, None]
+        sizes = in_groups(sizes, frame) * 10 ** (self._shifts_db[whole] / 20)
+        return (
+            10 ** (known_mean(levels_db, weights)[:, :, None] / 10),
+            known_mean(sizes, self._weights[whole]).reshape(1, -1),
+        )
 
     def _weigh(self, level_db: Floats) -> None:
         sums_db = np.hstack([self._sum_db, np.nan_to_num(level_db)]).cumsum(axis=1)

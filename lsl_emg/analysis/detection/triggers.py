@@ -40,17 +40,17 @@ class Triggers:
     ) -> list[tuple[int, int]]:
         """The (sample, row) of each trigger from sample `start` up to `stop`.
 
-        `energies` are those of the band and of the whole signal so far in each frame, from the one
+        `energies` are (sample, band or wide, row, frame): those so far in each frame, from the one
         that was under way. An onset that has had no trigger gets one at the sample that showed it.
         """
-        band, wide, frame = energies[0], energies[1], self._frame
-        n_whole, n_frames = stop // frame - start // frame, band.shape[1]
+        band, wide, frame = energies[:, 0], energies[:, 1], self._frame
+        n_whole, n_frames = stop // frame - start // frame, band.shape[2]
         needed, at_rest, least_share = self._levels[..., :n_frames]
         self._levels = self._levels[..., n_whole:]
-        is_over = band > np.maximum(needed[..., None], least_share[..., None] * wide)
+        is_over = band > np.maximum(needed, least_share * wide)
         if not (n_whole or np.count_nonzero(is_over)):
             return []
-        is_on, is_off = is_over.any(axis=2), band[..., -1] < at_rest
+        is_on, is_off = is_over.any(axis=0), band[-1] < at_rest
         # The latest frame that was either decides. Its number rises, and the lowest bit tells.
         calls = (is_on | is_off) * (np.arange(2, 2 * n_frames + 1, 2) + is_on)
         states = np.maximum.accumulate(np.concatenate([self._is_on, calls], axis=1), axis=1) & 1
@@ -58,7 +58,7 @@ class Triggers:
         rows, frames = (states[:, 1:] > states[:, :-1]).nonzero()
         if not (len(rows) or onsets):
             return []
-        samples = (start // frame + frames) * frame + is_over[rows, frames].argmax(axis=1)
+        samples = (start // frame + frames) * frame + is_over[:, rows, frames].argmax(axis=0)
 
         # Each is its sample, its row, and the sample since which there must have been no other.
         wanted = [(shown, row, onset - _EARLY_FRAMES * frame) for onset, row, shown in onsets]
