@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -259,8 +259,10 @@ class Analyzer:
         }
 
     def _analyse(self, items: list[Chunk | Gap], *, may_be_last: bool = False) -> Findings:
-        take = self._front_end.preprocessor.take
-        return self._measure_all((new, take(x)) for x, new in self._turns(items, may_be_last))
+        return self._measure_all(self._preprocess(self._turns(items, may_be_last)))
+
+    def _preprocess(self, turns: list[Turn]) -> Iterator[tuple[Arrivals, Preprocessed]]:
+        return ((new, self._front_end.preprocessor.take(given)) for given, new in turns)
 
     def _turns(self, items: list[Chunk | Gap], may_be_last: bool) -> list[Turn]:
         """The first also brings the markers and mechanics that the samples have reached."""
@@ -332,8 +334,9 @@ class Analyzer:
         )
         findings.warnings = []
         for origin, texts in enumerate(by_origin):
-            findings.warnings += texts
-            self._warnings[origin] += texts[: _MAX_WARNINGS - len(self._warnings[origin])]
+            if texts:
+                findings.warnings += texts
+                self._warnings[origin] += texts[: _MAX_WARNINGS - len(self._warnings[origin])]
         if self._is_finished:
             findings.warnings += self.results().warnings
 

@@ -1,14 +1,11 @@
 """The analyzer of a file, whose next samples need not wait for the findings of the last."""
 
-from collections import deque
 from collections.abc import Iterator
 
 from lsl_emg.analysis.analyzer import Analyzer, Turn
 from lsl_emg.analysis.measures.bursts.measure import Bursts
 from lsl_emg.analysis.measures.measure import Arrivals
 from lsl_emg.analysis.preprocessor import Preprocessed
-from lsl_emg.model.findings import Findings
-from lsl_emg.model.signals import Chunk, Gap
 from lsl_emg.workflows.first_pass import FirstPass
 from lsl_emg.workflows.second_process import MOST_AHEAD, SecondProcess, second_process
 
@@ -21,6 +18,7 @@ class FileAnalyzer(Analyzer):
     """
 
     _process: SecondProcess | None = None
+    _ahead: tuple[tuple[Arrivals, ...], ...] = ()  # for each piece that it has not answered yet
     _first: FirstPass | None = None
     _replay: Iterator[Preprocessed] | None = None
 
@@ -41,7 +39,6 @@ class FileAnalyzer(Analyzer):
 
     def use_second_core(self) -> None:
         """Before any samples. Feed no more markers, and ask for results only after `finish`."""
-        self._ahead: deque[list[Turn]] = deque()
         # A measure asks the screen what it has blanked, so that must not run ahead.
         if self._screen is None and self._replay is None:
             self._process = second_process(self._front_end.preprocessor)
@@ -50,26 +47,25 @@ class FileAnalyzer(Analyzer):
         if self._process is not None:
             self._process.close()
 
-    def _analyse(self, items: list[Chunk | Gap], *, may_be_last: bool = False) -> Findings:
-        return self._measure_all(self._kept(self._preprocessed(items, may_be_last)))
-
-    def _preprocessed(
-        self, items: list[Chunk | Gap], may_be_last: bool
-    ) -> Iterator[tuple[Arrivals, Preprocessed]]:
-        turns, take = self._turns(items, may_be_last), self._front_end.preprocessor.take
-        if self._process is None:
-            yield from ((new, next(self._replay) if self._replay else take(x)) for x, new in turns)
-            return
-        self._process.send([x for x, _ in turns])
-        self._ahead.append(turns)
-        while len(self._ahead) > (0 if may_be_last else MOST_AHEAD):
-            arrivals = [new for _, new in self._ahead.popleft()]
-            yield from zip(arrivals, self._process.receive(), strict=True)
-
-    def _kept(
-        self, turns: Iterator[tuple[Arrivals, Preprocessed]]
-    ) -> Iterator[tuple[Arrivals, Preprocessed]]:
-        for new, preprocessed in turns:
+    def _preprocess(self, turns: list[Turn]) -> Iterator[tuple[Arrivals, Preprocessed]]:
+        done: Iterator[tuple[Arrivals, Preprocessed]]
+        if (replay := self._replay) is not None:
+            done = ((new, next(replay)) for _, new in turns)
+        elif self._process is not None:
+            done = self._preprocess_ahead(self._process, turns)
+        else:
+            done = super()._preprocess(turns)
+        for new, preprocessed in done:
             if self._first is not None:
                 self._first.keep(preprocessed)
             yield new, preprocessed
+
+    def _preprocess_ahead(
+        self, process: SecondProcess, turns: list[Turn]
+    ) -> Iterator[tuple[Arrivals, Preprocessed]]:
+        inputs, arrivals = zip(*turns, strict=True)
+        process.send(inputs)
+        self._ahead += (arrivals,)
+        while len(self._ahead) > (0 if arrivals[-1].may_be_last else MOST_AHEAD):
+            oldest, self._ahead = self._ahead[0], self._ahead[1:]
+            yield from zip(oldest, process.receive(), strict=True)

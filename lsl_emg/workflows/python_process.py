@@ -28,3 +28,9 @@ def start_serving(module: str, errors: IO[bytes], *arguments: str) -> subprocess
         start_new_session=True,
         creationflags=flags,
     )
+
+
+def last_line(errors: IO[bytes]) -> list[str]:
+    """What such a process said last, if anything."""
+    errors.seek(max(0, errors.seek(0, os.SEEK_END) - 1000))
+    return errors.read().decode(errors="replace").strip().splitlines()[-1:]

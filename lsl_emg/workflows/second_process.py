@@ -17,23 +17,23 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lsl_emg.errors import LslEmgError
-from lsl_emg.workflows.python_process import start_serving
+from lsl_emg.workflows.python_process import last_line, start_serving
 
 if TYPE_CHECKING:
-    from lsl_emg.analysis.preprocessor import Input, Preprocessed, Preprocessor
+    from lsl_emg.analysis.preprocessor import Preprocessed, Preprocessor
 
 MOST_AHEAD = 3  # pieces; with fewer, each process waits for the other's slow ones
-LEAST_VALUES = 1 << 21  # fewer are preprocessed before a process has started
+LEAST_VALUES = 1 << 22  # fewer are preprocessed before a process has started
 
 # The wait counts steps and not the clock, which also runs while the computer sleeps.
 _STEP_S, _MOST_STEPS = 0.2, 1500
 _LEAVING_S = 5.0
-_LAST_WORDS = "errors.txt"
+_LEAST_FREE_BYTES = 1 << 28  # its files take about 50 MB
 
 _spare: list[SecondProcess] = []
 
@@ -71,20 +71,21 @@ class SecondProcess:
     """The first order holds the preprocessor's arguments, and each later one its inputs."""
 
     def __init__(self) -> None:
-        self._folder = Path(tempfile.mkdtemp(prefix="lsl_emg_"))
-        self._sent, self._received = _slots(self._folder), _slots(self._folder)
         self._signals = queue.SimpleQueue[bytes]()
-        try:
-            with (self._folder / _LAST_WORDS).open("wb") as errors:
-                self._process = start_serving(__name__, errors, str(self._folder))
-        except OSError:
-            shutil.rmtree(self._folder, ignore_errors=True)
-            raise
+        with ExitStack() as stack:
+            self._last_words = stack.enter_context(tempfile.TemporaryFile())
+            folder = tempfile.mkdtemp(prefix="lsl_emg_")
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
+            if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+                raise OSError("There is no room for temporary files.")
+            self._process = start_serving(__name__, self._last_words, folder)
+            self._files = stack.pop_all()
+        self._sent, self._received = _slots(Path(folder)), _slots(Path(folder))
         assert self._process.stdin
         self._orders = self._process.stdin
         threading.Thread(target=self._listen, daemon=True).start()
 
-    def send(self, order: list[Input] | tuple[Any, ...]) -> None:
+    def send(self, order: tuple[Any, ...]) -> None:
         """At most `MOST_AHEAD` earlier orders may be unanswered."""
         try:
             _write(next(self._sent), order)
@@ -106,7 +107,7 @@ class SecondProcess:
         self._orders.close()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_LEAVING_S)
-        shutil.rmtree(self._folder, ignore_errors=True)
+        self._files.close()
 
     def _listen(self) -> None:
         assert self._process.stdout
@@ -116,9 +117,7 @@ class SecondProcess:
         self._signals.put(b"")
 
     def _failure(self, cause: str) -> LslEmgError:
-        with suppress(OSError, IndexError):
-            said = (self._folder / _LAST_WORDS).read_text(errors="replace")
-            cause += f": {said.splitlines()[-1]}"
+        cause = ": ".join([cause, *last_line(self._last_words)])
         return LslEmgError(
             f"The analysis failed on the second core ({cause}). Try --jobs 1, which needs less "
             "memory and no temporary files."
@@ -141,8 +140,6 @@ def serve() -> None:
             _write(slot, list(map(preprocessor.take, _read(slot))))
         with suppress(OSError):  # the next read tells that nobody listens
             os.write(signals, b".")
-    for number in (1, 2):  # Windows removes no file that is open
-        os.close(number)
     shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -20,7 +20,7 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 from lsl_emg.files.replacing import remove_drafts
-from lsl_emg.workflows.python_process import start_serving
+from lsl_emg.workflows.python_process import last_line, start_serving
 from lsl_emg_apps.analyzer.jobs import Job, News
 
 _PROGRESS_INTERVAL_S = 0.1
@@ -116,15 +116,11 @@ class Worker:
         status = self._process.returncode or 0
         if sys.platform != "win32" and status == -signal.SIGKILL:
             return "its worker was killed. If memory ran out, give fewer --jobs."
-        self._last_words.seek(max(0, self._last_words.seek(0, os.SEEK_END) - 1000))
-        lines = self._last_words.read().decode(errors="replace").strip().splitlines()
         # Windows's own codes are known in hex.
         how = f"exit status {status:#x}" if status > 255 else f"exit status {status}"
         how = (status < 0 and signal.strsignal(-status)) or how
-        return (
-            f"its worker crashed ({': '.join([how, *lines[-1:]])}). Try that file by itself, or "
-            "with fewer --jobs."
-        )
+        how = ": ".join([how, *last_line(self._last_words)])
+        return f"its worker crashed ({how}). Try that file by itself, or with fewer --jobs."
 
 
 def serve() -> None:

@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +69,7 @@ def _recording(minutes, is_endless):
 
 
 def _analyze(samples, *flags):
-    """CPU time, wall time, peak memory in bytes and number of bursts, from start-up to exit."""
+    """CPU time, wall time, peak memory in bytes and number of bursts, of all its processes."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "long.npy")
         np.save(path, samples)
@@ -79,14 +80,18 @@ def _analyze(samples, *flags):
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
-        cpu_s = peak = 0
+        cpus_s, peak, helpers = {}, 0, []
         while process.poll() is None:
-            cpu_s, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
+            with suppress(psutil.Error):  # one has just ended
+                helpers = helpers or process.children(recursive=True)
+                both = [process, *helpers]
+                cpus_s |= {each.pid: sum(each.cpu_times()[:2]) for each in both}
+                peak = max(peak, sum(each.memory_info().rss for each in both))
             time.sleep(0.02)
         wall_s = time.perf_counter() - start_s
         assert process.returncode == 0
         n_bursts = len(Path(folder, "long", "bursts.csv").read_text().splitlines()) - 1
-    return cpu_s, wall_s, peak, n_bursts
+    return sum(cpus_s.values()), wall_s, peak, n_bursts
 
 
 def _cpu_s(work, *arguments, **options):

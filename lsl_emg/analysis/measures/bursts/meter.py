@@ -16,7 +16,7 @@ from lsl_emg.model.signals import Floats
 _LONGEST_WHOLE_BURST_S = 150.0
 _MAX_KEPT_SAMPLES = 1 << 23  # of all channels together
 _MOST_KNOWN = 100_000  # bursts, of 2 kB each
-_BATCH_SAMPLES = 1 << 17  # enough to spread the cost of a call, and still in the CPU's cache
+_BATCH_SAMPLES = 1 << 18  # enough to spread the cost of a call
 
 
 class BurstMeter:
