@@ -3,7 +3,7 @@
 import subprocess
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -23,18 +23,23 @@ def report_speed(minutes):
     samples = _recording(minutes, is_endless=False)
     sections = signal.butter(7, [20, 450], "bandpass", fs=RATE_HZ, output="sos")
     passes_s = [_cpu_s(signal.sosfilt, sections, samples, axis=0) for _ in range(3)]
-    runs = {"ours": [], "--jobs 1": []}
-    for _ in range(3):
-        runs["ours"].append(_analyze(samples))
-        runs["--jobs 1"].append(_analyze(samples, "--jobs", "1"))
-        passes_s.append(_cpu_s(signal.sosfilt, sections, samples, axis=0))
-    pass_s, our_s = np.median(passes_s), np.median(runs["ours"], axis=0)[1]
-    print(f"{minutes:g} min of {N_CHANNELS} channels at {RATE_HZ} Hz; one sosfilt: {pass_s:.2f} s")
-    for name, results in runs.items():
-        cpu_s, wall_s, peak, n_bursts = np.median(results, axis=0)
+    runs_s = {"ours": [], "--jobs 1": []}
+    with _saved(samples) as path:
+        for _ in range(5):
+            runs_s["ours"].append(_wall_s(path))
+            runs_s["--jobs 1"].append(_wall_s(path, "--jobs", "1"))
+            passes_s.append(_cpu_s(signal.sosfilt, sections, samples, axis=0))
+        n_bursts = len((path.with_suffix("") / "bursts.csv").read_text().splitlines()) - 1
+    pass_s, our_s = np.median(passes_s), np.median(runs_s["ours"])
+    print(
+        f"{minutes:g} min of {N_CHANNELS} channels at {RATE_HZ} Hz, with {n_bursts} bursts; "
+        f"one sosfilt: {pass_s:.2f} s"
+    )
+    for name, walls_s in runs_s.items():
+        least, median, most = np.percentile(walls_s, [0, 50, 100]) / pass_s
         print(
-            f"{name:10}{wall_s / pass_s:7.1f} passes on the clock, start-up included "
-            f"({cpu_s / pass_s:.1f} of CPU; {peak / 1e6:.0f} MB; {n_bursts:.0f} bursts)",
+            f"{name:10}{median:7.1f} passes on the clock ({least:.1f} to {most:.1f}), "
+            "start-up included",
             flush=True,
         )
     for name, peer in ({"kuehl": peers.kuehl} | peers.installed()).items():
@@ -48,10 +53,10 @@ def report_speed(minutes):
 
 def report_memory():
     for name, is_endless in (("repetitions", False), ("one endless burst", True)):
-        peaks = [
-            f"{_analyze(_recording(minutes, is_endless))[2] / 1e6:.0f} MB for {minutes} min"
-            for minutes in (20, 200)
-        ]
+        peaks = []
+        for minutes in (20, 60, 200):
+            with _saved(_recording(minutes, is_endless)) as path:
+                peaks.append(f"{_peak_bytes(path) / 1e6:.0f} MB for {minutes} min")
         print(f"{name}: peak of {', '.join(peaks)}", flush=True)
 
 
@@ -68,30 +73,40 @@ def _recording(minutes, is_endless):
     return samples
 
 
-def _analyze(samples, *flags):
-    """CPU time, wall time, peak memory in bytes and number of bursts, of all its processes."""
+@contextmanager
+def _saved(samples):
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "long.npy")
-        np.save(path, samples)
-        arguments = [path, "--rate", RATE_HZ, "--unit", "uV", "--no-report", "--out", folder]
-        start_s = time.perf_counter()
-        process = psutil.Popen(
-            [*PROGRAM, "analyze", *map(str, arguments), *flags],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-        )
-        cpus_s, peak, helpers = {}, 0, []
-        while process.poll() is None:
-            with suppress(psutil.Error):  # one has just ended
-                helpers = helpers or process.children(recursive=True)
-                both = [process, *helpers]
-                cpus_s |= {each.pid: sum(each.cpu_times()[:2]) for each in both}
-                peak = max(peak, sum(each.memory_info().rss for each in both))
-            time.sleep(0.02)
-        wall_s = time.perf_counter() - start_s
-        assert process.returncode == 0
-        n_bursts = len(Path(folder, "long", "bursts.csv").read_text().splitlines()) - 1
-    return sum(cpus_s.values()), wall_s, peak, n_bursts
+        np.save(path := Path(folder, "long.npy"), samples)
+        yield path
+
+
+def _start(path, *flags):
+    arguments = [path, "--rate", RATE_HZ, "--unit", "uV", "--no-report", "--out", path.parent]
+    return subprocess.Popen(
+        [*PROGRAM, "analyze", *map(str, arguments), *flags],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+
+
+def _wall_s(path, *flags):
+    """From start-up to exit. Nothing watches it, since that would take time from its cores."""
+    start_s = time.perf_counter()
+    assert _start(path, *flags).wait(timeout=3600) == 0
+    return time.perf_counter() - start_s
+
+
+def _peak_bytes(path):
+    """Of all its processes together."""
+    process, peak = _start(path), 0
+    watched = psutil.Process(process.pid)
+    while process.poll() is None:
+        with suppress(psutil.Error):  # one has just ended
+            family = [watched, *watched.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        time.sleep(0.02)
+    assert process.returncode == 0
+    return peak
 
 
 def _cpu_s(work, *arguments, **options):
