@@ -175,7 +175,7 @@ class HumTracker:
         lines = np.empty((*blocks.shape[:2], n_lines), np.complex64)
         lines.real, lines.imag = parts[..., :n_lines]
         beside = np.square(parts[..., n_lines:]).sum(axis=0)
-        beside += np.nan_to_num(np.square(_ROUNDING * blocks[..., :1]))
+        beside += np.fmax(np.square(_ROUNDING * blocks[..., :1]), 0)  # and 0 for NaN
         if not is_known.all():
             lines, beside = np.where(is_known, lines, 0), np.where(is_known, beside, 0)
         self._is_known = np.concatenate([self._is_known, is_known])

@@ -34,10 +34,10 @@ class SmoothInput:
             samples, self._first = first.take(len(first)), None
             if samples.shape[1] >= self._n_judged:
                 self._is_envelope = self._judge(samples[:, : self._n_judged])
-        if not self._is_envelope.any():
-            return samples
+            if self._is_envelope.any():
+                self._signs = np.random.default_rng(0).choice([-1.0, 1.0], _N_SIGNS)
         if not len(self._signs):
-            self._signs = np.random.default_rng(0).choice([-1.0, 1.0], _N_SIGNS)
+            return samples
         signs = self._signs[(self._n_passed + np.arange(samples.shape[1])) % _N_SIGNS]
         self._n_passed += samples.shape[1]
         return np.where(self._is_envelope[:, None], samples * signs, samples)

@@ -7,7 +7,7 @@ less so, and chance wavering neither.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lsl_emg.analysis.conditioning.filters import LeakyMean
+from lsl_emg.analysis.conditioning.filters import LeakyMean, add_up
 from lsl_emg.model.signals import Floats
 
 _HALF_PERIODS = np.array([5, 6, 7, 8, 9, 10, 11, 12, 14, 16, 18, 21, 25])  # 1 to 5 s, in steps
@@ -23,13 +23,14 @@ class Rhythm:
 
     def feed(self, swing_db: Floats) -> tuple[Floats, Floats]:
         """From the level less its mean: the rhythm's strength, 0 to 2, and the swing it expects."""
-        now_db: Floats
-        now_db = np.nan_to_num(swing_db).clip(-_MOST_SWING_DB, _MOST_SWING_DB).astype(np.float32)
+        now_db: Floats = swing_db.clip(-_MOST_SWING_DB, _MOST_SWING_DB).astype(np.float32)
+        now_db[np.isnan(now_db)] = 0
         past_db, n_steps = np.hstack([self._past_db, now_db]), now_db.shape[1]
         self._past_db = past_db[:, n_steps:]
         earlier_db = sliding_window_view(past_db, n_steps, axis=1).swapaxes(0, 1)[::-1]
-        half_db, whole_db = earlier_db[_HALF_PERIODS], earlier_db[2 * _HALF_PERIODS]
-        fits = self._fits.feed(now_db * (whole_db - half_db)) / (self._power.feed(now_db**2) + 0.1)
+        change_db = earlier_db[2 * _HALF_PERIODS] - earlier_db[_HALF_PERIODS]
+        fits = self._fits.feed(now_db * change_db) / (self._power.feed(now_db**2) + 0.1)
         weights = np.square(np.square(np.maximum(fits, 0.01)))
         strength = np.maximum(fits.max(axis=0), 0)
-        return strength, strength * sum(weights * (whole_db - half_db)) / sum(weights) / 2
+        expected_db, total = add_up(np.array([weights * change_db, weights]).swapaxes(0, 1))[-1]
+        return strength, strength * expected_db / total / 2

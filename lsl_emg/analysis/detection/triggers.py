@@ -48,7 +48,7 @@ class Triggers:
         needed, at_rest, least_share = self._levels[..., :n_frames]
         self._levels = self._levels[..., n_whole:]
         is_over = band > np.maximum(needed, least_share * wide)
-        if not (n_whole or np.count_nonzero(is_over)):
+        if not (n_whole or np.count_nonzero(is_over[..., 0] > self._is_on.T)):
             return []
         is_on, is_off = is_over.any(axis=0), band[-1] < at_rest
         # The latest frame that was either decides. Its number rises, and the lowest bit tells.

@@ -106,7 +106,7 @@ class RunRecord:
             self._bursts.extend(
                 (burst.channel, burst.onset_s, burst.offset_s, *measures, burst.has_onset)
             )
-        for block in new.blocks if any(map(self.is_wanted, self._asked)) else ():
+        for block in new.blocks if new.blocks and any(map(self.is_wanted, self._asked)) else ():
             chunk = self._envelope.feed(block.samples_uv, block.times_s)
             if self._has_room():
                 self._times_s.frombytes(chunk.times_s.tobytes())

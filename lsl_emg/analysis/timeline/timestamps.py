@@ -157,8 +157,9 @@ class EvenTimestamps:
                 run.append(step)
                 stop += len(step)
         items += [Chunk(chunk.samples[start:stop], np.concatenate(run))] if run else []
-        rest = Chunk(chunk.samples[stop:].copy(), chunk.times_s[stop:].copy())
-        self._held = rest if len(rest) else None
+        self._held = None
+        if stop < len(chunk):
+            self._held = Chunk(chunk.samples[stop:].copy(), chunk.times_s[stop:].copy())
         return items
 
     def _advance_even(self, given_s: Floats, is_end: bool) -> Floats | Gap | None:
