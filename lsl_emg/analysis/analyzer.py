@@ -314,8 +314,9 @@ class Analyzer:
         """None asks for what the screen still holds."""
         if self._screen is None:
             return Samples(chunk.samples, chunk.times_s) if chunk else None
-        due = self._screen.feed(chunk)
-        return due and Samples(due[0].samples, due[0].times_s, is_blanked=due[1])
+        if (due := self._screen.feed(chunk)) is None:
+            return None
+        return Samples(due[0].samples, due[0].times_s, is_blanked=due[1])
 
     def _measure(self, new: Arrivals, findings: Findings) -> Findings:
         for measure in self._measures:

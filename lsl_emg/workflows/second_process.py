@@ -59,10 +59,11 @@ def second_process(preprocessor: Preprocessor) -> SecondProcess | None:
     try:
         process.send(preprocessor.arguments)
         process.receive()
-    except BaseException as error:
+    except Exception:  # one core gives the same results, or the same error
         process.close()
-        if isinstance(error, LslEmgError):
-            return None
+        return None
+    except BaseException:
+        process.close()
         raise
     return process
 

@@ -47,11 +47,12 @@ class Combs:
 
     def apply(self, samples: Floats, comb: int) -> Floats:
         """The output of that comb alone."""
-        if comb:
-            combed, samples = samples.ravel(), np.empty(samples.shape, samples.dtype)
-            for _ in range(self.n_passes[comb]):
-                combed = self._delays[(comb - 1) // MAX_PASSES].subtract(combed, samples.ravel())
-        return samples[:, self.n_past_samples :]
+        if comb == 0:
+            return samples[:, self.n_past_samples :]
+        output, combed = np.empty(samples.shape, samples.dtype), samples.ravel()
+        for _ in range(self.n_passes[comb]):
+            combed = self._delays[(comb - 1) // MAX_PASSES].subtract(combed, output.ravel())
+        return output[:, self.n_past_samples :]
 
 
 class _Delay(NamedTuple):

@@ -121,12 +121,12 @@ class PromptConditioner:
             for buffer in (self._band, self._wide):
                 buffer.forget_before(first + n_framed - combs.n_past_samples)
         n_known, new = stop - first, slice(start - first, stop - first)
-        samples: NDArray[Any] = np.empty(
-            (2, self._n_channels, n_known + -n_known % frame), np.float32
-        )
+        shape = (2, self._n_channels, n_known + -n_known % frame)
+        samples: NDArray[Any] = np.empty(shape, np.float32)
         known_band, known_wide = samples[0, :, :n_known], samples[1, :, :n_known]
+        # The first of the chosen combs fills all frames, and each later one its own.
         for number, comb in enumerate(np.bincount(choices.ravel()).nonzero()[0].tolist()):
-            where = not number or (choices == comb).repeat(frame, axis=1)[:, :n_known]
+            where = number == 0 or (choices == comb).repeat(frame, axis=1)[:, :n_known]
             combed = outputs[comb] if n_framed else combs.apply(band, comb)
             np.multiply(combed, self._band_scales[comb], out=known_band, where=where)
             np.multiply(combs.apply(wide, comb), self._wide_scales[comb], known_wide, where=where)

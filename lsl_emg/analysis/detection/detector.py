@@ -77,9 +77,8 @@ class DefaultDetector:
         start, samples = self._n_samples, prompt.samples
         self._n_samples += prompt.new.stop - prompt.new.start
         # Each frame's energy so far at each sample: (sample, band or wide, channel, frame).
-        energies = add_up(
-            np.square(in_groups(samples, self._frame).transpose(3, 0, 1, 2), order="C")
-        )
+        by_sample = in_groups(samples, self._frame).transpose(3, 0, 1, 2)
+        energies = add_up(np.square(by_sample, order="C"))
         # Within a frame only its energy grows. The level that a trigger needs is already known.
         onsets = []
         if prompt.n_whole or start == 0 or self._pool is not None:
