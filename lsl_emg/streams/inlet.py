@@ -1,5 +1,6 @@
 """A stream on this computer's clock, followed through its sender's restarts."""
 
+import math
 import socket
 import statistics
 import time
@@ -14,6 +15,7 @@ from lsl_emg.model.stamps import judge_delay
 from lsl_emg.model.stream_xml import declared_delay_s, decode_text, label_warnings
 from lsl_emg.streams.clock import now_s
 from lsl_emg.streams.discovery import Discovery, FoundStream
+from lsl_emg.streams.outlet import buffer_length_s
 from lsl_emg.streams.raw_inlet import (
     OFFSET_PATIENCE_S,
     RawInlet,
@@ -33,6 +35,8 @@ _OFFSET_STEP_S = 0.05
 _SEARCH_AFTER_S = 1.0
 _SEARCH_INTERVAL_S = 0.1
 _ASK_INTERVAL_S = 0.5
+_HARMLESS_BACKLOG_S = 1.0
+_CATCHING_UP_S = 5.0  # a start or a mended network leaves a backlog that soon goes
 
 
 class SmoothOffset:
@@ -116,6 +120,7 @@ class Inlet:
         elif self._is_silent and len(chunk):
             self._is_silent = False
             self._warnings.append(f"{self.info.name!r} is sending again.")
+        self._watch_backlog()
         return chunk
 
     def has_sender_ended(self) -> bool:
@@ -145,6 +150,7 @@ class Inlet:
     def _start(self, raw: RawInlet) -> None:
         self._raw = raw
         self._is_lost = False
+        self._must_catch_up_s = time.monotonic() + _CATCHING_UP_S
         self._twin_uids: deque[str] = deque(maxlen=100)  # they ran beside this run
         self._discovery = None
         self._offset = SmoothOffset(is_same_host=raw.found.hostname == socket.gethostname())
@@ -154,6 +160,19 @@ class Inlet:
         self._is_unix_time: bool | None = None  # until the first samples tell
         self._delay_s, notes = judge_delay(raw.info.name, declared_delay_s(raw.xml))
         self._warnings += notes + label_warnings(raw.xml, raw.info)
+
+    def _watch_backlog(self) -> None:
+        """Warn once each time that the reader stays behind, since all it does then comes late."""
+        if (backlog_s := self._raw.backlog_s) < _HARMLESS_BACKLOG_S:
+            self._must_catch_up_s = time.monotonic() + _CATCHING_UP_S
+        elif time.monotonic() >= self._must_catch_up_s:
+            self._must_catch_up_s = math.inf
+            kept_s = buffer_length_s(self.found.n_channels, self.found.rate_hz)
+            self._warnings.append(
+                f"This program is {backlog_s:.0f} s behind {self.info.name!r}, so all that it "
+                f"shows or sends is late. At {kept_s} s, it will miss samples. Close other "
+                "programs, or use fewer channels."
+            )
 
     def _receive(self, timeout_s: float) -> Chunk:
         # Read before the pull, which alone can tell that the sender is still the same.

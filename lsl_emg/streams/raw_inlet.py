@@ -87,6 +87,8 @@ class RawInlet:
         self._round_trip_s = 0.0
         # liblsl reconnects by a query that an apostrophe breaks. Where it cannot reconnect, it
         # drops the samples that were not pulled when the sender goes.
+        # Reconnecting has a rare crash: liblsl reopens its clock socket while another of its
+        # threads may be sending on it. We need that thread, since only it tells of a restart.
         self.recovers = bool(found.source_id) and "'" not in (
             found.name + found.type + found.source_id
         )
@@ -132,6 +134,13 @@ class RawInlet:
     def is_behind(self) -> bool:
         """Whether so much is waiting that a pause would let it pile up."""
         return self._inlet is not None and self._inlet.samples_available() > self._max_samples // 2
+
+    @property
+    def backlog_s(self) -> float:
+        """How much signal has come and waits to be pulled. 0 for a stream with no rate."""
+        if self._inlet is None or not self.info.rate_hz:
+            return 0.0
+        return float(self._inlet.samples_available() / self.info.rate_hz)
 
     def pull(self, timeout_s: float) -> Chunk:
         """What has come, waiting up to `timeout_s` for the first sample. It may be empty."""

@@ -57,6 +57,20 @@ def test_markers_from_this_computer_keep_their_text_and_time():
         inlet.pull()
 
 
+@pytest.mark.parametrize(("patience_s", "n_warnings"), [(0.0, 1), (10 * TIMEOUT_S, 0)])
+def test_a_reader_that_stays_behind_is_warned_once_each_time(monkeypatch, patience_s, n_warnings):
+    monkeypatch.setattr(inlet_module, "_CATCHING_UP_S", patience_s)
+    monkeypatch.setattr(raw_inlet, "_MAX_VALUES_PER_PULL", 100)
+    with Outlet(emg_info()) as outlet, Inlet(find(outlet.info.name), TIMEOUT_S) as inlet:
+        for start in (0, 1000):
+            outlet.push(ramp(start, start + 1000))
+            wait_until(lambda: inlet._raw.backlog_s == 10)
+            assert len(pull_count(inlet, 1000)) == 1000
+            warnings = [text for text in inlet.take_warnings() if "is late" in text]
+            assert len(warnings) == n_warnings
+            assert all("is 9 s behind" in text and "At 360 s" in text for text in warnings)
+
+
 @pytest.mark.parametrize("prefix", ["S", "Lab's"])
 def test_a_restarted_sender_is_followed(prefix):
     info = emg_info(prefix)
