@@ -37,6 +37,9 @@ def main():
                 )
                 while time.monotonic() < until_s:
                     time.sleep(5)
+                    for name, each in zip(commands, running, strict=True):
+                        exit_code = each.process.poll()
+                        assert exit_code is None, f"The {name} ended with code {exit_code}."
                     used_mb = [process.memory_info().rss / 1e6 for process in processes]
                     rows.append([(time.monotonic() - start_s) / 60, *used_mb])
     minutes, *columns = np.array(rows[len(rows) // 2 :]).T
