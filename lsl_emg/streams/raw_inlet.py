@@ -87,8 +87,8 @@ class RawInlet:
         self._round_trip_s = 0.0
         # liblsl reconnects by a query that an apostrophe breaks. Where it cannot reconnect, it
         # drops the samples that were not pulled when the sender goes.
-        # Reconnecting has a rare crash: liblsl reopens its clock socket while another of its
-        # threads may be sending on it. We need that thread, since only it tells of a restart.
+        # Reconnecting has a rare crash in 1.18.0.b6: liblsl reopens its clock socket while another
+        # thread may be sending on it. We need that thread, since only it tells of a restart.
         self.recovers = bool(found.source_id) and "'" not in (
             found.name + found.type + found.source_id
         )
