@@ -26,7 +26,7 @@ from lsl_emg.analysis.presets.detectors import preset_detector
 from lsl_emg.analysis.presets.threshold import ThresholdDetector
 from lsl_emg.analysis.sample_buffer import PieceBuffer, SampleBuffer, SparseBuffer
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.timeline.brief_gaps import BRIEF_GAP_S
+from lsl_emg.analysis.timeline.brief_gaps import brief_gap_samples
 from lsl_emg.model.signals import Bools, Chunk, Floats, Gap, Marker
 from lsl_emg.model.summary import ThresholdSummary
 
@@ -109,7 +109,7 @@ class Preprocessor:
         n_channels = len(labels)
         self.arguments = labels, rate_hz, settings, mvc
         self._labels, self._rate_hz = labels, rate_hz
-        self._block, self._n_brief = block_samples(rate_hz), round(BRIEF_GAP_S * rate_hz)
+        self._block, self._n_brief = block_samples(rate_hz), brief_gap_samples(rate_hz)
         self._dropouts = Dropouts(rate_hz, n_channels)
         self.conditioner = Conditioner(settings, rate_hz, n_channels)
         removes_hum = settings.filter and settings.mains != "off"

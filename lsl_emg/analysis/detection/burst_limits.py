@@ -8,7 +8,7 @@ import numpy as np
 
 from lsl_emg.analysis.sample_buffer import SampleBuffer
 from lsl_emg.analysis.settings import Settings
-from lsl_emg.analysis.timeline.brief_gaps import BRIEF_GAP_S
+from lsl_emg.analysis.timeline.brief_gaps import brief_gap_samples
 from lsl_emg.model.signals import Bools, Floats, true_spans
 
 # The bare threshold is crossed again and again within one contraction.
@@ -42,7 +42,7 @@ class BurstLimits:
         self._is_used = bool(self._n_gap or self._n_burst)
         self._active, self._missing = SampleBuffer(n_channels, bool), SampleBuffer(n_channels, bool)
         self._spans: list[list[_Span]] = [[] for _ in range(n_channels)]
-        self._n_missing, self._n_brief = [0] * n_channels, round(BRIEF_GAP_S * rate_hz)
+        self._n_missing, self._n_brief = [0] * n_channels, brief_gap_samples(rate_hz)
         self._n_final = 0
 
     def add_active(self, active: Bools) -> None:

@@ -15,18 +15,22 @@ from lsl_emg.model.signals import Bools, Floats, true_spans
 BRIEF_GAP_S = 0.25
 
 
+def brief_gap_samples(rate_hz: float) -> int:
+    return round(BRIEF_GAP_S * rate_hz)
+
+
 class Holes:
     """Measures runs of NaN in consecutive (n_channels, n_samples)."""
 
     def __init__(self, rate_hz: float, n_channels: int) -> None:
-        self._rate_hz, self.n_brief = rate_hz, round(BRIEF_GAP_S * rate_hz)
+        self._rate_hz, self._n_brief = rate_hz, brief_gap_samples(rate_hz)
         self._n_missing = np.full(n_channels, np.inf)  # up to now
         self._was_active = np.zeros(n_channels, dtype=bool)
 
     def feed(self, is_missing: Bools | None, active: Bools) -> tuple[Bools, Floats | None]:
         """`active` without long gaps and without onsets in a gap, and `Block.gap_s`.
 
-        `is_missing` reaches over `n_brief` samples further, unless the signal breaks off.
+        `is_missing` reaches over a brief gap's length further, unless the signal breaks off.
         """
         n_before, self._n_missing = self._n_missing, np.zeros(len(active))
         if is_missing is None:
@@ -38,7 +42,7 @@ class Holes:
             starts, stops = true_spans(is_hole).T
             n_earlier = np.where(starts == 0, n_before[channel], 0)
             lengths = np.where(stops < len(is_hole), n_earlier + stops - starts, np.inf)
-            lengths_s = np.where(lengths <= self.n_brief, lengths / self._rate_hz, np.inf)
+            lengths_s = np.where(lengths <= self._n_brief, lengths / self._rate_hz, np.inf)
             places = np.flatnonzero(is_hole[:n_samples])
             holes = starts.searchsorted(places, "right") - 1
             gap_s[channel, places] = lengths_s[holes]
