@@ -126,7 +126,7 @@ class Analyzer:
 
     @property
     def mains_hz(self) -> int | None:
-        return self._front_end.account.mains_hz
+        return self._front_end.mains_hz
 
     def feed(self, samples: ArrayLike, times_s: ArrayLike | None = None) -> Findings:
         """Analyse the next samples, shaped (n_samples, n_channels), in the channels' own units.

@@ -61,6 +61,10 @@ class FrontEnd:
     def account(self) -> Account:
         return self._last_account or self.preprocessor.account()
 
+    @property
+    def mains_hz(self) -> int | None:
+        return (self._last_account or self.preprocessor.conditioner).mains_hz
+
     def feed(self, samples_uv: Floats, times_s: Floats) -> Findings:
         return self.take(Samples(samples_uv, times_s))
 

@@ -26,7 +26,7 @@ class BurstFinder:
 
     @property
     def mains_hz(self):
-        return self.front_end.account.mains_hz
+        return self.front_end.mains_hz
 
     def quality(self):
         return self.front_end.quality.summary()

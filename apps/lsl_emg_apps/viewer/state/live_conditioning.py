@@ -37,7 +37,7 @@ class Conditioning:
         self._front_end = FrontEnd(info.labels, info.rate_hz, judged_by)
         self._unchecked: list[Chunk] = []
         self._n_unchecked = 0
-        self._mains_hz = self._front_end.account.mains_hz
+        self._mains_hz = self._front_end.mains_hz
         self._start_filters()
         n_envelope = math.ceil(capacity * self._envelope.rate_hz / info.rate_hz)
         self._conditioned = stream.conditioned or Track(len(info.channels), capacity)
@@ -73,8 +73,8 @@ class Conditioning:
         self._hand_over()
         self._n_unchecked = 0
         self._stream.set_faults(self._front_end.quality.take_recent_problems())
-        if self._front_end.account.mains_hz != self._mains_hz:
-            self._mains_hz = self._front_end.account.mains_hz
+        if self._front_end.mains_hz != self._mains_hz:
+            self._mains_hz = self._front_end.mains_hz
             self._filter = self._new_filter()
 
     def _hand_over(self) -> None:

@@ -54,7 +54,7 @@ class SignalCheck:
 
     @property
     def mains_hz(self) -> float | None:
-        return self._front_end.account.mains_hz
+        return self._front_end.mains_hz
 
     @property
     def beats_per_min(self) -> float:
